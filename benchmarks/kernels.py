@@ -1,0 +1,125 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The detector and the decoder against their peers, on one thread.
+
+Each round times every contender in turn. A ratio is the median over the rounds, so a machine
+whose speed wanders treats them alike.
+"""
+
+import ctypes
+import math
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from common import ROOT, print_machine, seconds, wide_sets
+from gnuradio import blocks, fec, gr, trellis
+from gnuradio import turbomimo as tm
+from gnuradio.turbomimo._channels import complex_normal
+from gnuradio.turbomimo._cli.output import print_table
+
+ROUNDS = 15
+STEPS = 512
+Timer = Callable[[], float]
+rng = np.random.default_rng(0)
+
+
+def on(instruction_set: str, timer: Timer) -> float:
+    tm.set_instruction_set(instruction_set)
+    return timer()
+
+
+def race(timers: dict[str, Timer]) -> dict[str, Any]:
+    times = np.array([[timer() for timer in timers.values()] for _ in range(ROUNDS)])
+    return dict(zip(timers, times.T, strict=True))
+
+
+def detectors() -> None:
+    count, peer_count, points, noise_var = 20000, 20, tm.qam(16), 4 / 10**1.5
+    H = complex_normal(rng, (count, 4, 4))
+    y = np.einsum("nij,nj->ni", H, rng.choice(points, (count, 4)))
+    y += complex_normal(rng, y.shape, noise_var)
+
+    library = ctypes.CDLL(str(ROOT / "build/benchmarks/itpp_peer/libitpp_peer.so"))
+    wide = [array.astype(complex) for array in (y[:peer_count], H[:peer_count], points)]
+    peer_llrs = np.empty((peer_count, 16))
+    y_at, H_at, points_at, llrs_at = (ctypes.c_void_p(a.ctypes.data) for a in (*wide, peer_llrs))
+    arguments = (peer_count, 4, y_at, H_at, ctypes.c_double(noise_var), points_at, 4, llrs_at)
+
+    def ours(llr_max: float, detector: str = "sphere", n: int = count) -> float:
+        call = partial(tm.detect, y[:n], H[:n], noise_var, points, None, llr_max, detector=detector)
+        return seconds(call) / n
+
+    timers: dict[str, Timer] = {
+        "IT++ FULL_ENUM_MAXLOG": lambda: seconds(lambda: library.itpp_detect(*arguments)) / peer_count
+    }
+    for name in wide_sets():
+        timers[f"llr_max 3.2, {name}"] = partial(on, name, partial(ours, 3.2))
+        timers[f"unclipped, {name}"] = partial(on, name, partial(ours, math.inf))
+    timers["llr_max 3.2, the paper's scalar search"] = partial(ours, 3.2, "scalar", 2000)
+    times = race(timers)
+    exact = tm.detect(y[:peer_count], H[:peer_count], noise_var, points).extrinsic
+    np.testing.assert_allclose(exact, peer_llrs, atol=0.01)  # the race is over the same result
+    peer = times["IT++ FULL_ENUM_MAXLOG"]
+    print_table(
+        ["4x4 16-QAM, 15 dB, QR included", "us/vector", "times IT++"],
+        ([n, f"{1e6 * np.median(t):.2f}", f"{np.median(peer / t):.0f}"] for n, t in times.items()),
+    )
+
+
+def flowgraph_seconds(source: Any, items: int, *chain: Any) -> float:
+    flowgraph = gr.top_block()
+    size = source.output_signature().sizeof_stream_item(0)
+    sink = blocks.null_sink(chain[-1].output_signature().sizeof_stream_item(0))
+    flowgraph.connect(source, blocks.head(size, items), *chain, sink)
+    flowgraph.start()
+    return seconds(partial(gr.top_block_wait_unlocked, flowgraph._impl))
+
+
+def decoders() -> None:
+    code = tm.conv_code()
+    coded = code.encode(rng.integers(2, size=(2000, STEPS - 6)))
+    llrs = (4.0 * coded - 2 + 2 * rng.standard_normal(coded.shape)).astype(np.float32)
+
+    def siso() -> float:
+        frames = 20
+        block = trellis.siso_f(trellis.fsm(1, 2, [0o133, 0o171]), STEPS, 0, 0, False, True, trellis.TRELLIS_MIN_SUM)
+        costs = -llrs[:frames].reshape(-1, 2) @ np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
+        flowgraph = gr.top_block()
+        flowgraph.connect(blocks.vector_source_f([0.0] * (2 * STEPS * frames)), (block, 0))
+        flowgraph.connect(blocks.vector_source_f(costs.ravel().tolist()), (block, 1))
+        flowgraph.connect(block, blocks.null_sink(gr.sizeof_float))
+        flowgraph.start()
+        return seconds(partial(gr.top_block_wait_unlocked, flowgraph._impl)) / frames
+
+    def viterbi() -> float:
+        frames = 10000
+        soft = np.clip(128 + 12 * llrs[:50], 0, 255).astype(np.uint8).ravel().tolist()
+        kernel = fec.cc_decoder.make(STEPS - 6, 7, 2, [109, 79], 0, -1, fec.CC_TERMINATED, False)
+        source = blocks.vector_source_b(soft, True)
+        return flowgraph_seconds(source, 2 * STEPS * frames, fec.decoder(kernel, 1, 1)) / frames
+
+    def ours() -> float:
+        batches = np.split(llrs, 20)
+        return seconds(lambda: [tm.bcjr(batch, code).info[0, 0] for batch in batches]) / len(llrs)
+
+    timers: dict[str, Timer] = {"trellis.siso_f": siso, "fec.cc_decoder (hard output)": viterbi}
+    timers |= {f"bcjr with extrinsics, {name}": partial(on, name, ours) for name in wide_sets()}
+    times = race(timers)
+    peers = list(times.values())[:2]
+    print_table(
+        ["(133,171), 512 steps", "Mb/s", "times siso_f", "times cc_decoder"],
+        (
+            [n, f"{STEPS / np.median(t) / 1e6:.2f}", *(f"{np.median(p / t):.3g}" for p in peers)]
+            for n, t in times.items()
+        ),
+    )
+
+
+if __name__ == "__main__":
+    print_machine()
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    detectors()
+    print()
+    decoders()

@@ -1,0 +1,149 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""802.11n packet error rates from time-domain samples: 1,000 bytes, offsets up to 200 kHz."""
+
+import argparse
+import math
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+from common import DATA, print_machine
+from gnuradio import turbomimo as tm
+from gnuradio.turbomimo import _air, _native, _wifi
+from gnuradio.turbomimo._channels import TONE_SPACING, complex_normal
+from gnuradio.turbomimo._cli.output import note, print_table
+from gnuradio.turbomimo._detection import detector_options
+from gnuradio.turbomimo._study.plots import new_figure
+
+LENGTH = 1000
+LEAD = 160
+DATA_TONES = np.setdiff1d(_air.HT_TONES, [-21, -7, 7, 21])
+RECEIVERS = ("linear MMSE", "one pass", "four passes", "four passes, perfect knowledge")
+CASES = {
+    "tgn-b": (11, 15, 27),
+    "tgn-d": (11, 15, 27),
+    "tgn-e": (11, 15, 27),
+    "atheros_2x2_home": (11, 15),
+    "atheros_3x2": (11, 15),
+    "nexmon_4x4_a": (27,),
+}
+
+
+class Trial:
+    """A batch of packets and their channels, which every SNR and receiver shares."""
+
+    def __init__(self, channel: str, mcs: int, packets: int, seed: int) -> None:
+        rng = np.random.default_rng([mcs, seed])
+        self.mcs, self.streams = mcs, mcs // 8 + 1
+        measured = not channel.startswith("tgn")
+        where = DATA / "channels" / f"{channel}.npy" if measured else channel
+        model = tm.channel_model(where, None if measured else self.streams, self.streams)
+        self.payloads = [rng.bytes(LENGTH - 4) for _ in range(packets)]
+        self.paths = [_air.draw_paths(model, rng) for _ in range(packets)]
+        sent = [tm.wifi_modulate(payload, mcs) for payload in self.payloads]
+        self.clean = np.array([_air.through_paths(*pair) for pair in zip(sent, self.paths, strict=True)], np.complex64)
+        self.impaired = np.array(
+            [
+                _air.with_carrier_offset(_air.with_clock_offset(samples, ppm), 5e3 * ppm)
+                for samples, ppm in zip(self.clean, rng.uniform(-40, 40, packets), strict=True)
+            ],
+            np.complex64,
+        )
+        self.noise = complex_normal(rng, self.clean.shape)
+        self.truth = self._known_channel(self.clean, 1e-4 * _air.LEVEL**2, 1)
+
+    def _known_channel(self, samples: Any, noise_power: float, passes: int) -> Any:
+        """The bits from windows at the known time, with the true channel and no offsets."""
+        fmt = _native.wifi_format(self.mcs, LENGTH)
+        symbols = fmt.vectors // len(DATA_TONES)
+        first = LEAD + 640 + 80 * (4 if self.streams == 3 else self.streams)
+        early = 3  # samples, since a band-limited path starts before its peak
+        body = samples[..., first : first + 80 * symbols].reshape(*samples.shape[:2], symbols, 80)
+        tones = np.fft.fft(body[..., 16 - early : 80 - early])[..., DATA_TONES]
+        y = tones.transpose(0, 2, 3, 1).reshape(len(samples), fmt.vectors, -1)
+        delay = early + np.array([0, -8, -4, -12])[: self.streams]
+        turn = np.exp(-2j * np.pi / 64 * np.outer(DATA_TONES, delay))[:, None, :]
+        H = np.array([p.response(TONE_SPACING * DATA_TONES) for p in self.paths])
+        H *= turn * _air.LEVEL * 64 / math.sqrt(56)
+        options = detector_options(llr_max=_wifi.WIFI_LLR_MAX)
+        return _native.iterate(fmt, y, H, 64 * noise_power, options, passes, False, lambda: None)[0]
+
+    def errors(self, receiver: str, snr_db: float) -> int:
+        power = _air.noise_power(snr_db, self.streams)
+        noise = np.float32(math.sqrt(power)) * self.noise
+        if receiver.endswith("knowledge"):
+            bits = self._known_channel(self.clean + noise, power, 4)
+            return int(np.sum(~(bits == self.truth).all(axis=2).any(axis=1)))
+        samples = np.concatenate(self.impaired + noise, axis=1)
+        detector = "mmse" if receiver == "linear MMSE" else "sphere"
+        # The linear detector gains nothing from clipping, so it is spared the loss.
+        llr_max = math.inf if detector == "mmse" else _wifi.WIFI_LLR_MAX
+        packets = tm.wifi_decode(samples, 4 if "four" in receiver else 1, llr_max, detector=detector)
+        return len(set(self.payloads) - {p["data"][:-4] for p in packets if p["crc_ok"]})
+
+
+def curves(channel: str, mcs: int, packets: int) -> dict[str, dict[int, float]]:
+    """Each receiver's error rate in steps of 1 dB, from above 50% to below 3%."""
+    trials = [Trial(channel, mcs, min(100, packets - done), done) for done in range(0, packets, 100)]
+    result = {}
+    start = 30
+    for receiver in RECEIVERS:
+        while start > 0 and trials[0].errors(receiver, start) < 0.5 * len(trials[0].payloads):
+            start -= 2
+        curve: dict[int, float] = {}
+        for snr_db in range(start, 50):
+            curve[snr_db] = sum(trial.errors(receiver, snr_db) for trial in trials) / packets
+            if curve[snr_db] < 0.03:
+                break
+        result[receiver] = curve
+    note(f"{channel}, MCS {mcs}: done")
+    return result
+
+
+def at_ten_percent(curve: dict[int, float]) -> float:
+    for snr_db, rate in curve.items():
+        before = curve.get(snr_db - 1, 0)
+        if rate <= 0.1 < before:
+            return snr_db - 1 + math.log(before / 0.1) / math.log(before / max(rate, 1e-3))
+    return math.nan
+
+
+def draw(results: dict[tuple[str, int], dict[str, dict[int, float]]], file: str) -> None:
+    figure, (unused,) = new_figure(size=(13, 10))
+    unused.remove()
+    columns = 4
+    for index, ((channel, mcs), result) in enumerate(results.items(), 1):
+        panel = figure.add_subplot(math.ceil((len(results) + 1) / columns), columns, index)
+        for receiver, curve in result.items():
+            seen = {snr_db: rate for snr_db, rate in curve.items() if rate}
+            panel.semilogy(list(seen), list(seen.values()), ".--" if "perfect" in receiver else ".-", label=receiver)
+        panel.set(title=f"MCS {mcs}, {channel}", xlabel="SNR (dB)", ylim=(0.01, 1))
+        panel.set_ylabel("Packet error rate" if index % columns == 1 else "")
+        panel.grid(True, which="both", alpha=0.25)
+    figure.legend(*panel.get_legend_handles_labels(), loc="lower right", bbox_to_anchor=(0.9, 0.08))
+    figure.savefig(file)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--packets", type=int, default=500)
+    parser.add_argument("--channels", nargs="+", default=list(CASES), choices=CASES)
+    parser.add_argument("--mcs", type=int, nargs="+", default=[11, 15, 27])
+    parser.add_argument("--plot", default="packet-errors.png")
+    options = parser.parse_args()
+    print_machine()
+    cases = [(c, mcs) for mcs in options.mcs for c in options.channels if mcs in CASES[c]]
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        running = {case: pool.submit(curves, *case, options.packets) for case in cases}
+        results = {case: future.result() for case, future in running.items()}
+    print("SNR in dB for 10% packet errors:")
+    print_table(
+        ["channel", "MCS", *RECEIVERS],
+        ([*case, *(f"{at_ten_percent(c):.1f}" for c in r.values())] for case, r in results.items()),
+    )
+    draw(results, options.plot)
+
+
+if __name__ == "__main__":
+    main()

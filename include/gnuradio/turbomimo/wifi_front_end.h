@@ -1,0 +1,21 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/turbomimo/counted.h>
+
+namespace gr::turbomimo {
+
+/// One stream of 20 MS/s per antenna in; the data fields of 802.11a/g/n packets out, as tagged
+/// frames for sphere_detector. Publishes its counters on "stats".
+class wifi_front_end : virtual public gr::block, virtual public counted
+{
+public:
+    using sptr = std::shared_ptr<wifi_front_end>;
+
+    /// With `live`, it never holds its source up: it queues packets, reports the backlog in its
+    /// tags, and drops and counts the packets that find the queue full.
+    static sptr make(int antennas, bool live = false);
+};
+
+} // namespace gr::turbomimo

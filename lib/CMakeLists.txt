@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+file(GLOB signal_sources CONFIGURE_DEPENDS kernels/*.cc wifi/*.cc)
+file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
+
+# Kernels and Wi-Fi are built without GNU Radio's headers, so they cannot come to depend on it.
+add_library(turbomimo-signal OBJECT ${signal_sources})
+target_include_directories(turbomimo-signal PUBLIC ${PROJECT_SOURCE_DIR}/include .)
+target_link_libraries(turbomimo-signal PUBLIC hwy::hwy ZLIB::ZLIB PkgConfig::FFTW3F)
+# The kernels keep registers in arrays, which rules out the scalable instruction sets.
+set(unused_sets HWY_SSSE3|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)
+if(TURBOMIMO_SANITIZE)
+    string(APPEND unused_sets |HWY_SSE4)
+endif()
+target_compile_definitions(turbomimo-signal PRIVATE "HWY_DISABLED_TARGETS=(${unused_sets})")
+# Neither flag gives up NaN or infinity, which the kernels test for.
+target_compile_options(turbomimo-signal PRIVATE -fno-math-errno -fno-trapping-math
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -fno-semantic-interposition>)
+
+add_library(gnuradio-turbomimo SHARED ${block_sources})
+target_link_libraries(gnuradio-turbomimo
+    PUBLIC gnuradio::gnuradio-runtime PRIVATE turbomimo-signal Threads::Threads)
+target_include_directories(gnuradio-turbomimo PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
+# A real-time loop has no use for symbol interposition within the library.
+target_link_options(gnuradio-turbomimo PRIVATE $<$<PLATFORM_ID:Linux>:-Wl,-Bsymbolic-functions>)

@@ -1,0 +1,210 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/counting_block.h"
+#include "blocks/frame_decoder.h"
+#include "blocks/outbox.h"
+#include "kernels/require.h"
+#include "kernels/simd.h"
+#include <gnuradio/turbomimo/bcjr_decoder.h>
+
+namespace gr::turbomimo {
+namespace {
+
+/// Far above the detector's window. It only bounds what another sender of tags can cause.
+constexpr size_t max_held_frames = 1024;
+
+class decoder_block : public bcjr_decoder, public counting_block
+{
+public:
+    decoder_block(const frame_format& format, bool log_map)
+        : gr::block("bcjr_decoder", io_signature::make(1, 1, sizeof(float)),
+                    io_signature::make(0, 1, sizeof(uint8_t))),
+          d_formats(format), d_decoder(log_map)
+    {
+        dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
+        message_port_register_out(TURBOMIMO_KEY("feedback"));
+        message_port_register_out(TURBOMIMO_KEY("pdus"));
+    }
+
+    bool stop() override
+    {
+        if (input_ended()) {
+            cut_off();
+            drop_held("the input ended before their last pass");
+        }
+        return true;
+    }
+
+    void forecast(int, gr_vector_int& required) override { required[0] = d_outbox.empty(); }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        if (d_outbox.items() < static_cast<size_t>(room))
+            consume_each(take_input(static_cast<const float*>(in[0]), available[0]));
+        if (!out.empty())
+            return d_outbox.send(*this, 0, out[0], room);
+        d_outbox.clear();
+        return 0;
+    }
+
+private:
+    void start_afresh() override
+    {
+        cut_off();
+        drop_held("the flowgraph was restarted");
+        if (!d_outbox.empty())
+            report(d_dropped, "the flowgraph was restarted with bits still to send",
+                   static_cast<int64_t>(d_outbox.frames()));
+        d_outbox.clear();
+        d_tagged = false;
+        d_released = -1;
+    }
+
+    int take_input(const float* in, int count)
+    {
+        const uint64_t first = nitems_read(0);
+        int at = 0;
+        for (const tag_t& tag : tags_ahead(count)) {
+            if (tag.key != TURBOMIMO_KEY("pass"))
+                continue;
+            const int next = static_cast<int>(tag.offset - first);
+            take_llrs(in + at, next - at);
+            at = next;
+            try {
+                pass_tag pass(tag.value, d_formats);
+                cut_off();
+                d_pass = std::move(pass);
+                d_tagged = true;
+            } catch (const std::invalid_argument& error) {
+                report(d_bad_tags, concat("ignored a malformed 'pass' tag: ", error.what()));
+            }
+        }
+        take_llrs(in + at, count - at);
+        return count;
+    }
+
+    void take_llrs(const float* in, size_t count)
+    {
+        while (count > 0) {
+            if (!d_pass && d_tagged)
+                return report(d_stray, "skipped LLRs that follow no valid 'pass' tag", static_cast<int64_t>(count));
+            if (!d_pass) {
+                d_pass.emplace(d_formats.fallback());
+                d_pass->frame = d_untagged_frames++;
+            }
+            const size_t whole = d_pass->format.format.channel_bits();
+            const size_t taken = std::min(count, whole - d_llrs.size());
+            if (taken < whole)
+                d_llrs.insert(d_llrs.end(), in, in + taken);
+            if (taken == whole || d_llrs.size() == whole) {
+                finish_pass(std::move(*d_pass), taken == whole ? in : d_llrs.data());
+                d_pass.reset();
+                d_llrs.clear();
+            }
+            in += taken;
+            count -= taken;
+        }
+    }
+
+    void cut_off()
+    {
+        if (!d_pass)
+            return;
+        report(d_cut_off, concat("frame ", d_pass->frame, " was cut off after ", d_llrs.size(), " of ",
+                                 d_pass->format.format.channel_bits(), " LLRs"));
+        if (!d_pass->last)
+            answer(*d_pass, nullptr);
+        // An earlier pass, if there was one, stands as the frame's result.
+        if (const auto held = d_held.find(d_pass->frame); held != d_held.end())
+            held->second.final = true;
+        else
+            ++d_dropped;
+        d_pass.reset();
+        d_llrs.clear();
+    }
+
+    void answer(const pass_tag& pass, const pmt::pmt_t& priors)
+    {
+        message_port_pub(TURBOMIMO_KEY("feedback"), feedback_message(pass.frame, pass.pass, priors).to_pmt());
+    }
+
+    void finish_pass(pass_tag pass, const float* llrs)
+    {
+        const auto held = d_held.find(pass.frame);
+        const bool repeated = held != d_held.end() && (held->second.final || pass.pass <= held->second.frame.tag.pass);
+        if (repeated || (pass.pass > 1 && pass.frame <= d_released)) {
+            report(d_stale, concat("ignored pass ", pass.pass, " of frame ", pass.frame, ", which is past it"));
+            if (!pass.last)
+                answer(pass, nullptr);
+            return;
+        }
+        decoded_frame frame = d_decoder.decode(std::move(pass), llrs);
+        ++d_passes;
+        if (!frame.tag.last)
+            answer(frame.tag, frame.priors);
+        const bool final = !frame.priors;
+        const int64_t number = frame.tag.frame;
+        const int64_t oldest = frame.tag.oldest;
+        frame.priors = nullptr;
+        d_held.insert_or_assign(number, held_frame{std::move(frame), final});
+
+        // Frames that stop early wait here for the ones before them.
+        for (auto next = d_held.begin(); next != d_held.end(); next = d_held.erase(next)) {
+            if (!next->second.final && next->first >= oldest && d_held.size() <= max_held_frames)
+                break;
+            release(next->second.frame);
+        }
+    }
+
+    void release(decoded_frame& frame)
+    {
+        d_released = frame.tag.frame;
+        ++d_frames;
+        d_failures += frame.tag.format.format.params().check != frame_check::none && !frame.check_passed;
+        if (!pmt::is_null(message_subscribers(TURBOMIMO_KEY("pdus"))))
+            for (const pmt::pmt_t& pdu : frame.pdus())
+                message_port_pub(TURBOMIMO_KEY("pdus"), pdu);
+        const auto length = pmt::from_long(static_cast<long>(frame.bits.size()));
+        d_outbox.push(std::move(frame.bits), {make_tag(TURBOMIMO_KEY("packet_len"), length)});
+    }
+
+    void drop_held(const char* why)
+    {
+        if (!d_held.empty())
+            report(d_dropped, concat("dropped frames: ", why), static_cast<int64_t>(d_held.size()));
+        d_held.clear();
+    }
+
+    struct held_frame {
+        decoded_frame frame;
+        bool final;
+    };
+
+    format_cache d_formats;
+    frame_decoder d_decoder;
+    std::optional<pass_tag> d_pass; ///< the one whose LLRs are coming in
+    std::vector<float> d_llrs;
+    bool d_tagged = false;
+    int64_t d_untagged_frames = 0;
+    int64_t d_released = -1;
+    std::map<int64_t, held_frame> d_held;
+    outbox<uint8_t> d_outbox;
+
+    counter& d_frames = add_counter("frames");
+    counter& d_passes = add_counter("passes");
+    counter& d_failures = add_counter("crc_failures");
+    counter& d_dropped = add_counter("dropped_frames");
+    counter& d_cut_off = add_counter("cut_off_frames");
+    counter& d_stray = add_counter("stray_items");
+    counter& d_bad_tags = add_counter("bad_tags");
+    counter& d_stale = add_counter("stale_tags");
+};
+
+} // namespace
+
+bcjr_decoder::sptr bcjr_decoder::make(const frame_format& format, bool log_map)
+{
+    return gnuradio::make_block_sptr<decoder_block>(format, log_map);
+}
+
+} // namespace gr::turbomimo

@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What the blocks' implementations share: counters, logging, and waiting without spinning.
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/io_signature.h>
+#include <gnuradio/turbomimo/counted.h>
+
+#include <atomic>
+
+namespace gr::turbomimo {
+
+class counting_block : virtual public gr::block, virtual public counted
+{
+public:
+    std::map<std::string, int64_t> stats() const override
+    {
+        return {d_counters.begin(), d_counters.end()};
+    }
+
+    bool start() override
+    {
+        // unlock() keeps the buffers, and so a block keeps its work in progress. stop() and
+        // start() replace them, and whatever they held is gone.
+        const auto buffer =
+            detail()->ninputs() > 0 ? detail()->input(0)->buffer() : detail()->output(0);
+        const bool kept = d_buffer.lock() == buffer;
+        d_buffer = buffer;
+        if (!kept)
+            start_afresh();
+        return true;
+    }
+
+protected:
+    using counter = std::atomic<int64_t>;
+
+    counting_block() { set_tag_propagation_policy(TPP_DONT); }
+
+    /// Called when a run starts on new buffers.
+    virtual void start_afresh() = 0;
+
+    /// Only while constructing.
+    counter& add_counter(const std::string& name) { return d_counters[name]; }
+
+    /// Counts a fault, and logs the first five, then the 8th, 16th and so on.
+    void report(counter& faults, const std::string& what, int64_t amount = 1)
+    {
+        const int64_t total = faults += amount;
+        const int64_t times = ++d_reports[&faults];
+        if (times <= 5 || (times & (times - 1)) == 0)
+            d_logger->warn("{} ({} so far)", what, total);
+    }
+
+    /// Sleeps until input or a message arrives. A block whose forecast asks for no input is
+    /// called again at once, so it has to do its own waiting.
+    void wait_for_news(int milliseconds = 100)
+    {
+        auto& signals = detail()->d_tpb;
+        const boost::this_thread::disable_interruption finish_this_call;
+        gr::thread::scoped_lock lock(signals.mutex);
+        if (!signals.input_changed)
+            signals.input_cond.timed_wait(lock, boost::posix_time::milliseconds(milliseconds));
+    }
+
+    /// True once nothing more will come from an input.
+    bool input_ended(int port = 0)
+    {
+        const auto reader = detail()->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        return reader->done() && reader->items_available() == 0;
+    }
+
+    /// The tags on the next `count` items of input 0, in stream order.
+    const std::vector<tag_t>& tags_ahead(int count)
+    {
+        get_tags_in_window(d_tags, 0, 0, count);
+        std::stable_sort(d_tags.begin(), d_tags.end(),
+                         [](const tag_t& a, const tag_t& b) { return a.offset < b.offset; });
+        return d_tags;
+    }
+
+private:
+    std::map<std::string, counter> d_counters;
+    std::map<const counter*, int64_t> d_reports;
+    std::weak_ptr<gr::buffer> d_buffer;
+    std::vector<tag_t> d_tags;
+};
+
+} // namespace gr::turbomimo

@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/frame_decoder.h"
+#include "kernels/bcjr.h"
+#include "kernels/crc.h"
+
+namespace gr::turbomimo {
+namespace {
+
+bool is_wifi(frame_check check) { return check == frame_check::wifi || check == frame_check::wifi_ampdu; }
+
+bool passes_check(decoded_frame& frame)
+{
+    const frame_format& format = frame.tag.format.format;
+    const frame_check check = format.params().check;
+    if (check == frame_check::crc32)
+        return crc32_of_bits(frame.bits.data(), format.info_bits() + crc_bits) == crc_residue;
+    if (!is_wifi(check))
+        return false;
+    frame.psdu = wifi::descramble(frame.bits.data(), format.info_bits());
+    frame.contents = wifi::split_psdu(frame.psdu, check == frame_check::wifi_ampdu);
+    return frame.contents.intact();
+}
+
+} // namespace
+
+decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs)
+{
+    decoded_frame frame(std::move(tag));
+    const frame_format& format = frame.tag.format.format;
+    const size_t steps = format.steps();
+    d_coded.resize(format.coded_bits());
+    d_extrinsic.resize(frame.tag.last ? 0 : format.coded_bits());
+    d_info.resize(steps);
+    frame.bits.resize(steps);
+    format.deinterleave(llrs, d_coded.data());
+
+    const poll_hook never;
+    const bcjr_task task{format.code(), d_coded.data(), steps, format.params().terminated,
+                         frame.tag.last ? nullptr : d_extrinsic.data(), d_info.data(), never};
+    const bool checked = format.params().check != frame_check::none;
+    frame.check_passed = checked && !d_log_map && viterbi(task, frame.bits.data()) && passes_check(frame);
+    if (!frame.check_passed) {
+        bcjr(task, d_log_map);
+        std::transform(d_info.begin(), d_info.end(), frame.bits.begin(), [](float llr) { return llr > 0; });
+        frame.check_passed = passes_check(frame);
+    }
+    frame.bits.resize(format.info_bits());
+
+    if (!frame.tag.last && !frame.check_passed) {
+        size_t size = format.channel_bits();
+        frame.priors = pmt::make_f32vector(size, 0);
+        format.interleave(d_extrinsic.data(), pmt::f32vector_writable_elements(frame.priors, size));
+    }
+    return frame;
+}
+
+std::vector<pmt::pmt_t> decoded_frame::pdus() const
+{
+    fields meta(tag.meta);
+    meta.set(TURBOMIMO_KEY("frame"), pmt::from_long(tag.frame))
+        .set(TURBOMIMO_KEY("iterations"), pmt::from_long(tag.pass))
+        .set(TURBOMIMO_KEY("nodes"), pmt::from_long(tag.nodes))
+        .set(TURBOMIMO_KEY("budget_hits"), pmt::from_long(tag.budget_hits));
+    const frame_check check = tag.format.format.params().check;
+    if (check == frame_check::crc32)
+        meta.set(TURBOMIMO_KEY("crc_ok"), pmt::from_bool(check_passed));
+    if (!is_wifi(check))
+        return {pmt::cons(meta.to_pmt(), pmt::init_u8vector(bits.size(), bits))};
+
+    std::vector<pmt::pmt_t> out;
+    for (const wifi::mpdu& mpdu : contents.mpdus) {
+        meta.set(TURBOMIMO_KEY("crc_ok"), pmt::from_bool(mpdu.fcs_ok));
+        if (check == frame_check::wifi_ampdu)
+            meta.set(TURBOMIMO_KEY("mpdu"), pmt::from_long(static_cast<long>(out.size())))
+                .set(TURBOMIMO_KEY("mpdus"), pmt::from_long(static_cast<long>(contents.mpdus.size())))
+                .set(TURBOMIMO_KEY("damaged_delimiters"), pmt::from_long(contents.damaged_stretches));
+        out.push_back(pmt::cons(meta.to_pmt(), pmt::init_u8vector(mpdu.length, psdu.data() + mpdu.offset)));
+    }
+    return out;
+}
+
+} // namespace gr::turbomimo

@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/protocol.h"
+#include "wifi/psdu.h"
+
+namespace gr::turbomimo {
+
+/// What one pass made of a frame.
+struct decoded_frame {
+    explicit decoded_frame(pass_tag pass) : tag(std::move(pass)) {}
+
+    /// One PDU, or one per MPDU for an 802.11 frame.
+    std::vector<pmt::pmt_t> pdus() const;
+
+    pass_tag tag;
+    std::vector<uint8_t> bits;
+    bool check_passed = false;
+    wifi::bytes psdu;
+    wifi::psdu_contents contents;
+    /// For the detector's next pass; null if there is to be none.
+    pmt::pmt_t priors;
+};
+
+/// Decodes and checks one pass over a frame, doing no more work than its outcome needs.
+class frame_decoder
+{
+public:
+    explicit frame_decoder(bool log_map) : d_log_map(log_map) {}
+
+    decoded_frame decode(pass_tag tag, const float* llrs);
+
+private:
+    bool d_log_map;
+    std::vector<float> d_coded, d_extrinsic, d_info;
+};
+
+} // namespace gr::turbomimo

@@ -1,0 +1,320 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/counting_block.h"
+#include "blocks/effort_controller.h"
+#include "blocks/frame_window.h"
+#include "blocks/outbox.h"
+#include "kernels/link.h"
+#include "kernels/require.h"
+#include <gnuradio/turbomimo/sphere_detector.h>
+
+#include <chrono>
+
+namespace gr::turbomimo {
+namespace {
+
+using stage = frame_in_flight::stage;
+using clock = std::chrono::steady_clock;
+
+/// Vectors per call to work: enough to make a hop between threads cheap.
+constexpr size_t batch_vectors = 1024;
+constexpr auto patience = std::chrono::seconds(10);
+constexpr const char* unconnected =
+    "sphere_detector: iterations is above 1, but nothing is connected to its 'feedback' port. "
+    "Connect the decoder's 'feedback' port to it, or set iterations to 1.";
+
+class detector_block : public sphere_detector, public counting_block
+{
+public:
+    detector_block(const frame_format& format, int rx_antennas, int iterations,
+                   const detector_options& options, int threads, bool adaptive)
+        : gr::block("sphere_detector",
+                    io_signature::make(1, 1, static_cast<int>(sizeof(cfloat)) * rx_antennas),
+                    io_signature::make(1, 1, sizeof(float))),
+          d_rx(rx_antennas), d_max_nodes(options.max_nodes), d_adaptive(adaptive),
+          d_iterations(iterations), d_llr_max(options.llr_max), d_formats(format),
+          d_window(options, rx_antennas, threads)
+    {
+        set_min_output_buffer(0, 1 << 17);
+        message_port_register_in(TURBOMIMO_KEY("feedback"));
+        set_msg_handler(TURBOMIMO_KEY("feedback"), [this](const pmt::pmt_t& m) { on_feedback(m); });
+        d_feedback_seen = false;
+    }
+
+    int iterations() const override { return d_iterations; }
+    float llr_max() const override { return d_llr_max; }
+
+    void set_iterations(int iterations) override
+    {
+        require_range("iterations", iterations, 1, max_iterations);
+        require(iterations == 1 || !d_running || d_feedback_connected, unconnected);
+        d_iterations = iterations;
+    }
+
+    void set_llr_max(float llr_max) override
+    {
+        require(llr_max >= 0, "llr_max must be 0 or more, not ", llr_max);
+        d_llr_max = llr_max;
+    }
+
+    // A block cannot list who sends to it. But a flowgraph that starts asks this for each message
+    // edge, and then calls check_topology on the thread of start(), which can take an exception.
+    bool has_msg_port(pmt::pmt_t port) override
+    {
+        if (port == TURBOMIMO_KEY("feedback"))
+            d_feedback_seen = true;
+        return gr::block::has_msg_port(port);
+    }
+
+    bool check_topology(int, int) override
+    {
+        d_feedback_connected = d_feedback_seen.exchange(false);
+        if (d_iterations > 1 && !d_feedback_connected)
+            throw std::runtime_error(unconnected);
+        return true;
+    }
+
+    bool start() override
+    {
+        d_running = true;
+        d_unanswered = false;
+        d_last_news = clock::now();
+        return counting_block::start();
+    }
+
+    bool stop() override
+    {
+        d_running = false;
+        if (input_ended())
+            cut_off();
+        return true;
+    }
+
+    /// Asking for input that has ended would shut the block down with feedback in flight.
+    void forecast(int, gr_vector_int& required) override
+    {
+        required[0] = d_outbox.empty() && d_window.count(stage::ready) + d_window.count(stage::waiting) == 0;
+    }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        const int consumed = take_input(static_cast<const cfloat*>(in[0]), available[0]);
+        consume_each(consumed);
+        if (d_outbox.items() < static_cast<size_t>(room))
+            run_passes();
+        const int produced = d_outbox.send(*this, 0, out[0], room);
+        if (produced > 0) {
+            d_last_news = clock::now();
+        } else if (consumed == 0) {
+            wait_for_news();
+            check_patience();
+        }
+        return produced;
+    }
+
+private:
+    void start_afresh() override
+    {
+        if (const size_t lost = d_window.clear() + d_outbox.frames())
+            report(d_dropped, "the flowgraph was restarted with frames in flight", static_cast<int64_t>(lost));
+        d_outbox.clear();
+    }
+
+    /// Returns how many vectors it took: fewer than `count` if the window is full.
+    int take_input(const cfloat* in, int count)
+    {
+        const uint64_t first = nitems_read(0);
+        // Bounds the tags that are fetched again and again while the window is full.
+        count = d_window.has_room() || d_window.arriving() ? std::min<int>(count, 4 * batch_vectors) : 0;
+        const auto& tags = tags_ahead(count);
+        int at = 0;
+        for (auto tag = tags.begin(); at < count;) {
+            const auto here = std::find_if(tag, tags.end(), [&](const tag_t& t) { return t.offset > first + at; });
+            const auto start = std::find_if(tag, here, [](const tag_t& t) { return t.key == TURBOMIMO_KEY("frame"); });
+            if (start != here) {
+                cut_off();
+                if (!d_window.has_room())
+                    break;
+                open_frame(start->value);
+            }
+            for (; tag != here; ++tag)
+                if (tag != start)
+                    ride_along(*tag);
+            const int next = tag == tags.end() ? count : static_cast<int>(tag->offset - first);
+            take_vectors(in + static_cast<size_t>(at) * d_rx, next - at);
+            at = next;
+        }
+        return at;
+    }
+
+    void open_frame(const pmt::pmt_t& tag)
+    {
+        try {
+            d_backlog = d_window.open(frame_tag(tag, d_rx, d_formats)).tag->backlog;
+        } catch (const std::invalid_argument& error) {
+            report(d_bad_tags, concat("dropped a frame whose tag is malformed: ", error.what()));
+            ++d_dropped;
+        }
+    }
+
+    void ride_along(const tag_t& tag)
+    {
+        frame_in_flight* frame = d_window.arriving();
+        if (tag.key == TURBOMIMO_KEY("frame"))
+            report(d_bad_tags, "ignored a second 'frame' tag on one item");
+        else if (frame && frame->tag->meta.entries().size() < fields::max_entries / 2)
+            frame->tag->meta.set(tag.key, tag.value);
+    }
+
+    void take_vectors(const cfloat* in, size_t count)
+    {
+        if (frame_in_flight* frame = d_window.arriving()) {
+            const size_t missing = frame->format().vectors() - frame->y.size() / d_rx;
+            const size_t taken = std::min(count, missing);
+            frame->y.insert(frame->y.end(), in, in + taken * d_rx);
+            count -= taken;
+            if (taken == missing) {
+                frame->meta = frame->tag->meta.to_pmt();
+                frame->state = stage::ready;
+                ++d_frames;
+            }
+        }
+        if (count > 0)
+            report(d_stray, "skipped vectors that follow no valid 'frame' tag", static_cast<int64_t>(count));
+    }
+
+    void cut_off()
+    {
+        if (frame_in_flight* frame = d_window.arriving()) {
+            report(d_cut_off, concat("dropped frame ", frame->number, ", cut off after ",
+                                     frame->y.size() / d_rx, " of ", frame->format().vectors(), " vectors"));
+            ++d_dropped;
+            frame->state = stage::finished;
+            d_window.retire();
+        }
+    }
+
+    void run_passes()
+    {
+        const auto frames = d_window.ready(batch_vectors);
+        const int iterations = d_unanswered || !d_feedback_connected ? 1 : d_iterations.load();
+        std::vector<effort> efforts;
+        std::vector<bool> last;
+        for (const frame_in_flight* frame : frames) {
+            const frame_effort allowed = effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes},
+                                                    iterations, frame->format().streams());
+            efforts.push_back(allowed.limits);
+            last.push_back(frame->passes + 1 >= allowed.iterations);
+            d_reduced += allowed.reduced;
+        }
+        const search_tally tally = d_window.detect(frames, efforts);
+        d_passes += static_cast<int64_t>(frames.size());
+        d_nodes += tally.nodes;
+        d_budget_hits += tally.budget_hits;
+
+        for (size_t i = 0; i < frames.size(); ++i) {
+            frame_in_flight& frame = *frames[i];
+            if (frame.passes == 0)
+                d_erasures += frame.tally.erasures;
+            pass_tag tag(frame.tag->format);
+            tag.frame = frame.number;
+            tag.pass = ++frame.passes;
+            tag.last = last[i];
+            tag.oldest = d_window.oldest();
+            tag.nodes = frame.tally.nodes;
+            tag.budget_hits = frame.tally.budget_hits;
+            tag.meta = frame.meta;
+            d_outbox.push(std::move(frame.llrs), {make_tag(TURBOMIMO_KEY("pass"), tag.to_pmt())});
+            frame.priors = nullptr;
+            frame.state = tag.last ? stage::finished : stage::waiting;
+        }
+        d_window.retire();
+    }
+
+    void on_feedback(const pmt::pmt_t& value)
+    {
+        try {
+            const feedback_message message(value);
+            d_unanswered = false;
+            frame_in_flight* frame = d_window.find(message.frame);
+            if (!frame || frame->state != stage::waiting || frame->passes != message.pass)
+                return report(d_stale, concat("ignored feedback for pass ", message.pass, " of frame ",
+                                              message.frame, ", which is not waiting for it"));
+            d_last_news = clock::now();
+            // The decoder will not answer twice, so the frame goes on even if the priors are bad.
+            frame->state = message.priors ? stage::ready : stage::finished;
+            const size_t wanted = frame->format().channel_bits();
+            require(!message.priors || pmt::length(message.priors) == wanted, "'priors' must hold ",
+                    wanted, " LLRs");
+            frame->priors = message.priors;
+            d_window.retire();
+        } catch (const std::invalid_argument& error) {
+            report(d_bad_messages, concat("ignored malformed feedback: ", error.what()));
+        }
+    }
+
+    /// A decoder that has taken every LLR and stays silent must not hang the flowgraph.
+    void check_patience()
+    {
+        const auto buffer = detail()->output(0);
+        for (size_t i = 0; i < buffer->nreaders(); ++i) {
+            const gr::thread::scoped_lock lock(*buffer->mutex());
+            if (buffer->reader(i)->items_available() > 0)
+                d_last_news = clock::now();
+        }
+        const size_t waiting = d_window.count(stage::waiting);
+        if (waiting == 0 || clock::now() - d_last_news < patience)
+            return;
+        report(d_timeouts, "no feedback came for 10 s: frames get one last pass until some does. "
+               "Is 'feedback' connected to the decoder that reads this block?",
+               static_cast<int64_t>(waiting));
+        d_unanswered = true;
+        for (const auto& frame : d_window)
+            if (frame->state == stage::waiting)
+                frame->state = stage::ready;
+    }
+
+    const int d_rx;
+    const int64_t d_max_nodes;
+    const bool d_adaptive;
+    std::atomic<int> d_iterations;
+    std::atomic<float> d_llr_max;
+    std::atomic<bool> d_feedback_seen{false};
+    std::atomic<bool> d_feedback_connected{false};
+    std::atomic<bool> d_running{false};
+    bool d_unanswered = false;
+    double d_backlog = 0;
+    clock::time_point d_last_news;
+    format_cache d_formats;
+    frame_window d_window;
+    outbox<float> d_outbox;
+
+    counter& d_frames = add_counter("frames");
+    counter& d_passes = add_counter("passes");
+    counter& d_nodes = add_counter("nodes");
+    counter& d_budget_hits = add_counter("budget_hits");
+    counter& d_erasures = add_counter("erased_vectors");
+    counter& d_reduced = add_counter("reduced_passes");
+    counter& d_dropped = add_counter("dropped_frames");
+    counter& d_cut_off = add_counter("cut_off_frames");
+    counter& d_stray = add_counter("stray_items");
+    counter& d_bad_tags = add_counter("bad_tags");
+    counter& d_bad_messages = add_counter("bad_messages");
+    counter& d_stale = add_counter("stale_messages");
+    counter& d_timeouts = add_counter("feedback_timeouts");
+};
+
+} // namespace
+
+sphere_detector::sptr sphere_detector::make(const frame_format& format, int rx_antennas, int iterations,
+                                            const detector_options& options, int threads, bool adaptive)
+{
+    validate(options);
+    validate_antennas(rx_antennas, format.streams());
+    frame_detector::validate_size(options, format.vectors());
+    require_range("iterations", iterations, 1, max_iterations);
+    require_range("threads", threads, 1, 256);
+    return gnuradio::make_block_sptr<detector_block>(format, rx_antennas, iterations, options, threads, adaptive);
+}
+
+} // namespace gr::turbomimo

@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "wifi/pilot_tracker.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::turbomimo::wifi {
+namespace {
+
+constexpr double clock_deviation = 30e-6; // prior on the drift
+constexpr double max_drift = 100e-6;
+constexpr float turn_per_tone = two_pi / fft_size;
+
+cfloat total(const pilot_tracker::correlations& pilots)
+{
+    return std::accumulate(pilots.begin(), pilots.end(), cfloat());
+}
+
+} // namespace
+
+void pilot_tracker::line_fit::add(double time, double value, double weight)
+{
+    w += weight;
+    t += weight * time;
+    tt += weight * time * time;
+    v += weight * value;
+    tv += weight * time * value;
+}
+
+std::pair<double, double> pilot_tracker::line_fit::solve(double offset_prior,
+                                                         double slope_prior) const
+{
+    const double a = w + offset_prior;
+    const double d = tt + slope_prior;
+    const double determinant = a * d - t * t;
+    if (!(determinant > 0))
+        return {0, 0};
+    return {(d * v - t * tv) / determinant, (a * tv - t * v) / determinant};
+}
+
+pilot_tracker::correlations pilot_tracker::undo_delay(correlations pilots, double delay)
+{
+    const cfloat inner = std::polar(1.0F, 7 * turn_per_tone * static_cast<float>(delay));
+    const cfloat outer = inner * inner * inner;
+    return {pilots[0] * std::conj(outer), pilots[1] * std::conj(inner), pilots[2] * inner,
+            pilots[3] * outer};
+}
+
+void pilot_tracker::add(const correlations& pilots, int time, int slip)
+{
+    d_symbols.push_back({pilots, time, slip, 0, 0});
+    const double predicted = drift() * time;
+    const correlations level = undo_delay(pilots, predicted - slip);
+    const cfloat turn = std::polar(1.0F, -std::arg(total(level)));
+    double weight = 0;
+    double moment = 0;
+    double spread = 0;
+    double pull = 0;
+    for (int i = 0; i < 4; ++i) {
+        const double size = std::sqrt(std::norm(level[i]));
+        const double lever = -turn_per_tone * static_cast<float>(pilot_tones[i]);
+        weight += size;
+        moment += size * lever;
+        spread += size * lever * lever;
+        pull += lever * (level[i] * turn).imag();
+    }
+    // The common phase takes up the part of a slope that unequal pilots cannot tell from it.
+    spread -= weight > 0 ? moment * moment / weight : 0;
+    if (spread > 0 && spread < 1e15)
+        d_delay_fit.add(time, predicted + pull / spread, 2 * spread);
+}
+
+double pilot_tracker::drift() const
+{
+    // The error of the channel estimate is the same in every symbol: it is the line's offset.
+    const double per_symbol = d_delay_fit.w / static_cast<double>(std::max<size_t>(d_symbols.size(), 1));
+    const double slope = d_delay_fit
+                             .solve(per_symbol / std::max(d_estimate_error, 1e-3),
+                                    1 / (clock_deviation * clock_deviation))
+                             .second;
+    return std::clamp(slope, -max_drift, max_drift);
+}
+
+double pilot_tracker::delay(int symbol) const
+{
+    return drift() * d_symbols[symbol].time - d_symbols[symbol].slip;
+}
+
+void pilot_tracker::finish()
+{
+    // Unwrap against a slow follower, so that one bad symbol cannot add a whole turn.
+    line_fit fit;
+    double follower = 0;
+    double rate = 0;
+    for (int n = 0; n < static_cast<int>(d_symbols.size()); ++n) {
+        record& symbol = d_symbols[n];
+        const cfloat sum = total(undo_delay(symbol.pilots, delay(n)));
+        const double surprise = std::remainder(std::arg(sum) - follower, two_pi);
+        symbol.phase = follower + surprise;
+        symbol.weight = std::clamp(2.0 * std::abs(sum), 1e-9, 1e15);
+        rate += 0.05 * surprise;
+        follower += 0.4 * surprise + rate;
+        fit.add(symbol.time, symbol.phase, symbol.weight);
+    }
+    const auto count = static_cast<double>(d_symbols.size());
+    const auto [offset, slope] = fit.solve(fit.w / count, 1e4);
+    d_frequency = slope;
+
+    // What the line leaves is noise, or the oscillators' wander. Differences between neighbours
+    // show the wander's rate, and a Kalman smoother for a random walk separates the two.
+    std::vector<double> rest(d_symbols.size());
+    double excess = 0;
+    double roughness = 0;
+    for (size_t n = 0; n < rest.size(); ++n) {
+        rest[n] = d_symbols[n].phase - offset - slope * d_symbols[n].time;
+        excess += (rest[n] * rest[n] * d_symbols[n].weight - 1) / fit.w;
+        if (n > 0)
+            roughness += (std::pow(rest[n] - rest[n - 1], 2) * d_symbols[n].weight - 2) / fit.w;
+    }
+    const double noise = count / fit.w;
+    const double wander = std::max({roughness - 3 * noise / std::sqrt(count), 6 * excess / (count + 6), 1e-3 * noise});
+    std::vector<double> variance(rest.size());
+    double state = 0;
+    double uncertainty = std::max(excess, 0.0);
+    for (size_t n = 0; n < rest.size(); ++n) {
+        uncertainty += wander;
+        const double gain = uncertainty / (uncertainty + 1 / d_symbols[n].weight);
+        rest[n] = state += gain * (rest[n] - state);
+        variance[n] = uncertainty *= 1 - gain;
+    }
+    for (size_t n = rest.size(); n-- > 0;) {
+        state = rest[n] + variance[n] / (variance[n] + wander) * (state - rest[n]);
+        d_symbols[n].phase = offset + slope * d_symbols[n].time + state;
+    }
+}
+
+} // namespace gr::turbomimo::wifi

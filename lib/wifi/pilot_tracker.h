@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "wifi/standard.h"
+
+namespace gr::turbomimo::wifi {
+
+/// Follows a packet's phase and sampling offset. The whole packet is at hand, so each symbol's
+/// correction draws on the pilots after it as well as those before.
+class pilot_tracker
+{
+public:
+    /// For each pilot, sum over the antennas of received * conj(expected) / noise variance.
+    using correlations = std::array<cfloat, 4>;
+
+    /// `estimate_error` is the variance of the expected pilots, in units of the noise variance.
+    explicit pilot_tracker(float estimate_error) : d_estimate_error(estimate_error) {}
+
+    /// Takes a symbol `time` samples after the channel estimate, whose window was moved by `slip`.
+    void add(const correlations& pilots, int time, int slip);
+
+    /// How many samples late a symbol arrives per sample of time, by the pilots so far.
+    double drift() const;
+
+    /// Call once, after the last symbol.
+    void finish();
+
+    /// What a symbol's tones have been turned by: phase - 2 pi tone * delay / fft_size.
+    double phase(int symbol) const { return d_symbols[symbol].phase; }
+    double delay(int symbol) const;
+    /// The carrier offset that was left, in radians per sample.
+    double frequency() const { return d_frequency; }
+
+private:
+    /// Weighted least squares for value = offset + slope * time.
+    struct line_fit {
+        double w = 0, t = 0, tt = 0, v = 0, tv = 0;
+
+        void add(double time, double value, double weight);
+        /// Returns offset and slope, given the precision of a zero-mean prior on each.
+        std::pair<double, double> solve(double offset_prior, double slope_prior) const;
+    };
+
+    struct record {
+        correlations pilots;
+        int time;
+        int slip;
+        double phase;
+        double weight;
+    };
+
+    static correlations undo_delay(correlations pilots, double delay);
+
+    std::vector<record> d_symbols;
+    line_fit d_delay_fit;
+    double d_estimate_error;
+    double d_frequency = 0;
+};
+
+} // namespace gr::turbomimo::wifi

@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+#include "blocks/protocol.h"
+#include "packet_log.h"
+#include <gnuradio/turbomimo/attach_channel.h>
+#include <gnuradio/turbomimo/bcjr_decoder.h>
+#include <gnuradio/turbomimo/error_rate.h>
+#include <gnuradio/turbomimo/frame_encoder.h>
+#include <gnuradio/turbomimo/sphere_detector.h>
+#include <gnuradio/turbomimo/wifi_front_end.h>
+#include <gnuradio/turbomimo/wifi_transmitter.h>
+
+namespace gr::turbomimo {
+namespace {
+
+using namespace pybind11::literals;
+
+template <class Block>
+auto bind_block(py::module_& m, const char* name)
+{
+    return py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>(m, name)
+        .def(py::init(&Block::make))
+        .def("stats", [](const Block& block) { return block.stats(); }, "The block's counters, by name.");
+}
+
+} // namespace
+
+void bind_blocks(py::module_& m)
+{
+    bind_block<sphere_detector>(m, "sphere_detector")
+        .def("iterations", &sphere_detector::iterations)
+        .def("_set_iterations", &sphere_detector::set_iterations)
+        .def("llr_max", &sphere_detector::llr_max)
+        .def("set_llr_max", &sphere_detector::set_llr_max, "llr_max"_a);
+    bind_block<bcjr_decoder>(m, "bcjr_decoder");
+    bind_block<attach_channel>(m, "attach_channel")
+        .def("noise_var", &attach_channel::noise_var)
+        .def("set_noise_var", &attach_channel::set_noise_var, "noise_var"_a);
+    bind_block<frame_encoder>(m, "frame_encoder");
+    bind_block<error_rate>(m, "error_rate");
+    bind_block<wifi_front_end>(m, "wifi_front_end");
+    bind_block<wifi_transmitter>(m, "wifi_transmitter").def("_set_mcs", &wifi_transmitter::set_mcs)
+        .def("set_burst_clock", &wifi_transmitter::set_burst_clock, "radio_time"_a, "sample_rate"_a);
+    py::class_<packet_log, gr::block, gr::basic_block, std::shared_ptr<packet_log>>(m, "packet_log")
+        .def(py::init([] { return gnuradio::make_block_sptr<packet_log>(); }))
+        .def("drain", &packet_log::drain);
+
+    m.def("format_to_pmt", [](const frame_format& format) { return to_pmt(format.params()); });
+    // How many owners a block has besides the caller's Python object.
+    m.def("other_owners", [](gr::basic_block& block) { return block.weak_from_this().use_count() - 1; });
+}
+
+} // namespace gr::turbomimo
+
+PYBIND11_MODULE(_native, m)
+{
+    pybind11::module_::import("gnuradio.gr");
+    gr::turbomimo::bind_arrays(m);
+    gr::turbomimo::bind_blocks(m);
+}

@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Iterative MIMO reception: a soft-input soft-output sphere detector and a BCJR decoder.
+
+LLRs are ln P(bit = 1) / P(bit = 0). The public interface is the names in `__all__`; modules
+whose names start with an underscore may change.
+"""
+
+from gnuradio import gr as _gr  # noqa: F401  (the bindings need its block types)
+
+try:
+    from ._native import instruction_set, instruction_sets, set_instruction_set
+except ImportError as error:
+    raise ImportError(
+        f"gr-turbomimo's compiled part did not load: {error}. Run `turbomimo doctor`."
+    ) from error
+
+from ._blocks import (
+    attach_channel,
+    bcjr_decoder,
+    error_rate,
+    frame_encoder,
+    sphere_detector,
+    turbo_receiver,
+)
+from ._channels import channel_model
+from ._coding import bcjr, conv_code
+from ._detection import detect, qam
+from ._fading import fading_channel
+from ._frames import frame_format
+from ._study.link import Link
+from ._study.sweep import operating_points, simulate
+from ._wifi import (
+    wifi_decode,
+    wifi_front_end,
+    wifi_modulate,
+    wifi_receiver,
+    wifi_transmitter,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Link",
+    "attach_channel",
+    "bcjr",
+    "bcjr_decoder",
+    "channel_model",
+    "conv_code",
+    "detect",
+    "error_rate",
+    "fading_channel",
+    "frame_encoder",
+    "frame_format",
+    "instruction_set",
+    "instruction_sets",
+    "operating_points",
+    "qam",
+    "set_instruction_set",
+    "simulate",
+    "sphere_detector",
+    "turbo_receiver",
+    "wifi_decode",
+    "wifi_front_end",
+    "wifi_modulate",
+    "wifi_receiver",
+    "wifi_transmitter",
+]

@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Conversion of arguments, with errors that name them."""
+
+import numbers
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Array = NDArray[Any]
+T = TypeVar("T")
+
+
+def numeric(name: str, value: ArrayLike, dtype: DTypeLike) -> Array:
+    """`value` as an aligned, C-ordered array of `dtype`."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers") from error
+    wants_complex = np.dtype(dtype).kind == "c"
+    if array.dtype.kind not in ("biufc" if wants_complex else "biuf"):
+        kind = "numbers" if wants_complex else "real numbers"
+        raise TypeError(f"{name} must hold {kind}, not {array.dtype}")
+    with np.errstate(over="ignore"):  # too large for single precision is infinite
+        return np.require(array, dtype, ["C", "A", "E"])
+
+
+def wrong_shape(name: str, expected: str, array: Array) -> ValueError:
+    return ValueError(f"{name} must have shape {expected}, not {array.shape}")
+
+
+def rows(name: str, array: Array, width: int) -> Array:
+    """`array` as (frames, width). A single frame may come without the first axis."""
+    if array.ndim not in (1, 2) or array.shape[-1] != width:
+        raise wrong_shape(name, f"(frames, {width})", array)
+    return np.atleast_2d(array)
+
+
+def bit_array(name: str, value: ArrayLike) -> Array:
+    if isinstance(value, np.ndarray) and value.dtype == np.uint8:
+        array, valid = value, value.max(initial=0) <= 1
+    else:
+        array = numeric(name, value, np.float64)
+        valid = np.all((array == 0) | (array == 1))
+    if not valid:
+        raise ValueError(f"{name} must hold only 0 and 1")
+    return np.asarray(array, np.uint8, order="C")
+
+
+def whole(name: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> int:
+    """`value` as an int. Sliders give floats, so 4.0 will do."""
+    if not isinstance(value, numbers.Real) or not abs(value) < 1e30 or value % 1 != 0:
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    number = int(value)  # type: ignore[call-overload]
+    if not low <= number <= high:
+        raise ValueError(f"{name} must be from {low} to {high}, not {number}")
+    return int(number)
+
+
+def real(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    return float(value)
+
+
+def instance(name: str, value: Any, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {kind.__name__}, not {type(value).__name__}")
+    return value
+
+
+def constellation_points(points: Any) -> Array:
+    """An array of points, or a `digital.constellation` taken as it is."""
+    if callable(getattr(points, "points", None)):
+        if points.dimensionality() != 1:
+            raise ValueError("points must be a constellation of dimensionality 1")
+        points = points.points()
+    array = numeric("points", points, np.complex64)
+    if array.ndim != 1 or array.size not in (2, 4, 8, 16, 32, 64, 128, 256):
+        raise wrong_shape("points", "(m,) with m a power of two from 2 to 256", array)
+    return array
+
+
+def bits_per_symbol(points: Array) -> int:
+    return len(points).bit_length() - 1

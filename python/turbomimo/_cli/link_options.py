@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The flags that describe a link."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from .._channels import MODEL_NAMES, channel_model
+from .._coding import conv_code
+from .._detection import DETECTORS, qam
+from .._frames import frame_format
+from .._study.link import Link
+
+_QAM_SIZES = {"bpsk": 2, "qpsk": 4} | {
+    form.format(size): size for size in (2, 4, 16, 64, 256) for form in ("{}", "{}qam", "qam{}")
+}
+_RATES = {"2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
+
+
+def _points(text: str) -> Any:
+    if text.lower().endswith(".npy"):
+        return np.load(text, allow_pickle=False)
+    name = text.lower().replace("-", "")
+    if name == "8psk":
+        return np.exp(2j * np.pi / 8 * np.argsort(np.arange(8) ^ np.arange(8) >> 1))
+    if name not in _QAM_SIZES:
+        raise ValueError(
+            f"--constellation must be bpsk, qpsk, 8psk, 16qam, 64qam, 256qam or a .npy file, "
+            f"not {text!r}"
+        )
+    return qam(_QAM_SIZES[name])
+
+
+def _code(words: list[str]) -> conv_code:
+    try:
+        generators = [int(word, 8) for word in " ".join(words).replace(",", " ").split()]
+    except ValueError:
+        raise ValueError(f"--code takes octal generators such as 133 171, not {words}") from None
+    return conv_code(generators)
+
+
+def _pattern(text: str | None, code: conv_code) -> list[int] | None:
+    if text is None:
+        return None
+    if text in _RATES and len(code.generators) != 2:
+        raise ValueError(f"--puncture {text} is for codes of rate 1/2; give a pattern instead")
+    digits = _RATES.get(text, text).replace(",", "")
+    if not digits or set(digits) - {"0", "1"}:
+        raise ValueError(f"--puncture must be 2/3, 3/4, 5/6 or a pattern like 1110, not {text!r}")
+    return [int(digit) for digit in digits]
+
+
+def add_channel_options(group: Any) -> None:
+    add = group.add_argument
+    add("--channel", default="tgn-c", help=f"{', '.join(MODEL_NAMES)}, or a .npy or .mat file")
+    add("--spacing", type=float, default=1.0, help="of TGn's antennas, in wavelengths (1)")
+    add("--los", action="store_true", help="add TGn's line of sight")
+
+
+def add_link_options(parser: argparse.ArgumentParser) -> None:
+    link = parser.add_argument_group("link (the paper's by default)")
+    add = link.add_argument
+    add("--streams", type=int, help="transmit antennas (4, or a channel file's)")
+    add("--rx-antennas", type=int, help="receive antennas (as many, or a channel file's)")
+    add("--constellation", default="16qam", help="bpsk, qpsk, 8psk, 16qam, 64qam, 256qam or .npy")
+    add("--code", nargs="+", default=["133", "171"], help="octal generators (133 171)")
+    add("--puncture", help="2/3, 3/4, 5/6, or a pattern such as 111001")
+    add("--vectors", type=int, default=64, help="per frame (64)")
+    add_channel_options(link)
+
+    receiver = parser.add_argument_group("receiver")
+    add = receiver.add_argument
+    add("--detector", choices=DETECTORS, default="sphere", help="scalar has the paper's node count")
+    clipping = receiver.add_mutually_exclusive_group()
+    clipping.add_argument("--clip", type=float, help="the paper's level, llr_max / SNR (none)")
+    clipping.add_argument("--llr-max", type=float, help="a clipping level in LLR units")
+    add("--qr", choices=("regularised", "sorted", "plain"), default="regularised")
+    add("--max-nodes", type=int, help="node budget per vector (none)")
+    add("--list-size", type=int, default=64, help="for the list detector (64)")
+    add("--loose-priors", action="store_true", help="the scalar search's untightened metric")
+    add("--llr-scale", type=float, default=1.0, help="multiplies unclipped LLRs (1)")
+    add("--clipped-scale", type=float, default=1.0, help="multiplies clipped LLRs (1)")
+    add("--log-map", action="store_true", help="decode by log-MAP instead of max-log")
+
+
+def link_from(options: argparse.Namespace) -> Link:
+    model = channel_model(options.channel, options.rx_antennas, options.streams)
+    code = _code(options.code)
+    fmt = frame_format(
+        model.streams,
+        _points(options.constellation),
+        code,
+        options.vectors,
+        puncture=_pattern(options.puncture, code),
+    )
+    passed_on = (
+        *("rx_antennas", "spacing", "los", "clip", "llr_max", "log_map", "detector", "qr"),
+        *("max_nodes", "list_size", "llr_scale", "clipped_scale"),
+    )
+    settings = {name: getattr(options, name) for name in passed_on}
+    return Link(fmt, options.channel, tight_priors=not options.loose_priors, **settings)
+
+
+def add_worker_options(parser: Any) -> None:
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--workers", type=int, help="threads (one per core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")

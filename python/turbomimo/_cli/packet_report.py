@@ -1,0 +1,135 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What `decode` and `rx` share: the receiver's flags, and the report of its packets."""
+
+import argparse
+import json
+import sys
+from contextlib import ExitStack
+
+from .._blocks import DEFAULT_ITERATIONS
+from .._detection import DETECTORS
+from .._io.pcap import PcapWriter
+from .._io.resampling import Resampling
+from .._streaming import Packet
+from .._wifi import WIFI_LLR_MAX, wifi_receiver
+from .output import note
+
+_REASONS = {
+    "bad_headers": "with a corrupt header",
+    "cut_off": "cut off",
+    "skipped_streams": "with more streams than antennas",
+    "skipped_stbc": "with STBC",
+    "skipped_ldpc": "with LDPC",
+    "skipped_40mhz": "of 40 MHz",
+    "skipped_vht": "of VHT",
+    "skipped_mcs": "with an MCS above 31",
+    "skipped_no_data": "with no data",
+    "dropped_packets": "dropped under overload",
+}
+_ROW = "{:>12} {:>10} {:>6} {:>4} {:>7} {:>8} {:>10}  {}\n"
+
+
+def add_receiver_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--iterations", type=int, default=DEFAULT_ITERATIONS, help="the most passes (%(default)s)")
+    add("--llr-max", type=float, default=WIFI_LLR_MAX, help="clipping level (%(default)s)")
+    add("--detector", choices=DETECTORS, default="sphere")
+    add("--threads", type=int, default=1, help="for the detector (1)")
+    add("--json", action="store_true", help="print JSON lines instead of a table")
+    add("--pcap", metavar="FILE", help="also write radiotap pcap; - for standard output alone")
+
+
+def receiver_from(options: argparse.Namespace, antennas: int, live: bool) -> wifi_receiver:
+    extra = {"detector": options.detector, "threads": options.threads}
+    return wifi_receiver(antennas, options.iterations, options.llr_max, live, **extra)
+
+
+class PacketReport:
+    """Writes packets with their places in the radio's own samples and hertz."""
+
+    def __init__(
+        self,
+        options: argparse.Namespace,
+        stack: ExitStack,
+        resampling: Resampling,
+        frequency: float | None,
+        epoch: float = 0,
+    ) -> None:
+        self.passed = self.failed = 0
+        self._resampling, self._epoch = resampling, epoch
+        self._line = self._json if options.json else self._table_row
+        self._prints = options.pcap != "-"
+        self._pcap = None
+        if options.pcap:
+            self._file = stack.enter_context(open(options.pcap, "wb")) if self._prints else sys.stdout.buffer  # noqa: SIM115
+            self._pcap = PcapWriter(self._file, frequency)
+
+    def write(self, packets: list[Packet]) -> None:
+        lines = []
+        for packet in packets:
+            packet["start"] = self._resampling.input_index(packet["start"])
+            packet["cfo_hz"] *= self._resampling.bandwidth / 20e6
+            if self._prints:
+                lines.append(self._line(packet))
+            if self._pcap:
+                self._pcap.write(packet, self._epoch + packet["start"] / self._resampling.rate)
+            self.passed += packet["crc_ok"]
+            self.failed += not packet["crc_ok"]
+        if packets:
+            sys.stdout.write("".join(lines))
+            sys.stdout.flush()
+            if self._pcap:
+                self._file.flush()
+
+    def _json(self, packet: Packet) -> str:
+        record = {
+            "start": packet["start"],
+            "fcs_ok": packet["crc_ok"],
+            "iterations": packet["iterations"],
+            "format": "HT" if "mcs" in packet else "legacy",
+            "mcs": packet.get("mcs"),
+            "rate_mbps": round(packet["rate_mbps"], 1),
+            "short_gi": packet.get("short_gi", False),
+            "length": len(packet["data"]),
+            "snr_db": round(packet["snr_db"], 1),
+            "cfo_hz": round(packet["cfo_hz"]),
+            "nodes": packet["nodes"],
+        }
+        if "mpdu" in packet:
+            record |= {key: packet[key] for key in ("mpdu", "mpdus", "damaged_delimiters")}
+        # Hex needs no escaping, and is most of the line.
+        return f'{json.dumps(record)[:-1]}, "psdu": "{packet["data"].hex()}"}}\n'
+
+    def _table_row(self, packet: Packet) -> str:
+        names = ("start", "format", "bytes", "FCS", "SNR dB", "CFO kHz", "iterations", "first bytes")
+        header = "" if self.passed + self.failed else _ROW.format(*names)
+        return header + _ROW.format(
+            packet["start"],
+            f"MCS {packet['mcs']}" if "mcs" in packet else f"{packet['rate_mbps']:g} Mb/s",
+            len(packet["data"]),
+            "ok" if packet["crc_ok"] else "BAD",
+            f"{packet['snr_db']:.1f}",
+            f"{packet['cfo_hz'] / 1e3:.1f}",
+            packet["iterations"],
+            packet["data"][:16].hex(),
+        )
+
+    def summarise(self, receiver: wifi_receiver, advice: str) -> None:
+        """Says what was seen and, if nothing decoded, what to check."""
+        seen = receiver.stats()["front_end"]
+        others = "".join(f", {seen[key]} {text}" for key, text in _REASONS.items() if seen[key])
+        milliseconds = 1e3 * seen["samples"] / self._resampling.bandwidth
+        note(f"{milliseconds:.1f} ms of signal: {self.passed} passed the FCS, {self.failed} failed{others}.")
+        if seen["bad_samples"]:
+            note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
+        if self.passed:
+            return
+        if seen["skipped_streams"]:
+            note("Nothing decoded: these packets need more antennas.")
+        elif any(seen[key] for key in _REASONS if key.startswith("skipped")):
+            note("Nothing decoded: these packets are of kinds that this receiver skips.")
+        elif seen["false_alarms"] or seen["bad_headers"] or self.failed:
+            alarms = seen["false_alarms"]
+            note(f"Nothing decoded, and {alarms} more stretches began like a packet. {advice}")
+        else:
+            note(f"Nothing decoded: no preamble was seen. {advice}")

@@ -1,0 +1,125 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`turbomimo simulate`."""
+
+import argparse
+import csv
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from .._study import plots
+from .._study.link import Link
+from .._study.sweep import operating_points, simulate
+from .._study.tally import Row
+from .link_options import add_link_options, add_worker_options, link_from
+from .output import check_outputs, note, print_table
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--snr", type=float, nargs="+", metavar="DB", help="per receive antenna (12 to 17)")
+    add("--target-fer", type=float, help="find the SNR for this frame error rate instead")
+    add("--iterations", type=int, nargs="+", default=[4], help="counts; N alone is 1 to N (4)")
+    add("--frames", type=int, help="the most per SNR (2000, or 100 / target)")
+    add("--errors", type=int, help="stop at this many frame errors (none, or 100 with a target)")
+    add_worker_options(parser)
+    add("--out", metavar="FILE", help="keep the results file, which the same command resumes")
+    add("--json", action="store_true", help="print JSON lines instead of a table")
+    add("--csv", metavar="FILE", help="also write CSV")
+    add("--plot", metavar="FILE", help="also draw a .png, .pdf or .svg")
+    add_link_options(parser)
+
+
+def _scratch_file(options: argparse.Namespace, link: Link) -> Path | None:
+    """Where a run without --out keeps its results until it has finished."""
+    plan = [getattr(options, n) for n in ("snr", "target_fer", "iterations", "frames", "errors")]
+    key = hashlib.sha256(repr([link._settings(), plan, options.seed]).encode()).hexdigest()[:16]
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "turbomimo")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / f"{key}.jsonl").touch()
+    except OSError as error:
+        note(f"This run cannot be resumed without --out: {error}")
+        return None
+    return folder / f"{key}.jsonl"
+
+
+def _study(options: argparse.Namespace, link: Link) -> Callable[..., list[Row]]:
+    counts = options.iterations[0] if len(options.iterations) == 1 else options.iterations
+    given = {n: getattr(options, n) for n in ("frames", "errors") if getattr(options, n) is not None}
+    given |= {"seed": options.seed, "workers": options.workers, "scheduler": options.scheduler}
+    given["progress"] = sys.stderr.isatty()
+    if options.target_fer is None:
+        return partial(simulate, options.snr or range(12, 18), link, counts, **given)
+    start = options.snr[0] if options.snr else 15.0
+    return partial(operating_points, link, counts, options.target_fer, start_db=start, **given)
+
+
+def _rate_cells(row: Row) -> list[object]:
+    return [
+        f"{row['snr_db']:g}",
+        row["iterations"],
+        row["frames"],
+        f"{row['fer']:.3g}",
+        f"{row['fer_low']:.2g} to {row['fer_high']:.2g}",
+        f"{row['ber']:.2e}",
+        f"{row['nodes']:.1f}",
+        f"{row['cpu_us']:.0f}",
+    ]
+
+
+def _point_cells(row: Row) -> list[object]:
+    if row["snr_db"] is None:
+        return [row["iterations"], "not reached", "", "", ""]
+    return [
+        row["iterations"],
+        f"{row['snr_db']:.2f}",
+        f"{row['snr_low']:.2f} to {row['snr_high']:.2f}",
+        f"{row['nodes']:.1f}",
+        f"{row['cpu_us']:.0f}",
+    ]
+
+
+def run(options: argparse.Namespace) -> int:
+    """Measures the error rates of a link, or the SNR that it needs."""
+    check_outputs([options.out, options.csv, options.plot], [options.channel])
+    if options.plot:
+        plots.check_writable(options.plot)
+    link = link_from(options)
+    study = _study(options, link)
+    scratch = None if options.out else _scratch_file(options, link)
+    try:
+        rows = study(file=options.out or scratch)
+    except BlockingIOError:
+        if options.out:
+            raise
+        rows, scratch = study(), None  # the same command is running twice
+    except KeyboardInterrupt:
+        if options.out or scratch:
+            note("The same command resumes from here.")
+        raise
+
+    costs = ["nodes/vector", "CPU us/frame"]
+    if options.json:
+        print(*map(json.dumps, rows), sep="\n", flush=True)
+    elif options.target_fer is None:
+        header = ["SNR dB", "iterations", "frames", "FER", "95% interval", "BER", *costs]
+        print_table(header, map(_rate_cells, rows))
+    else:
+        header = ["iterations", f"SNR dB for FER {options.target_fer:g}", "95% interval", *costs]
+        print_table(header, map(_point_cells, rows))
+    if options.csv:
+        with open(options.csv, "w", newline="") as file:
+            writer = csv.DictWriter(file, list(rows[0]))
+            writer.writeheader()
+            writer.writerows(rows)
+    if options.plot:
+        draw = plots.error_rates if options.target_fer is None else plots.operating_points
+        draw(rows, options.plot)
+    if scratch:
+        scratch.unlink(missing_ok=True)
+    return 0

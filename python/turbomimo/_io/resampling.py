@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Bringing a wider recording down to the 64 tones."""
+
+from fractions import Fraction
+from typing import Any
+
+from gnuradio import filter as filters
+
+MAX_RATIO = 100
+
+
+class Resampling:
+    """From `rate` to `bandwidth`, with a filter that is flat over the used tones."""
+
+    def __init__(self, rate: float, bandwidth: float) -> None:
+        if not (bandwidth > 0 and 1 - 1e-4 <= rate / bandwidth <= MAX_RATIO):
+            raise ValueError(
+                f"the sample rate is {rate / 1e6:g} MS/s, but a signal {bandwidth / 1e6:g} MHz "
+                f"wide needs from {bandwidth / 1e6:g} to {MAX_RATIO * bandwidth / 1e6:g}. If its "
+                "transmitter ran at this lower rate, give that as --bandwidth."
+            )
+        self.rate, self.bandwidth = rate, bandwidth
+        # What a small fraction leaves over, pilot tracking takes as a clock offset.
+        for limit in (64, 512, 4096, 32768):
+            self._ratio = Fraction(max(rate / bandwidth, 1)).limit_denominator(limit)
+            if abs(self._ratio * bandwidth / rate - 1) < 2e-6:
+                break
+        self.needed = self._ratio != 1
+        self._taps: list[float] = []
+        if self.needed:
+            gain, speed = self._ratio.denominator, self._ratio.numerator
+            self._taps = filters.firdes.low_pass_2(gain, speed, 0.5, 0.1, 60)
+        self.delay = max(0, len(self._taps) - 1) / 2 / self._ratio.denominator
+        """In input samples."""
+
+    def block(self) -> Any:
+        ratio = self._ratio
+        return filters.rational_resampler_ccf(ratio.denominator, ratio.numerator, self._taps)
+
+    def input_index(self, index: int) -> int:
+        """The input sample that an output sample stands for."""
+        return max(0, round(index * self._ratio + self.delay)) if self.needed else index

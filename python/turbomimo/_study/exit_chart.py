@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Extrinsic information transfer (S. ten Brink, 2001)."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Array, whole
+from .._coding import bcjr
+from .._detection import detect
+from .link import Link
+
+
+def mutual_information(llrs: Array, bits: Array) -> float:
+    """From histograms, since max-log and clipped LLRs are not true log-likelihood ratios."""
+    bins = np.rint(32 * np.tanh(llrs.ravel() / 6)).astype(int) + 32
+    joint = np.bincount(2 * bins + bits.ravel(), minlength=130).reshape(-1, 2) / bins.size
+    apart = joint.sum(0) * joint.sum(1, keepdims=True)
+    seen = joint > 0
+    return float(np.sum(joint[seen] * np.log2(joint[seen] / apart[seen])))
+
+
+def gaussian_priors(bits: Array, information: float, rng: np.random.Generator) -> Array:
+    """LLRs of a BPSK channel that carries this much information per bit."""
+    deviations = np.linspace(0, 12, 600)[:, None]
+    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
+    loss = np.logaddexp(0, -(deviations**2) / 2 - deviations * nodes) @ weights / weights.sum()
+    deviation = np.interp(information, 1 - loss / np.log(2), deviations[:, 0])
+    llrs: Array = (2.0 * bits - 1) * deviation**2 / 2 + deviation * rng.standard_normal(bits.shape)
+    return llrs
+
+
+def exit_chart(link: Link, snr_db: float, iterations: int, frames: int, seed: int) -> dict[str, Any]:
+    """Both transfer curves under Gaussian priors, and the path that the real loop takes."""
+    fmt = link._fmt
+    batches = -(-whole("frames", frames, 1, 2**25 // fmt.channel_bits) // link._batch_frames)
+    sent = [link._transmit(snr_db, seed, batch) for batch in range(batches)]
+    y, H, bits = (np.concatenate([getattr(s, n) for s in sent])[:frames] for n in ("y", "H", "bits"))
+    H = H[:, np.arange(fmt.vectors) % H.shape[1]].reshape(-1, *H.shape[2:])
+    signs = fmt.interleave(2.0 * fmt.code.encode(bits) - 1)
+    carried, truth = signs != 0, (signs > 0).astype(int)
+
+    def information(llrs: Array) -> float:
+        return mutual_information(llrs[carried], truth[carried])
+
+    def detector(priors: Array) -> Array:
+        priors = (priors * carried).reshape(len(H), -1)
+        arguments = (sent[0].noise_var, fmt.points, priors, link._clipping_level(snr_db))
+        result = detect(y.reshape(len(H), -1), H, *arguments, **link._options)
+        return result.extrinsic.reshape(frames, -1)
+
+    def decoder(llrs: Array) -> Array:
+        decoded = bcjr(fmt.deinterleave(llrs), fmt.code, log_map=link._log_map)
+        return fmt.interleave(decoded.extrinsic)
+
+    rng = np.random.default_rng(seed)
+    levels = np.linspace(0, 0.999, 21).tolist()
+    chart: dict[str, Any] = {"snr_db": snr_db, "prior": levels, "detector": [], "decoder": []}
+    for level in levels:
+        priors = gaussian_priors(truth, level, rng)
+        chart["detector"].append(information(detector(priors)))
+        chart["decoder"].append(information(decoder(priors)))
+
+    priors, path = np.zeros(truth.shape), [(0.0, 0.0)]
+    for _ in range(whole("iterations", iterations, 1, 64)):
+        llrs = detector(priors)
+        path.append((path[-1][0], information(llrs)))
+        priors = decoder(llrs)
+        path.append((information(priors), path[-1][1]))
+    return chart | {"trajectory": path}

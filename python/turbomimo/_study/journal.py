@@ -1,0 +1,129 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The results file: a line of settings, then a line for each batch, only ever appended to."""
+
+import dataclasses
+import fcntl
+import json
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from .tally import Tally
+
+FORMAT = "turbomimo-sweep"
+VERSION = 1
+
+Point = tuple[float, int]
+"""SNR in dB, and the number of iterations run."""
+
+
+class Journal:
+    """Totals by point. With a path, they are read from it, and each addition is written to it."""
+
+    def __init__(self, path: Path | None, settings: dict[str, Any]) -> None:
+        self._path = path
+        self._totals: dict[Point, Tally] = {}
+        self._synced = time.monotonic()
+        self._file = None
+        if path is None:
+            return
+        self._file = path.open("a+b", buffering=0)
+        try:
+            self._lock()
+            self._resume(json.loads(json.dumps(settings, default=lambda value: value.item())))
+        except BaseException:
+            self._file.close()
+            raise
+
+    def total(self, point: Point) -> Tally:
+        return self._totals.get(point) or Tally.empty(point[1])
+
+    def add(self, point: Point, batch: Tally) -> None:
+        record = {"snr_db": point[0], "batch": self.total(point).batches, **dataclasses.asdict(batch)}
+        del record["batches"]
+        self._append(json.dumps(record, separators=(",", ":")).encode() + b"\n")
+        self._totals[point] = self.total(point) + batch
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def _lock(self) -> None:
+        assert self._file
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BlockingIOError(f"another run is writing to {self._path}") from None
+
+    def _append(self, line: bytes) -> None:
+        if not self._file:
+            return
+        try:
+            while line:
+                line = line[self._file.write(line) :]
+            if time.monotonic() - self._synced > 5:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+        except OSError as error:
+            raise OSError(
+                f"cannot write to {self._path}: {error.strerror}. The results so far are safe, "
+                "and the same command will resume from them."
+            ) from error
+
+    def _resume(self, settings: dict[str, Any]) -> None:
+        assert self._file
+        assert self._path
+        header = json.dumps({"format": FORMAT, "version": VERSION, "settings": settings}).encode()
+        with self._path.open("rb") as lines:
+            first = lines.readline(1 << 20)
+            if header.startswith(first):  # new, or cut off in its first line
+                self._file.truncate(0)
+                self._append(header + b"\n")
+                return
+            self._check_header(first, settings)
+            whole = len(first)
+            for number, line in enumerate(lines, 2):
+                if not line.endswith(b"\n"):  # cut off, so its batch runs again
+                    self._file.truncate(whole)
+                    break
+                if line.strip():
+                    self._take(line, number)
+                whole += len(line)
+
+    def _check_header(self, line: bytes, settings: dict[str, Any]) -> None:
+        try:
+            header = json.loads(line)
+            ours = header["format"] == FORMAT and line.endswith(b"\n")
+            version, stored = header["version"], dict(header["settings"])
+        except (ValueError, KeyError, TypeError):
+            ours = False
+        if not ours:
+            raise ValueError(f"{self._path} exists and is not a results file; name another")
+        if version != VERSION:
+            raise ValueError(
+                f"{self._path} has format version {version}, and this release reads {VERSION}"
+            )
+        differences = [
+            f"{name} is {stored.get(name)} there and {settings.get(name)} here"
+            for name in {**settings, **stored}
+            if stored.get(name) != settings.get(name)
+        ]
+        if differences:
+            raise ValueError(
+                f"{self._path} was made with other settings: {'; '.join(differences)}. "
+                "It is unchanged; name another file."
+            )
+
+    def _take(self, line: bytes, number: int) -> None:
+        try:
+            record = json.loads(line)
+            point = (float(record.pop("snr_db")), len(record["frame_errors"]))
+            if record.pop("batch") != self.total(point).batches:
+                raise ValueError("its batch is out of order")
+            self._totals[point] = self.total(point) + Tally(batches=1, **record)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise ValueError(
+                f"{self._path} is damaged at line {number} ({error}). To resume, delete that "
+                "line and all after it."
+            ) from error

@@ -1,0 +1,148 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A link to simulate, and one batch of frames over it."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _native
+from .._arguments import Array, instance, real
+from .._channels import channel_model, complex_normal, noise_variance, pass_through
+from .._detection import detector_options
+from .._frames import frame_format
+from .tally import Tally
+
+
+def _digest(values: Array) -> str:
+    return hashlib.sha256(values.tobytes()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Frames:
+    bits: Array
+    H: Array
+    y: Array
+    noise_var: float
+
+
+class Link:
+    """A transmitter, a channel known to the receiver, and an iterative receiver.
+
+    The defaults are the paper's link.
+
+    Args:
+        fmt: the frame; by default the paper's, with a measured channel's number of streams.
+        channel, rx_antennas, spacing, los: as for `channel_model`.
+        clip: the paper's normalised clipping level, llr_max / SNR.
+        llr_max: a fixed clipping level instead. With neither, nothing is clipped.
+        log_map: decode by log-MAP instead of max-log.
+        **options: detector, qr, max_nodes, tight_priors, list_size, llr_scale and
+            clipped_scale, as for `detect`.
+    """
+
+    def __init__(
+        self,
+        fmt: frame_format | None = None,
+        channel: Any = "tgn-c",
+        *,
+        rx_antennas: int | None = None,
+        spacing: float = 1.0,
+        los: bool = False,
+        clip: float | None = None,
+        llr_max: float | None = None,
+        log_map: bool = False,
+        **options: Any,
+    ) -> None:
+        streams = None if fmt is None else instance("fmt", fmt, frame_format).streams
+        self._channel = channel_model(channel, rx_antennas, streams, spacing, los)
+        self._fmt = fmt or frame_format(self._channel.streams)
+        rx, streams = self._channel.rx_antennas, self._channel.streams
+        if rx < streams:
+            raise ValueError(f"rx_antennas must be at least the {streams} streams, not {rx}")
+        size = self._fmt.vectors * rx * streams
+        if size > 2**24:
+            raise ValueError(f"vectors * rx_antennas * streams must not exceed {2**24}")
+        if clip is not None and llr_max is not None:
+            raise ValueError("give clip or llr_max, not both")
+        if clip is not None and not real("clip", clip) >= 0:
+            raise ValueError(f"clip must be 0 or more, not {clip}")
+        self._clip, self._llr_max = clip, llr_max
+        self._log_map = bool(log_map)
+        detector_options(llr_max=self._clipping_level(0), **options)
+        self._options = {**(detector_options.__kwdefaults__ or {}), **options}
+        # Part of the results format: a batch's random numbers depend on its size.
+        self._batch_frames = min(128, max(1, 2**17 // size))
+
+    def _clipping_level(self, snr_db: float) -> float:
+        if self._clip is not None:
+            return float(self._clip * 10 ** (snr_db / 10))
+        return math.inf if self._llr_max is None else self._llr_max
+
+    def _settings(self) -> dict[str, Any]:
+        fmt = self._fmt
+        return {
+            "streams": fmt.streams,
+            "rx_antennas": self._channel.rx_antennas,
+            "points": f"{len(fmt.points)}:{_digest(fmt.points)}",
+            "code": [format(g, "o") for g in fmt.code.generators],
+            "vectors": fmt.vectors,
+            "puncture": "".join(map(str, fmt.puncture)),
+            "crc": fmt.crc,
+            "terminated": fmt.terminated,
+            "info_bits": fmt.info_bits,
+            "interleaver": _digest(fmt.interleaver),
+            **self._channel.identity(),
+            "clip": None if self._clip in (None, math.inf) else float(self._clip or 0),
+            "llr_max": None if self._llr_max in (None, math.inf) else float(self._llr_max or 0),
+            "log_map": self._log_map,
+            **self._options,
+        }
+
+    def _transmit(self, snr_db: float, seed: int, batch: int) -> Frames:
+        """Every SNR gets the same bits, channels and noise, which makes curves smooth."""
+        rng = np.random.default_rng([seed, batch])
+        fmt, frames = self._fmt, self._batch_frames
+        random_bytes = rng.integers(256, size=(frames, fmt.info_bits // 8 + 1), dtype=np.uint8)
+        bits = np.unpackbits(random_bytes, axis=1, count=fmt.info_bits)
+        H = self._channel.draw(rng, frames, fmt.vectors)
+        noise_var = noise_variance(snr_db, fmt.streams, fmt.points)
+        y = pass_through(H, fmt.encode(bits))
+        y += complex_normal(rng, y.shape, noise_var)
+        return Frames(bits, H, y, noise_var)
+
+    def _run(
+        self,
+        snr_db: float,
+        iterations: int,
+        seed: int,
+        batch: int,
+        frames: int,
+        check: Callable[[], None] = lambda: None,
+    ) -> Tally:
+        """The first `frames` frames of a batch. `check` may raise to abandon them."""
+        sent = self._transmit(snr_db, seed, batch)
+        options = detector_options(llr_max=self._clipping_level(snr_db), **self._options)
+        decided, nodes, seconds = _native.iterate(
+            self._fmt,
+            sent.y[:frames],
+            sent.H[:frames],
+            sent.noise_var,
+            options,
+            iterations,
+            self._log_map,
+            check,
+        )
+        errors = np.count_nonzero(decided != sent.bits[:frames, None], axis=2)
+        return Tally(
+            batches=1,
+            frames=frames,
+            frame_errors=np.count_nonzero(errors, axis=0).tolist(),
+            bit_errors=errors.sum(axis=0).tolist(),
+            squared_errors=(errors**2).sum(axis=0).tolist(),
+            nodes=np.cumsum(nodes).tolist(),
+            seconds=np.cumsum(seconds).round(7).tolist(),
+        )

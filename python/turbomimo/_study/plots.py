@@ -1,0 +1,130 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The figures."""
+
+import os
+from collections.abc import Iterable
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from .._optional import from_distribution
+from .tally import Row
+
+File = str | os.PathLike[str]
+OPERATING_POINT = "SNR for 1% frame errors (dB)"
+
+
+def new_figure(columns: int = 1, size: tuple[float, float] = (7.5, 5.2)) -> tuple[Any, list[Any]]:
+    figure = from_distribution("matplotlib.figure", "Plotting").Figure(size, 110, layout="tight")
+    axes = list(figure.subplots(1, columns, squeeze=False)[0])
+    for panel in axes:
+        panel.grid(True, which="both", alpha=0.25)
+    return figure, axes
+
+
+def check_writable(file: File) -> None:
+    """Fails now, not after the simulation."""
+    if Path(file).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"a plot's name must end in .png, .pdf or .svg, not {file}")
+    from_distribution("matplotlib.figure", "Plotting")
+
+
+def _by(key: str, rows: Iterable[Row]) -> list[tuple[Any, list[Row]]]:
+    ordered = sorted(rows, key=lambda row: row[key])
+    return [(value, list(group)) for value, group in groupby(ordered, lambda row: row[key])]
+
+
+def _passes(count: int) -> str:
+    return f"{count} iteration{'s' * (count > 1)}"
+
+
+def error_rates(rows: list[Row], file: File) -> None:
+    figure, axes = new_figure(2, (10, 4.4))
+    for panel, rate, title in zip(axes, ("fer", "ber"), ("Frame", "Bit"), strict=True):
+        for count, curve in _by("iterations", rows):
+            seen = sorted((r for r in curve if r[rate] > 0), key=lambda r: r["snr_db"])
+            bars = [
+                [r[rate] - max(r[f"{rate}_low"], r[rate] / 10) for r in seen],
+                [r[f"{rate}_high"] - r[rate] for r in seen],
+            ]
+            x, y = [r["snr_db"] for r in seen], [r[rate] for r in seen]
+            panel.errorbar(x, y, bars, marker="o", capsize=3, label=_passes(count))
+        if not any(row[rate] for row in rows):
+            panel.set(ylim=(1e-6, 1), title="No errors were seen")
+        panel.set(yscale="log", xlabel="SNR per receive antenna (dB)", ylabel=f"{title} error rate")
+    axes[0].legend(title="with 95% intervals")
+    figure.savefig(file)
+
+
+def operating_points(rows: list[Row], file: File) -> None:
+    figure, (panel,) = new_figure()
+    found = [row for row in rows if row["snr_db"] is not None]
+    counts = [row["iterations"] for row in found]
+    margins = [row["snr_high"] - row["snr_db"] for row in found]
+    panel.errorbar(counts, [row["snr_db"] for row in found], margins, marker="o", capsize=3)
+    label = f"SNR for a frame error rate of {rows[0]['target_fer']:g} (dB)"
+    panel.set(xlabel="Iterations", xticks=counts, ylabel=label)
+    figure.savefig(file)
+
+
+def _labelled_curve(panel: Any, curve: list[Row], cost: str, labels: bool, **style: Any) -> None:
+    found = [row for row in curve if row["snr_db"] is not None]
+    (line,) = panel.plot([r["snr_db"] for r in found], [r[cost] for r in found], ms=4, **style)
+    for row in found if labels else []:
+        text = "∞" if row["setting"] is None else f"{row['setting']:g}"
+        place = (row["snr_db"], row[cost])
+        shift = {"xytext": (4, 3), "textcoords": "offset points"}
+        panel.annotate(text, place, color=line.get_color(), fontsize=7, **shift)
+
+
+def node_trade_off(rows: list[Row], file: File, with_lists: bool) -> None:
+    """The paper's first figure, or its second."""
+    figure, (panel,) = new_figure()
+    for colour, (count, group) in enumerate(_by("iterations", rows)):
+        for family, name, style in (
+            ("sphere", "Single tree search", {"marker": "o"}),
+            ("list", "List decoder", {"marker": "s", "linestyle": "--"}),
+        )[: 1 + with_lists]:
+            curve = [row for row in group if row["family"] == family]
+            label = f"{name}, {_passes(count)}" if with_lists else _passes(count)
+            _labelled_curve(panel, curve, "paper_nodes", True, color=f"C{colour}", label=label, **style)
+    labels = "clipping levels" + (" and list sizes" if with_lists else "")
+    panel.set(yscale="log", xlabel=OPERATING_POINT, ylabel="Cumulative nodes per vector")
+    panel.set_title(f"4x4 16-QAM on TGn C, sorted QR; labels are {labels}", fontsize=10)
+    panel.legend(fontsize=8)
+    figure.savefig(file)
+
+
+def time_trade_off(rows: list[Row], file: File) -> None:
+    figure, (panel,) = new_figure(size=(8.5, 5.6))
+    families = {
+        "sphere": "Sphere",
+        "corrected": "Sphere with LLR correction",
+        "list": "List decoder",
+        "mmse-pic": "MMSE-PIC",
+        "mmse": "Linear MMSE",
+    }
+    markers = dict(zip((1, 2, 4, 8), "os^D", strict=True))
+    for colour, (family, name) in enumerate(families.items()):
+        panel.plot([], [], color=f"C{colour}", label=name)
+        for count, curve in _by("iterations", (row for row in rows if row["family"] == family)):
+            style = {"color": f"C{colour}", "marker": markers[count], "linewidth": 0.8}
+            _labelled_curve(panel, curve, "cpu_us", False, **style)
+    for count, marker in markers.items():
+        panel.plot([], [], marker, color="grey", label=_passes(count))
+    panel.set(yscale="log", xlabel=OPERATING_POINT, ylabel="CPU time per frame (µs)")
+    panel.set_title("Detector and decoder; a line joins clipping levels or list sizes", fontsize=10)
+    panel.legend(fontsize=8, ncols=2)
+    figure.savefig(file)
+
+
+def exit_chart(chart: dict[str, Any], file: File) -> None:
+    figure, (panel,) = new_figure(size=(6, 6))
+    panel.plot(chart["prior"], chart["detector"], label=f"Detector at {chart['snr_db']:g} dB")
+    panel.plot(chart["decoder"], chart["prior"], label="Decoder (axes swapped)")
+    panel.plot(*zip(*chart["trajectory"], strict=True), "k.-", lw=1, label="Measured trajectory")
+    panel.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    panel.set_xlabel("Information from decoder to detector (bit)")
+    panel.set_ylabel("Information from detector to decoder (bit)")
+    panel.legend(loc="lower right")
+    figure.savefig(file)

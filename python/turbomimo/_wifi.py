@@ -1,0 +1,155 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""802.11a/g/n at 20 MHz: blocks, and the same transmitter and receiver on arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arguments import Array, numeric, real, whole, wrong_shape
+from ._blocks import DEFAULT_ITERATIONS, LoopBlock, bcjr_decoder, sphere_detector
+from ._streaming import Packet, decode_chunks
+
+SAMPLE_RATE = 20e6
+WIFI_LLR_MAX = 8.0
+
+
+class wifi_front_end(_native.wifi_front_end):
+    """A sample stream per antenna in; each packet's data field out, for `sphere_detector`.
+
+    With `live`, the source is never held up: packets queue, the backlog lowers the detector's
+    effort, and a packet that finds the queue full is dropped and counted on "stats".
+    """
+
+    def __init__(self, antennas: int, live: bool = False) -> None:
+        super().__init__(whole("antennas", antennas), bool(live))
+
+
+class wifi_transmitter(_native.wifi_transmitter):
+    """PDUs in on "pdus"; a burst per PDU out, on a sample stream per antenna.
+
+    Args:
+        antennas: 1 to 4. Those beyond a packet's streams are silent.
+        mcs: 0 to 31. Can change while running.
+        rate_mbps: 6 to 54 sends 802.11a/g packets instead; 0 uses `mcs`.
+        append_fcs: if False, PDUs already end in their FCS.
+        level: each antenna's RMS. A packet whose peak would clip is sent lower.
+        gap: zeros after each packet, as part of its burst.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        mcs: int = 0,
+        rate_mbps: int = 0,
+        short_gi: bool = False,
+        append_fcs: bool = True,
+        level: float = 0.15,
+        gap: int = 1024,
+    ) -> None:
+        super().__init__(
+            whole("antennas", antennas),
+            whole("mcs", mcs),
+            whole("rate_mbps", rate_mbps),
+            bool(short_gi),
+            bool(append_fcs),
+            real("level", level),
+            whole("gap", gap),
+        )
+
+    def set_mcs(self, mcs: int) -> None:
+        self._set_mcs(whole("mcs", mcs))
+
+
+class wifi_receiver(LoopBlock):
+    """A sample stream per antenna in; a PDU per MPDU out on "pdus", and counters on "stats".
+
+    PDUs end in their FCS, and those that fail it come too, with "crc_ok" false. `live` is as
+    for `wifi_front_end`, and `options` go to `sphere_detector`.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        iterations: int = DEFAULT_ITERATIONS,
+        llr_max: float = WIFI_LLR_MAX,
+        live: bool = False,
+        **options: Any,
+    ) -> None:
+        front = wifi_front_end(antennas, live)
+        count = int(antennas)
+        super().__init__(
+            "wifi_receiver",
+            gr.io_signature(count, count, gr.sizeof_gr_complex),
+            gr.io_signature(0, 0, 0),
+        )
+        unused = _native.wifi_format(0, 1)  # every packet's tag brings its own
+        detector = sphere_detector(unused, count, iterations, llr_max, **options)
+        self._connect_loop(front, detector, bcjr_decoder(unused))
+        for port in range(count):
+            self.connect((self, port), (front, port))
+        self.message_port_register_hier_out("stats")
+        self.msg_connect(front, "stats", self, "stats")
+
+
+def wifi_modulate(
+    data: bytes | Sequence[bytes],
+    mcs: int = 0,
+    *,
+    rate_mbps: int = 0,
+    short_gi: bool = False,
+    append_fcs: bool = True,
+    smoothing: bool = True,
+    scrambler: int = 93,
+    level: float = 0.15,
+) -> Array:
+    """One packet as (streams, samples). A list of MPDUs is sent as an A-MPDU.
+
+    `smoothing` is the HT-SIG bit that lets a receiver smooth its channel estimate. The other
+    arguments are as for `wifi_transmitter`.
+    """
+    aggregated = isinstance(data, list | tuple)
+    mpdus: list[Any] = list(data) if aggregated else [data]
+    for mpdu in mpdus:
+        is_array = isinstance(mpdu, np.ndarray) and mpdu.dtype == np.uint8
+        if not is_array and not isinstance(mpdu, bytes | bytearray | memoryview):
+            raise TypeError(f"data must be bytes or a list of bytes, not {type(mpdu).__name__}")
+    chains: Array = _native.wifi_modulate(
+        [bytes(mpdu) for mpdu in mpdus],
+        aggregated,
+        whole("mcs", mcs),
+        whole("rate_mbps", rate_mbps),
+        bool(short_gi),
+        bool(smoothing),
+        bool(append_fcs),
+        whole("scrambler", scrambler),
+        real("level", level),
+    )
+    return chains
+
+
+def wifi_decode(
+    samples: ArrayLike,
+    iterations: int = DEFAULT_ITERATIONS,
+    llr_max: float = WIFI_LLR_MAX,
+    **options: Any,
+) -> list[Packet]:
+    """Receives (antennas, samples) at 20 MS/s, or one antenna's samples alone.
+
+    Returns a dict per MPDU: the metadata of `wifi_receiver`'s PDU, with its bytes as "data".
+    """
+    array = numeric("samples", samples, np.complex64)
+    streams = np.atleast_2d(array)
+    if array.ndim not in (1, 2) or not 1 <= len(streams) <= 4:
+        raise wrong_shape("samples", "(antennas, samples) with 1 to 4 antennas", array)
+    packets: list[Packet] = []
+    receiver = wifi_receiver(len(streams), iterations, llr_max, **options)
+    decode_chunks([streams], receiver, packets.extend)
+    for packet in packets:
+        del packet["arrived"]
+        shape = (-1, len(streams), packet["streams"])
+        packet["channel_estimate"] = packet["channel_estimate"].reshape(shape)
+    return packets

@@ -1,0 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+pkg_check_modules(SOAPY REQUIRED IMPORTED_TARGET SoapySDR)
+add_library(turbomimo_test_radio MODULE test_radio.cc)
+target_link_libraries(turbomimo_test_radio PRIVATE PkgConfig::SOAPY)
