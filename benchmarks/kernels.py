@@ -16,6 +16,8 @@ import numpy as np
 from common import ROOT, print_machine, seconds, wide_sets
 from gnuradio import blocks, fec, gr, trellis
 from gnuradio import turbomimo as tm
+from gnuradio.turbomimo import _native
+from gnuradio.turbomimo._coding import bcjr_metric
 from gnuradio.turbomimo._channels import complex_normal
 from gnuradio.turbomimo._cli.output import print_table
 
@@ -100,12 +102,22 @@ def decoders() -> None:
         source = blocks.vector_source_b(soft, True)
         return flowgraph_seconds(source, 2 * STEPS * frames, fec.decoder(kernel, 1, 1)) / frames
 
-    def ours() -> float:
-        batches = np.split(llrs, 20)
-        return seconds(lambda: [tm.bcjr(batch, code).info[0, 0] for batch in batches]) / len(llrs)
+    def ours(fixed_point: bool, with_info: bool) -> float:
+        metric = bcjr_metric(fixed_point=fixed_point)
+
+        def work() -> None:
+            for batch in 5 * np.split(llrs, 40):
+                _native.bcjr(batch, code, True, metric, False, with_info)
+
+        return seconds(work) / (5 * len(llrs))
 
     timers: dict[str, Timer] = {"trellis.siso_f": siso, "fec.cc_decoder (hard output)": viterbi}
-    timers |= {f"bcjr with extrinsics, {name}": partial(on, name, ours) for name in wide_sets()}
+    for label, arguments in (
+        ("bcjr(): extrinsic and information LLRs", (False, True)),
+        ("the block's early pass: extrinsic LLRs", (False, False)),
+        ("the same with fixed_point", (True, False)),
+    ):
+        timers |= {f"{label}, {n}": partial(on, n, partial(ours, *arguments)) for n in wide_sets()}
     times = race(timers)
     peers = list(times.values())[:2]
     print_table(

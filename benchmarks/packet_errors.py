@@ -13,6 +13,7 @@ from gnuradio import turbomimo as tm
 from gnuradio.turbomimo import _air, _native, _wifi
 from gnuradio.turbomimo._channels import TONE_SPACING, complex_normal
 from gnuradio.turbomimo._cli.output import note, print_table
+from gnuradio.turbomimo._coding import bcjr_metric
 from gnuradio.turbomimo._detection import detector_options
 from gnuradio.turbomimo._study.plots import new_figure
 
@@ -67,7 +68,7 @@ class Trial:
         H = np.array([p.response(TONE_SPACING * DATA_TONES) for p in self.paths])
         H *= turn * _air.LEVEL * 64 / math.sqrt(56)
         options = detector_options(llr_max=_wifi.WIFI_LLR_MAX)
-        return _native.iterate(fmt, y, H, 64 * noise_power, options, passes, False, lambda: None)[0]
+        return _native.iterate(fmt, y, H, 64 * noise_power, options, passes, bcjr_metric(), lambda: None)[0]
 
     def errors(self, receiver: str, snr_db: float) -> int:
         power = _air.noise_power(snr_db, self.streams)

@@ -16,6 +16,12 @@ target_compile_definitions(turbomimo-signal PRIVATE "HWY_DISABLED_TARGETS=(${unu
 target_compile_options(turbomimo-signal PRIVATE -fno-math-errno -fno-trapping-math
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -fno-semantic-interposition>)
 
+# GCC 12 vectorises Highway's one-lane sums of squares wrongly, counting a term twice. These
+# files have explicit SIMD and nothing to gain from it.
+set_source_files_properties(kernels/qr.cc kernels/batched_search.cc kernels/direct_detection.cc
+    kernels/mmse_pic.cc wifi/sample_history.cc
+    PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-vectorize>)
+
 add_library(gnuradio-turbomimo SHARED ${block_sources})
 target_link_libraries(gnuradio-turbomimo
     PUBLIC gnuradio::gnuradio-runtime PRIVATE turbomimo-signal Threads::Threads)

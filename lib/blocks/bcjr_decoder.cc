@@ -15,10 +15,10 @@ constexpr size_t max_held_frames = 1024;
 class decoder_block : public bcjr_decoder, public counting_block
 {
 public:
-    decoder_block(const frame_format& format, bool log_map)
+    decoder_block(const frame_format& format, bcjr_metric metric)
         : gr::block("bcjr_decoder", io_signature::make(1, 1, sizeof(float)),
                     io_signature::make(0, 1, sizeof(uint8_t))),
-          d_formats(format), d_decoder(log_map)
+          d_formats(format), d_decoder(metric)
     {
         dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
         message_port_register_out(TURBOMIMO_KEY("feedback"));
@@ -159,6 +159,8 @@ private:
     void release(decoded_frame& frame)
     {
         d_released = frame.tag.frame;
+        if (frame.bits.empty())
+            return report(d_dropped, concat("dropped frame ", frame.tag.frame, ", whose last pass never came"));
         ++d_frames;
         d_failures += frame.tag.format.format.params().check != frame_check::none && !frame.check_passed;
         if (!pmt::is_null(message_subscribers(TURBOMIMO_KEY("pdus"))))
@@ -202,9 +204,9 @@ private:
 
 } // namespace
 
-bcjr_decoder::sptr bcjr_decoder::make(const frame_format& format, bool log_map)
+bcjr_decoder::sptr bcjr_decoder::make(const frame_format& format, bcjr_metric metric)
 {
-    return gnuradio::make_block_sptr<decoder_block>(format, log_map);
+    return gnuradio::make_block_sptr<decoder_block>(format, metric);
 }
 
 } // namespace gr::turbomimo

@@ -55,14 +55,24 @@ protected:
     }
 
     /// Sleeps until input or a message arrives. A block whose forecast asks for no input is
-    /// called again at once, so it has to do its own waiting.
+    /// called again at once, so it has to do its own waiting. The buffers must not be touched
+    /// afterwards in the same call to work.
     void wait_for_news(int milliseconds = 100)
     {
-        auto& signals = detail()->d_tpb;
+        const auto own = detail();
         const boost::this_thread::disable_interruption finish_this_call;
-        gr::thread::scoped_lock lock(signals.mutex);
-        if (!signals.input_changed)
-            signals.input_cond.timed_wait(lock, boost::posix_time::milliseconds(milliseconds));
+        // During work the scheduler marks the buffers as in use, and a starved neighbour waits
+        // for that mark to go. It may be the very block that this one is waiting for.
+        own->post_work_cleanup();
+        {
+            gr::thread::scoped_lock lock(own->d_tpb.mutex);
+            if (!own->d_tpb.input_changed)
+                own->d_tpb.input_cond.timed_wait(lock, boost::posix_time::milliseconds(milliseconds));
+        }
+        for (int port = 0; port < own->noutputs(); ++port)
+            own->output(port)->increment_active();
+        for (int port = 0; port < own->ninputs(); ++port)
+            own->input(port)->buffer()->increment_active();
     }
 
     /// True once nothing more will come from an input.
@@ -71,6 +81,15 @@ protected:
         const auto reader = detail()->input(port);
         const gr::thread::scoped_lock lock(*reader->mutex());
         return reader->done() && reader->items_available() == 0;
+    }
+
+    /// True once a reader of the output has finished. The scheduler only notices that when the
+    /// buffer is full, which a block that waits for answers or leaves a gap may never make it.
+    bool output_abandoned()
+    {
+        const auto buffer = detail()->output(0);
+        const gr::thread::scoped_lock lock(*buffer->mutex());
+        return buffer->done();
     }
 
     /// The tags on the next `count` items of input 0, in stream order.

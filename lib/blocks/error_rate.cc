@@ -36,9 +36,8 @@ public:
             d_next = 0;
         }
         const auto* sent = static_cast<const uint8_t*>(in[0]);
-        const int lead = d_sent.size() - d_next < d_max_lead ? available[0] : 0;
-        d_sent.insert(d_sent.end(), sent, sent + lead);
-        consume(0, lead);
+        const int lead = d_sent.size() - d_next < d_max_lead ? available[0] - d_left : 0;
+        d_sent.insert(d_sent.end(), sent + d_left, sent + d_left + lead);
 
         const auto* decoded = static_cast<const uint8_t*>(in[1]);
         const size_t count = std::min<size_t>(available[1], d_sent.size() - d_next);
@@ -58,6 +57,10 @@ public:
         }
         d_next += at;
         consume(1, static_cast<int>(at));
+        // With no output connected, the scheduler ends a block as soon as any input is used up.
+        const int copied = d_left + lead;
+        d_left = d_next < d_sent.size();
+        consume(0, copied - d_left);
         if (lead == 0 && at == 0)
             wait_for_news();
         return out.empty() ? 0 : produced;
@@ -88,7 +91,7 @@ private:
     void start_afresh() override
     {
         d_sent.clear();
-        d_next = d_position = d_errors = 0;
+        d_next = d_position = d_errors = d_left = 0;
     }
 
     const size_t d_frame_bits, d_window, d_max_lead;
@@ -96,6 +99,7 @@ private:
     size_t d_next = 0;     ///< in d_sent
     size_t d_position = 0; ///< in the frame
     int d_errors = 0;
+    int d_left = 0; ///< sent bits that are copied but not yet consumed
     std::deque<int> d_recent;
     int64_t d_recent_bit_errors = 0;
     int64_t d_recent_frame_errors = 0;

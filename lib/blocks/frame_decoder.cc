@@ -35,16 +35,21 @@ decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs)
     format.deinterleave(llrs, d_coded.data());
 
     const poll_hook never;
-    const bcjr_task task{format.code(), d_coded.data(), steps, format.params().terminated,
-                         frame.tag.last ? nullptr : d_extrinsic.data(), d_info.data(), never};
+    bcjr_task task{format.code(), d_coded.data(), steps, format.params().terminated,
+                   frame.tag.last ? nullptr : d_extrinsic.data(), nullptr, never};
     const bool checked = format.params().check != frame_check::none;
-    frame.check_passed = checked && !d_log_map && viterbi(task, frame.bits.data()) && passes_check(frame);
+    const bool decided = checked && d_metric != bcjr_metric::log_map && viterbi(task, frame.bits.data());
+    frame.check_passed = decided && passes_check(frame);
     if (!frame.check_passed) {
-        bcjr(task, d_log_map);
+        if (frame.tag.last || (checked && !decided))
+            task.info = d_info.data();
+        bcjr(task, d_metric);
+    }
+    if (task.info) {
         std::transform(d_info.begin(), d_info.end(), frame.bits.begin(), [](float llr) { return llr > 0; });
         frame.check_passed = passes_check(frame);
     }
-    frame.bits.resize(format.info_bits());
+    frame.bits.resize(decided || task.info ? format.info_bits() : 0);
 
     if (!frame.tag.last && !frame.check_passed) {
         size_t size = format.channel_bits();

@@ -14,7 +14,7 @@ struct decoded_frame {
     std::vector<pmt::pmt_t> pdus() const;
 
     pass_tag tag;
-    std::vector<uint8_t> bits;
+    std::vector<uint8_t> bits; ///< empty after an early pass that has no check to make
     bool check_passed = false;
     wifi::bytes psdu;
     wifi::psdu_contents contents;
@@ -26,12 +26,12 @@ struct decoded_frame {
 class frame_decoder
 {
 public:
-    explicit frame_decoder(bool log_map) : d_log_map(log_map) {}
+    explicit frame_decoder(bcjr_metric metric) : d_metric(metric) {}
 
     decoded_frame decode(pass_tag tag, const float* llrs);
 
 private:
-    bool d_log_map;
+    bcjr_metric d_metric;
     std::vector<float> d_coded, d_extrinsic, d_info;
 };
 

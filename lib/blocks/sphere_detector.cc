@@ -106,6 +106,8 @@ public:
         if (produced > 0) {
             d_last_news = clock::now();
         } else if (consumed == 0) {
+            if (output_abandoned())
+                return WORK_DONE;
             wait_for_news();
             check_patience();
         }

@@ -44,6 +44,8 @@ public:
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override
     {
+        if (d_live && output_abandoned())
+            return WORK_DONE;
         const int count = *std::min_element(available.begin(), available.end());
         int consumed = 0;
         while (consumed < count && (d_live || d_queued + d_outbox.items() < static_cast<size_t>(room))) {

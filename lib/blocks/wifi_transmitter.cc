@@ -67,8 +67,6 @@ public:
         int produced = 0;
         for (size_t port = 0; port < out.size(); ++port)
             produced = d_outboxes[port].send(*this, static_cast<int>(port), out[port], room);
-        if (produced == 0 && !finished())
-            wait_for_news();
         return produced;
     }
 

@@ -16,30 +16,18 @@
 #define HWY_TARGET_INCLUDE "kernels/batched_search.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernels/compress_inl.h"
-
-#ifndef TUNE
-#define TUNE(name, value) ([] { static const float v = getenv(#name) ? atof(getenv(#name)) : value; return v; }())
-#endif
+#include "kernels/node_list_inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turbomimo::HWY_NAMESPACE {
 namespace {
 
-constexpr int max_batch = 64;
-constexpr int list_capacity = 2048; // children of one batch
-
-/// Nodes on one level. Level i keeps its label in byte i % 4 of word i / 4.
-template <int Capacity>
-struct alignas(64) node_list {
-    float distance[Capacity + 2 * max_lanes];
-    int32_t word[2][Capacity + 2 * max_lanes];
-    int count;
-};
+constexpr int max_batch = 32; // of parents whose children are listed
+constexpr int poll_interval = 1 << 16;
 
 struct alignas(64) workspace {
-    node_list<list_capacity> open[max_levels];
-    node_list<list_capacity> batch;
+    node_list open[max_levels];
+    node_list batch;
     // By level and label.
     float own_cost[max_levels][max_points]; ///< priors and regularisation
     float label_bound[max_levels][max_points];
@@ -92,36 +80,7 @@ private:
     int points() const { return 1 << bits(); }
     int vector_bits() const { return levels() * bits(); }
 
-    struct nodes {
-        vfloat distance;
-        vint word[Words];
-
-        HWY_INLINE vint label(int level) const
-        {
-            const vint from = Words > 1 && level >= 4 ? word[Words - 1] : word[0];
-            return hn::ShiftRightSame(from, 8 * (level % 4)) & hn::Set(di, 255);
-        }
-    };
-
-    template <class List>
-    static HWY_INLINE nodes read(const List& list, int at)
-    {
-        nodes out;
-        out.distance = load(list.distance + at);
-        for (int i = 0; i < Words; ++i)
-            out.word[i] = hn::LoadU(di, list.word[i] + at);
-        return out;
-    }
-
-    template <class List>
-    static HWY_INLINE int append(const nodes& from, vmask keep, List& list, int at)
-    {
-        const compressor front(keep);
-        store(front(from.distance), list.distance + at);
-        for (int i = 0; i < Words; ++i)
-            hn::StoreU(hn::BitCast(di, front(hn::BitCast(df, from.word[i]))), di, list.word[i] + at);
-        return at + static_cast<int>(hn::CountTrue(df, keep));
-    }
+    using nodes = node_lanes<Words>;
 
     HWY_INLINE vfloat lookup(const float* table, vint label) const
     {
@@ -147,7 +106,7 @@ private:
     void start()
     {
         d_nodes = 0;
-        d_next_poll = 1 << 16;
+        d_next_poll = poll_interval;
         d_budget_hit = false;
         d_map_metric = infinity;
         d_leaf_batches = 0;
@@ -250,16 +209,16 @@ private:
 
     /// Searches below `parents`, whose children are on `level`. Level is the same, or negative.
     template <int Level>
-    void expand(int run_time_level, const node_list<list_capacity>& parents)
+    void expand(int run_time_level, const node_list& parents)
     {
         const int level = Level >= 0 ? Level : run_time_level;
         const int count = parents.count;
         d_nodes += count;
         if constexpr (Bits > 0 && Level <= 0)
-            if (level == 0 && levels() > 1 && count * points() > TUNE(SL, 1) * lanes && d_task.symbols.separable)
+            if (level == 0 && count > 1 && sliceable())
                 return slice_leaves(parents);
         for (int at = 0; at < count; at += lanes) {
-            const nodes some = read(parents, at);
+            const nodes some = nodes::read(parents, at);
             const vcomplex centre = centre_below(some, level);
             store(centre.re, w.centre_re + at);
             store(centre.im, w.centre_im + at);
@@ -299,49 +258,71 @@ private:
             descend<Level>(level, least);
     }
 
-    /// The last level of a separable constellation, with a parent in each lane. Its own bits
-    /// follow from two one-dimensional problems, and only each parent's best leaf goes further.
-    void slice_leaves(const node_list<list_capacity>& parents)
-    {
-        constexpr int half = Bits / 2;
-        constexpr int side = 1 << half;
-        const constellation& symbols = d_task.symbols;
+    static constexpr int half = Bits / 2;
+    static constexpr int side = 1 << half;
+
+    /// One level of a separable constellation, as two one-dimensional problems.
+    struct slicer {
         float position[2][side];
         float cost[2][side];
-        vfloat best[2][side];
-        const float ridge = d_block.regularised ? 1 / symbols.mean_energy : 0;
-        for (int axis = 0; axis < 2; ++axis)
-            for (int i = 0; i < side; ++i) {
-                const float value = axis == 0 ? d_re[i * side] : d_im[i];
-                position[axis][i] = d_block.r_re[0][0][d_lane] * value;
-                cost[axis][i] = (symbols.peak_energy / 2 - value * value) * ridge;
-                for (int b = 0; b < half; ++b)
-                    cost[axis][i] += w.prior_cost[(i >> (half - 1 - b)) & 1][axis * half + b];
-                best[axis][i] = splat(infinity);
-            }
+        int shift;
 
-        auto& leaves = w.open[0];
-        const int count = parents.count;
-        int kept = 0;
-        for (int at = 0; at < count; at += lanes) {
-            nodes some = read(parents, at);
-            const vcomplex centre = centre_below(some, 0);
-            const vfloat bound = bound_of(some, 1, 0);
-            vfloat metric[2][side];
-            vfloat least[2] = {splat(infinity), splat(infinity)};
+        /// For a node in each lane: fills the increments along each axis and their minima, and
+        /// adds the best child's label.
+        HWY_INLINE void slice(vcomplex centre, vfloat (*metric)[side], vfloat* least, vint& word) const
+        {
             for (int axis = 0; axis < 2; ++axis) {
                 vint nearest = hn::Zero(di);
                 for (int i = 0; i < side; ++i) {
                     const vfloat error = (axis == 0 ? centre.re : centre.im) - splat(position[axis][i]);
                     metric[axis][i] = hn::MulAdd(error, error, splat(cost[axis][i]));
-                    nearest = hn::IfThenElse(hn::RebindMask(di, metric[axis][i] < least[axis]),
-                                             hn::Set(di, axis == 0 ? i * side : i), nearest);
-                    least[axis] = hn::Min(least[axis], metric[axis][i]);
+                    if (i > 0)
+                        nearest = hn::IfThenElse(hn::RebindMask(di, metric[axis][i] < least[axis]),
+                                                 hn::Set(di, (axis == 0 ? i * side : i) << shift), nearest);
+                    least[axis] = i == 0 ? metric[axis][i] : hn::Min(least[axis], metric[axis][i]);
                 }
-                some.word[0] = some.word[0] | nearest;
+                word = word | nearest;
             }
-            const vfloat spent =
-                hn::IfThenElse(hn::FirstN(df, count - at), some.distance, splat(infinity));
+        }
+    };
+
+    bool sliceable() const { return Bits > 0 && d_task.symbols.separable; }
+
+    HWY_INLINE slicer slicer_for(int level) const
+    {
+        const constellation& symbols = d_task.symbols;
+        const float ridge = d_block.regularised ? 1 / symbols.mean_energy : 0;
+        slicer out;
+        out.shift = 8 * level;
+        for (int axis = 0; axis < 2; ++axis)
+            for (int i = 0; i < side; ++i) {
+                const float value = axis == 0 ? d_re[i * side] : d_im[i];
+                out.position[axis][i] = d_block.r_re[level][level][d_lane] * value;
+                out.cost[axis][i] = (symbols.peak_energy / 2 - value * value) * ridge;
+                for (int b = 0; d_task.priors && b < half; ++b)
+                    out.cost[axis][i] += w.prior_cost[(i >> (half - 1 - b)) & 1][level * Bits + axis * half + b];
+            }
+        return out;
+    }
+
+    /// The last level, with a parent in each lane. Its own bits follow from the two axes, so only
+    /// each parent's best leaf goes further.
+    void slice_leaves(const node_list& parents)
+    {
+        const slicer last = slicer_for(0);
+        vfloat best[2][side];
+        for (auto& along : best)
+            std::fill_n(along, side, splat(infinity));
+        auto& leaves = w.open[0];
+        const int count = parents.count;
+        int kept = 0;
+        for (int at = 0; at < count; at += lanes) {
+            nodes some = nodes::read(parents, at);
+            const vfloat bound = bound_of(some, 1, 0);
+            vfloat metric[2][side];
+            vfloat least[2];
+            last.slice(centre_below(some, 0), metric, least, some.word[0]);
+            const vfloat spent = hn::IfThenElse(hn::FirstN(df, count - at), some.distance, splat(infinity));
             for (int axis = 0; axis < 2; ++axis)
                 for (int i = 0; i < side; ++i)
                     best[axis][i] = hn::Min(best[axis][i], spent + least[1 - axis] + metric[axis][i]);
@@ -359,6 +340,32 @@ private:
                         least = hn::Min(least, best[k / half][i]);
                 w.best[value][k] = hn::GetLane(hn::MinOfLanes(df, least));
             }
+    }
+
+    /// Follows each open node's best children down to a leaf. A bit has no good bound until some
+    /// leaf has its other value, and this finds such leaves cheaply.
+    template <int Level>
+    void dive(int run_time_level)
+    {
+        const int level = Level >= 0 ? Level : run_time_level;
+        auto& leaves = w.open[0];
+        const auto& open = w.open[level];
+        leaves.count = open.count;
+        d_nodes += int64_t{level} * open.count;
+        for (int at = 0; at < open.count; at += lanes)
+            append(nodes::read(open, at), hn::FirstN(df, lanes), leaves, at);
+        for (int below = level - 1; below >= 0; --below) {
+            const slicer next = slicer_for(below);
+            for (int at = 0; at < open.count; at += lanes) {
+                nodes some = nodes::read(leaves, at);
+                vfloat metric[2][side];
+                vfloat least[2];
+                next.slice(centre_below(some, below), metric, least, some.word[0]);
+                store(some.distance + least[0] + least[1], leaves.distance + at);
+                hn::StoreU(some.word[0], di, leaves.word[0] + at);
+            }
+        }
+        absorb_leaves();
     }
 
     void absorb_leaves()
@@ -398,13 +405,21 @@ private:
     }
 
     /// Works through the open nodes of a level, the nearest first. `least` holds their minimum.
+    /// The sizes and widths are tuned for speed, and have no effect on the result.
     template <int Level>
     void descend(int run_time_level, vfloat least)
     {
         const int level = Level >= 0 ? Level : run_time_level;
+        const bool top = level == levels() - 1;
         auto& open = w.open[level];
-        const int full_batch = std::min<int>(level == 1 ? TUNE(B1, 64) : level >= TUNE(HL, 4) ? TUNE(HB, 8) : TUNE(LB, 32), list_capacity / points());
-        while (true) {
+        if constexpr (Bits > 0)
+            if (top && level > 1 && sliceable() && d_task.max_nodes > int64_t{2} * level * points()) {
+                dive<Level>(level);
+                least = prune(open, level);
+            }
+        const bool sliced = level == 1 && sliceable();
+        const int full_batch = sliced ? list_capacity : std::min(level >= 4 ? 8 : 32, list_capacity / points());
+        while (open.count > 0) {
             const bool first_descent = d_leaf_batches == 0;
             const int64_t affordable = (d_task.max_nodes - d_nodes) / level;
             if (affordable < 1 && !first_descent) {
@@ -412,48 +427,45 @@ private:
                 return;
             }
             const int room = static_cast<int>(std::clamp<int64_t>(affordable, 1, full_batch));
-            if (open.count <= (first_descent ? 1 : level == 1 ? room : std::min<int>(room, TUNE(AL, 8)))) {
-                expand<std::max(Level - 1, -1)>(level - 1, open);
-                return;
-            }
+            const int too_few_to_sort = sliced ? room : first_descent ? 1 : top ? 8 : 24;
+            if (open.count <= std::min(room, too_few_to_sort))
+                return expand<std::max(Level - 1, -1)>(level - 1, open);
+
             const float nearest = hn::GetLane(hn::MinOfLanes(df, least));
-            const float width = first_descent ? TUNE(W0, 3) : std::max(TUNE(W1, 3), TUNE(WF, 1) * (nearest - d_map_metric));
-            take_batch(open, nearest + (affordable < full_batch ? 0 : width), room);
+            const float width = first_descent ? 3 : std::max(6.0F, 1.5F * (nearest - d_map_metric));
+            take_batch(open, nearest + (affordable < 8 ? 0 : width), room);
             expand<std::max(Level - 1, -1)>(level - 1, w.batch);
             if (d_nodes >= d_next_poll) {
-                d_next_poll = d_nodes + (1 << 16);
+                d_next_poll = d_nodes + poll_interval;
                 d_task.poll();
             }
-            if (open.count == 0)
-                return;
-            least = prune(open, level);
-            if (open.count == 0)
-                return;
+            if (open.count > 0)
+                least = prune(open, level);
         }
     }
 
     /// Moves at most `room` nodes within `radius` from `open` to the batch.
-    void take_batch(node_list<list_capacity>& open, float radius, int room)
+    void take_batch(node_list& open, float radius, int room)
     {
         auto& batch = w.batch;
         const int count = open.count;
         int taken = 0;
         int left = 0;
         for (int at = 0; at < count; at += lanes) {
-            const nodes some = read(open, at);
+            const nodes some = nodes::read(open, at);
             const vmask real = hn::FirstN(df, count - at);
             const vmask near = some.distance <= splat(radius);
             taken = append(some, hn::And(near, real), batch, taken);
             left = append(some, hn::AndNot(near, real), open, left);
         }
         for (int at = room; at < taken; at += lanes)
-            left = append(read(batch, at), hn::FirstN(df, taken - at), open, left);
+            left = append(nodes::read(batch, at), hn::FirstN(df, taken - at), open, left);
         batch.count = std::min(taken, room);
         open.count = left;
     }
 
     /// Drops the open nodes that the leaves found since have made pointless.
-    vfloat prune(node_list<list_capacity>& open, int level)
+    vfloat prune(node_list& open, int level)
     {
         if (d_bounds_batch != d_leaf_batches)
             refresh_bounds();
@@ -461,7 +473,7 @@ private:
         vfloat least = splat(infinity);
         int kept = 0;
         for (int at = 0; at < count; at += lanes) {
-            const nodes some = read(open, at);
+            const nodes some = nodes::read(open, at);
             const vmask keep =
                 hn::And(some.distance < bound_of(some, level, level), hn::FirstN(df, count - at));
             least = hn::Min(least, hn::IfThenElse(keep, some.distance, splat(infinity)));

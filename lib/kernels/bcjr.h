@@ -25,13 +25,16 @@ struct bcjr_task {
     const float* llrs; ///< (steps, outputs)
     size_t steps;
     bool terminated;
-    float* extrinsic; ///< like llrs, or null if not wanted
-    float* info;      ///< (steps): a-posteriori LLRs of the input bits
+    float* extrinsic; ///< like llrs
+    float* info;      ///< (steps): a-posteriori LLRs of the input bits; one of the two may be null
     const poll_hook& poll;
 };
 
-/// Max-log or log-MAP BCJR, by the fastest kernel that applies.
-void bcjr(const bcjr_task& task, bool log_map);
+/// BCJR by the fastest kernel that applies.
+void bcjr(const bcjr_task& task, bcjr_metric metric = bcjr_metric::max_log);
+
+/// Returns false if there is no 16-bit kernel for this code.
+bool fixed_bcjr(const bcjr_task& task);
 
 /// The readable decoder for any code.
 void generic_bcjr(const bcjr_task& task, bool log_map);

@@ -105,7 +105,8 @@ private:
             d_next[state] = either(onward[0], onward[1]);
         }
         normalise_into(d_beta);
-        d_task.info[step] = to_llr(input);
+        if (d_task.info)
+            d_task.info[step] = to_llr(input);
         for (int i = 0; d_task.extrinsic && i < d_code.outputs(); ++i)
             d_task.extrinsic[step * d_code.outputs() + i] = extrinsic(i);
     }

@@ -19,10 +19,10 @@ double thread_seconds()
 
 iterative_receiver::iterative_receiver(frame_format format, int rx_antennas,
                                        const detector_options& options, int iterations,
-                                       bool log_map)
+                                       bcjr_metric metric)
     : d_format(std::move(format)), d_detector(options),
       d_effort{options.llr_max, options.max_nodes}, d_rx(rx_antennas), d_iterations(iterations),
-      d_log_map(log_map), d_priors(d_format.channel_bits()), d_llrs(d_format.channel_bits()),
+      d_metric(metric), d_priors(d_format.channel_bits()), d_llrs(d_format.channel_bits()),
       d_coded(d_format.coded_bits()), d_extrinsic(d_format.coded_bits()), d_info(d_format.steps())
 {
     require_range("iterations", iterations, 1, max_iterations);
@@ -46,7 +46,7 @@ void iterative_receiver::receive(const cfloat* y, const cfloat* channel, size_t 
         d_format.deinterleave(d_llrs.data(), d_coded.data());
         bcjr({d_format.code(), d_coded.data(), d_info.size(), d_format.params().terminated,
               last ? nullptr : d_extrinsic.data(), d_info.data(), poll},
-             d_log_map);
+             d_metric);
         bits = std::transform(d_info.begin(), d_info.begin() + info_bits, bits,
                               [](float llr) { return llr > 0; });
         const double after = thread_seconds();

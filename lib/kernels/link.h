@@ -13,7 +13,7 @@ class iterative_receiver
 {
 public:
     iterative_receiver(frame_format format, int rx_antennas, const detector_options& options,
-                       int iterations, bool log_map);
+                       int iterations, bcjr_metric metric);
 
     /// Runs every iteration on one frame. Writes each iteration's decisions to `bits`
     /// (iterations, info_bits), and adds its nodes and CPU seconds to the other two arrays.
@@ -26,7 +26,7 @@ private:
     effort d_effort;
     int d_rx;
     int d_iterations;
-    bool d_log_map;
+    bcjr_metric d_metric;
     std::vector<float> d_priors, d_llrs, d_coded, d_extrinsic, d_info;
 };
 

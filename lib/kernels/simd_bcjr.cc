@@ -11,7 +11,7 @@
 #define HWY_TARGET_INCLUDE "kernels/simd_bcjr.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernels/complex_inl.h"
+#include "kernels/butterfly_inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turbomimo::HWY_NAMESPACE {
@@ -55,44 +55,17 @@ struct branches {
     vfloat cost[2][2];
 };
 
-HWY_INLINE void interleave(vfloat even, vfloat odd, vfloat& low, vfloat& high)
-{
-#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3
-    const __m512i first = _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
-    const __m512i second = _mm512_add_epi32(first, _mm512_set1_epi32(8));
-    low = vfloat{_mm512_permutex2var_ps(even.raw, first, odd.raw)};
-    high = vfloat{_mm512_permutex2var_ps(even.raw, second, odd.raw)};
-#else
-    const vfloat lower = hn::InterleaveLower(df, even, odd);
-    const vfloat upper = hn::InterleaveUpper(df, even, odd);
-    low = lanes == 4 ? lower : hn::ConcatLowerLower(df, upper, lower);
-    high = lanes == 4 ? upper : hn::ConcatUpperUpper(df, upper, lower);
-#endif
-}
-
 /// Rearranges the bytes within each 128 bits.
 HWY_INLINE vfloat shuffle(vfloat value, const int32_t* bytes)
 {
     return hn::BitCast(df, hn::TableLookupBytes(hn::BitCast(di, value), hn::Load(di, bytes)));
 }
 
-/// The minimum over the lanes that agree modulo 4.
-template <class Tag>
-HWY_INLINE auto fold(Tag tag, hn::Vec<Tag> value)
-{
-    if constexpr (hn::MaxLanes(tag) == 4) {
-        return value;
-    } else {
-        const hn::Half<Tag> narrow;
-        return fold(narrow, hn::Min(hn::LowerHalf(narrow, value), hn::UpperHalf(narrow, value)));
-    }
-}
-
 HWY_INLINE void normalise(vfloat* metric)
 {
     vfloat least = metric[0];
     for (int i = 1; i < registers; ++i)
-        least = hn::Min(least, metric[i]);
+        least = lesser(least, metric[i]);
     least = hn::MinOfLanes(df, least);
     for (int i = 0; i < registers; ++i)
         metric[i] -= least;
@@ -103,47 +76,17 @@ HWY_INLINE vfloat finite(vfloat llr)
     return clamp(hn::IfThenZeroElse(hn::IsNaN(llr), llr), splat(certain_llr));
 }
 
-/// Rate 1/2 with both end taps in both generators, as in 802.11: the straight branches of a
-/// butterfly share an output word and the crossed ones have its complement.
+/// A code with paired butterflies.
 class rate_half
 {
 public:
-    static bool suits(const conv_code& code)
-    {
-        // The last condition puts all four words in every four neighbouring lanes.
-        if (code.outputs() != 2 || code.output(1) != 3 || code.output(64) != 3)
-            return false;
-        unsigned seen = 0;
-        for (int lane = 0; lane < 4; ++lane)
-            seen |= 1U << code.output(2 * lane);
-        return seen == 15;
-    }
-
-    rate_half(const bcjr_task& task, workspace& work) : d_task(task), w(work)
-    {
-        for (int crossed = 0; crossed < 2; ++crossed)
-            for (int j = 0; j < states / 2; ++j) {
-                const int word = static_cast<int>(task.code.output(2 * j + crossed));
-                d_word_bytes[crossed][j] = 0x03020100 + 0x04040404 * word;
-                d_by_word[crossed][j - j % 4 + word] = 0x03020100 + 0x04040404 * (j % 4);
-            }
-    }
+    rate_half(const bcjr_task& task, workspace& work) : d_bytes(task.code), d_task(task), w(work) {}
 
     void start_window(size_t first, size_t count)
     {
         std::copy_n(d_task.llrs + 2 * first, 2 * count, w.llr);
-        const vfloat zero = hn::Zero(df);
         for (size_t i = 0; i < count; i += lanes) {
-            const vfloat low = finite(load(w.llr + 2 * i));
-            const vfloat high = finite(load(w.llr + 2 * i + lanes));
-            store(low, w.llr + 2 * i);
-            store(high, w.llr + 2 * i + lanes);
-            const vfloat a = hn::ConcatEven(df, high, low);
-            const vfloat b = hn::ConcatOdd(df, high, low);
-            const vfloat a0 = hn::Max(zero, a);
-            const vfloat a1 = hn::Max(zero, hn::Neg(a));
-            const vfloat b0 = hn::Max(zero, b);
-            const vfloat b1 = hn::Max(zero, hn::Neg(b));
+            const auto [a0, a1, b0, b1] = bit_costs(i);
             hn::StoreInterleaved4(a0 + b0, a1 + b0, a0 + b1, a1 + b1, df, w.cost[i]);
         }
     }
@@ -151,8 +94,8 @@ public:
     HWY_INLINE branches price(size_t step, int reg) const
     {
         const vfloat table = hn::LoadDup128(df, w.cost[step]);
-        const vfloat straight = shuffle(table, d_word_bytes[0] + reg * lanes);
-        const vfloat crossed = shuffle(table, d_word_bytes[1] + reg * lanes);
+        const vfloat straight = shuffle(table, d_bytes.price[0] + reg * lanes);
+        const vfloat crossed = shuffle(table, d_bytes.price[1] + reg * lanes);
         return {{{straight, crossed}, {crossed, straight}}};
     }
 
@@ -160,32 +103,24 @@ public:
     {
         vfloat least = hn::Zero(df);
         for (int reg = 0; reg < half; ++reg) {
-            const vfloat straight = hn::Min(alpha[reg] + even[reg], alpha[half + reg] + odd[reg]);
-            const vfloat crossed = hn::Min(alpha[reg] + odd[reg], alpha[half + reg] + even[reg]);
-            const vfloat both = hn::Min(
-                shuffle(straight, d_by_word[0] + reg * lanes),
-                shuffle(crossed, d_by_word[1] + reg * lanes));
-            least = reg == 0 ? both : hn::Min(least, both);
+            const vfloat straight = lesser(alpha[reg] + even[reg], alpha[half + reg] + odd[reg]);
+            const vfloat crossed = lesser(alpha[reg] + odd[reg], alpha[half + reg] + even[reg]);
+            const vfloat both = lesser(
+                shuffle(straight, d_bytes.by_word[0] + reg * lanes),
+                shuffle(crossed, d_bytes.by_word[1] + reg * lanes));
+            least = reg == 0 ? both : lesser(least, both);
         }
         hn::Store(fold(df, least), d4, w.through[step]);
     }
 
     void finish_window(size_t first, size_t count)
     {
-        const vfloat zero = hn::Zero(df);
         for (size_t i = 0; i < count; i += lanes) {
             vfloat word[4];
             hn::LoadInterleaved4(df, w.through[i], word[0], word[1], word[2], word[3]);
-            const vfloat low = load(w.llr + 2 * i);
-            const vfloat high = load(w.llr + 2 * i + lanes);
-            const vfloat a = hn::ConcatEven(df, high, low);
-            const vfloat b = hn::ConcatOdd(df, high, low);
-            const vfloat a0 = hn::Max(zero, a);
-            const vfloat a1 = hn::Max(zero, hn::Neg(a));
-            const vfloat b0 = hn::Max(zero, b);
-            const vfloat b1 = hn::Max(zero, hn::Neg(b));
-            const vfloat of_a = hn::Min(word[0] + b0, word[2] + b1) - hn::Min(word[1] + b0, word[3] + b1);
-            const vfloat of_b = hn::Min(word[0] + a0, word[1] + a1) - hn::Min(word[2] + a0, word[3] + a1);
+            const auto [a0, a1, b0, b1] = bit_costs(i);
+            const vfloat of_a = lesser(word[0] + b0, word[2] + b1) - lesser(word[1] + b0, word[3] + b1);
+            const vfloat of_b = lesser(word[0] + a0, word[1] + a1) - lesser(word[2] + a0, word[3] + a1);
             hn::StoreInterleaved2(clamp(of_a, splat(certain_llr)), clamp(of_b, splat(certain_llr)),
                                   df, w.result + 2 * i);
         }
@@ -193,10 +128,23 @@ public:
     }
 
 private:
-    /// By [crossed][butterfly]: the bytes of its word's cost in a 128-bit table.
-    alignas(64) int32_t d_word_bytes[2][states / 2];
-    /// By [crossed]: shuffles that bring word k to the lanes that are k modulo 4.
-    alignas(64) int32_t d_by_word[2][states / 2];
+    struct costs {
+        vfloat first_zero, first_one, second_zero, second_one;
+    };
+
+    /// What each value of the two coded bits costs, for a register of steps.
+    HWY_INLINE costs bit_costs(size_t step) const
+    {
+        const vfloat low = finite(load(w.llr + 2 * step));
+        const vfloat high = finite(load(w.llr + 2 * step + lanes));
+        const vfloat a = hn::ConcatEven(df, high, low);
+        const vfloat b = hn::ConcatOdd(df, high, low);
+        const vfloat a0 = hn::Max(hn::Zero(df), a);
+        const vfloat b0 = hn::Max(hn::Zero(df), b);
+        return {hn::Abs(a0), hn::Abs(a0 - a), hn::Abs(b0), hn::Abs(b0 - b)}; // never -0
+    }
+
+    word_shuffles<int32_t> d_bytes;
     const bcjr_task& d_task;
     workspace& w;
 };
@@ -243,8 +191,8 @@ public:
                         const vfloat total = alpha[oldest * half + reg] + others.cost[oldest][bit] +
                                              (bit ? odd : even)[reg];
                         const vmask is_one = sends_one(oldest, bit, reg, i);
-                        zero = hn::Min(zero, hn::IfThenElse(is_one, never, total));
-                        one = hn::Min(one, hn::IfThenElse(is_one, total, never));
+                        zero = lesser(zero, hn::IfThenElse(is_one, never, total));
+                        one = lesser(one, hn::IfThenElse(is_one, total, never));
                     }
             }
             d_task.extrinsic[(d_first + step) * d_outputs + i] =
@@ -296,7 +244,7 @@ HWY_INLINE void advance(const Code& code, size_t step, vfloat* alpha, uint8_t* s
         for (int bit = 0; bit < 2; ++bit) {
             const vfloat low = alpha[reg] + branch.cost[0][bit];
             const vfloat high = alpha[half + reg] + branch.cost[1][bit];
-            entered[bit] = hn::Min(low, high);
+            entered[bit] = lesser(low, high);
             if (!survivors)
                 continue;
             uint8_t* place = survivors + 4 * bit + reg * lanes / 8;
@@ -308,17 +256,18 @@ HWY_INLINE void advance(const Code& code, size_t step, vfloat* alpha, uint8_t* s
                 hn::StoreMaskBits(df, high < low, place);
             }
         }
-        interleave(entered[0], entered[1], next[2 * reg], next[2 * reg + 1]);
+        interleave(df, entered[0], entered[1], next[2 * reg], next[2 * reg + 1]);
     }
     for (int i = 0; i < registers; ++i)
         alpha[i] = next[i];
-    if (step % 16 == 15)
+    if (step % 32 == 31)
         normalise(alpha);
 }
 
 template <class Code>
-HWY_NOINLINE void run_forward(const Code& code, size_t count, metrics& state, workspace& work)
+HWY_NOINLINE void run_forward(const Code& given, size_t count, metrics& state, workspace& work)
 {
+    const Code code = given; // no store can alias a copy, so its tables stay in registers
     vfloat alpha[registers];
     read(state, alpha);
     write(alpha, work.alpha[0]);
@@ -329,19 +278,21 @@ HWY_NOINLINE void run_forward(const Code& code, size_t count, metrics& state, wo
     write(alpha, state);
 }
 
-template <bool Extrinsic, class Code>
-HWY_NOINLINE void run_backward(Code& code, size_t count, metrics& state, workspace& work)
+template <bool Extrinsic, bool Info, class Code>
+HWY_NOINLINE void run_backward(const Code& given, size_t count, metrics& state, workspace& work)
 {
+    Code code = given;
     vfloat beta[registers];
     read(state, beta);
     for (size_t step = count; step-- > 0;) {
         vfloat alpha[registers];
-        read(work.alpha[step + 1], alpha);
-        vfloat least = alpha[0] + beta[0]; // a state's parity is the bit that led to it
-        for (int i = 1; i < registers; ++i)
-            least = hn::Min(least, alpha[i] + beta[i]);
-        hn::Store(fold(df, least), d4, work.input[step]);
-
+        if constexpr (Info) {
+            read(work.alpha[step + 1], alpha);
+            vfloat least = alpha[0] + beta[0]; // a state's parity is the bit that led to it
+            for (int i = 1; i < registers; ++i)
+                least = lesser(least, alpha[i] + beta[i]);
+            hn::Store(fold(df, least), d4, work.input[step]);
+        }
         vfloat even[half];
         vfloat odd[half];
         for (int reg = 0; reg < half; ++reg) {
@@ -351,14 +302,14 @@ HWY_NOINLINE void run_backward(Code& code, size_t count, metrics& state, workspa
         for (int reg = 0; reg < half; ++reg) {
             const branches branch = code.price(step, reg);
             for (int oldest = 0; oldest < 2; ++oldest)
-                beta[oldest * half + reg] = hn::Min(even[reg] + branch.cost[oldest][0],
+                beta[oldest * half + reg] = lesser(even[reg] + branch.cost[oldest][0],
                                                     odd[reg] + branch.cost[oldest][1]);
         }
         if constexpr (Extrinsic) {
             read(work.alpha[step], alpha);
             code.observe(step, alpha, even, odd);
         }
-        if (step % 16 == 0)
+        if (step % 32 == 0)
             normalise(beta);
     }
     write(beta, state);
@@ -369,7 +320,7 @@ void write_info(workspace& work, size_t count, float* info)
     for (size_t i = 0; i < count; i += lanes) {
         vfloat cost[4];
         hn::LoadInterleaved4(df, work.input[i], cost[0], cost[1], cost[2], cost[3]);
-        store(clamp(hn::Min(cost[0], cost[2]) - hn::Min(cost[1], cost[3]), splat(certain_llr)),
+        store(clamp(lesser(cost[0], cost[2]) - lesser(cost[1], cost[3]), splat(certain_llr)),
               work.result + i);
     }
     std::copy_n(work.result, count, info);
@@ -391,13 +342,16 @@ struct recursion {
 
     void backward(size_t first, size_t count)
     {
-        if (task.extrinsic) {
-            run_backward<true>(code, count, beta, work);
+        if (!task.info)
+            run_backward<true, false>(code, count, beta, work);
+        else if (!task.extrinsic)
+            run_backward<false, true>(code, count, beta, work);
+        else
+            run_backward<true, true>(code, count, beta, work);
+        if (task.extrinsic)
             code.finish_window(first, count);
-        } else {
-            run_backward<false>(code, count, beta, work);
-        }
-        write_info(work, count, task.info + first);
+        if (task.info)
+            write_info(work, count, task.info + first);
     }
 
     void bcjr()
@@ -443,7 +397,7 @@ struct recursion {
 
 bool bcjr_64(const bcjr_task& task)
 {
-    if (rate_half::suits(task.code))
+    if (has_paired_butterflies(task.code))
         recursion<rate_half>(task).bcjr();
     else
         recursion<any_rate>(task).bcjr();
@@ -452,7 +406,7 @@ bool bcjr_64(const bcjr_task& task)
 
 bool viterbi_64(const bcjr_task& task, uint8_t* bits)
 {
-    if (rate_half::suits(task.code))
+    if (has_paired_butterflies(task.code))
         recursion<rate_half>(task).viterbi(bits);
     else
         recursion<any_rate>(task).viterbi(bits);
@@ -469,8 +423,11 @@ namespace gr::turbomimo {
 HWY_EXPORT(bcjr_64);
 HWY_EXPORT(viterbi_64);
 
-void bcjr(const bcjr_task& task, bool log_map)
+void bcjr(const bcjr_task& task, bcjr_metric metric)
 {
+    if (metric == bcjr_metric::fixed_point && fixed_bcjr(task))
+        return;
+    const bool log_map = metric == bcjr_metric::log_map;
     if (log_map || task.code.states() != 64 || !TURBOMIMO_DISPATCH(bcjr_64)(task))
         generic_bcjr(task, log_map);
 }

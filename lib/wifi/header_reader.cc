@@ -119,7 +119,7 @@ std::array<uint8_t, 48> decode(int symbols, const float* llrs)
     float coded[2 * header_tones];
     float info[header_tones];
     format.deinterleave(llrs, coded);
-    bcjr({format.code(), coded, static_cast<size_t>(format.steps()), true, nullptr, info, {}}, false);
+    bcjr({format.code(), coded, static_cast<size_t>(format.steps()), true, nullptr, info, {}});
     std::array<uint8_t, 48> bits{};
     for (int i = 0; i < format.steps(); ++i)
         bits[i] = info[i] > 0;

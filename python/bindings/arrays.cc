@@ -75,24 +75,29 @@ py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const arr
     return py::make_tuple(extrinsic, labels, nodes, tally.budget_hits);
 }
 
-py::tuple decode(const array<float>& llrs, const conv_code& code, bool terminated, bool log_map, bool generic)
+/// Without `with_info`, the information LLRs are left out, as on a block's early passes.
+py::tuple decode(const array<float>& llrs, const conv_code& code, bool terminated, bcjr_metric metric, bool generic, bool with_info)
 {
-    const py::ssize_t steps = llrs.shape(1) / code.outputs();
-    array<float> info({llrs.shape(0), steps});
+    const size_t steps = llrs.shape(1) / code.outputs();
+    array<float> info({static_cast<size_t>(llrs.shape(0)), with_info ? steps : 0});
     float* next_info = info.mutable_data();
     const poll_hook poll = signal_poll();
     const auto extrinsic = map_rows<float>(llrs, llrs.shape(1), [&](const float* in, float* out) {
-        (generic ? generic_bcjr : bcjr)({code, in, static_cast<size_t>(steps), terminated, out, next_info, poll}, log_map);
-        next_info += steps;
+        const bcjr_task task{code, in, steps, terminated, out, with_info ? next_info : nullptr, poll};
+        if (generic)
+            generic_bcjr(task, metric == bcjr_metric::log_map);
+        else
+            bcjr(task, metric);
+        next_info += with_info ? steps : 0;
     });
     return py::make_tuple(extrinsic, info);
 }
 
 /// y is (frames, vectors, rx) and channel (frames, tones, rx, streams).
 py::tuple iterate(const frame_format& format, const array<cfloat>& y, const array<cfloat>& channel,
-                  double noise_var, const detector_options& options, int iterations, bool log_map, const py::function& check)
+                  double noise_var, const detector_options& options, int iterations, bcjr_metric metric, const py::function& check)
 {
-    iterative_receiver receiver(format, static_cast<int>(y.shape(2)), options, iterations, log_map);
+    iterative_receiver receiver(format, static_cast<int>(y.shape(2)), options, iterations, metric);
     array<uint8_t> bits({y.shape(0), py::ssize_t{iterations}, py::ssize_t{format.info_bits()}});
     std::vector<int64_t> nodes(iterations);
     std::vector<double> seconds(iterations);
@@ -186,6 +191,10 @@ void bind_arrays(py::module_& m)
             validate(options);
             return options;
         }));
+    py::enum_<bcjr_metric>(m, "bcjr_metric")
+        .value("max_log", bcjr_metric::max_log)
+        .value("log_map", bcjr_metric::log_map)
+        .value("fixed_point", bcjr_metric::fixed_point);
     bind_format(m);
     bind_wifi(m);
     m.def("qam", [](int size) { return to_array(qam(size)); });

@@ -7,6 +7,7 @@ from gnuradio import gr
 
 from . import _native
 from ._arguments import real, whole
+from ._coding import bcjr_metric
 from ._detection import detector_options
 from ._frames import checked_format, frame_format
 
@@ -58,11 +59,12 @@ class sphere_detector(_native.sphere_detector):
 class bcjr_decoder(_native.bcjr_decoder):
     """LLRs in; information bits out, one per byte, and on "pdus". Answers on "feedback".
 
-    On a stream without tags, every `fmt.channel_bits` LLRs are a frame.
+    On a stream without tags, every `fmt.channel_bits` LLRs are a frame. `log_map` and
+    `fixed_point` are as for `bcjr`.
     """
 
-    def __init__(self, fmt: frame_format, log_map: bool = False) -> None:
-        super().__init__(checked_format(fmt), bool(log_map))
+    def __init__(self, fmt: frame_format, log_map: bool = False, fixed_point: bool = False) -> None:
+        super().__init__(checked_format(fmt), bcjr_metric(log_map, fixed_point))
 
 
 class attach_channel(_native.attach_channel):
@@ -143,6 +145,7 @@ class turbo_receiver(LoopBlock):
         llr_max: float = DEFAULT_LLR_MAX,
         *,
         log_map: bool = False,
+        fixed_point: bool = False,
         **options: Any,
     ) -> None:
         front = attach_channel(fmt, rx_antennas, 1.0 if noise_var is None else noise_var)
@@ -154,7 +157,7 @@ class turbo_receiver(LoopBlock):
             gr.io_signature(1, 1, gr.sizeof_char),
         )
         detector = sphere_detector(fmt, rx_antennas, iterations, llr_max, **options)
-        self._connect_loop(front, detector, bcjr_decoder(fmt, log_map))
+        self._connect_loop(front, detector, bcjr_decoder(fmt, log_map, fixed_point))
         for port in range(inputs):
             self.connect((self, port), (front, port))
         self.connect(self._decoder, self)

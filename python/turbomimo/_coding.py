@@ -47,12 +47,20 @@ class Decoding:
     """(frames, steps): a-posteriori LLRs of the input bits, tail included."""
 
 
+def bcjr_metric(log_map: bool = False, fixed_point: bool = False) -> Any:
+    if log_map and fixed_point:
+        raise ValueError("log_map and fixed_point exclude each other")
+    metrics = _native.bcjr_metric
+    return metrics.log_map if log_map else metrics.fixed_point if fixed_point else metrics.max_log
+
+
 def bcjr(
     llrs: ArrayLike,
     code: conv_code,
     terminated: bool = True,
     *,
     log_map: bool = False,
+    fixed_point: bool = False,
     scalar: bool = False,
 ) -> Decoding:
     """Decodes frames that start in the zero state, exactly by max-log or by log-MAP.
@@ -63,6 +71,8 @@ def bcjr(
         code: from `conv_code`.
         terminated: whether a tail of zeros brings the encoder back to the zero state.
         log_map: sum over the paths instead of taking the best. Much slower.
+        fixed_point: approximate max-log in 16 bits, with LLRs in steps of 1/16 up to ±32.
+            Faster for codes like 802.11's; others are decoded as usual.
         scalar: use the readable decoder even where there is a SIMD one.
     """
     instance("code", code, conv_code)
@@ -71,6 +81,6 @@ def bcjr(
     if array.ndim not in (1, 2) or array.shape[-1] % outputs:
         raise wrong_shape("llrs", f"(frames, steps * {outputs})", array)
     extrinsic, info = _native.bcjr(
-        np.atleast_2d(array), code, bool(terminated), bool(log_map), bool(scalar)
+        np.atleast_2d(array), code, bool(terminated), bcjr_metric(log_map, fixed_point), bool(scalar), True
     )
     return Decoding(extrinsic[0], info[0]) if array.ndim == 1 else Decoding(extrinsic, info)

@@ -42,6 +42,8 @@ class fading_channel(gr.sync_block):
             [(np.complex64, (fmt.streams,))],
             [(np.complex64, (rx,)), (np.complex64, (rx * fmt.streams,)), np.float32],
         )
+        for port in range(3):  # each call into Python costs as much as hundreds of vectors
+            self.set_min_output_buffer(port, 4096)
         self.set_snr_db(snr_db)
         self._fading, self._noise = (
             np.random.default_rng([whole("seed", seed, 0, 2**63), use]) for use in range(2)

@@ -14,7 +14,7 @@ class bcjr_decoder : virtual public gr::block, virtual public counted
 public:
     using sptr = std::shared_ptr<bcjr_decoder>;
 
-    static sptr make(const frame_format& format, bool log_map = false);
+    static sptr make(const frame_format& format, bcjr_metric metric = bcjr_metric::max_log);
 };
 
 } // namespace gr::turbomimo

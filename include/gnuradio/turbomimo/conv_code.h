@@ -7,6 +7,13 @@
 
 namespace gr::turbomimo {
 
+/// How a decoder combines paths.
+enum class bcjr_metric : uint8_t {
+    max_log,
+    log_map,
+    fixed_point ///< max-log in 16 bits, for codes like 802.11's; otherwise as max_log
+};
+
 /// A feed-forward rate-1/n convolutional code of constraint length 3 to 9.
 class conv_code
 {

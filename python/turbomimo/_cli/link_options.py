@@ -82,6 +82,7 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     add("--llr-scale", type=float, default=1.0, help="multiplies unclipped LLRs (1)")
     add("--clipped-scale", type=float, default=1.0, help="multiplies clipped LLRs (1)")
     add("--log-map", action="store_true", help="decode by log-MAP instead of max-log")
+    add("--fixed-point", action="store_true", help="decode in 16 bits")
 
 
 def link_from(options: argparse.Namespace) -> Link:
@@ -96,7 +97,7 @@ def link_from(options: argparse.Namespace) -> Link:
     )
     passed_on = (
         *("rx_antennas", "spacing", "los", "clip", "llr_max", "log_map", "detector", "qr"),
-        *("max_nodes", "list_size", "llr_scale", "clipped_scale"),
+        *("max_nodes", "list_size", "llr_scale", "clipped_scale", "fixed_point"),
     )
     settings = {name: getattr(options, name) for name in passed_on}
     return Link(fmt, options.channel, tight_priors=not options.loose_priors, **settings)

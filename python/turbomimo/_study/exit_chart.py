@@ -50,7 +50,7 @@ def exit_chart(link: Link, snr_db: float, iterations: int, frames: int, seed: in
         return result.extrinsic.reshape(frames, -1)
 
     def decoder(llrs: Array) -> Array:
-        decoded = bcjr(fmt.deinterleave(llrs), fmt.code, log_map=link._log_map)
+        decoded = bcjr(fmt.deinterleave(llrs), fmt.code, **link._decoder)
         return fmt.interleave(decoded.extrinsic)
 
     rng = np.random.default_rng(seed)

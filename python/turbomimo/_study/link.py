@@ -12,6 +12,7 @@ import numpy as np
 from .. import _native
 from .._arguments import Array, instance, real
 from .._channels import channel_model, complex_normal, noise_variance, pass_through
+from .._coding import bcjr_metric
 from .._detection import detector_options
 from .._frames import frame_format
 from .tally import Tally
@@ -39,7 +40,7 @@ class Link:
         channel, rx_antennas, spacing, los: as for `channel_model`.
         clip: the paper's normalised clipping level, llr_max / SNR.
         llr_max: a fixed clipping level instead. With neither, nothing is clipped.
-        log_map: decode by log-MAP instead of max-log.
+        log_map, fixed_point: as for `bcjr`.
         **options: detector, qr, max_nodes, tight_priors, list_size, llr_scale and
             clipped_scale, as for `detect`.
     """
@@ -55,6 +56,7 @@ class Link:
         clip: float | None = None,
         llr_max: float | None = None,
         log_map: bool = False,
+        fixed_point: bool = False,
         **options: Any,
     ) -> None:
         streams = None if fmt is None else instance("fmt", fmt, frame_format).streams
@@ -71,7 +73,8 @@ class Link:
         if clip is not None and not real("clip", clip) >= 0:
             raise ValueError(f"clip must be 0 or more, not {clip}")
         self._clip, self._llr_max = clip, llr_max
-        self._log_map = bool(log_map)
+        self._decoder = {"log_map": bool(log_map), "fixed_point": bool(fixed_point)}
+        bcjr_metric(**self._decoder)
         detector_options(llr_max=self._clipping_level(0), **options)
         self._options = {**(detector_options.__kwdefaults__ or {}), **options}
         # Part of the results format: a batch's random numbers depend on its size.
@@ -98,7 +101,7 @@ class Link:
             **self._channel.identity(),
             "clip": None if self._clip in (None, math.inf) else float(self._clip or 0),
             "llr_max": None if self._llr_max in (None, math.inf) else float(self._llr_max or 0),
-            "log_map": self._log_map,
+            **self._decoder,
             **self._options,
         }
 
@@ -133,7 +136,7 @@ class Link:
             sent.noise_var,
             options,
             iterations,
-            self._log_map,
+            bcjr_metric(**self._decoder),
             check,
         )
         errors = np.count_nonzero(decided != sent.bits[:frames, None], axis=2)

@@ -1,0 +1,288 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import math
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+import references
+from gnuradio import digital
+from gnuradio import turbomimo as tm
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import gaussian, vectors
+
+EXACT = ["sphere", "scalar"]
+ALL = [*EXACT, "list", "mmse", "mmse-pic"]
+SHAPES = [(bits, tx) for bits in range(1, 9) for tx in range(1, 9) if bits * tx <= 12]
+
+
+def assert_llrs(found, expected):
+    np.testing.assert_allclose(found, expected, rtol=2e-4, atol=5e-3)
+
+
+@settings(max_examples=150)
+@given(
+    shape=st.sampled_from(SHAPES),
+    extra_antennas=st.sampled_from([0, 0, 1, 9]),
+    square=st.booleans(),
+    snr_db=st.sampled_from([-5, 5, 12, 25]),
+    prior_size=st.sampled_from([0, 1, 4, 30]),
+    llr_max=st.sampled_from([0, 0.5, 2, 6, math.inf]),
+    qr=st.sampled_from(["plain", "sorted", "regularised"]),
+    seed=st.integers(0, 2**32),
+)
+def test_equals_exhaustive_search(isa, shape, extra_antennas, square, snr_db, prior_size, llr_max, qr, seed):
+    bits, tx = shape
+    rng = np.random.default_rng(seed)
+    is_qam = square and bits in (1, 2, 4, 6, 8)
+    points = tm.qam(2**bits) if is_qam else (3 * gaussian(rng, 2**bits) + 1).astype(np.complex64)
+    y, H, noise_var, _ = vectors(rng, 19, tx + extra_antennas, tx, points, snr_db)
+    priors = (prior_size * rng.standard_normal((19, tx * bits))).astype(np.float32)
+    llrs, labels = references.exhaustive(y, H, noise_var, points, priors)
+    for options in ({}, {"detector": "scalar"}, {"detector": "scalar", "tight_priors": False}):
+        found = tm.detect(y, H, noise_var, points, priors if prior_size else None, llr_max, qr=qr, **options)
+        assert_llrs(found.extrinsic, np.clip(llrs, -llr_max, llr_max))
+        np.testing.assert_array_equal(found.labels, labels)
+
+
+@pytest.mark.parametrize(("size", "tx", "n"), [(16, 4, 24), (4, 8, 8), (64, 3, 4), (256, 2, 8)])
+def test_large_trees_equal_exhaustive_search(isa, size, tx, n):
+    rng = np.random.default_rng(size)
+    points = tm.qam(size)
+    y, H, noise_var, _ = vectors(rng, n, tx, tx, points, 10)
+    priors = 4 * rng.standard_normal((n, tx * (size.bit_length() - 1)))
+    llrs, labels = references.exhaustive(y, H, noise_var, points, priors)
+    for detector in EXACT:
+        for llr_max in (0, 2, math.inf):
+            found = tm.detect(y, H, noise_var, points, priors, llr_max, detector=detector)
+            assert_llrs(found.extrinsic, np.clip(llrs, -llr_max, llr_max))
+            np.testing.assert_array_equal(found.labels, labels)
+
+
+@pytest.mark.parametrize(
+    ("size", "rx", "tx", "snr_db", "llr_max", "n"),
+    [
+        (16, 4, 4, 10, 2, 3000),
+        (16, 4, 4, 15, math.inf, 1000),
+        (64, 4, 4, 22, math.inf, 100),
+        (16, 8, 8, 20, 4, 100),
+        (256, 64, 8, 25, 5, 50),
+        (64, 6, 5, 22, 3, 100),
+    ],
+)
+def test_simd_equals_scalar_beyond_exhaustive_reach(isa, size, rx, tx, snr_db, llr_max, n):
+    rng = np.random.default_rng(1)
+    y, H, noise_var, _ = vectors(rng, n, rx, tx, tm.qam(size), snr_db)
+    for priors in (None, 3 * rng.standard_normal((n, tx * (size.bit_length() - 1)))):
+        fast, slow = (tm.detect(y, H, noise_var, tm.qam(size), priors, llr_max, detector=d) for d in EXACT)
+        assert_llrs(fast.extrinsic, slow.extrinsic)
+        np.testing.assert_array_equal(fast.labels, slow.labels)
+
+
+@pytest.mark.parametrize("list_size", [1, 7, 64, 4096])
+def test_list_decoder_is_max_log_over_the_nearest_vectors(list_size):
+    rng = np.random.default_rng(2)
+    points = tm.qam(16)
+    y, H, noise_var, _ = vectors(rng, 40, 3, 3, points, 10)
+    priors = 3 * rng.standard_normal((40, 12))
+    llrs, labels = references.exhaustive(y, H, noise_var, points, priors, list_size)
+    found, blind = (tm.detect(y, H, noise_var, points, p, detector="list", list_size=list_size) for p in (priors, None))
+    assert_llrs(found.extrinsic, np.nan_to_num(llrs, posinf=8, neginf=-8))
+    np.testing.assert_array_equal(found.labels, labels)
+    np.testing.assert_array_equal(found.nodes, blind.nodes)
+    assert found.nodes.min() >= list_size + 2
+    if list_size == 4096:
+        assert set(found.nodes) == {16 + 256 + 4096}
+
+
+@pytest.mark.parametrize(("size", "rx", "tx"), [(2, 1, 1), (16, 4, 4), (64, 5, 2), (8, 8, 8)])
+@pytest.mark.parametrize("detector", ["mmse", "mmse-pic"])
+def test_linear_detectors_equal_their_definition(isa, detector, size, rx, tx):
+    rng = np.random.default_rng(3)
+    points = gaussian(rng, 8) + 0.5 if size == 8 else tm.qam(size).astype(complex)
+    y, H, noise_var, _ = vectors(rng, 21, rx, tx, points, 14)
+    priors = 3 * rng.standard_normal((21, tx * (size.bit_length() - 1)))
+    used = priors * (detector == "mmse-pic")
+    expected = [references.mmse_pic(y[i], H[i].astype(complex), noise_var, points, used[i]) for i in range(21)]
+    found = tm.detect(y, H, noise_var, points, priors, detector=detector)
+    np.testing.assert_allclose(found.extrinsic, expected, rtol=2e-3, atol=5e-3)
+
+
+def test_node_counts_follow_the_paper():
+    rng = np.random.default_rng(4)
+    points = tm.qam(16)
+    y, H, noise_var, labels = vectors(rng, 300, 4, 4, points, 15)
+    priors = rng.standard_normal((300, 16))
+
+    def nodes(llr_max, **options):
+        return tm.detect(y, H, noise_var, points, priors, llr_max, detector="scalar", **options).nodes.mean()
+
+    assert nodes(0) < nodes(3) < nodes(math.inf)
+    assert nodes(3) < nodes(3, qr="sorted") < nodes(3, qr="plain")
+    assert nodes(3) < nodes(3, tight_priors=False)
+    # With no noise and no clipping range, only the path to the sent leaf is visited.
+    clean = np.einsum("nij,nj->ni", H, points[labels])
+    assert set(tm.detect(clean, H, 1e-4, points, None, 0, detector="scalar", qr="sorted").nodes) == {4}
+
+
+@pytest.mark.parametrize("detector", [*EXACT, "list"])
+@pytest.mark.parametrize("budget", [1, 20, 300])
+def test_budget_bounds_the_search_and_leaves_usable_llrs(isa, detector, budget):
+    rng = np.random.default_rng(5)
+    points = tm.qam(16)
+    y, H, noise_var, labels = vectors(rng, 200, 8, 8, points, 25)
+    found = tm.detect(y, H, noise_var, points, max_nodes=budget, detector=detector)
+    assert found.nodes.max() <= max(budget, 8)
+    assert found.budget_hits > 100
+    assert np.isfinite(found.extrinsic).all()
+    assert np.mean((found.extrinsic > 0) == references.label_bits(labels, 4).reshape(200, -1)) > 0.93
+
+
+def test_budget_that_is_not_reached_changes_nothing():
+    y, H, noise_var, _ = vectors(np.random.default_rng(6), 300, 4, 4, tm.qam(16), 15)
+    free, capped = (tm.detect(y, H, noise_var, tm.qam(16), max_nodes=m) for m in (None, 5000))
+    assert capped.budget_hits == 0
+    np.testing.assert_array_equal(free.extrinsic, capped.extrinsic)
+
+
+def test_correction_scales_clipped_and_unclipped_llrs_apart():
+    y, H, noise_var, _ = vectors(np.random.default_rng(7), 50, 4, 4, tm.qam(16), 15)
+    plain = tm.detect(y, H, noise_var, tm.qam(16), llr_max=2).extrinsic
+    scaled = tm.detect(y, H, noise_var, tm.qam(16), llr_max=2, llr_scale=0.5, clipped_scale=3)
+    assert_llrs(scaled.extrinsic, np.where(np.abs(plain) == 2, 3 * plain, plain / 2))
+
+
+@pytest.mark.parametrize("detector", ALL)
+@pytest.mark.parametrize("tx", [2, 4])
+def test_bad_samples_erase_their_own_vector_alone(isa, detector, tx):
+    y, H, noise_var, _ = vectors(np.random.default_rng(8), 40, 4, tx, tm.qam(16), 15)
+    priors = np.ones((40, 4 * tx))
+    expected = tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector).extrinsic
+    y[1, 0], y[17, 3], y[18, 1], H[20, 2, 1], H[39, 0, 0], H[5] = np.nan, np.inf, 3e38, np.nan, -np.inf, 0
+    expected[[1, 17, 18, 20, 39, 5]] = 0
+    found = tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector)
+    np.testing.assert_array_equal(found.extrinsic, expected)
+
+
+@pytest.mark.parametrize("qr", ["plain", "sorted", "regularised"])
+@pytest.mark.parametrize("tx", [2, 3])
+def test_singular_channels_stay_exact(isa, qr, tx):
+    rng = np.random.default_rng(9)
+    y, H, noise_var, _ = vectors(rng, 30, 3, tx, tm.qam(16), 15)
+    H[:10, :, 1], H[10:20, :, 0], H[20:] = H[:10, :, 0], 0, 1
+    priors = rng.standard_normal((30, 4 * tx))
+    llrs, _ = references.exhaustive(y, H, noise_var, tm.qam(16), priors)
+    for detector in EXACT:
+        assert_llrs(tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector, qr=qr).extrinsic, llrs)
+
+
+@pytest.mark.parametrize("tx", [2, 3])
+def test_infinite_priors_act_as_certainty(isa, tx):
+    rng = np.random.default_rng(10)
+    y, H, noise_var, _ = vectors(rng, 30, tx, tx, tm.qam(16), 12)
+    priors = rng.choice([-np.inf, np.inf, 0, 1.5, np.nan], (30, 4 * tx))
+    llrs, labels = references.exhaustive(y, H, noise_var, tm.qam(16), np.nan_to_num(priors, posinf=1e7, neginf=-1e7))
+    for detector in EXACT:
+        found = tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector)
+        assert_llrs(found.extrinsic, llrs)
+        np.testing.assert_array_equal(found.labels, labels)
+
+
+@pytest.mark.parametrize("detector", ALL)
+@pytest.mark.parametrize("noise_var", [1e-9, 1e-30, 1e-300])
+@pytest.mark.parametrize("tx", [2, 4])
+def test_tiny_noise_gives_finite_llrs_of_the_right_sign(isa, detector, noise_var, tx):
+    y, H, _, labels = vectors(np.random.default_rng(11), 30, 4, tx, tm.qam(16), 200)
+    bits = references.label_bits(labels, 4).reshape(30, -1)
+    llrs = tm.detect(y, H, noise_var, tm.qam(16), detector=detector).extrinsic
+    assert np.isfinite(llrs).all()
+    np.testing.assert_array_equal(llrs > 0, bits)
+    H[:, :, 1] = H[:, :, 0]
+    certain = np.where(np.arange(4 * tx) % 3, np.inf, 0) * np.ones((30, 1))
+    for priors in (None, certain):
+        assert np.isfinite(tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector).extrinsic).all()
+
+
+@pytest.mark.parametrize("gain", [1e-15, 1e15])
+def test_gain_does_not_matter(gain):
+    y, H, noise_var, _ = vectors(np.random.default_rng(12), 30, 4, 4, tm.qam(16), 15)
+    scaled = tm.detect(gain * y, gain * H, gain**2 * noise_var, tm.qam(16))
+    assert_llrs(scaled.extrinsic, tm.detect(y, H, noise_var, tm.qam(16)).extrinsic)
+
+
+def test_layouts_dtypes_and_broadcasting():
+    rng = np.random.default_rng(13)
+    y, H, _, _ = vectors(rng, 300, 3, 3, tm.qam(4), 10)
+    variances = rng.uniform(0.1, 1, 300)
+    expected = np.concatenate([tm.detect(y[[i]], H[:1], variances[i], tm.qam(4)).extrinsic for i in range(300)])
+    unaligned = np.frombuffer(b"\0" + y.tobytes(), np.complex64, offset=1).reshape(y.shape)
+    for form in (y.tolist(), np.asfortranarray(y), y.astype(">c16"), y[::-1].copy()[::-1], unaligned):
+        np.testing.assert_array_equal(tm.detect(form, H[0].tolist(), variances, tm.qam(4).tolist()).extrinsic, expected)
+    assert_llrs(tm.detect(y, H[0], variances[0], tm.qam(4)).extrinsic[0], expected[0])
+    assert_llrs(tm.detect([[1], [-2]], [[1]], 1, [-1, 1]).extrinsic, [[4], [-8]])
+    assert tm.detect(y[:0], H[:0], 1, tm.qam(4)).extrinsic.shape == (0, 6)
+
+
+def test_gnu_radio_constellations_are_taken_as_they_are():
+    for constellation in (digital.constellation_qpsk(), digital.constellation_16qam(), digital.constellation_8psk()):
+        points = np.array(constellation.points())
+        y, H, noise_var, _ = vectors(np.random.default_rng(14), 10, 2, 2, points, 12)
+        llrs, _ = references.exhaustive(y, H, noise_var, points, np.zeros((10, 2 * constellation.bits_per_symbol())))
+        assert_llrs(tm.detect(y, H, noise_var, constellation).extrinsic, llrs)
+
+
+def test_qam_has_the_labels_of_802_11():
+    np.testing.assert_allclose(tm.qam(16)[[0b0000, 0b0111, 0b1110]] * 10**0.5, [-3 - 3j, -1 + 1j, 1 + 3j], 1e-6)
+    np.testing.assert_allclose(tm.qam(64)[0b011_101] * 42**0.5, -3 + 5j, 1e-6)
+    for size in (2, 4, 16, 64, 256):
+        assert np.mean(np.abs(tm.qam(size)) ** 2) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"y": np.ones(2)}, r"y must have shape \(n, rx\)"),
+        ({"y": [[1, 2], [3]]}, "y must be a rectangular"),
+        ({"y": "text"}, "y must hold numbers"),
+        ({"H": np.ones((4, 2, 2))}, r"H must have shape .*\(3, 2, tx\)"),
+        ({"H": np.ones((2, 3))}, "H must have shape .* tx <= rx"),
+        ({"noise_var": 0}, "noise_var must be above 0"),
+        ({"noise_var": [1, np.nan, 1]}, "noise_var must be above 0"),
+        ({"noise_var": [1, 1]}, r"noise_var must have shape .*\(3,\)"),
+        ({"points": [1, 2, 3]}, "points must have shape"),
+        ({"points": [np.nan, 1]}, "points must be finite"),
+        ({"priors": np.ones((3, 3))}, r"priors must have shape .*\(3, 4\)"),
+        ({"priors": np.ones((3, 4), complex)}, "priors must hold real numbers"),
+        ({"llr_max": -1}, "llr_max must be 0 or more"),
+        ({"llr_max": np.nan}, "llr_max must be 0 or more"),
+        ({"detector": "best"}, "detector must be"),
+        ({"max_nodes": 1.5}, "max_nodes must be a whole number"),
+    ],
+)
+def test_errors_name_the_argument(change, message):
+    arguments = {"y": np.ones((3, 2)), "H": np.eye(2), "noise_var": 1, "points": tm.qam(4)}
+    with pytest.raises((ValueError, TypeError), match=message):
+        tm.detect(**arguments | change)
+
+
+@pytest.mark.parametrize("detector", EXACT)
+def test_ctrl_c_interrupts_one_endless_vector(detector):
+    # The timer's thread can only send the signal if the search has released the GIL.
+    rng = np.random.default_rng(15)
+    timer = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        tm.detect(gaussian(rng, 1, 8), 1e-3 * gaussian(rng, 8, 8), 1, tm.qam(256), detector=detector)
+    timer.join()
+
+
+def test_all_symbols_of_the_recording(data, isa):
+    recording = np.load(data / "recording-2x2" / "freq_domain.npz")
+    H = np.broadcast_to(recording["H"][:, None], (2, 2, 48, 2, 2)).reshape(-1, 2, 2)
+    sent = np.broadcast_to(recording["X"], (2, 2, 48, 2)).reshape(-1, 2)
+    assert sent.size == 384
+    for detector in EXACT:
+        labels = tm.detect(recording["Y"].reshape(-1, 2), H, 0.3, tm.qam(4), detector=detector).labels
+        np.testing.assert_allclose(tm.qam(4)[labels], sent, atol=1e-5)

@@ -1,0 +1,210 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The loop's tags and messages, as users' own blocks would send them, and as they should not."""
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr
+from gnuradio import turbomimo as tm
+from support import Loop, dictionary, finish, frames, run, source, tag, until
+
+FMT = tm.frame_format(2, vectors=32, crc=True)
+FEEDBACK = pmt.intern("feedback")
+
+
+def frame_tag(sent, n, **changes):
+    return dictionary(**{"channel": sent.H[n], "noise_var": sent.noise_var} | changes)
+
+
+def tagged(sent, values=None, **options):
+    values = values or [frame_tag(sent, n) for n in range(len(sent.y))]
+    tags = [tag(n * sent.fmt.vectors, "frame", value) for n, value in enumerate(values)]
+    return Loop(source(sent.y, sent.rx, tags=tags), sent.fmt, sent.rx, **options)
+
+
+def test_each_frame_may_bring_its_format_and_its_metadata_rides_along():
+    formats = [FMT, tm.frame_format(3, tm.qam(4), vectors=50, puncture=[1, 1, 1, 0]), FMT]
+    parts = [frames(fmt, 1, 25, rx=3, seed=n) for n, fmt in enumerate(formats)]
+    offsets = [0, 32, 82]
+    tags = [
+        tag(offset, "frame", frame_tag(part, 0, format=part.fmt.to_pmt(), note=f"n{offset}"))
+        for offset, part in zip(offsets, parts, strict=True)
+    ]
+    tags.append(tag(40, "rx_freq", pmt.from_double(2.4e9)))
+    y = np.concatenate([part.y[0] for part in parts])
+    pdus = Loop(source(y, 3, tags=tags), tm.frame_format(1), 3).run().pdus
+    assert [(p["note"], p.get("rx_freq"), p.get("crc_ok")) for p in pdus] == [
+        ("n0", None, True),
+        ("n32", 2.4e9, None),
+        ("n82", None, True),
+    ]
+    for pdu, part in zip(pdus, parts, strict=True):
+        np.testing.assert_array_equal(pdu["data"], part.bits[0])
+
+
+@pytest.mark.parametrize("tones", [1, 5, 17])
+def test_vector_k_uses_matrix_k_mod_tones(isa, tones):
+    sent = frames(FMT, 1, 30, rx=3)
+    H = sent.H[0, :tones]
+    sent.y = np.einsum("nij,nj->ni", H[np.arange(32) % tones], FMT.encode(sent.bits[0]))[None]
+    np.testing.assert_array_equal(tagged(sent, [frame_tag(sent, 0, channel=H)]).run().bits, sent.bits)
+
+
+def test_cut_off_frames_are_reported_and_the_next_decodes(capfd):
+    sent = frames(FMT, 4, 25)
+    y = np.concatenate([sent.y[0], sent.y[1, :9], sent.y[2], sent.y[3, :31]])
+    tags = [tag(offset, "frame", frame_tag(sent, n)) for n, offset in enumerate([0, 32, 41, 73])]
+    loop = Loop(source(y, 2, tags=tags), FMT, 2).run()
+    np.testing.assert_array_equal(loop.bits, sent.bits[[0, 2]])
+    assert [p["frame"] for p in loop.pdus] == [0, 2]
+    assert loop.detector.stats()["cut_off_frames"] == 2
+    assert "frame 1, cut off after 9 of 32" in "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        lambda sent: pmt.from_long(3),
+        lambda sent: pmt.cons(pmt.from_long(1), pmt.from_long(2)),
+        lambda sent: dictionary(noise_var=1.0),
+        lambda sent: frame_tag(sent, 1, channel=np.ones(7, complex)),
+        lambda sent: frame_tag(sent, 1, channel=np.ones(8)),
+        lambda sent: frame_tag(sent, 1, noise_var="low"),
+        lambda sent: frame_tag(sent, 1, backlog=float("nan")),
+        lambda sent: frame_tag(sent, 1, format=tm.frame_format(3).to_pmt()),
+        lambda sent: frame_tag(sent, 1, format=pmt.dict_add(FMT.to_pmt(), pmt.intern("vectors"), pmt.from_long(10**9))),
+    ],
+)
+def test_a_malformed_tag_costs_its_own_frame(bad, capfd):
+    sent = frames(FMT, 3, 25)
+    loop = tagged(sent, [frame_tag(sent, 0), bad(sent), frame_tag(sent, 2)]).run()
+    np.testing.assert_array_equal(loop.bits, sent.bits[[0, 2]])
+    stats = loop.detector.stats()
+    assert (stats["bad_tags"], stats["dropped_frames"], stats["stray_items"]) == (1, 1, 32)
+    assert "malformed" in "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize("noise_var", [0.0, -1.0, float("nan")])
+def test_a_bad_noise_variance_is_an_erasure(noise_var):
+    sent = frames(FMT, 3, 25)
+    sent.y[2, 3] = np.nan
+    loop = tagged(sent, [frame_tag(sent, 0), frame_tag(sent, 1, noise_var=noise_var), frame_tag(sent, 2)]).run()
+    assert [p["crc_ok"] for p in loop.pdus] == [True, False, True]
+    assert loop.detector.stats()["erased_vectors"] == 33
+
+
+def test_malformed_and_stale_feedback_is_counted():
+    sent = frames(FMT, 20, 25)
+    loop = tagged(sent)
+    for message in (pmt.PMT_T, dictionary(frame=0), dictionary(frame=0, priors=3, **{"pass": 1})):
+        loop.detector._post(FEEDBACK, message)
+    loop.detector._post(FEEDBACK, dictionary(frame=999, done=True, **{"pass": 1}))
+    np.testing.assert_array_equal(loop.run().bits, sent.bits)
+    stats = loop.detector.stats()
+    assert (stats["bad_messages"], stats["stale_messages"]) == (3, 1)
+
+
+def test_unconnected_feedback_is_an_error_at_start():
+    sent = frames(FMT, 3, 25)
+    loop = tagged(sent, feedback=False, iterations=2)
+    with pytest.raises(RuntimeError, match="nothing is connected to its 'feedback' port"):
+        loop.top.start()
+    loop = Loop(sent, repeat=True, feedback=False, iterations=1)
+    loop.top.start()
+    until(lambda: loop.store.num_messages() > 0)
+    with pytest.raises(ValueError, match="'feedback' port"):
+        loop.detector.set_iterations(2)
+    loop.top.stop()
+    finish(loop.top)
+
+
+def test_a_decoder_that_never_answers_does_not_hang_the_flowgraph():
+    sent = frames(FMT, 100, 25)
+    loop = tagged(sent, feedback=False)
+    loop.top.msg_connect(loop.decoder, "pdus", loop.detector, "feedback")
+    np.testing.assert_array_equal(loop.run().bits, sent.bits)
+    assert loop.detector.stats()["feedback_timeouts"] == 64
+
+
+class OwnDecoder(gr.sync_block):
+    """Written from docs/blocks.md alone."""
+
+    def __init__(self, fmt):
+        super().__init__("own_decoder", [np.float32], None)
+        self.message_port_register_out(FEEDBACK)
+        self.fmt, self.llrs, self.passes, self.bits = fmt, [], [], {}
+
+    def work(self, input_items, output_items):
+        tags = self.get_tags_in_window(0, 0, len(input_items[0]), pmt.intern("pass"))
+        self.passes += [pmt.to_python(pmt.dict_delete(t.value, pmt.intern("format"))) for t in tags]
+        self.llrs.extend(input_items[0])
+        while len(self.llrs) >= self.fmt.channel_bits:
+            info = self.passes.pop(0)
+            decoded = tm.bcjr(self.fmt.deinterleave(self.llrs[: self.fmt.channel_bits]), self.fmt.code)
+            del self.llrs[: self.fmt.channel_bits]
+            self.bits[info["frame"]] = decoded.info[: self.fmt.info_bits] > 0
+            if not info["last"]:
+                priors = self.fmt.interleave(decoded.extrinsic)
+                self.message_port_pub(FEEDBACK, dictionary(frame=info["frame"], priors=priors, **{"pass": info["pass"]}))
+        return len(input_items[0])
+
+
+def test_a_users_own_decoder_can_stand_in():
+    fmt = tm.frame_format(2, vectors=32)
+    sent = frames(fmt, 30, 9)
+    loop, own = tagged(sent, feedback=False), OwnDecoder(fmt)
+    loop.top.connect(loop.detector, own)
+    loop.top.msg_connect(own, "feedback", loop.detector, "feedback")
+    loop.run()
+    np.testing.assert_array_equal([own.bits[n] for n in range(30)], tagged(sent).run().bits)
+
+
+def test_decoder_survives_bad_cut_off_and_repeated_passes():
+    bits = np.random.default_rng(0).integers(2, size=(3, FMT.info_bits))
+    labels = np.abs(FMT.encode(bits)[..., None] - FMT.points).argmin(axis=-1)
+    llrs = (8.0 * ((labels[..., None] >> np.arange(3, -1, -1)) & 1) - 4).reshape(3, -1)
+
+    def passing(frame, number=1):
+        return dictionary(frame=frame, last=True, **{"pass": number})
+
+    stream = [(passing(0), llrs[0]), (pmt.PMT_T, llrs[0]), (passing(1), llrs[1, :50])]
+    stream += [(passing(0, 2), llrs[1]), (passing(2), llrs[2])]
+    offsets = np.cumsum([0] + [len(part) for _, part in stream]).tolist()
+    tags = [tag(offset, "pass", value) for offset, (value, _) in zip(offsets, stream, strict=False)]
+    feed = blocks.vector_source_f(np.concatenate([part for _, part in stream]).tolist(), False, 1, tags)
+    top, decoder, sink = gr.top_block(), tm.bcjr_decoder(FMT), blocks.vector_sink_b()
+    top.connect(feed, decoder, sink)
+    run(top)
+    np.testing.assert_array_equal(sink.data(), bits[[0, 2]].ravel())
+    stats = decoder.stats()
+    assert [stats[key] for key in ("bad_tags", "cut_off_frames", "stale_tags", "stray_items")] == [1, 1, 1, 256]
+
+
+def test_backlog_lowers_the_effort_and_its_end_raises_it_again():
+    sent = frames(tm.frame_format(), 1, 11)
+
+    def spent(backlog, **options):
+        (pdu,) = tagged(sent, [frame_tag(sent, 0, backlog=backlog)], **options).run().pdus
+        return pdu["nodes"], pdu["iterations"]
+
+    efforts = [spent(backlog) for backlog in (0.0, 0.3, 0.6, 1.0)]
+    assert efforts == sorted(set(efforts), reverse=True)
+    assert (efforts[0][1], efforts[-1][1]) == (4, 1)
+    assert spent(1.0, adaptive=False) == spent(0.05) == efforts[0]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: tm.sphere_detector(FMT, 1), "rx_antennas must be from 2"),
+        (lambda: tm.sphere_detector(FMT, 65), "to 64"),
+        (lambda: tm.sphere_detector(FMT, 2, llr_max=-1), "llr_max"),
+        (lambda: tm.sphere_detector(None, 2), "fmt must be a frame_format"),
+        (lambda: tm.attach_channel(FMT, 2, 0), "noise_var must be above 0"),
+        (lambda: tm.attach_channel(tm.frame_format(vectors=2**17), 64), "must not exceed"),
+        (lambda: tm.fading_channel(FMT, 2, channel="tgn-z"), "channel must be rayleigh"),
+    ],
+)
+def test_blocks_refuse_bad_arguments(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()
