@@ -27,8 +27,8 @@ include(GNUInstallDirs)
 
 add_compile_options(-Wall -Wextra)
 if(TURBOMIMO_SANITIZE)
-    add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=undefined -g1)
-    add_link_options(-fsanitize=address,undefined)
+    add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=undefined -O1 -g1)
+    add_link_options(-fsanitize=address,undefined -shared-libasan)
 endif()
 
 add_subdirectory(lib)

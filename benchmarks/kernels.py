@@ -17,9 +17,9 @@ from common import ROOT, print_machine, seconds, wide_sets
 from gnuradio import blocks, fec, gr, trellis
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo import _native
-from gnuradio.turbomimo._coding import bcjr_metric
 from gnuradio.turbomimo._channels import complex_normal
 from gnuradio.turbomimo._cli.output import print_table
+from gnuradio.turbomimo._coding import bcjr_metric
 
 ROUNDS = 15
 STEPS = 512
@@ -54,7 +54,9 @@ def detectors() -> None:
         return seconds(call) / n
 
     timers: dict[str, Timer] = {
-        "IT++ FULL_ENUM_MAXLOG": lambda: seconds(lambda: library.itpp_detect(*arguments)) / peer_count
+        "IT++ FULL_ENUM_MAXLOG": lambda: (
+            seconds(lambda: library.itpp_detect(*arguments)) / peer_count
+        )
     }
     for name in wide_sets():
         timers[f"llr_max 3.2, {name}"] = partial(on, name, partial(ours, 3.2))
@@ -86,7 +88,9 @@ def decoders() -> None:
 
     def siso() -> float:
         frames = 20
-        block = trellis.siso_f(trellis.fsm(1, 2, [0o133, 0o171]), STEPS, 0, 0, False, True, trellis.TRELLIS_MIN_SUM)
+        block = trellis.siso_f(
+            trellis.fsm(1, 2, [0o133, 0o171]), STEPS, 0, 0, False, True, trellis.TRELLIS_MIN_SUM
+        )
         costs = -llrs[:frames].reshape(-1, 2) @ np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
         flowgraph = gr.top_block()
         flowgraph.connect(blocks.vector_source_f([0.0] * (2 * STEPS * frames)), (block, 0))

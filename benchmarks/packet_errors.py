@@ -43,7 +43,9 @@ class Trial:
         self.payloads = [rng.bytes(LENGTH - 4) for _ in range(packets)]
         self.paths = [_air.draw_paths(model, rng) for _ in range(packets)]
         sent = [tm.wifi_modulate(payload, mcs) for payload in self.payloads]
-        self.clean = np.array([_air.through_paths(*pair) for pair in zip(sent, self.paths, strict=True)], np.complex64)
+        self.clean = np.array(
+            [_air.through_paths(*pair) for pair in zip(sent, self.paths, strict=True)], np.complex64
+        )
         self.impaired = np.array(
             [
                 _air.with_carrier_offset(_air.with_clock_offset(samples, ppm), 5e3 * ppm)
@@ -68,7 +70,9 @@ class Trial:
         H = np.array([p.response(TONE_SPACING * DATA_TONES) for p in self.paths])
         H *= turn * _air.LEVEL * 64 / math.sqrt(56)
         options = detector_options(llr_max=_wifi.WIFI_LLR_MAX)
-        return _native.iterate(fmt, y, H, 64 * noise_power, options, passes, bcjr_metric(), lambda: None)[0]
+        return _native.iterate(
+            fmt, y, H, 64 * noise_power, options, passes, bcjr_metric(), lambda: None
+        )[0]
 
     def errors(self, receiver: str, snr_db: float) -> int:
         power = _air.noise_power(snr_db, self.streams)
@@ -80,13 +84,17 @@ class Trial:
         detector = "mmse" if receiver == "linear MMSE" else "sphere"
         # The linear detector gains nothing from clipping, so it is spared the loss.
         llr_max = math.inf if detector == "mmse" else _wifi.WIFI_LLR_MAX
-        packets = tm.wifi_decode(samples, 4 if "four" in receiver else 1, llr_max, detector=detector)
+        packets = tm.wifi_decode(
+            samples, 4 if "four" in receiver else 1, llr_max, detector=detector
+        )
         return len(set(self.payloads) - {p["data"][:-4] for p in packets if p["crc_ok"]})
 
 
 def curves(channel: str, mcs: int, packets: int) -> dict[str, dict[int, float]]:
     """Each receiver's error rate in steps of 1 dB, from above 50% to below 3%."""
-    trials = [Trial(channel, mcs, min(100, packets - done), done) for done in range(0, packets, 100)]
+    trials = [
+        Trial(channel, mcs, min(100, packets - done), done) for done in range(0, packets, 100)
+    ]
     result = {}
     start = 30
     for receiver in RECEIVERS:
@@ -118,7 +126,12 @@ def draw(results: dict[tuple[str, int], dict[str, dict[int, float]]], file: str)
         panel = figure.add_subplot(math.ceil((len(results) + 1) / columns), columns, index)
         for receiver, curve in result.items():
             seen = {snr_db: rate for snr_db, rate in curve.items() if rate}
-            panel.semilogy(list(seen), list(seen.values()), ".--" if "perfect" in receiver else ".-", label=receiver)
+            panel.semilogy(
+                list(seen),
+                list(seen.values()),
+                ".--" if "perfect" in receiver else ".-",
+                label=receiver,
+            )
         panel.set(title=f"MCS {mcs}, {channel}", xlabel="SNR (dB)", ylim=(0.01, 1))
         panel.set_ylabel("Packet error rate" if index % columns == 1 else "")
         panel.grid(True, which="both", alpha=0.25)

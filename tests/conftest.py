@@ -4,10 +4,16 @@ from pathlib import Path
 
 import pytest
 from gnuradio import turbomimo as tm
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 from support import ROOT
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
 settings.load_profile("seeded")
 
 
@@ -21,7 +27,7 @@ def data():
     return folder
 
 
-@pytest.fixture(scope="module", params=tm.instruction_sets())
+@pytest.fixture(params=tm.instruction_sets())
 def isa(request):
     before = tm.instruction_set()
     tm.set_instruction_set(request.param)
@@ -32,3 +38,11 @@ def isa(request):
 @pytest.fixture(autouse=True, scope="session")
 def _private_cache(tmp_path_factory):
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def radio(tmp_path, monkeypatch):
+    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(ROOT / "build" / "tests" / "soapy_driver"))
+    monkeypatch.setenv("SOAPY_SDR_ROOT", str(tmp_path))  # hides every other driver
+    monkeypatch.chdir(tmp_path)
+    return "driver=turbomimo_test,air=air.cf32,log=log"

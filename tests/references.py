@@ -17,7 +17,9 @@ def all_vectors(points, tx):
 
 def channel_metrics(y, H, noise_var, points, labels):
     symbols = points.astype(complex)[labels]
-    return np.sum(np.abs(y.astype(complex) - symbols @ H.astype(complex).T) ** 2, axis=1) / noise_var
+    return (
+        np.sum(np.abs(y.astype(complex) - symbols @ H.astype(complex).T) ** 2, axis=1) / noise_var
+    )
 
 
 def max_log(metrics, bits):
@@ -53,7 +55,9 @@ def mmse_pic(y, H, noise_var, points, priors):
     for j in range(tx):
         others = np.arange(tx) != j
         cancelled = y - H[:, others] @ mean[others]
-        disturbance = (H[:, others] * variance[others]) @ H[:, others].conj().T + noise_var * np.eye(rx)
+        disturbance = (H[:, others] * variance[others]) @ H[
+            :, others
+        ].conj().T + noise_var * np.eye(rx)
         w = np.linalg.solve(disturbance, H[:, j])
         gain = np.vdot(w, H[:, j]).real
         metrics = gain * np.abs(np.vdot(w, cancelled) / gain - points) ** 2 - bits @ priors[j]

@@ -58,14 +58,18 @@ def source(array, width, repeat=False, tags=()):
 
 
 def tag(offset, key, value):
-    return gr.python_to_tag({"offset": offset, "key": pmt.intern(key), "value": value, "srcid": pmt.PMT_F})
+    return gr.python_to_tag(
+        {"offset": offset, "key": pmt.intern(key), "value": value, "srcid": pmt.PMT_F}
+    )
 
 
 def dictionary(**entries):
     result = pmt.make_dict()
     for key, value in entries.items():
         if isinstance(value, np.ndarray):
-            make = {"c": pmt.init_c32vector, "f": pmt.init_f32vector}.get(value.dtype.kind, pmt.init_s32vector)
+            make = {"c": pmt.init_c32vector, "f": pmt.init_f32vector}.get(
+                value.dtype.kind, pmt.init_s32vector
+            )
             value = make(value.size, value.ravel().tolist())  # noqa: PLW2901
         converted = value if isinstance(value, pmt.pmt_base) else pmt.to_pmt(value)
         result = pmt.dict_add(result, pmt.intern(key), converted)
@@ -74,7 +78,9 @@ def dictionary(**entries):
 
 def finish(flowgraph, seconds=60):
     """Waits for a started flowgraph, which must end by itself."""
-    waiter = threading.Thread(target=gr.top_block_wait_unlocked, args=(flowgraph._impl,), daemon=True)
+    waiter = threading.Thread(
+        target=gr.top_block_wait_unlocked, args=(flowgraph._impl,), daemon=True
+    )
     waiter.start()
     waiter.join(seconds)
     if waiter.is_alive():
@@ -133,7 +139,12 @@ class Loop:
 
 def turbomimo(*arguments, status=0, **options):
     done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=100, check=False, **options
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=100,
+        check=False,
+        **options,
     )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
@@ -141,4 +152,6 @@ def turbomimo(*arguments, status=0, **options):
 
 
 def json_lines(*arguments, **options):
-    return [json.loads(line) for line in turbomimo(*arguments, "--json", **options).stdout.splitlines()]
+    return [
+        json.loads(line) for line in turbomimo(*arguments, "--json", **options).stdout.splitlines()
+    ]

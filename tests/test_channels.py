@@ -25,7 +25,9 @@ def test_tgn_has_its_published_delay_spread_and_capacity(data, letter):
 
 def test_line_of_sight_has_its_k_factor():
     taps = tm.channel_model("tgn-e", 2, 2, los=True).taps(np.random.default_rng(1), 20000)
-    assert np.mean(np.abs(taps[:, 0].mean(axis=0)) ** 2 / taps[:, 0].var(axis=0)) == pytest.approx(10**0.6, rel=0.03)
+    assert np.mean(np.abs(taps[:, 0].mean(axis=0)) ** 2 / taps[:, 0].var(axis=0)) == pytest.approx(
+        10**0.6, rel=0.03
+    )
     assert np.mean(np.sum(np.abs(taps) ** 2, axis=1)) == pytest.approx(1, abs=0.02)
 
 
@@ -50,7 +52,9 @@ def test_npy_and_both_kinds_of_mat_give_the_same_channel(tmp_path):
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
     for name in ("h.npy", "h.mat", "two.mat:H", "new.mat"):
         drawn = tm.channel_model(f"{tmp_path}/{name}").draw(np.random.default_rng(0), 1, 64)[0]
-        assert any(np.allclose(drawn, packet / np.sqrt(np.mean(np.abs(H) ** 2)), atol=1e-5) for packet in H)
+        assert any(
+            np.allclose(drawn, packet / np.sqrt(np.mean(np.abs(H) ** 2)), atol=1e-5) for packet in H
+        )
     with pytest.raises(ValueError, match=r"\['G', 'H'\]; name the channel"):
         tm.channel_model(tmp_path / "two.mat")
     with pytest.raises(ValueError, match="3 receive and 2 transmit"):

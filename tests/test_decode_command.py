@@ -57,17 +57,27 @@ def decoded(*arguments, **options):
 
 @pytest.mark.parametrize("sample_format", ["cf32", "ci16", "ci8", "cu8"])
 def test_raw_files_apart_and_interleaved(tmp_path, samples, sample_format):
-    for name, values in (("a", samples[0]), ("b", samples[1]), (f"both.{sample_format}", samples.T)):
+    for name, values in (
+        ("a", samples[0]),
+        ("b", samples[1]),
+        (f"both.{sample_format}", samples.T),
+    ):
         (tmp_path / name).write_bytes(raw(values, sample_format))
     assert decoded(tmp_path / "a", tmp_path / "b", "--format", sample_format) == EXPECTED
     with open(tmp_path / f"both.{sample_format}", "rb") as file:
         name = "-" if sample_format == "cu8" else file.name
-        assert decoded(name, "--channels", 2, *["--format", "cu8"] * (name == "-"), stdin=file) == EXPECTED
+        assert (
+            decoded(name, "--channels", 2, *["--format", "cu8"] * (name == "-"), stdin=file)
+            == EXPECTED
+        )
 
 
 def test_sigmf_pairs_and_archives(tmp_path, samples):
     write_sigmf(tmp_path / "r", samples).archive(str(tmp_path / "packed.sigmf"))
-    with tarfile.open(tmp_path / "z.sigmf.gz", "w:gz") as tar, zipfile.ZipFile(tmp_path / "z.sigmf.zip", "w") as packed:
+    with (
+        tarfile.open(tmp_path / "z.sigmf.gz", "w:gz") as tar,
+        zipfile.ZipFile(tmp_path / "z.sigmf.zip", "w") as packed,
+    ):
         for name in ("r.sigmf-meta", "r.sigmf-data"):
             tar.add(tmp_path / name, f"r/{name}")
             packed.write(tmp_path / name, f"r/{name}")
@@ -75,7 +85,10 @@ def test_sigmf_pairs_and_archives(tmp_path, samples):
         assert decoded(tmp_path / name) == EXPECTED
 
 
-@pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16-be", "\r"), ("cp1252", "\n")])
+@pytest.mark.parametrize(
+    ("encoding", "newline"),
+    [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16-be", "\r"), ("cp1252", "\n")],
+)
 def test_sigmf_metadata_edited_by_hand(tmp_path, samples, encoding, newline):
     (tmp_path / "capture.bin").write_bytes(b"head!" + raw(samples.T, "cf32") + b"tail")
     fields = {"core:datatype": "cf32_le", "core:sample_rate": "20e6", "core:num_channels": 2.0}
@@ -106,13 +119,38 @@ def test_tshark_reads_the_pcap(tmp_path, samples):
     write_sigmf(tmp_path / "r", samples)
     table = turbomimo("decode", tmp_path / "r", "--pcap", tmp_path / "r.pcap").stdout.splitlines()
     assert table[2].split()[1:5] == ["MCS", "12", "108", "ok"]
-    fields = ["wlan.fcs.status", "wlan.ta", "radiotap.channel.freq", "radiotap.mcs.index", "radiotap.mcs.gi"]
+    fields = [
+        "wlan.fcs.status",
+        "wlan.ta",
+        "radiotap.channel.freq",
+        "radiotap.mcs.index",
+        "radiotap.mcs.gi",
+    ]
     fields += ["wlan_radio.data_rate", "radiotap.ampdu.flags.last"]
-    command = ["tshark", "-n", "-r", tmp_path / "r.pcap", "-o", "wlan.check_checksum:TRUE", "-T", "fields"]
-    output = subprocess.run([*command, *(f"-e{f}" for f in fields)], capture_output=True, text=True, check=True)
-    rows = [line.replace("True", "1").replace("False", "0").split("\t") for line in output.stdout.splitlines()]
+    command = [
+        "tshark",
+        "-n",
+        "-r",
+        tmp_path / "r.pcap",
+        "-o",
+        "wlan.check_checksum:TRUE",
+        "-T",
+        "fields",
+    ]
+    output = subprocess.run(
+        [*command, *(f"-e{f}" for f in fields)], capture_output=True, text=True, check=True
+    )
+    rows = [
+        line.replace("True", "1").replace("False", "0").split("\t")
+        for line in output.stdout.splitlines()
+    ]
     assert [row[:3] for row in rows] == [["1", "02:00:00:00:00:01", "5180"]] * 4
-    assert [row[3:5] + row[6:] for row in rows] == [["", "", ""], ["12", "1", ""], ["9", "0", "0"], ["9", "0", "1"]]
+    assert [row[3:5] + row[6:] for row in rows] == [
+        ["", "", ""],
+        ["12", "1", ""],
+        ["9", "0", "0"],
+        ["9", "0", "1"],
+    ]
     assert [round(float(row[5])) for row in rows] == [24, 87, 26, 26]
 
 
@@ -130,7 +168,9 @@ def test_when_nothing_decodes_it_says_what_to_check(tmp_path, samples):
     (tmp_path / "noise.cf32").write_bytes(raw(gaussian(np.random.default_rng(0), 9000), "cf32"))
     (tmp_path / "one.cf32").write_bytes(raw(samples[0, 66300:], "cf32"))
     message = turbomimo("decode", "swapped.cf32", "--channels", 2, cwd=tmp_path).stderr
-    assert all(word in message for word in ("began like a packet", "--format", "--rate", "--swap-iq"))
+    assert all(
+        word in message for word in ("began like a packet", "--format", "--rate", "--swap-iq")
+    )
     assert decoded("swapped.cf32", "--channels", 2, "--swap-iq", cwd=tmp_path) == EXPECTED
     assert "no preamble was seen" in turbomimo("decode", "noise.cf32", cwd=tmp_path).stderr
     assert "need more antennas" in turbomimo("decode", "one.cf32", cwd=tmp_path).stderr
@@ -151,8 +191,16 @@ def test_when_nothing_decodes_it_says_what_to_check(tmp_path, samples):
     ],
 )
 def test_bad_input_is_named(tmp_path, arguments, message):
-    files = {"empty.cf32": "", "x.bin": "x" * 99, "x.sigmf": "x", "broken.sigmf-meta": "{", "real.sigmf-data": "x"}
-    for name, text in (files | {"real.sigmf-meta": '{"global": {"core:datatype": "rf32_le"}}'}).items():
+    files = {
+        "empty.cf32": "",
+        "x.bin": "x" * 99,
+        "x.sigmf": "x",
+        "broken.sigmf-meta": "{",
+        "real.sigmf-data": "x",
+    }
+    for name, text in (
+        files | {"real.sigmf-meta": '{"global": {"core:datatype": "rf32_le"}}'}
+    ).items():
         (tmp_path / name).write_text(text)
     assert message in turbomimo("decode", *arguments.split(), status=2, cwd=tmp_path).stderr
 
@@ -162,7 +210,9 @@ def test_memory_does_not_grow_with_the_file(tmp_path, samples):
         (tmp_path / "r.ci8").write_bytes(raw(samples[:, 65000:].T, "ci8") * copies)
         command = [*COMMAND, "decode", tmp_path / "r.ci8", "--channels", "2", "--json"]
         # A child's peak starts from its parent's, so GNU time stands in between.
-        timed = subprocess.run(["/usr/bin/time", "-f", "%M", *command], capture_output=True, check=True)
+        timed = subprocess.run(
+            ["/usr/bin/time", "-f", "%M", *command], capture_output=True, check=True
+        )
         assert timed.stdout.count(b'"fcs_ok": true') == 4 * copies
         return int(timed.stderr.split()[-1])
 

@@ -33,7 +33,9 @@ def assert_llrs(found, expected):
     qr=st.sampled_from(["plain", "sorted", "regularised"]),
     seed=st.integers(0, 2**32),
 )
-def test_equals_exhaustive_search(isa, shape, extra_antennas, square, snr_db, prior_size, llr_max, qr, seed):
+def test_equals_exhaustive_search(
+    isa, shape, extra_antennas, square, snr_db, prior_size, llr_max, qr, seed
+):
     bits, tx = shape
     rng = np.random.default_rng(seed)
     is_qam = square and bits in (1, 2, 4, 6, 8)
@@ -42,7 +44,9 @@ def test_equals_exhaustive_search(isa, shape, extra_antennas, square, snr_db, pr
     priors = (prior_size * rng.standard_normal((19, tx * bits))).astype(np.float32)
     llrs, labels = references.exhaustive(y, H, noise_var, points, priors)
     for options in ({}, {"detector": "scalar"}, {"detector": "scalar", "tight_priors": False}):
-        found = tm.detect(y, H, noise_var, points, priors if prior_size else None, llr_max, qr=qr, **options)
+        found = tm.detect(
+            y, H, noise_var, points, priors if prior_size else None, llr_max, qr=qr, **options
+        )
         assert_llrs(found.extrinsic, np.clip(llrs, -llr_max, llr_max))
         np.testing.assert_array_equal(found.labels, labels)
 
@@ -76,7 +80,9 @@ def test_simd_equals_scalar_beyond_exhaustive_reach(isa, size, rx, tx, snr_db, l
     rng = np.random.default_rng(1)
     y, H, noise_var, _ = vectors(rng, n, rx, tx, tm.qam(size), snr_db)
     for priors in (None, 3 * rng.standard_normal((n, tx * (size.bit_length() - 1)))):
-        fast, slow = (tm.detect(y, H, noise_var, tm.qam(size), priors, llr_max, detector=d) for d in EXACT)
+        fast, slow = (
+            tm.detect(y, H, noise_var, tm.qam(size), priors, llr_max, detector=d) for d in EXACT
+        )
         assert_llrs(fast.extrinsic, slow.extrinsic)
         np.testing.assert_array_equal(fast.labels, slow.labels)
 
@@ -88,7 +94,10 @@ def test_list_decoder_is_max_log_over_the_nearest_vectors(list_size):
     y, H, noise_var, _ = vectors(rng, 40, 3, 3, points, 10)
     priors = 3 * rng.standard_normal((40, 12))
     llrs, labels = references.exhaustive(y, H, noise_var, points, priors, list_size)
-    found, blind = (tm.detect(y, H, noise_var, points, p, detector="list", list_size=list_size) for p in (priors, None))
+    found, blind = (
+        tm.detect(y, H, noise_var, points, p, detector="list", list_size=list_size)
+        for p in (priors, None)
+    )
     assert_llrs(found.extrinsic, np.nan_to_num(llrs, posinf=8, neginf=-8))
     np.testing.assert_array_equal(found.labels, labels)
     np.testing.assert_array_equal(found.nodes, blind.nodes)
@@ -105,7 +114,10 @@ def test_linear_detectors_equal_their_definition(isa, detector, size, rx, tx):
     y, H, noise_var, _ = vectors(rng, 21, rx, tx, points, 14)
     priors = 3 * rng.standard_normal((21, tx * (size.bit_length() - 1)))
     used = priors * (detector == "mmse-pic")
-    expected = [references.mmse_pic(y[i], H[i].astype(complex), noise_var, points, used[i]) for i in range(21)]
+    expected = [
+        references.mmse_pic(y[i], H[i].astype(complex), noise_var, points, used[i])
+        for i in range(21)
+    ]
     found = tm.detect(y, H, noise_var, points, priors, detector=detector)
     np.testing.assert_allclose(found.extrinsic, expected, rtol=2e-3, atol=5e-3)
 
@@ -117,14 +129,18 @@ def test_node_counts_follow_the_paper():
     priors = rng.standard_normal((300, 16))
 
     def nodes(llr_max, **options):
-        return tm.detect(y, H, noise_var, points, priors, llr_max, detector="scalar", **options).nodes.mean()
+        return tm.detect(
+            y, H, noise_var, points, priors, llr_max, detector="scalar", **options
+        ).nodes.mean()
 
     assert nodes(0) < nodes(3) < nodes(math.inf)
     assert nodes(3) < nodes(3, qr="sorted") < nodes(3, qr="plain")
     assert nodes(3) < nodes(3, tight_priors=False)
     # With no noise and no clipping range, only the path to the sent leaf is visited.
     clean = np.einsum("nij,nj->ni", H, points[labels])
-    assert set(tm.detect(clean, H, 1e-4, points, None, 0, detector="scalar", qr="sorted").nodes) == {4}
+    assert set(
+        tm.detect(clean, H, 1e-4, points, None, 0, detector="scalar", qr="sorted").nodes
+    ) == {4}
 
 
 @pytest.mark.parametrize("detector", [*EXACT, "list"])
@@ -137,7 +153,9 @@ def test_budget_bounds_the_search_and_leaves_usable_llrs(isa, detector, budget):
     assert found.nodes.max() <= max(budget, 8)
     assert found.budget_hits > 100
     assert np.isfinite(found.extrinsic).all()
-    assert np.mean((found.extrinsic > 0) == references.label_bits(labels, 4).reshape(200, -1)) > 0.93
+    assert (
+        np.mean((found.extrinsic > 0) == references.label_bits(labels, 4).reshape(200, -1)) > 0.93
+    )
 
 
 def test_budget_that_is_not_reached_changes_nothing():
@@ -160,7 +178,14 @@ def test_bad_samples_erase_their_own_vector_alone(isa, detector, tx):
     y, H, noise_var, _ = vectors(np.random.default_rng(8), 40, 4, tx, tm.qam(16), 15)
     priors = np.ones((40, 4 * tx))
     expected = tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector).extrinsic
-    y[1, 0], y[17, 3], y[18, 1], H[20, 2, 1], H[39, 0, 0], H[5] = np.nan, np.inf, 3e38, np.nan, -np.inf, 0
+    y[1, 0], y[17, 3], y[18, 1], H[20, 2, 1], H[39, 0, 0], H[5] = (
+        np.nan,
+        np.inf,
+        3e38,
+        np.nan,
+        -np.inf,
+        0,
+    )
     expected[[1, 17, 18, 20, 39, 5]] = 0
     found = tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector)
     np.testing.assert_array_equal(found.extrinsic, expected)
@@ -175,7 +200,9 @@ def test_singular_channels_stay_exact(isa, qr, tx):
     priors = rng.standard_normal((30, 4 * tx))
     llrs, _ = references.exhaustive(y, H, noise_var, tm.qam(16), priors)
     for detector in EXACT:
-        assert_llrs(tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector, qr=qr).extrinsic, llrs)
+        assert_llrs(
+            tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector, qr=qr).extrinsic, llrs
+        )
 
 
 @pytest.mark.parametrize("tx", [2, 3])
@@ -183,7 +210,9 @@ def test_infinite_priors_act_as_certainty(isa, tx):
     rng = np.random.default_rng(10)
     y, H, noise_var, _ = vectors(rng, 30, tx, tx, tm.qam(16), 12)
     priors = rng.choice([-np.inf, np.inf, 0, 1.5, np.nan], (30, 4 * tx))
-    llrs, labels = references.exhaustive(y, H, noise_var, tm.qam(16), np.nan_to_num(priors, posinf=1e7, neginf=-1e7))
+    llrs, labels = references.exhaustive(
+        y, H, noise_var, tm.qam(16), np.nan_to_num(priors, posinf=1e7, neginf=-1e7)
+    )
     for detector in EXACT:
         found = tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector)
         assert_llrs(found.extrinsic, llrs)
@@ -202,7 +231,9 @@ def test_tiny_noise_gives_finite_llrs_of_the_right_sign(isa, detector, noise_var
     H[:, :, 1] = H[:, :, 0]
     certain = np.where(np.arange(4 * tx) % 3, np.inf, 0) * np.ones((30, 1))
     for priors in (None, certain):
-        assert np.isfinite(tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector).extrinsic).all()
+        assert np.isfinite(
+            tm.detect(y, H, noise_var, tm.qam(16), priors, detector=detector).extrinsic
+        ).all()
 
 
 @pytest.mark.parametrize("gain", [1e-15, 1e15])
@@ -216,25 +247,43 @@ def test_layouts_dtypes_and_broadcasting():
     rng = np.random.default_rng(13)
     y, H, _, _ = vectors(rng, 300, 3, 3, tm.qam(4), 10)
     variances = rng.uniform(0.1, 1, 300)
-    expected = np.concatenate([tm.detect(y[[i]], H[:1], variances[i], tm.qam(4)).extrinsic for i in range(300)])
+    expected = np.concatenate(
+        [tm.detect(y[[i]], H[:1], variances[i], tm.qam(4)).extrinsic for i in range(300)]
+    )
     unaligned = np.frombuffer(b"\0" + y.tobytes(), np.complex64, offset=1).reshape(y.shape)
-    for form in (y.tolist(), np.asfortranarray(y), y.astype(">c16"), y[::-1].copy()[::-1], unaligned):
-        np.testing.assert_array_equal(tm.detect(form, H[0].tolist(), variances, tm.qam(4).tolist()).extrinsic, expected)
+    for form in (
+        y.tolist(),
+        np.asfortranarray(y),
+        y.astype(">c16"),
+        y[::-1].copy()[::-1],
+        unaligned,
+    ):
+        np.testing.assert_array_equal(
+            tm.detect(form, H[0].tolist(), variances, tm.qam(4).tolist()).extrinsic, expected
+        )
     assert_llrs(tm.detect(y, H[0], variances[0], tm.qam(4)).extrinsic[0], expected[0])
     assert_llrs(tm.detect([[1], [-2]], [[1]], 1, [-1, 1]).extrinsic, [[4], [-8]])
     assert tm.detect(y[:0], H[:0], 1, tm.qam(4)).extrinsic.shape == (0, 6)
 
 
 def test_gnu_radio_constellations_are_taken_as_they_are():
-    for constellation in (digital.constellation_qpsk(), digital.constellation_16qam(), digital.constellation_8psk()):
+    for constellation in (
+        digital.constellation_qpsk(),
+        digital.constellation_16qam(),
+        digital.constellation_8psk(),
+    ):
         points = np.array(constellation.points())
         y, H, noise_var, _ = vectors(np.random.default_rng(14), 10, 2, 2, points, 12)
-        llrs, _ = references.exhaustive(y, H, noise_var, points, np.zeros((10, 2 * constellation.bits_per_symbol())))
+        llrs, _ = references.exhaustive(
+            y, H, noise_var, points, np.zeros((10, 2 * constellation.bits_per_symbol()))
+        )
         assert_llrs(tm.detect(y, H, noise_var, constellation).extrinsic, llrs)
 
 
 def test_qam_has_the_labels_of_802_11():
-    np.testing.assert_allclose(tm.qam(16)[[0b0000, 0b0111, 0b1110]] * 10**0.5, [-3 - 3j, -1 + 1j, 1 + 3j], 1e-6)
+    np.testing.assert_allclose(
+        tm.qam(16)[[0b0000, 0b0111, 0b1110]] * 10**0.5, [-3 - 3j, -1 + 1j, 1 + 3j], 1e-6
+    )
     np.testing.assert_allclose(tm.qam(64)[0b011_101] * 42**0.5, -3 + 5j, 1e-6)
     for size in (2, 4, 16, 64, 256):
         assert np.mean(np.abs(tm.qam(size)) ** 2) == pytest.approx(1)
@@ -274,7 +323,9 @@ def test_ctrl_c_interrupts_one_endless_vector(detector):
     timer = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
     timer.start()
     with pytest.raises(KeyboardInterrupt):
-        tm.detect(gaussian(rng, 1, 8), 1e-3 * gaussian(rng, 8, 8), 1, tm.qam(256), detector=detector)
+        tm.detect(
+            gaussian(rng, 1, 8), 1e-3 * gaussian(rng, 8, 8), 1, tm.qam(256), detector=detector
+        )
     timer.join()
 
 
@@ -284,5 +335,7 @@ def test_all_symbols_of_the_recording(data, isa):
     sent = np.broadcast_to(recording["X"], (2, 2, 48, 2)).reshape(-1, 2)
     assert sent.size == 384
     for detector in EXACT:
-        labels = tm.detect(recording["Y"].reshape(-1, 2), H, 0.3, tm.qam(4), detector=detector).labels
+        labels = tm.detect(
+            recording["Y"].reshape(-1, 2), H, 0.3, tm.qam(4), detector=detector
+        ).labels
         np.testing.assert_allclose(tm.qam(4)[labels], sent, atol=1e-5)

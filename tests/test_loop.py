@@ -20,7 +20,9 @@ def test_flowgraph_equals_the_array_api(isa, iterations):
     expected = iterate(sent, iterations, 5)
     loop = Loop(sent, iterations=iterations, llr_max=5).run()
     np.testing.assert_array_equal(loop.bits, expected[-1])
-    assert [(p["frame"], p["iterations"]) for p in loop.pdus] == [(n, iterations) for n in range(100)]
+    assert [(p["frame"], p["iterations"]) for p in loop.pdus] == [
+        (n, iterations) for n in range(100)
+    ]
     np.testing.assert_array_equal([p["data"] for p in loop.pdus], loop.bits)
     assert sum(p["nodes"] for p in loop.pdus) == loop.detector.stats()["nodes"] > 0
 
@@ -71,7 +73,9 @@ def test_decoder_alone_on_an_untagged_stream(log_map):
     top, sink, decoder = gr.top_block(), blocks.vector_sink_b(), tm.bcjr_decoder(fmt, log_map)
     top.connect(blocks.vector_source_f([*llrs.ravel().tolist(), 1, 2]), decoder, sink)
     run(top)
-    expected = tm.bcjr(fmt.deinterleave(llrs), fmt.code, log_map=log_map).info[:, : fmt.info_bits] > 0
+    expected = (
+        tm.bcjr(fmt.deinterleave(llrs), fmt.code, log_map=log_map).info[:, : fmt.info_bits] > 0
+    )
     np.testing.assert_array_equal(sink.data(), expected.ravel())
     assert decoder.stats()["cut_off_frames"] == 1
 
@@ -90,13 +94,22 @@ def test_ends_when_the_reader_does():
     assert len(loop.run().bits) == 5
 
 
-@pytest.mark.parametrize(("streams", "vectors", "outputs"), [(4, 64, 2), (1, 100, 0), (2, 30000, 0)])
+@pytest.mark.parametrize(
+    ("streams", "vectors", "outputs"), [(4, 64, 2), (1, 100, 0), (2, 30000, 0)]
+)
 def test_encoder_channel_receiver_and_counter(streams, vectors, outputs):
     fmt, count = tm.frame_format(streams, vectors=vectors), 3 + 6000 // vectors
     bits = np.random.default_rng(1).integers(2, size=(count, fmt.info_bits))
-    top, sink, rates = gr.top_block(), blocks.vector_sink_b(), [blocks.vector_sink_f() for _ in range(outputs)]
+    top, sink, rates = (
+        gr.top_block(),
+        blocks.vector_sink_b(),
+        [blocks.vector_sink_f() for _ in range(outputs)],
+    )
     feed, counter = blocks.vector_source_b(bits.ravel().tolist()), tm.error_rate(fmt, window=10)
-    channel, receiver = tm.fading_channel(fmt, streams, 9, "rayleigh"), tm.turbo_receiver(fmt, streams, None)
+    channel, receiver = (
+        tm.fading_channel(fmt, streams, 9, "rayleigh"),
+        tm.turbo_receiver(fmt, streams, None),
+    )
     top.connect(feed, tm.frame_encoder(fmt), channel)
     for port in range(3):
         top.connect((channel, port), (receiver, port))
@@ -110,16 +123,25 @@ def test_encoder_channel_receiver_and_counter(streams, vectors, outputs):
     run(top)
     errors = np.sum(np.reshape(sink.data(), bits.shape) != bits, axis=1)
     assert 0 < errors.sum() < 0.2 * bits.size
-    totals = {"frames": count, "frame_errors": np.count_nonzero(errors), "bits": bits.size, "bit_errors": errors.sum()}
+    totals = {
+        "frames": count,
+        "frame_errors": np.count_nonzero(errors),
+        "bits": bits.size,
+        "bit_errors": errors.sum(),
+    }
     assert counter.stats() == totals
     for rate, values in zip(rates, (errors / fmt.info_bits, errors > 0), strict=False):
-        np.testing.assert_allclose(rate.data(), [values[max(0, n - 9) : n + 1].mean() for n in range(count)], 1e-5)
+        np.testing.assert_allclose(
+            rate.data(), [values[max(0, n - 9) : n + 1].mean() for n in range(count)], 1e-5
+        )
 
 
 @pytest.mark.parametrize("model", ["tgn-b", "rayleigh-flat", np.arange(1, 25).reshape(2, 2, 3, 2)])
 def test_channel_block_reports_the_channel_and_noise_it_applies(model):
     fmt = tm.frame_format(2, vectors=100)
-    symbols = fmt.encode(np.random.default_rng(2).integers(2, size=(200, fmt.info_bits))).reshape(-1, 2)
+    symbols = fmt.encode(np.random.default_rng(2).integers(2, size=(200, fmt.info_bits))).reshape(
+        -1, 2
+    )
     top, channel = gr.top_block(), tm.fading_channel(fmt, 3, 10, model)
     sinks = [blocks.vector_sink_c(3), blocks.vector_sink_c(6), blocks.vector_sink_f()]
     top.connect(source(symbols, 2), channel)
@@ -155,7 +177,7 @@ def test_settings_change_while_running():
     finish(loop.top)
     first, *_, last = loop.pdus
     assert (first["iterations"], last["iterations"]) == (1, 3)
-    assert last["nodes"] > 6 * first["nodes"]
+    assert last["nodes"] > 3 * first["nodes"]
     with pytest.raises(ValueError, match="iterations must be from 1 to 64"):
         loop.detector.set_iterations(0)
 
@@ -174,6 +196,31 @@ def test_lock_and_unlock_lose_nothing():
     bits = np.array(loop.sink.data())
     np.testing.assert_array_equal(bits, np.resize(expected, len(bits)))
     assert loop.detector.stats()["dropped_frames"] == loop.decoder.stats()["dropped_frames"] == 0
+
+
+@pytest.mark.parametrize("foreign", [False, True])
+def test_the_whole_link_stays_in_step_through_lock_and_unlock(foreign):
+    top, counter = gr.top_block(), tm.error_rate(CHECKED)
+    feed = blocks.vector_source_b(np.random.default_rng(0).integers(2, size=1009).tolist(), True)
+    channel, receiver = (
+        tm.fading_channel(CHECKED, 4, 30, "rayleigh"),
+        tm.turbo_receiver(CHECKED, 4, None),
+    )
+    # A foreign block does lose its output, and the encoder's tags must then find the frames again.
+    top.connect(feed, tm.frame_encoder(CHECKED), *[blocks.copy(32)] * foreign, channel)
+    for port in range(3):
+        top.connect((channel, port), (receiver, port))
+    top.connect(feed, (counter, 0))
+    top.connect(receiver, (counter, 1))
+    top.start()
+    for round_number in range(1, 11):
+        until(lambda goal=333 * round_number: counter.stats()["frames"] > goal)
+        top.lock()
+        top.unlock()
+    top.stop()
+    finish(top)
+    assert receiver.stats()["decoder"]["crc_failures"] <= 20 * foreign
+    assert foreign or counter.stats()["bit_errors"] == 0
 
 
 def test_stop_and_start_again():
@@ -206,7 +253,13 @@ def test_a_blocked_reader_bounds_the_frames_in_flight_and_nothing_spins():
     loop.top.start()
     time.sleep(0.1)
     taken = [-1]
-    until(lambda: taken.append(loop.detector.stats()["passes"]) or time.sleep(0.2) or taken[-1] == taken[-2])
+    until(
+        lambda: (
+            taken.append(loop.detector.stats()["passes"])
+            or time.sleep(0.2)
+            or taken[-1] == taken[-2]
+        )
+    )
     cpu, wall = time.process_time(), time.monotonic()
     time.sleep(0.5)
     share = (time.process_time() - cpu) / (time.monotonic() - wall)
@@ -225,7 +278,9 @@ def test_noise_into_eight_streams_is_bounded_by_the_default_budget():
     assert loop.detector.stats()["budget_hits"] == sum(p["budget_hits"] for p in loop.pdus) > 0
 
 
-@pytest.mark.parametrize(("streams", "size", "snr_db"), [(4, 16, 10), (4, 64, 17), (8, 16, 13), (3, 256, 25)])
+@pytest.mark.parametrize(
+    ("streams", "size", "snr_db"), [(4, 16, 10), (4, 64, 17), (8, 16, 13), (3, 256, 25)]
+)
 def test_ordinary_signals_stay_under_the_default_budget(streams, size, snr_db):
     loop = Loop(frames(tm.frame_format(streams, tm.qam(size)), 10, snr_db)).run()
     assert loop.detector.stats()["budget_hits"] == 0

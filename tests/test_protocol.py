@@ -47,7 +47,9 @@ def test_vector_k_uses_matrix_k_mod_tones(isa, tones):
     sent = frames(FMT, 1, 30, rx=3)
     H = sent.H[0, :tones]
     sent.y = np.einsum("nij,nj->ni", H[np.arange(32) % tones], FMT.encode(sent.bits[0]))[None]
-    np.testing.assert_array_equal(tagged(sent, [frame_tag(sent, 0, channel=H)]).run().bits, sent.bits)
+    np.testing.assert_array_equal(
+        tagged(sent, [frame_tag(sent, 0, channel=H)]).run().bits, sent.bits
+    )
 
 
 def test_cut_off_frames_are_reported_and_the_next_decodes(capfd):
@@ -72,7 +74,9 @@ def test_cut_off_frames_are_reported_and_the_next_decodes(capfd):
         lambda sent: frame_tag(sent, 1, noise_var="low"),
         lambda sent: frame_tag(sent, 1, backlog=float("nan")),
         lambda sent: frame_tag(sent, 1, format=tm.frame_format(3).to_pmt()),
-        lambda sent: frame_tag(sent, 1, format=pmt.dict_add(FMT.to_pmt(), pmt.intern("vectors"), pmt.from_long(10**9))),
+        lambda sent: frame_tag(
+            sent, 1, format=pmt.dict_add(FMT.to_pmt(), pmt.intern("vectors"), pmt.from_long(10**9))
+        ),
     ],
 )
 def test_a_malformed_tag_costs_its_own_frame(bad, capfd):
@@ -88,7 +92,9 @@ def test_a_malformed_tag_costs_its_own_frame(bad, capfd):
 def test_a_bad_noise_variance_is_an_erasure(noise_var):
     sent = frames(FMT, 3, 25)
     sent.y[2, 3] = np.nan
-    loop = tagged(sent, [frame_tag(sent, 0), frame_tag(sent, 1, noise_var=noise_var), frame_tag(sent, 2)]).run()
+    loop = tagged(
+        sent, [frame_tag(sent, 0), frame_tag(sent, 1, noise_var=noise_var), frame_tag(sent, 2)]
+    ).run()
     assert [p["crc_ok"] for p in loop.pdus] == [True, False, True]
     assert loop.detector.stats()["erased_vectors"] == 33
 
@@ -140,12 +146,17 @@ class OwnDecoder(gr.sync_block):
         self.llrs.extend(input_items[0])
         while len(self.llrs) >= self.fmt.channel_bits:
             info = self.passes.pop(0)
-            decoded = tm.bcjr(self.fmt.deinterleave(self.llrs[: self.fmt.channel_bits]), self.fmt.code)
+            decoded = tm.bcjr(
+                self.fmt.deinterleave(self.llrs[: self.fmt.channel_bits]), self.fmt.code
+            )
             del self.llrs[: self.fmt.channel_bits]
             self.bits[info["frame"]] = decoded.info[: self.fmt.info_bits] > 0
             if not info["last"]:
                 priors = self.fmt.interleave(decoded.extrinsic)
-                self.message_port_pub(FEEDBACK, dictionary(frame=info["frame"], priors=priors, **{"pass": info["pass"]}))
+                self.message_port_pub(
+                    FEEDBACK,
+                    dictionary(frame=info["frame"], priors=priors, **{"pass": info["pass"]}),
+                )
         return len(input_items[0])
 
 
@@ -171,13 +182,20 @@ def test_decoder_survives_bad_cut_off_and_repeated_passes():
     stream += [(passing(0, 2), llrs[1]), (passing(2), llrs[2])]
     offsets = np.cumsum([0] + [len(part) for _, part in stream]).tolist()
     tags = [tag(offset, "pass", value) for offset, (value, _) in zip(offsets, stream, strict=False)]
-    feed = blocks.vector_source_f(np.concatenate([part for _, part in stream]).tolist(), False, 1, tags)
+    feed = blocks.vector_source_f(
+        np.concatenate([part for _, part in stream]).tolist(), False, 1, tags
+    )
     top, decoder, sink = gr.top_block(), tm.bcjr_decoder(FMT), blocks.vector_sink_b()
     top.connect(feed, decoder, sink)
     run(top)
     np.testing.assert_array_equal(sink.data(), bits[[0, 2]].ravel())
     stats = decoder.stats()
-    assert [stats[key] for key in ("bad_tags", "cut_off_frames", "stale_tags", "stray_items")] == [1, 1, 1, 256]
+    assert [stats[key] for key in ("bad_tags", "cut_off_frames", "stale_tags", "stray_items")] == [
+        1,
+        1,
+        1,
+        256,
+    ]
 
 
 def test_backlog_lowers_the_effort_and_its_end_raises_it_again():

@@ -30,7 +30,9 @@ def expected():
 def test_error_rates_at_13_db_match_the_reference():
     rows = tm.simulate(13, iterations=[1, 2, 4, 8], frames=3000)
     for row, reference in zip(rows, (0.61, 0.077, 0.015, 0.011), strict=True):
-        assert row["fer"] == pytest.approx(reference, abs=3.5 * np.sqrt(reference * (1 / 3000 + 1 / 5000)))
+        assert row["fer"] == pytest.approx(
+            reference, abs=3.5 * np.sqrt(reference * (1 / 3000 + 1 / 5000))
+        )
 
 
 def test_operating_points_match_the_reference():
@@ -89,19 +91,39 @@ def test_memory_does_not_grow_with_the_frames():
 
 
 def test_outputs(tmp_path, expected):
-    assert [(row["snr_db"], row["iterations"]) for row in expected] == [(13, 1), (13, 2), (14, 1), (14, 2)]
+    assert [(row["snr_db"], row["iterations"]) for row in expected] == [
+        (13, 1),
+        (13, 2),
+        (14, 1),
+        (14, 2),
+    ]
     table = turbomimo(*SWEEP, "--csv", tmp_path / "r.csv", "--plot", tmp_path / "r.png").stdout
     assert table.splitlines()[1].split()[:4] == ["13", "1", "4000", f"{expected[0]['fer']:.3g}"]
     with open(tmp_path / "r.csv") as file:
-        assert [float(row["ber"]) for row in csv.DictReader(file)] == [row["ber"] for row in expected]
+        assert [float(row["ber"]) for row in csv.DictReader(file)] == [
+            row["ber"] for row in expected
+        ]
     assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_every_link_flag_reaches_the_link():
     flags = "--streams 2 --rx-antennas 3 --constellation 64-QAM --code 23 35 --puncture 3/4 --vectors 50"
-    flags += " --channel tgn-e --spacing 0.5 --los --detector mmse-pic --llr-max 9 --log-map --seed 5"
-    fmt = tm.frame_format(2, tm.qam(64), tm.conv_code((0o23, 0o35)), 50, puncture=[1, 1, 1, 0, 0, 1])
-    link = tm.Link(fmt, "tgn-e", rx_antennas=3, spacing=0.5, los=True, detector="mmse-pic", llr_max=9, log_map=True)
+    flags += (
+        " --channel tgn-e --spacing 0.5 --los --detector mmse-pic --llr-max 9 --log-map --seed 5"
+    )
+    fmt = tm.frame_format(
+        2, tm.qam(64), tm.conv_code((0o23, 0o35)), 50, puncture=[1, 1, 1, 0, 0, 1]
+    )
+    link = tm.Link(
+        fmt,
+        "tgn-e",
+        rx_antennas=3,
+        spacing=0.5,
+        los=True,
+        detector="mmse-pic",
+        llr_max=9,
+        log_map=True,
+    )
     rows = json_lines("simulate", "--snr", 19, "--frames", 50, *flags.split())
     assert counts(rows) == counts(tm.simulate(19, link, frames=50, seed=5))
 
@@ -115,7 +137,9 @@ def test_the_same_command_resumes(tmp_path, monkeypatch, expected, how, named):
     def stored():
         return b"".join(file.read_bytes() for file in tmp_path.rglob("*.jsonl"))
 
-    with subprocess.Popen([*COMMAND, *command, "--workers", "1"], stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        [*COMMAND, *command, "--workers", "1"], stderr=subprocess.DEVNULL
+    ) as process:
         until(lambda: stored().count(b"\n") > 3)
         process.send_signal(how)
     assert process.returncode == (130 if how == signal.SIGINT else -9)
@@ -156,13 +180,17 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
         assert file.read_bytes() == contents
 
 
-@pytest.mark.parametrize("saved", [lambda b: b, lambda b: b"\xef\xbb\xbf" + b.replace(b"\n", b"\r\n")])
+@pytest.mark.parametrize(
+    "saved", [lambda b: b, lambda b: b"\xef\xbb\xbf" + b.replace(b"\n", b"\r\n")]
+)
 def test_a_stored_file_of_version_1_opens_whole(tmp_path, saved):
     original = (ROOT / "tests" / "stored" / "sweep-v1.jsonl").read_bytes()
     (tmp_path / "r.jsonl").write_bytes(saved(original))
     rows = tm.simulate(14, tm.Link(clip=0.1), 2, frames=300, file=tmp_path / "r.jsonl")
     batches = [json.loads(line) for line in original.splitlines()[1:]]
-    assert [row["bit_errors"] for row in rows] == np.sum([b["bit_errors"] for b in batches], axis=0).tolist()
+    assert [row["bit_errors"] for row in rows] == np.sum(
+        [b["bit_errors"] for b in batches], axis=0
+    ).tolist()
     assert (tmp_path / "r.jsonl").read_bytes() == saved(original)
 
 
@@ -171,7 +199,11 @@ def test_dask_gives_the_same_counts_when_a_worker_is_killed(tmp_path, expected):
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     card, results = tmp_path / "scheduler.json", tmp_path / "r.jsonl"
     quiet = {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
-    processes = [subprocess.Popen([*dask, "scheduler", *local, "--port", "0", "--scheduler-file", card], **quiet)]
+    processes = [
+        subprocess.Popen(
+            [*dask, "scheduler", *local, "--port", "0", "--scheduler-file", card], **quiet
+        )
+    ]
     try:
         until(lambda: card.exists() and card.read_text().strip().endswith("}"), 60)
         address = json.loads(card.read_text())["address"]
@@ -199,29 +231,52 @@ def test_mutual_information_of_gaussian_priors():
     variance = 1 / 10**0.0187
     llrs = 2 / variance * (2 * bits - 1 + np.sqrt(variance) * rng.standard_normal(bits.shape))
     assert exit_chart.mutual_information(llrs, bits) == pytest.approx(0.5, abs=0.005)
-    assert np.std(exit_chart.gaussian_priors(bits, 0.5, rng)) == pytest.approx(np.std(llrs), rel=0.01)
+    assert np.std(exit_chart.gaussian_priors(bits, 0.5, rng)) == pytest.approx(
+        np.std(llrs), rel=0.01
+    )
 
 
 def test_exit_chart_trajectory_follows_the_curves(tmp_path):
-    (chart,) = json_lines("exit-chart", "--channel", "rayleigh", "--snr", 10, "--frames", 40, "--plot", tmp_path / "e.svg")
+    (chart,) = json_lines(
+        "exit-chart",
+        "--channel",
+        "rayleigh",
+        "--snr",
+        10,
+        "--frames",
+        40,
+        "--plot",
+        tmp_path / "e.svg",
+    )
     assert chart["detector"][-1] > chart["detector"][0] + 0.1
     assert np.interp(0.5, chart["prior"], chart["decoder"]) == pytest.approx(0.5, abs=0.12)
     for prior, extrinsic in chart["trajectory"][1::2]:
-        assert extrinsic == pytest.approx(np.interp(prior, chart["prior"], chart["detector"]), abs=0.04)
+        assert extrinsic == pytest.approx(
+            np.interp(prior, chart["prior"], chart["detector"]), abs=0.04
+        )
     assert "<svg" in (tmp_path / "e.svg").read_text()
 
 
 def test_reproduce_draws_the_figures(tmp_path, monkeypatch):
     from gnuradio.turbomimo._cli import _parser  # noqa: PLC0415
 
-    monkeypatch.setattr(reproduction, "QUICK", reproduction.Effort((0.025, 0.1), (4,), (4,), 3, 256, 8))
+    monkeypatch.setattr(
+        reproduction, "QUICK", reproduction.Effort((0.025, 0.1), (4,), (4,), 3, 256, 8)
+    )
     options = _parser().parse_args(["reproduce", "--out", str(tmp_path)])
     assert options.run(options) == 0
     points = json.loads((tmp_path / "results.json").read_text())["points"]
-    coarse, fine = (next(p for p in points if p["setting"] == clip and p["iterations"] == 2) for clip in (0.025, 0.1))
+    coarse, fine = (
+        next(p for p in points if p["setting"] == clip and p["iterations"] == 2)
+        for clip in (0.025, 0.1)
+    )
     assert coarse["snr_db"] > fine["snr_db"]
     assert coarse["paper_nodes"] < fine["paper_nodes"] < fine["untightened_nodes"]
-    assert {file.name for file in tmp_path.glob("*.png")} == {"clipping.png", "list-decoder.png", "cpu-time.png"}
+    assert {file.name for file in tmp_path.glob("*.png")} == {
+        "clipping.png",
+        "list-decoder.png",
+        "cpu-time.png",
+    }
 
 
 @pytest.mark.parametrize(

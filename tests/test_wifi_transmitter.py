@@ -56,8 +56,17 @@ def pdu(payload, **meta):
 def test_block_sends_tagged_bursts_and_skips_bad_pdus():
     transmitter = tm.wifi_transmitter(2, mcs=11, gap=100)
     transmitter.set_burst_clock(7.0, 20e6)
-    pdus = [pdu(b"first"), pmt.PMT_T, pdu(b"x", mcs=16), pdu(bytes(9000), mcs=0), pdu(b"second", rate_mbps=12)]
-    pdus += [pdu(b"ab", mpdu_lengths=np.array([5])), pdu(b"onetwo", mpdu_lengths=np.array([3, 3]), short_gi=True)]
+    pdus = [
+        pdu(b"first"),
+        pmt.PMT_T,
+        pdu(b"x", mcs=16),
+        pdu(bytes(9000), mcs=0),
+        pdu(b"second", rate_mbps=12),
+    ]
+    pdus += [
+        pdu(b"ab", mpdu_lengths=np.array([5])),
+        pdu(b"onetwo", mpdu_lengths=np.array([3, 3]), short_gi=True),
+    ]
     sinks = send(transmitter, pdus, 2)
     assert transmitter.stats() == {"packets": 3, "bad_messages": 4, "dropped_packets": 0}
     packets = tm.wifi_decode([sink.data() for sink in sinks])

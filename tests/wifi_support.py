@@ -18,7 +18,9 @@ def with_fcs(payload):
 
 def foreign(data, mcs):
     folder = data / "wifi-ht-waveforms"
-    chains = [np.fromfile(folder / f"mcs{mcs:02}_tx{n}.cf32", np.complex64) for n in range(mcs // 8 + 1)]
+    chains = [
+        np.fromfile(folder / f"mcs{mcs:02}_tx{n}.cf32", np.complex64) for n in range(mcs // 8 + 1)
+    ]
     return np.array(chains), (folder / f"mcs{mcs:02}.psdu").read_bytes()
 
 
@@ -31,7 +33,9 @@ def impair(chains, rx, snr_db, rng, cfo_hz=0, ppm=0, echoes=(1, 0.4, 0, 0.2)):
     time = np.arange(heard.shape[1])
     if ppm:
         dense = scipy.signal.resample(heard, 32 * len(time), axis=1)
-        heard = np.array([np.interp(32 * time * (1 + ppm * 1e-6), np.arange(len(d)), d) for d in dense])
+        heard = np.array(
+            [np.interp(32 * time * (1 + ppm * 1e-6), np.arange(len(d)), d) for d in dense]
+        )
     noise = np.sqrt(np.mean(np.abs(heard[:, 220:-200]) ** 2) / 10 ** (snr_db / 10))
     heard = heard * np.exp(2j * np.pi * cfo_hz / 20e6 * time) + noise * gaussian(rng, *heard.shape)
     return heard.astype(np.complex64)
@@ -56,7 +60,9 @@ def with_header(bits, axes=(1j, 1j)):
     coded = references.convolve(bits, (0o133, 0o171)).reshape(2, 48)
     for n, axis in enumerate(axes):
         tones = np.zeros(64, complex)
-        tones[DATA_TONES[3 * (np.arange(48) % 16) + np.arange(48) // 16]] = axis * (2 * coded[n] - 1)
+        tones[DATA_TONES[3 * (np.arange(48) % 16) + np.arange(48) // 16]] = axis * (
+            2 * coded[n] - 1
+        )
         tones[[-21, -7, 7, 21]] = 1, 1, 1, -1
         body = np.fft.ifft(tones) * 64 / np.sqrt(52) * 0.15
         packet[0, 400 + 80 * n : 480 + 80 * n] = np.r_[body[-16:], body]

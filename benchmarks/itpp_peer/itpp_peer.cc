@@ -19,8 +19,8 @@ extern "C" void itpp_detect(int count, int antennas, const std::complex<double>*
     for (int n = 0; n < count; ++n, y += antennas) {
         const itpp::cmat matrix(channel, antennas, antennas, true);
         channel += static_cast<ptrdiff_t>(antennas) * antennas;
-        modulator.demodulate_soft_bits(itpp::cvec(y, antennas), matrix, noise_var, priors, result,
-                                       itpp::ND_UQAM::FULL_ENUM_MAXLOG);
+        modulator.demodulate_soft_bits(itpp::cvec(y, antennas), matrix, noise_var, priors,
+                                       result, itpp::ND_UQAM::FULL_ENUM_MAXLOG);
         for (int k = 0; k < result.size(); ++k)
             *llrs++ = -modulator.get_llrcalc().to_double(result(k));
     }

@@ -6,8 +6,12 @@
 #include "kernels/require.h"
 #include <gnuradio/turbomimo/attach_channel.h>
 
-namespace gr::turbomimo {
-namespace {
+#include <numeric>
+
+namespace gr::turbomimo
+{
+namespace
+{
 
 void validate_noise(double noise_var)
 {
@@ -19,7 +23,8 @@ class attach_block : public attach_channel, public counting_block
 public:
     attach_block(const frame_format& format, int rx, double noise_var)
         : gr::block("attach_channel",
-                    io_signature::makev(2, 3, {item_size(rx), item_size(rx * format.streams()), sizeof(float)}),
+                    io_signature::makev(
+                        2, 3, {item_size(rx), item_size(rx * format.streams()), sizeof(float)}),
                     io_signature::make(1, 1, item_size(rx))),
           d_vectors(format.vectors()), d_rx(rx), d_matrix(d_rx * format.streams()),
           d_noise_var(noise_var), d_outbox(rx)
@@ -44,40 +49,81 @@ public:
 
     void forecast(int, gr_vector_int& required) override
     {
-        std::fill(required.begin(), required.end(), d_outbox.empty());
+        for (size_t port = 0; port < required.size(); ++port)
+            required[port] = d_outbox.empty() && d_carried[port].empty();
     }
 
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override
     {
-        const bool full = d_outbox.items() >= static_cast<size_t>(room);
-        const int count = full ? 0 : *std::min_element(available.begin(), available.end());
-        const auto& tags = tags_ahead(count);
-        auto tag = tags.begin();
-        for (size_t at = 0; at < static_cast<size_t>(count);) {
-            const size_t have = d_y.size() / d_rx;
-            const size_t taken = std::min(count - at, d_vectors - have);
-            if (have == 0)
-                d_channel.clear();
-            const auto* y = static_cast<const cfloat*>(in[0]) + at * d_rx;
-            const auto* h = static_cast<const cfloat*>(in[1]) + at * d_matrix;
-            d_y.insert(d_y.end(), y, y + taken * d_rx);
-            d_channel.insert(d_channel.end(), h, h + taken * d_matrix);
-            for (size_t i = 0; in.size() > 2 && i < taken; ++i)
-                d_noise_sum += static_cast<const float*>(in[2])[at + i];
-            for (; tag != tags.end() && tag->offset < nitems_read(0) + at + taken; ++tag)
-                if (tag->key != TURBOMIMO_KEY("frame"))
-                    d_tags.push_back(make_tag(tag->key, tag->value, tag->offset - nitems_read(0) - at + have));
-            if (have + taken == d_vectors)
-                finish_frame(in.size() > 2 ? d_noise_sum / static_cast<double>(d_vectors) : d_noise_var.load());
-            at += taken;
+        if (d_outbox.items() >= static_cast<size_t>(room))
+            return d_outbox.send(*this, 0, out[0], room);
+        // An input with carried items is read from those, and its stream has to wait.
+        std::array<const char*, 3> next{};
+        size_t count = SIZE_MAX;
+        for (size_t port = 0; port < in.size(); ++port) {
+            const auto& carried = d_carried[port];
+            next[port] = carried.empty() ? static_cast<const char*>(in[port]) : carried.data();
+            count = std::min<size_t>(count, carried.empty() ? available[port]
+                                                            : carried.size() / size_on(port));
         }
-        consume_each(count);
+        const uint64_t first = nitems_read(0);
+        size_t at = 0;
+        for (const tag_t& tag :
+             tags_ahead(d_carried[0].empty() ? static_cast<int>(count) : 0)) {
+            take(next, tag.offset - first - at);
+            at = tag.offset - first;
+            if (tag.key == TURBOMIMO_KEY("frame_start"))
+                cut_off();
+            else if (tag.key != TURBOMIMO_KEY("frame"))
+                d_tags.push_back(make_tag(tag.key, tag.value, d_y.size() / d_rx));
+        }
+        take(next, count - at);
+        for (size_t port = 0; port < in.size(); ++port) {
+            auto& carried = d_carried[port];
+            if (carried.empty())
+                consume(static_cast<int>(port), static_cast<int>(count));
+            else
+                carried.erase(carried.begin(),
+                              carried.begin() + static_cast<ptrdiff_t>(count * size_on(port)));
+        }
         return d_outbox.send(*this, 0, out[0], room);
     }
 
 private:
     static int item_size(int values) { return static_cast<int>(sizeof(cfloat)) * values; }
+    size_t size_on(size_t port) const
+    {
+        return input_signature()->sizeof_stream_item(static_cast<int>(port));
+    }
+
+    /// Takes `count` items from each input, and moves `next` past them.
+    void take(std::array<const char*, 3>& next, size_t count)
+    {
+        while (count > 0) {
+            const size_t taken = std::min(count, d_vectors - d_y.size() / d_rx);
+            const auto* y = reinterpret_cast<const cfloat*>(next[0]);
+            const auto* h = reinterpret_cast<const cfloat*>(next[1]);
+            const auto* noise = reinterpret_cast<const float*>(next[2]);
+            d_y.insert(d_y.end(), y, y + taken * d_rx);
+            d_channel.insert(d_channel.end(), h, h + taken * d_matrix);
+            next[0] += taken * d_rx * sizeof(cfloat);
+            next[1] += taken * d_matrix * sizeof(cfloat);
+            if (noise) {
+                d_noise_sum = std::accumulate(noise, noise + taken, d_noise_sum);
+                next[2] += taken * sizeof(float);
+            }
+            count -= taken;
+            if (d_y.size() == d_vectors * d_rx)
+                finish_frame(noise ? d_noise_sum / static_cast<double>(d_vectors)
+                                   : d_noise_var.load());
+        }
+    }
+
+    void take_back(size_t port, std::vector<char>&& bytes) override
+    {
+        d_carried[port].insert(d_carried[port].end(), bytes.begin(), bytes.end());
+    }
 
     void finish_frame(double noise_var)
     {
@@ -86,16 +132,20 @@ private:
             .set(TURBOMIMO_KEY("noise_var"), pmt::from_double(noise_var));
         d_tags.push_back(make_tag(TURBOMIMO_KEY("frame"), tag.to_pmt()));
         d_outbox.push(std::exchange(d_y, {}), std::exchange(d_tags, {}));
+        d_channel.clear();
         d_noise_sum = 0;
         ++d_frames;
     }
 
     void cut_off()
     {
-        if (!d_y.empty())
-            report(d_cut_off, concat("dropped a frame, cut off after ", d_y.size() / d_rx, " of ", d_vectors, " vectors"));
+        if (d_y.empty())
+            return;
+        report(d_cut_off, concat("dropped a frame, cut off after ", d_y.size() / d_rx, " of ",
+                                 d_vectors, " vectors"));
         d_y.clear();
         d_tags.clear();
+        d_channel.clear();
         d_noise_sum = 0;
     }
 
@@ -103,8 +153,10 @@ private:
     {
         cut_off();
         if (!d_outbox.empty())
-            report(d_cut_off, "the flowgraph was restarted with frames still to send", static_cast<int64_t>(d_outbox.frames()));
+            report(d_cut_off, "the flowgraph was restarted with frames still to send",
+                   static_cast<int64_t>(d_outbox.frames()));
         d_outbox.clear();
+        d_carried = {};
     }
 
     const size_t d_vectors, d_rx, d_matrix;
@@ -112,6 +164,7 @@ private:
     std::vector<cfloat> d_y, d_channel;
     std::vector<tag_t> d_tags;
     double d_noise_sum = 0;
+    std::array<std::vector<char>, 3> d_carried;
     outbox<cfloat> d_outbox;
 
     counter& d_frames = add_counter("frames");
@@ -120,11 +173,13 @@ private:
 
 } // namespace
 
-attach_channel::sptr attach_channel::make(const frame_format& format, int rx_antennas, double noise_var)
+attach_channel::sptr attach_channel::make(const frame_format& format, int rx_antennas,
+                                          double noise_var)
 {
     validate_antennas(rx_antennas, format.streams());
     validate_noise(noise_var);
-    const size_t entries = static_cast<size_t>(format.vectors()) * rx_antennas * format.streams();
+    const size_t entries =
+        static_cast<size_t>(format.vectors()) * rx_antennas * format.streams();
     require(entries <= max_channel_entries, "vectors * rx_antennas * streams must not exceed ",
             max_channel_entries, ", but is ", entries);
     return gnuradio::make_block_sptr<attach_block>(format, rx_antennas, noise_var);

@@ -6,8 +6,10 @@
 #include "kernels/simd.h"
 #include <gnuradio/turbomimo/bcjr_decoder.h>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 /// Far above the detector's window. It only bounds what another sender of tags can cause.
 constexpr size_t max_held_frames = 1024;
@@ -87,7 +89,8 @@ private:
     {
         while (count > 0) {
             if (!d_pass && d_tagged)
-                return report(d_stray, "skipped LLRs that follow no valid 'pass' tag", static_cast<int64_t>(count));
+                return report(d_stray, "skipped LLRs that follow no valid 'pass' tag",
+                              static_cast<int64_t>(count));
             if (!d_pass) {
                 d_pass.emplace(d_formats.fallback());
                 d_pass->frame = d_untagged_frames++;
@@ -110,8 +113,8 @@ private:
     {
         if (!d_pass)
             return;
-        report(d_cut_off, concat("frame ", d_pass->frame, " was cut off after ", d_llrs.size(), " of ",
-                                 d_pass->format.format.channel_bits(), " LLRs"));
+        report(d_cut_off, concat("frame ", d_pass->frame, " was cut off after ", d_llrs.size(),
+                                 " of ", d_pass->format.format.channel_bits(), " LLRs"));
         if (!d_pass->last)
             answer(*d_pass, nullptr);
         // An earlier pass, if there was one, stands as the frame's result.
@@ -125,15 +128,18 @@ private:
 
     void answer(const pass_tag& pass, const pmt::pmt_t& priors)
     {
-        message_port_pub(TURBOMIMO_KEY("feedback"), feedback_message(pass.frame, pass.pass, priors).to_pmt());
+        message_port_pub(TURBOMIMO_KEY("feedback"),
+                         feedback_message(pass.frame, pass.pass, priors).to_pmt());
     }
 
     void finish_pass(pass_tag pass, const float* llrs)
     {
         const auto held = d_held.find(pass.frame);
-        const bool repeated = held != d_held.end() && (held->second.final || pass.pass <= held->second.frame.tag.pass);
+        const bool repeated = held != d_held.end() &&
+                              (held->second.final || pass.pass <= held->second.frame.tag.pass);
         if (repeated || (pass.pass > 1 && pass.frame <= d_released)) {
-            report(d_stale, concat("ignored pass ", pass.pass, " of frame ", pass.frame, ", which is past it"));
+            report(d_stale, concat("ignored pass ", pass.pass, " of frame ", pass.frame,
+                                   ", which is past it"));
             if (!pass.last)
                 answer(pass, nullptr);
             return;
@@ -150,7 +156,8 @@ private:
 
         // Frames that stop early wait here for the ones before them.
         for (auto next = d_held.begin(); next != d_held.end(); next = d_held.erase(next)) {
-            if (!next->second.final && next->first >= oldest && d_held.size() <= max_held_frames)
+            if (!next->second.final && next->first >= oldest &&
+                d_held.size() <= max_held_frames)
                 break;
             release(next->second.frame);
         }
@@ -160,9 +167,11 @@ private:
     {
         d_released = frame.tag.frame;
         if (frame.bits.empty())
-            return report(d_dropped, concat("dropped frame ", frame.tag.frame, ", whose last pass never came"));
+            return report(d_dropped, concat("dropped frame ", frame.tag.frame,
+                                            ", whose last pass never came"));
         ++d_frames;
-        d_failures += frame.tag.format.format.params().check != frame_check::none && !frame.check_passed;
+        d_failures +=
+            frame.tag.format.format.params().check != frame_check::none && !frame.check_passed;
         if (!pmt::is_null(message_subscribers(TURBOMIMO_KEY("pdus"))))
             for (const pmt::pmt_t& pdu : frame.pdus())
                 message_port_pub(TURBOMIMO_KEY("pdus"), pdu);
@@ -173,7 +182,8 @@ private:
     void drop_held(const char* why)
     {
         if (!d_held.empty())
-            report(d_dropped, concat("dropped frames: ", why), static_cast<int64_t>(d_held.size()));
+            report(d_dropped, concat("dropped frames: ", why),
+                   static_cast<int64_t>(d_held.size()));
         d_held.clear();
     }
 

@@ -2,16 +2,14 @@
 // What the blocks' implementations share: counters, logging, and waiting without spinning.
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer.h>
-#include <gnuradio/buffer_reader.h>
+#include "blocks/unread_items.h"
+
 #include <gnuradio/io_signature.h>
-#include <gnuradio/turbomimo/counted.h>
 
 #include <atomic>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 class counting_block : virtual public gr::block, virtual public counted
 {
@@ -21,16 +19,41 @@ public:
         return {d_counters.begin(), d_counters.end()};
     }
 
+    /// The scheduler calls this between runs, while the last run's buffers are still intact.
+    bool check_topology(int, int) override
+    {
+        const auto own = detail();
+        if (!own || !std::exchange(d_has_run, false))
+            return true;
+        for (int port = 0; port < own->noutputs(); ++port)
+            d_unread_outputs.emplace_back(*own->output(port));
+        for (int port = 0; port < own->ninputs(); ++port) {
+            const auto reader = own->input(port);
+            d_unread_inputs.push_back(reader ? unread_bytes(*reader) : std::vector<char>());
+        }
+        return true;
+    }
+
     bool start() override
     {
-        // unlock() keeps the buffers, and so a block keeps its work in progress. stop() and
-        // start() replace them, and whatever they held is gone.
-        const auto buffer =
-            detail()->ninputs() > 0 ? detail()->input(0)->buffer() : detail()->output(0);
-        const bool kept = d_buffer.lock() == buffer;
-        d_buffer = buffer;
-        if (!kept)
+        // After unlock() a block goes on where it was. stop() and start() bring new buffers,
+        // and begin a new run.
+        const auto own = detail();
+        const auto outputs = std::exchange(d_unread_outputs, {});
+        auto inputs = std::exchange(d_unread_inputs, {});
+        const bool same_run = std::exchange(d_last_detail, own).lock() == own;
+        d_has_run = true;
+        if (!same_run) {
             start_afresh();
+            return true;
+        }
+        for (size_t port = 0; port < outputs.size(); ++port)
+            outputs[port].restore(*own->output(port));
+        for (size_t port = 0; port < inputs.size(); ++port) {
+            const auto reader = own->input(port);
+            if (!is_ours(reader->buffer()->link()) && reader->items_available() == 0)
+                take_back(port, std::move(inputs[port]));
+        }
         return true;
     }
 
@@ -41,6 +64,10 @@ protected:
 
     /// Called when a run starts on new buffers.
     virtual void start_afresh() = 0;
+
+    /// Offers the input that unlock() discarded. A block that finds its frames by tags or by
+    /// preambles can do without.
+    virtual void take_back(size_t /*port*/, std::vector<char>&& /*bytes*/) {}
 
     /// Only while constructing.
     counter& add_counter(const std::string& name) { return d_counters[name]; }
@@ -67,7 +94,8 @@ protected:
         {
             gr::thread::scoped_lock lock(own->d_tpb.mutex);
             if (!own->d_tpb.input_changed)
-                own->d_tpb.input_cond.timed_wait(lock, boost::posix_time::milliseconds(milliseconds));
+                own->d_tpb.input_cond.timed_wait(lock,
+                                                 boost::posix_time::milliseconds(milliseconds));
         }
         for (int port = 0; port < own->noutputs(); ++port)
             own->output(port)->increment_active();
@@ -104,7 +132,10 @@ protected:
 private:
     std::map<std::string, counter> d_counters;
     std::map<const counter*, int64_t> d_reports;
-    std::weak_ptr<gr::buffer> d_buffer;
+    std::weak_ptr<block_detail> d_last_detail;
+    bool d_has_run = false;
+    std::vector<unread_output> d_unread_outputs;
+    std::vector<std::vector<char>> d_unread_inputs;
     std::vector<tag_t> d_tags;
 };
 

@@ -5,7 +5,8 @@
 
 #include <cmath>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 struct frame_effort {
     effort limits;
@@ -27,7 +28,8 @@ inline frame_effort effort_for(double backlog, effort full, int iterations, int 
         return most <= least ? most : most * std::pow(least / most, pressure);
     };
     const double llr_max = between(std::min(full.llr_max, 16.0F), 1);
-    const double nodes = between(full.max_nodes ? std::min<double>(full.max_nodes, 2000) : 2000, 2.0 * streams);
+    const double nodes =
+        between(full.max_nodes ? std::min<double>(full.max_nodes, 2000) : 2000, 2.0 * streams);
     // A further pass is spent only on a frame that has failed, so passes are the last to go.
     const double passes = pressure < 1 ? std::ceil(between(iterations, 1)) : 1;
     return {{static_cast<float>(llr_max), std::llround(nodes)}, static_cast<int>(passes), true};

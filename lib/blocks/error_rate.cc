@@ -6,14 +6,17 @@
 #include <deque>
 #include <numeric>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 class error_rate_block : public error_rate, public counting_block
 {
 public:
     error_rate_block(const frame_format& format, int window)
-        : gr::block("error_rate", io_signature::make(2, 2, sizeof(uint8_t)), io_signature::make(0, 2, sizeof(float))),
+        : gr::block("error_rate", io_signature::make(2, 2, sizeof(uint8_t)),
+                    io_signature::make(0, 2, sizeof(float))),
           d_frame_bits(format.info_bits()), d_window(window),
           d_max_lead(std::max<size_t>(1 << 24, 16 * d_frame_bits))
     {
@@ -31,6 +34,7 @@ public:
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override
     {
+        d_left = std::min(d_left, available[0]);
         if (2 * d_next >= d_sent.size()) {
             d_sent.erase(d_sent.begin(), d_sent.begin() + static_cast<ptrdiff_t>(d_next));
             d_next = 0;
@@ -45,8 +49,9 @@ public:
         int produced = 0;
         while (at < count && (out.empty() || produced < room)) {
             const size_t taken = std::min(count - at, d_frame_bits - d_position);
-            d_errors += std::inner_product(decoded + at, decoded + at + taken, &d_sent[d_next + at], 0,
-                                           std::plus<>(), [](uint8_t a, uint8_t b) { return (a ^ b) & 1; });
+            d_errors += std::inner_product(decoded + at, decoded + at + taken,
+                                           &d_sent[d_next + at], 0, std::plus<>(),
+                                           [](uint8_t a, uint8_t b) { return (a ^ b) & 1; });
             at += taken;
             if ((d_position += taken) < d_frame_bits)
                 break;
@@ -59,7 +64,7 @@ public:
         consume(1, static_cast<int>(at));
         // With no output connected, the scheduler ends a block as soon as any input is used up.
         const int copied = d_left + lead;
-        d_left = d_next < d_sent.size();
+        d_left = copied > 0 && d_next < d_sent.size();
         consume(0, copied - d_left);
         if (lead == 0 && at == 0)
             wait_for_news();
@@ -83,9 +88,17 @@ private:
             d_recent.pop_front();
         }
         d_position = d_errors = 0;
-        const double frames = d_window > 0 ? static_cast<double>(d_recent.size()) : static_cast<double>(d_frames);
-        return {static_cast<float>(static_cast<double>(d_recent_bit_errors) / frames / static_cast<double>(d_frame_bits)),
+        const double frames =
+            d_window > 0 ? static_cast<double>(d_recent.size()) : static_cast<double>(d_frames);
+        return {static_cast<float>(static_cast<double>(d_recent_bit_errors) / frames /
+                                   static_cast<double>(d_frame_bits)),
                 static_cast<float>(static_cast<double>(d_recent_frame_errors) / frames)};
+    }
+
+    void take_back(size_t port, std::vector<char>&& bytes) override
+    {
+        if (port == 0 && bytes.size() >= static_cast<size_t>(d_left))
+            d_sent.insert(d_sent.end(), bytes.begin() + std::exchange(d_left, 0), bytes.end());
     }
 
     void start_afresh() override

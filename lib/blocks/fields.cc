@@ -4,8 +4,10 @@
 
 #include <algorithm>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 void expect(bool holds, const pmt::pmt_t& key, const char* what)
 {
@@ -50,9 +52,10 @@ int64_t fields::integer(const pmt::pmt_t& key, int64_t low, int64_t high,
         return *fallback;
     const pmt::pmt_t& value = get(key);
     expect(value->is_integer() || value->is_uint64(), key, "must be an integer");
-    const int64_t number = value->is_integer()
-                               ? pmt::to_long(value)
-                               : static_cast<int64_t>(std::min<uint64_t>(pmt::to_uint64(value), INT64_MAX));
+    const int64_t number =
+        value->is_integer()
+            ? pmt::to_long(value)
+            : static_cast<int64_t>(std::min<uint64_t>(pmt::to_uint64(value), INT64_MAX));
     if (number < low || number > high)
         require_range(pmt::symbol_to_string(key).c_str(), number, low, high);
     return number;
@@ -91,7 +94,8 @@ std::vector<int32_t> fields::integers(const pmt::pmt_t& key) const
     }
     expect(pmt::is_s64vector(*value), key, "must be a u8, s32 or s64 vector");
     const int64_t* first = pmt::s64vector_elements(*value, size);
-    expect(std::all_of(first, first + size, [](int64_t v) { return v == static_cast<int32_t>(v); }),
+    expect(std::all_of(first, first + size,
+                       [](int64_t v) { return v == static_cast<int32_t>(v); }),
            key, "holds a number beyond 32 bits");
     return {first, first + size};
 }

@@ -7,7 +7,8 @@
 
 #include <optional>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// A symbol that is interned once.
 #define TURBOMIMO_KEY(name)                                                                    \

@@ -3,10 +3,15 @@
 #include "kernels/bcjr.h"
 #include "kernels/crc.h"
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
-bool is_wifi(frame_check check) { return check == frame_check::wifi || check == frame_check::wifi_ampdu; }
+bool is_wifi(frame_check check)
+{
+    return check == frame_check::wifi || check == frame_check::wifi_ampdu;
+}
 
 bool passes_check(decoded_frame& frame)
 {
@@ -35,10 +40,16 @@ decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs)
     format.deinterleave(llrs, d_coded.data());
 
     const poll_hook never;
-    bcjr_task task{format.code(), d_coded.data(), steps, format.params().terminated,
-                   frame.tag.last ? nullptr : d_extrinsic.data(), nullptr, never};
+    bcjr_task task{format.code(),
+                   d_coded.data(),
+                   steps,
+                   format.params().terminated,
+                   frame.tag.last ? nullptr : d_extrinsic.data(),
+                   nullptr,
+                   never};
     const bool checked = format.params().check != frame_check::none;
-    const bool decided = checked && d_metric != bcjr_metric::log_map && viterbi(task, frame.bits.data());
+    const bool decided =
+        checked && d_metric != bcjr_metric::log_map && viterbi(task, frame.bits.data());
     frame.check_passed = decided && passes_check(frame);
     if (!frame.check_passed) {
         if (frame.tag.last || (checked && !decided))
@@ -46,7 +57,8 @@ decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs)
         bcjr(task, d_metric);
     }
     if (task.info) {
-        std::transform(d_info.begin(), d_info.end(), frame.bits.begin(), [](float llr) { return llr > 0; });
+        std::transform(d_info.begin(), d_info.end(), frame.bits.begin(),
+                       [](float llr) { return llr > 0; });
         frame.check_passed = passes_check(frame);
     }
     frame.bits.resize(decided || task.info ? format.info_bits() : 0);
@@ -54,7 +66,8 @@ decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs)
     if (!frame.tag.last && !frame.check_passed) {
         size_t size = format.channel_bits();
         frame.priors = pmt::make_f32vector(size, 0);
-        format.interleave(d_extrinsic.data(), pmt::f32vector_writable_elements(frame.priors, size));
+        format.interleave(d_extrinsic.data(),
+                          pmt::f32vector_writable_elements(frame.priors, size));
     }
     return frame;
 }
@@ -77,9 +90,12 @@ std::vector<pmt::pmt_t> decoded_frame::pdus() const
         meta.set(TURBOMIMO_KEY("crc_ok"), pmt::from_bool(mpdu.fcs_ok));
         if (check == frame_check::wifi_ampdu)
             meta.set(TURBOMIMO_KEY("mpdu"), pmt::from_long(static_cast<long>(out.size())))
-                .set(TURBOMIMO_KEY("mpdus"), pmt::from_long(static_cast<long>(contents.mpdus.size())))
-                .set(TURBOMIMO_KEY("damaged_delimiters"), pmt::from_long(contents.damaged_stretches));
-        out.push_back(pmt::cons(meta.to_pmt(), pmt::init_u8vector(mpdu.length, psdu.data() + mpdu.offset)));
+                .set(TURBOMIMO_KEY("mpdus"),
+                     pmt::from_long(static_cast<long>(contents.mpdus.size())))
+                .set(TURBOMIMO_KEY("damaged_delimiters"),
+                     pmt::from_long(contents.damaged_stretches));
+        out.push_back(pmt::cons(meta.to_pmt(),
+                                pmt::init_u8vector(mpdu.length, psdu.data() + mpdu.offset)));
     }
     return out;
 }

@@ -4,7 +4,8 @@
 #include "blocks/protocol.h"
 #include "wifi/psdu.h"
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// What one pass made of a frame.
 struct decoded_frame {

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/frame_window.h"
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 constexpr size_t max_frames = 64;
 constexpr size_t max_window_vectors = 32768; // but two frames of any size
@@ -20,7 +22,8 @@ frame_window::frame_window(detector_options options, int rx_antennas, int thread
 
 bool frame_window::has_room() const
 {
-    return d_frames.size() < 2 || (d_frames.size() < max_frames && d_vectors < max_window_vectors);
+    return d_frames.size() < 2 ||
+           (d_frames.size() < max_frames && d_vectors < max_window_vectors);
 }
 
 frame_in_flight& frame_window::open(frame_tag tag)
@@ -52,7 +55,8 @@ frame_in_flight* frame_window::arriving()
 
 frame_in_flight* frame_window::find(int64_t number)
 {
-    return number >= oldest() && number < d_next_number ? d_frames[number - oldest()].get() : nullptr;
+    return number >= oldest() && number < d_next_number ? d_frames[number - oldest()].get()
+                                                        : nullptr;
 }
 
 size_t frame_window::count(stage state) const
@@ -63,7 +67,8 @@ size_t frame_window::count(stage state) const
 
 void frame_window::retire()
 {
-    for (; !d_frames.empty() && d_frames.front()->state == stage::finished; d_frames.pop_front()) {
+    for (; !d_frames.empty() && d_frames.front()->state == stage::finished;
+         d_frames.pop_front()) {
         const size_t vectors = d_frames.front()->format().vectors();
         d_vectors -= vectors;
         if (vectors <= max_spare_vectors)
@@ -103,8 +108,8 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames,
         const frame_format& format = frame.format();
         size_t size = 0;
         frame.detector.prepare(format.symbols(), d_rx, format.streams(), format.vectors(),
-                               pmt::c32vector_elements(frame.tag->channel, size), frame.tag->tones,
-                               &frame.tag->noise_var, 0);
+                               pmt::c32vector_elements(frame.tag->channel, size),
+                               frame.tag->tones, &frame.tag->noise_var, 0);
     };
 
     std::vector<slice> slices;
@@ -116,8 +121,11 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames,
         if (frame.passes == 0 && vectors > step)
             prepare(frame);
         for (size_t first = 0; first < vectors; first += step)
-            slices.push_back({i, first, std::min(first + step, vectors),
-                              frame.passes == 0 && vectors <= step, {}});
+            slices.push_back({i,
+                              first,
+                              std::min(first + step, vectors),
+                              frame.passes == 0 && vectors <= step,
+                              {}});
     }
     d_pool.run(slices.size(), [&](size_t index) {
         slice& part = slices[index];
@@ -125,9 +133,10 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames,
         if (part.prepares)
             prepare(frame);
         size_t size = 0;
-        const float* priors = frame.priors ? pmt::f32vector_elements(frame.priors, size) : nullptr;
-        part.tally = frame.detector.detect({frame.y.data(), priors, frame.llrs.data()}, part.first,
-                                           part.last, efforts[part.frame]);
+        const float* priors =
+            frame.priors ? pmt::f32vector_elements(frame.priors, size) : nullptr;
+        part.tally = frame.detector.detect({frame.y.data(), priors, frame.llrs.data()},
+                                           part.first, part.last, efforts[part.frame]);
     });
 
     search_tally total;

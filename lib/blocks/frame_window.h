@@ -5,7 +5,8 @@
 #include "blocks/worker_pool.h"
 #include "kernels/frame_detector.h"
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// A frame inside the detector, from its tag to its last pass.
 struct frame_in_flight {
@@ -51,7 +52,8 @@ public:
     std::vector<frame_in_flight*> ready(size_t vectors);
     /// Runs one pass over each frame into its `llrs`, with the effort at the same index. The
     /// result does not depend on the number of threads.
-    search_tally detect(const std::vector<frame_in_flight*>& frames, const std::vector<effort>& efforts);
+    search_tally detect(const std::vector<frame_in_flight*>& frames,
+                        const std::vector<effort>& efforts);
 
     auto begin() { return d_frames.begin(); }
     auto end() { return d_frames.end(); }

@@ -6,7 +6,8 @@
 
 #include <deque>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// Frames on their way into an output buffer, which may be smaller than one of them.
 template <class T>
@@ -46,7 +47,8 @@ public:
                     owner.detail()->add_item_tag(port, tag);
                 }
             const size_t count = std::min(next.values.size() - d_sent, (room - used) * d_width);
-            std::copy_n(next.values.data() + d_sent, count, static_cast<T*>(buffer) + used * d_width);
+            std::copy_n(next.values.data() + d_sent, count,
+                        static_cast<T*>(buffer) + used * d_width);
             used += static_cast<int>(count / d_width);
             d_values -= count;
             if ((d_sent += count) == next.values.size()) {

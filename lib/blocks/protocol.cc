@@ -5,8 +5,10 @@
 
 #include <array>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 constexpr std::array<const char*, 4> check_names = {"none", "crc32", "802.11", "802.11-ampdu"};
 constexpr int64_t largest = INT64_MAX / 2;
@@ -60,7 +62,8 @@ pmt::pmt_t to_pmt(const frame_format::parameters& p)
         .set(TURBOMIMO_KEY("check"), pmt::intern(check_names[static_cast<int>(p.check)]))
         .set(TURBOMIMO_KEY("terminated"), pmt::from_bool(p.terminated));
     if (!p.interleaver.empty())
-        out.set(TURBOMIMO_KEY("interleaver"), pmt::init_s32vector(p.interleaver.size(), p.interleaver));
+        out.set(TURBOMIMO_KEY("interleaver"),
+                pmt::init_s32vector(p.interleaver.size(), p.interleaver));
     if (!p.puncture.empty())
         out.set(TURBOMIMO_KEY("puncture"), pmt::init_u8vector(p.puncture.size(), p.puncture));
     return out.to_pmt();
@@ -71,7 +74,10 @@ tagged_format::tagged_format(const frame_format& given)
 {
 }
 
-tagged_format::tagged_format(const pmt::pmt_t& given) : format(parse_format(given)), dictionary(given) {}
+tagged_format::tagged_format(const pmt::pmt_t& given)
+    : format(parse_format(given)), dictionary(given)
+{
+}
 
 const tagged_format& format_cache::of(const fields& tag)
 {
@@ -91,7 +97,8 @@ const tagged_format& format_cache::of(const fields& tag)
 
 frame_tag::frame_tag(const pmt::pmt_t& value, int rx_antennas, format_cache& formats)
     : meta(value), format(formats.of(meta)), channel(meta.get(TURBOMIMO_KEY("channel"))),
-      noise_var(meta.real(TURBOMIMO_KEY("noise_var"))), backlog(meta.real(TURBOMIMO_KEY("backlog"), 0))
+      noise_var(meta.real(TURBOMIMO_KEY("noise_var"))),
+      backlog(meta.real(TURBOMIMO_KEY("backlog"), 0))
 {
     const int streams = format.format.streams();
     validate_antennas(rx_antennas, streams);
@@ -99,8 +106,8 @@ frame_tag::frame_tag(const pmt::pmt_t& value, int rx_antennas, format_cache& for
     const size_t entries = pmt::length(channel);
     const size_t matrix = static_cast<size_t>(rx_antennas) * streams;
     tones = entries / matrix;
-    require(tones > 0 && entries % matrix == 0, "'channel' must hold tones * ", rx_antennas, " * ",
-            streams, " values, not ", entries);
+    require(tones > 0 && entries % matrix == 0, "'channel' must hold tones * ", rx_antennas,
+            " * ", streams, " values, not ", entries);
     require(entries <= max_channel_entries, "'channel' may hold at most ", max_channel_entries,
             " values, not ", entries);
     require(backlog >= 0 && backlog <= 1, "'backlog' must be from 0 to 1");
@@ -155,7 +162,8 @@ pmt::pmt_t feedback_message::to_pmt() const
     return fields()
         .set(TURBOMIMO_KEY("frame"), pmt::from_long(frame))
         .set(TURBOMIMO_KEY("pass"), pmt::from_long(pass))
-        .set(priors ? TURBOMIMO_KEY("priors") : TURBOMIMO_KEY("done"), priors ? priors : pmt::PMT_T)
+        .set(priors ? TURBOMIMO_KEY("priors") : TURBOMIMO_KEY("done"),
+             priors ? priors : pmt::PMT_T)
         .to_pmt();
 }
 

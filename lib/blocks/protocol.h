@@ -9,7 +9,8 @@
 
 #include <deque>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// A format with the dictionary that stands for it in tags.
 struct tagged_format {

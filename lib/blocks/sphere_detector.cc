@@ -9,8 +9,10 @@
 
 #include <chrono>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 using stage = frame_in_flight::stage;
 using clock = std::chrono::steady_clock;
@@ -36,7 +38,8 @@ public:
     {
         set_min_output_buffer(0, 1 << 17);
         message_port_register_in(TURBOMIMO_KEY("feedback"));
-        set_msg_handler(TURBOMIMO_KEY("feedback"), [this](const pmt::pmt_t& m) { on_feedback(m); });
+        set_msg_handler(TURBOMIMO_KEY("feedback"),
+                        [this](const pmt::pmt_t& m) { on_feedback(m); });
         d_feedback_seen = false;
     }
 
@@ -56,8 +59,9 @@ public:
         d_llr_max = llr_max;
     }
 
-    // A block cannot list who sends to it. But a flowgraph that starts asks this for each message
-    // edge, and then calls check_topology on the thread of start(), which can take an exception.
+    // A block cannot list who sends to it. But a flowgraph that starts asks this for each
+    // message edge, and then calls check_topology on the thread of start(), which can take an
+    // exception.
     bool has_msg_port(pmt::pmt_t port) override
     {
         if (port == TURBOMIMO_KEY("feedback"))
@@ -65,12 +69,12 @@ public:
         return gr::block::has_msg_port(port);
     }
 
-    bool check_topology(int, int) override
+    bool check_topology(int inputs, int outputs) override
     {
         d_feedback_connected = d_feedback_seen.exchange(false);
         if (d_iterations > 1 && !d_feedback_connected)
             throw std::runtime_error(unconnected);
-        return true;
+        return counting_block::check_topology(inputs, outputs);
     }
 
     bool start() override
@@ -92,7 +96,8 @@ public:
     /// Asking for input that has ended would shut the block down with feedback in flight.
     void forecast(int, gr_vector_int& required) override
     {
-        required[0] = d_outbox.empty() && d_window.count(stage::ready) + d_window.count(stage::waiting) == 0;
+        required[0] = d_outbox.empty() &&
+                      d_window.count(stage::ready) + d_window.count(stage::waiting) == 0;
     }
 
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
@@ -118,7 +123,8 @@ private:
     void start_afresh() override
     {
         if (const size_t lost = d_window.clear() + d_outbox.frames())
-            report(d_dropped, "the flowgraph was restarted with frames in flight", static_cast<int64_t>(lost));
+            report(d_dropped, "the flowgraph was restarted with frames in flight",
+                   static_cast<int64_t>(lost));
         d_outbox.clear();
     }
 
@@ -127,12 +133,16 @@ private:
     {
         const uint64_t first = nitems_read(0);
         // Bounds the tags that are fetched again and again while the window is full.
-        count = d_window.has_room() || d_window.arriving() ? std::min<int>(count, 4 * batch_vectors) : 0;
+        count = d_window.has_room() || d_window.arriving()
+                    ? std::min<int>(count, 4 * batch_vectors)
+                    : 0;
         const auto& tags = tags_ahead(count);
         int at = 0;
         for (auto tag = tags.begin(); at < count;) {
-            const auto here = std::find_if(tag, tags.end(), [&](const tag_t& t) { return t.offset > first + at; });
-            const auto start = std::find_if(tag, here, [](const tag_t& t) { return t.key == TURBOMIMO_KEY("frame"); });
+            const auto here = std::find_if(
+                tag, tags.end(), [&](const tag_t& t) { return t.offset > first + at; });
+            const auto start = std::find_if(
+                tag, here, [](const tag_t& t) { return t.key == TURBOMIMO_KEY("frame"); });
             if (start != here) {
                 cut_off();
                 if (!d_window.has_room())
@@ -154,7 +164,8 @@ private:
         try {
             d_backlog = d_window.open(frame_tag(tag, d_rx, d_formats)).tag->backlog;
         } catch (const std::invalid_argument& error) {
-            report(d_bad_tags, concat("dropped a frame whose tag is malformed: ", error.what()));
+            report(d_bad_tags,
+                   concat("dropped a frame whose tag is malformed: ", error.what()));
             ++d_dropped;
         }
     }
@@ -182,14 +193,16 @@ private:
             }
         }
         if (count > 0)
-            report(d_stray, "skipped vectors that follow no valid 'frame' tag", static_cast<int64_t>(count));
+            report(d_stray, "skipped vectors that follow no valid 'frame' tag",
+                   static_cast<int64_t>(count));
     }
 
     void cut_off()
     {
         if (frame_in_flight* frame = d_window.arriving()) {
             report(d_cut_off, concat("dropped frame ", frame->number, ", cut off after ",
-                                     frame->y.size() / d_rx, " of ", frame->format().vectors(), " vectors"));
+                                     frame->y.size() / d_rx, " of ", frame->format().vectors(),
+                                     " vectors"));
             ++d_dropped;
             frame->state = stage::finished;
             d_window.retire();
@@ -203,8 +216,9 @@ private:
         std::vector<effort> efforts;
         std::vector<bool> last;
         for (const frame_in_flight* frame : frames) {
-            const frame_effort allowed = effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes},
-                                                    iterations, frame->format().streams());
+            const frame_effort allowed =
+                effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes}, iterations,
+                           frame->format().streams());
             efforts.push_back(allowed.limits);
             last.push_back(frame->passes + 1 >= allowed.iterations);
             d_reduced += allowed.reduced;
@@ -226,7 +240,8 @@ private:
             tag.nodes = frame.tally.nodes;
             tag.budget_hits = frame.tally.budget_hits;
             tag.meta = frame.meta;
-            d_outbox.push(std::move(frame.llrs), {make_tag(TURBOMIMO_KEY("pass"), tag.to_pmt())});
+            d_outbox.push(std::move(frame.llrs),
+                          {make_tag(TURBOMIMO_KEY("pass"), tag.to_pmt())});
             frame.priors = nullptr;
             frame.state = tag.last ? stage::finished : stage::waiting;
         }
@@ -240,14 +255,16 @@ private:
             d_unanswered = false;
             frame_in_flight* frame = d_window.find(message.frame);
             if (!frame || frame->state != stage::waiting || frame->passes != message.pass)
-                return report(d_stale, concat("ignored feedback for pass ", message.pass, " of frame ",
-                                              message.frame, ", which is not waiting for it"));
+                return report(d_stale,
+                              concat("ignored feedback for pass ", message.pass, " of frame ",
+                                     message.frame, ", which is not waiting for it"));
             d_last_news = clock::now();
-            // The decoder will not answer twice, so the frame goes on even if the priors are bad.
+            // The decoder will not answer twice, so the frame goes on even if the priors are
+            // bad.
             frame->state = message.priors ? stage::ready : stage::finished;
             const size_t wanted = frame->format().channel_bits();
-            require(!message.priors || pmt::length(message.priors) == wanted, "'priors' must hold ",
-                    wanted, " LLRs");
+            require(!message.priors || pmt::length(message.priors) == wanted,
+                    "'priors' must hold ", wanted, " LLRs");
             frame->priors = message.priors;
             d_window.retire();
         } catch (const std::invalid_argument& error) {
@@ -267,7 +284,8 @@ private:
         const size_t waiting = d_window.count(stage::waiting);
         if (waiting == 0 || clock::now() - d_last_news < patience)
             return;
-        report(d_timeouts, "no feedback came for 10 s: frames get one last pass until some does. "
+        report(d_timeouts,
+               "no feedback came for 10 s: frames get one last pass until some does. "
                "Is 'feedback' connected to the decoder that reads this block?",
                static_cast<int64_t>(waiting));
         d_unanswered = true;
@@ -308,15 +326,17 @@ private:
 
 } // namespace
 
-sphere_detector::sptr sphere_detector::make(const frame_format& format, int rx_antennas, int iterations,
-                                            const detector_options& options, int threads, bool adaptive)
+sphere_detector::sptr sphere_detector::make(const frame_format& format, int rx_antennas,
+                                            int iterations, const detector_options& options,
+                                            int threads, bool adaptive)
 {
     validate(options);
     validate_antennas(rx_antennas, format.streams());
     frame_detector::validate_size(options, format.vectors());
     require_range("iterations", iterations, 1, max_iterations);
     require_range("threads", threads, 1, 256);
-    return gnuradio::make_block_sptr<detector_block>(format, rx_antennas, iterations, options, threads, adaptive);
+    return gnuradio::make_block_sptr<detector_block>(format, rx_antennas, iterations, options,
+                                                     threads, adaptive);
 }
 
 } // namespace gr::turbomimo

@@ -5,12 +5,14 @@
 #include "kernels/require.h"
 #include "wifi/modulator.h"
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// A PDU for wifi_transmitter. Its metadata may override the block's settings.
 struct transmit_request {
     /// Throws std::invalid_argument for a malformed PDU.
-    transmit_request(const pmt::pmt_t& pdu, const wifi::transmit_settings& defaults) : settings(defaults)
+    transmit_request(const pmt::pmt_t& pdu, const wifi::transmit_settings& defaults)
+        : settings(defaults)
     {
         require(pdu && pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)),
                 "it must be a pair of a dictionary and a u8vector");
@@ -25,7 +27,8 @@ struct transmit_request {
             settings.rate_mbps = 0;
         } else if (meta.find(TURBOMIMO_KEY("rate_mbps"))) {
             const double rate = meta.real(TURBOMIMO_KEY("rate_mbps"));
-            require(rate >= 6 && rate <= 54 && rate == std::floor(rate), "'rate_mbps' must be a legacy rate");
+            require(rate >= 6 && rate <= 54 && rate == std::floor(rate),
+                    "'rate_mbps' must be a legacy rate");
             settings.rate_mbps = static_cast<int>(rate);
         }
 
@@ -37,7 +40,8 @@ struct transmit_request {
         if (!aggregated)
             mpdus.emplace_back(next, next + left);
         for (const int32_t length : lengths) {
-            require(length > 0 && static_cast<size_t>(length) <= left, "'mpdu_lengths' must add up to the PDU's length");
+            require(length > 0 && static_cast<size_t>(length) <= left,
+                    "'mpdu_lengths' must add up to the PDU's length");
             mpdus.emplace_back(next, next + length);
             next += length;
             left -= length;

@@ -9,8 +9,10 @@
 
 #include <chrono>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 using clock = std::chrono::steady_clock;
 
@@ -37,7 +39,8 @@ public:
 
     void forecast(int, gr_vector_int& required) override
     {
-        const bool busy = !d_outbox.empty() || !d_queue.empty() || (!d_flushed && any_input_ended());
+        const bool busy =
+            !d_outbox.empty() || !d_queue.empty() || (!d_flushed && any_input_ended());
         std::fill(required.begin(), required.end(), !busy);
     }
 
@@ -48,7 +51,8 @@ public:
             return WORK_DONE;
         const int count = *std::min_element(available.begin(), available.end());
         int consumed = 0;
-        while (consumed < count && (d_live || d_queued + d_outbox.items() < static_cast<size_t>(room))) {
+        while (consumed < count &&
+               (d_live || d_queued + d_outbox.items() < static_cast<size_t>(room))) {
             wifi::per_antenna<const cfloat*> samples{};
             for (int a = 0; a < d_antennas; ++a)
                 samples[a] = static_cast<const cfloat*>(in[a]) + consumed;
@@ -96,7 +100,8 @@ private:
     void start_afresh() override
     {
         if (const size_t lost = d_queue.size() + d_outbox.frames())
-            report(d_dropped, "the flowgraph was restarted with packets queued", static_cast<int64_t>(lost));
+            report(d_dropped, "the flowgraph was restarted with packets queued",
+                   static_cast<int64_t>(lost));
         d_queue.clear();
         d_outbox.clear();
         d_queued = 0;
@@ -113,9 +118,13 @@ private:
         d_queued += d_queue.back().y.size() / d_antennas;
     }
 
-    double backlog() const { return std::min(1.0, static_cast<double>(d_queued) / live_queue_vectors); }
+    double backlog() const
+    {
+        return std::min(1.0, static_cast<double>(d_queued) / live_queue_vectors);
+    }
 
-    /// The same dictionary for the same format lets the detector and the decoder skip parsing it.
+    /// The same dictionary for the same format lets the detector and the decoder skip parsing
+    /// it.
     const pmt::pmt_t& format_of(const wifi::packet_mode& mode)
     {
         if (d_formats.size() > 256)

@@ -7,7 +7,8 @@
 #include <thread>
 #include <vector>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// Spreads jobs over the caller and threads - 1 helpers, which sleep in between. OpenMP's would
 /// spin, on cores that the other blocks need.

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The single tree search, rearranged for SIMD. It is still depth first, best first, but it moves
-// through the tree a batch of nodes at a time, so that it takes no branch per node.
+// The single tree search, rearranged for SIMD. It is still depth first, best first, but it
+// moves through the tree a batch of nodes at a time, so that it takes no branch per node.
 //
 // Its state is the least leaf metric seen for each value of each bit. A node survives if a leaf
 // below it could lower one of those, within the reach that clipping leaves. For a bit that the
-// node has not fixed yet, the leaf has that bit's prior cost still to pay, so the cost comes off
-// the bound. That prunes far earlier than the paper's criterion once priors are strong.
+// node has not fixed yet, the leaf has that bit's prior cost still to pay, so the cost comes
+// off the bound. That prunes far earlier than the paper's criterion once priors are strong.
 #include "kernels/search.h"
 
 #include <memory>
@@ -19,8 +19,10 @@
 #include "kernels/node_list_inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::turbomimo::HWY_NAMESPACE {
-namespace {
+namespace gr::turbomimo::HWY_NAMESPACE
+{
+namespace
+{
 
 constexpr int max_batch = 32; // of parents whose children are listed
 constexpr int poll_interval = 1 << 16;
@@ -99,8 +101,9 @@ private:
                              int first_label) const
     {
         const int at = level * bits() + b;
-        return hn::IfThenElse(has_bit(hn::Iota(di, first_label), hn::Set(di, points() >> (b + 1))),
-                              splat(table[1][at]), splat(table[0][at]));
+        return hn::IfThenElse(
+            has_bit(hn::Iota(di, first_label), hn::Set(di, points() >> (b + 1))),
+            splat(table[1][at]), splat(table[0][at]));
     }
 
     void start()
@@ -148,7 +151,8 @@ private:
         const vfloat limit = splat(d_task.finish(d_lane, d_nodes, d_budget_hit));
         for (int k = 0; k < vector_bits(); k += lanes) {
             const vfloat prior = load(w.prior_cost[0] + k) - load(w.prior_cost[1] + k);
-            store(clamp(load(w.best[0] + k) - load(w.best[1] + k) - prior, limit), w.scratch + k);
+            store(clamp(load(w.best[0] + k) - load(w.best[1] + k) - prior, limit),
+                  w.scratch + k);
         }
         for (int level = 0; level < levels(); ++level) {
             std::copy_n(w.scratch + level * bits(), bits(),
@@ -237,16 +241,17 @@ private:
             const vint label = hn::ShiftLeftSame(hn::Iota(di, first), 8 * (level % 4));
             for (int p = 0; p < count; ++p) {
                 nodes child;
-                child.distance = add_norm(cost + splat(parents.distance[p]),
-                                          {splat(w.centre_re[p]) - re, splat(w.centre_im[p]) - im});
+                child.distance =
+                    add_norm(cost + splat(parents.distance[p]),
+                             {splat(w.centre_re[p]) - re, splat(w.centre_im[p]) - im});
                 for (int i = 0; i < Words; ++i) {
                     child.word[i] = hn::Set(di, parents.word[i][p]);
                     if (Words == 1 || i == level / 4)
                         child.word[i] = child.word[i] | label;
                 }
                 least = hn::Min(least, child.distance);
-                kept = append(child, child.distance < hn::Max(bound, splat(w.limit[p])), children,
-                              kept);
+                kept = append(child, child.distance < hn::Max(bound, splat(w.limit[p])),
+                              children, kept);
             }
         }
         children.count = kept;
@@ -269,17 +274,21 @@ private:
 
         /// For a node in each lane: fills the increments along each axis and their minima, and
         /// adds the best child's label.
-        HWY_INLINE void slice(vcomplex centre, vfloat (*metric)[side], vfloat* least, vint& word) const
+        HWY_INLINE void slice(vcomplex centre, vfloat (*metric)[side], vfloat* least,
+                              vint& word) const
         {
             for (int axis = 0; axis < 2; ++axis) {
                 vint nearest = hn::Zero(di);
                 for (int i = 0; i < side; ++i) {
-                    const vfloat error = (axis == 0 ? centre.re : centre.im) - splat(position[axis][i]);
+                    const vfloat error =
+                        (axis == 0 ? centre.re : centre.im) - splat(position[axis][i]);
                     metric[axis][i] = hn::MulAdd(error, error, splat(cost[axis][i]));
                     if (i > 0)
-                        nearest = hn::IfThenElse(hn::RebindMask(di, metric[axis][i] < least[axis]),
-                                                 hn::Set(di, (axis == 0 ? i * side : i) << shift), nearest);
-                    least[axis] = i == 0 ? metric[axis][i] : hn::Min(least[axis], metric[axis][i]);
+                        nearest = hn::IfThenElse(
+                            hn::RebindMask(di, metric[axis][i] < least[axis]),
+                            hn::Set(di, (axis == 0 ? i * side : i) << shift), nearest);
+                    least[axis] =
+                        i == 0 ? metric[axis][i] : hn::Min(least[axis], metric[axis][i]);
                 }
                 word = word | nearest;
             }
@@ -300,13 +309,14 @@ private:
                 out.position[axis][i] = d_block.r_re[level][level][d_lane] * value;
                 out.cost[axis][i] = (symbols.peak_energy / 2 - value * value) * ridge;
                 for (int b = 0; d_task.priors && b < half; ++b)
-                    out.cost[axis][i] += w.prior_cost[(i >> (half - 1 - b)) & 1][level * Bits + axis * half + b];
+                    out.cost[axis][i] +=
+                        w.prior_cost[(i >> (half - 1 - b)) & 1][level * Bits + axis * half + b];
             }
         return out;
     }
 
-    /// The last level, with a parent in each lane. Its own bits follow from the two axes, so only
-    /// each parent's best leaf goes further.
+    /// The last level, with a parent in each lane. Its own bits follow from the two axes, so
+    /// only each parent's best leaf goes further.
     void slice_leaves(const node_list& parents)
     {
         const slicer last = slicer_for(0);
@@ -322,10 +332,12 @@ private:
             vfloat metric[2][side];
             vfloat least[2];
             last.slice(centre_below(some, 0), metric, least, some.word[0]);
-            const vfloat spent = hn::IfThenElse(hn::FirstN(df, count - at), some.distance, splat(infinity));
+            const vfloat spent =
+                hn::IfThenElse(hn::FirstN(df, count - at), some.distance, splat(infinity));
             for (int axis = 0; axis < 2; ++axis)
                 for (int i = 0; i < side; ++i)
-                    best[axis][i] = hn::Min(best[axis][i], spent + least[1 - axis] + metric[axis][i]);
+                    best[axis][i] =
+                        hn::Min(best[axis][i], spent + least[1 - axis] + metric[axis][i]);
             some.distance = spent + least[0] + least[1];
             kept = append(some, some.distance < bound, leaves, kept);
         }
@@ -342,8 +354,8 @@ private:
             }
     }
 
-    /// Follows each open node's best children down to a leaf. A bit has no good bound until some
-    /// leaf has its other value, and this finds such leaves cheaply.
+    /// Follows each open node's best children down to a leaf. A bit has no good bound until
+    /// some leaf has its other value, and this finds such leaves cheaply.
     template <int Level>
     void dive(int run_time_level)
     {
@@ -390,12 +402,14 @@ private:
             store(zero, w.best[0] + k);
             store(one, w.best[1] + k);
         }
-        const int top = vector_bits() - 1; // slice_leaves rounds the last level's bits its own way
+        const int top =
+            vector_bits() - 1; // slice_leaves rounds the last level's bits its own way
         const float map_metric = std::min(w.best[0][top], w.best[1][top]);
         if (map_metric < d_map_metric) {
             d_map_metric = map_metric;
             for (int at = 0; map_index < 0; at += lanes) {
-                const auto lane = hn::FindFirstTrue(df, load(leaves.distance + at) == splat(map_metric));
+                const auto lane =
+                    hn::FindFirstTrue(df, load(leaves.distance + at) == splat(map_metric));
                 map_index = lane < 0 ? -1 : at + static_cast<int>(lane);
             }
             d_map_labels = static_cast<uint32_t>(leaves.word[0][map_index]);
@@ -413,12 +427,14 @@ private:
         const bool top = level == levels() - 1;
         auto& open = w.open[level];
         if constexpr (Bits > 0)
-            if (top && level > 1 && sliceable() && d_task.max_nodes > int64_t{2} * level * points()) {
+            if (top && level > 1 && sliceable() &&
+                d_task.max_nodes > int64_t{2} * level * points()) {
                 dive<Level>(level);
                 least = prune(open, level);
             }
         const bool sliced = level == 1 && sliceable();
-        const int full_batch = sliced ? list_capacity : std::min(level >= 4 ? 8 : 32, list_capacity / points());
+        const int full_batch =
+            sliced ? list_capacity : std::min(level >= 4 ? 8 : 32, list_capacity / points());
         while (open.count > 0) {
             const bool first_descent = d_leaf_batches == 0;
             const int64_t affordable = (d_task.max_nodes - d_nodes) / level;
@@ -432,7 +448,8 @@ private:
                 return expand<std::max(Level - 1, -1)>(level - 1, open);
 
             const float nearest = hn::GetLane(hn::MinOfLanes(df, least));
-            const float width = first_descent ? 3 : std::max(6.0F, 1.5F * (nearest - d_map_metric));
+            const float width =
+                first_descent ? 3 : std::max(6.0F, 1.5F * (nearest - d_map_metric));
             take_batch(open, nearest + (affordable < 8 ? 0 : width), room);
             expand<std::max(Level - 1, -1)>(level - 1, w.batch);
             if (d_nodes >= d_next_poll) {
@@ -474,8 +491,8 @@ private:
         int kept = 0;
         for (int at = 0; at < count; at += lanes) {
             const nodes some = nodes::read(open, at);
-            const vmask keep =
-                hn::And(some.distance < bound_of(some, level, level), hn::FirstN(df, count - at));
+            const vmask keep = hn::And(some.distance < bound_of(some, level, level),
+                                       hn::FirstN(df, count - at));
             least = hn::Min(least, hn::IfThenElse(keep, some.distance, splat(infinity)));
             kept = append(some, keep, open, kept);
         }
@@ -532,7 +549,8 @@ void batched_search_block(search_task& task)
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 HWY_EXPORT(batched_search_block);
 

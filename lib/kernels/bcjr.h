@@ -7,7 +7,8 @@
 
 #include <algorithm>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// LLRs this large are certainties: larger inputs are cut to it, and no output exceeds it.
 constexpr float certain_llr = 1e20F;
@@ -26,7 +27,7 @@ struct bcjr_task {
     size_t steps;
     bool terminated;
     float* extrinsic; ///< like llrs
-    float* info;      ///< (steps): a-posteriori LLRs of the input bits; one of the two may be null
+    float* info; ///< (steps): a-posteriori LLRs of the input bits; one of the two may be null
     const poll_hook& poll;
 };
 

@@ -12,14 +12,16 @@
 
 #if HWY_TARGET != HWY_SCALAR
 HWY_BEFORE_NAMESPACE();
-namespace gr::turbomimo::HWY_NAMESPACE {
+namespace gr::turbomimo::HWY_NAMESPACE
+{
 
 /// True for rate 1/2 with both end taps in both generators, as in 802.11, so that the straight
 /// branches of a butterfly share an output word and the crossed ones have its complement. Any
 /// four neighbouring butterflies must also have all four words.
 inline bool has_paired_butterflies(const conv_code& code)
 {
-    if (code.states() != 64 || code.outputs() != 2 || code.output(1) != 3 || code.output(64) != 3)
+    if (code.states() != 64 || code.outputs() != 2 || code.output(1) != 3 ||
+        code.output(64) != 3)
         return false;
     unsigned seen = 0;
     for (int j = 0; j < 4; ++j)
@@ -33,7 +35,8 @@ struct word_shuffles {
     explicit word_shuffles(const conv_code& code)
     {
         const auto bytes_of = [](size_t lane) {
-            return static_cast<T>(0x03020100U + 0x01010101U * sizeof(T) * (lane % (16 / sizeof(T))));
+            return static_cast<T>(0x03020100U +
+                                  0x01010101U * sizeof(T) * (lane % (16 / sizeof(T))));
         };
         for (int crossed = 0; crossed < 2; ++crossed)
             for (int j = 0; j < 32; ++j) {
@@ -55,7 +58,8 @@ HWY_INLINE void interleave(Tag tag, Vector even, Vector odd, Vector& low, Vector
     const hn::RebindToUnsigned<Tag> indices;
     constexpr size_t count = hn::MaxLanes(tag);
     const auto place = hn::Iota(indices, 0);
-    const auto first = hn::ShiftRight<1>(place) + (place & hn::Set(indices, 1)) * hn::Set(indices, count);
+    const auto first =
+        hn::ShiftRight<1>(place) + (place & hn::Set(indices, 1)) * hn::Set(indices, count);
     const auto second = first + hn::Set(indices, count / 2);
     if constexpr (count == 16) {
         low.raw = _mm512_permutex2var_ps(even.raw, first.raw, odd.raw);

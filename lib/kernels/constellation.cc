@@ -7,7 +7,8 @@
 #include <cmath>
 #include <limits>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 constellation::constellation(const std::vector<cfloat>& points)
 {

@@ -4,7 +4,8 @@
 #include <complex>
 #include <vector>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 using cfloat = std::complex<float>;
 

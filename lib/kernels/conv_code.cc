@@ -4,7 +4,8 @@
 
 #include <algorithm>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 conv_code::conv_code(std::vector<int> generators) : d_generators(std::move(generators))
 {

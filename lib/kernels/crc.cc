@@ -5,7 +5,8 @@
 
 #include <algorithm>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 uint32_t crc32_of_bytes(const uint8_t* bytes, size_t count) { return crc32_z(0, bytes, count); }
 

@@ -5,7 +5,8 @@
 #include <cstddef>
 #include <cstdint>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 constexpr int crc_bits = 32;
 /// The CRC of any message followed by its own CRC.

@@ -11,8 +11,10 @@
 #include "kernels/lane_io_inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::turbomimo::HWY_NAMESPACE {
-namespace {
+namespace gr::turbomimo::HWY_NAMESPACE
+{
+namespace
+{
 
 /// The real or the imaginary part of one stream.
 template <int Bits>
@@ -163,7 +165,8 @@ void direct_detection_block(search_task& task)
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 HWY_EXPORT(direct_detection_block);
 

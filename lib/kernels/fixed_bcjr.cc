@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // simd_bcjr.cc's rate-1/2 recursion on 16-bit costs, which halves the number of registers.
-// LLRs are rounded to 1/16 and limited to ±32. Costs saturate, and at that limit the forward and
-// backward costs together stay under 65535 if each is normalised every 16 steps.
+// LLRs are rounded to 1/16 and limited to ±32. Costs saturate, and at that limit the forward
+// and backward costs together stay under 65535 if each is normalised every 16 steps.
 #include "kernels/bcjr.h"
 
 #include <memory>
@@ -13,14 +13,16 @@
 #include "kernels/butterfly_inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::turbomimo::HWY_NAMESPACE {
+namespace gr::turbomimo::HWY_NAMESPACE
+{
 
 #if HWY_TARGET == HWY_SCALAR
 
 bool fixed_bcjr_64(const bcjr_task&) { return false; }
 
 #else
-namespace {
+namespace
+{
 
 constexpr hn::Repartition<uint16_t, float_tag> dw;
 using vword = hn::Vec<decltype(dw)>;
@@ -85,21 +87,23 @@ class fixed_recursion
 {
 public:
     fixed_recursion(const bcjr_task& task, workspace& work)
-        : d_alpha(starting_metrics(65535)), d_beta(starting_metrics(task.terminated ? 65535 : 0)),
-          d_task(task), w(work)
+        : d_alpha(starting_metrics(65535)),
+          d_beta(starting_metrics(task.terminated ? 65535 : 0)), d_task(task), w(work)
     {
         const word_shuffles<uint16_t> bytes(task.code);
         for (int crossed = 0; crossed < 2; ++crossed)
             for (int reg = 0; reg < half; ++reg) {
                 d_tables.price[crossed][reg] = hn::Load(dw, bytes.price[crossed] + reg * width);
-                d_tables.by_word[crossed][reg] = hn::Load(dw, bytes.by_word[crossed] + reg * width);
+                d_tables.by_word[crossed][reg] =
+                    hn::Load(dw, bytes.by_word[crossed] + reg * width);
             }
     }
 
     void run()
     {
         in_windows(
-            d_task, window, d_alpha, [this](size_t first, size_t count) { forward(first, count); },
+            d_task, window, d_alpha,
+            [this](size_t first, size_t count) { forward(first, count); },
             [this](size_t first, size_t count) { backward(first, count); });
     }
 
@@ -125,13 +129,15 @@ private:
             vint cost[2][2];
             for (int output = 0; output < 2; ++output) {
                 const vfloat known = hn::IfThenZeroElse(hn::IsNaN(llr[output]), llr[output]);
-                const vint level = hn::NearestInt(clamp(known, splat(32)) * splat(steps_per_unit));
+                const vint level =
+                    hn::NearestInt(clamp(known, splat(32)) * splat(steps_per_unit));
                 cost[output][0] = hn::Max(hn::Zero(di), level);
                 cost[output][1] = cost[output][0] - level;
             }
             const vint pair = cost[0][0] | hn::ShiftLeft<16>(cost[0][1]);
             const auto twice = [](vint value) { return value | hn::ShiftLeft<16>(value); };
-            hn::StoreInterleaved2(pair + twice(cost[1][0]), pair + twice(cost[1][1]), di, w.cost[i]);
+            hn::StoreInterleaved2(pair + twice(cost[1][0]), pair + twice(cost[1][1]), di,
+                                  w.cost[i]);
         }
     }
 
@@ -150,7 +156,8 @@ private:
                 const vword low = alpha.of[reg];
                 const vword high = alpha.of[half + reg];
                 interleave(dw, hn::Min(add(low, straight), add(high, crossed)),
-                           hn::Min(add(low, crossed), add(high, straight)), next.of[2 * reg], next.of[2 * reg + 1]);
+                           hn::Min(add(low, crossed), add(high, straight)), next.of[2 * reg],
+                           next.of[2 * reg + 1]);
             }
             if (step % 16 == 15)
                 normalise(next);
@@ -185,9 +192,11 @@ private:
                 next.of[half + reg] = hn::Min(add(even, crossed), add(odd, straight));
                 const vword low = work.alpha[step].of[reg];
                 const vword high = work.alpha[step].of[half + reg];
-                const vword both = hn::Min(
-                    hn::TableLookupBytes(hn::Min(add(low, even), add(high, odd)), tables.by_word[0][reg]),
-                    hn::TableLookupBytes(hn::Min(add(low, odd), add(high, even)), tables.by_word[1][reg]));
+                const vword both =
+                    hn::Min(hn::TableLookupBytes(hn::Min(add(low, even), add(high, odd)),
+                                                 tables.by_word[0][reg]),
+                            hn::TableLookupBytes(hn::Min(add(low, odd), add(high, even)),
+                                                 tables.by_word[1][reg]));
                 through = reg == 0 ? both : hn::Min(through, both);
             }
             store_folded(through, work.through[step]);
@@ -213,8 +222,9 @@ private:
             // The whole cost of each word. In integers, a bit's own LLR comes off exactly.
             const vint lower = pairwise_min(part[0], part[2]);
             const vint upper = pairwise_min(part[1], part[3]);
-            const vint word[4] = {low_half(lower) + low_half(cost[0]), high_half(lower) + high_half(cost[0]),
-                                  low_half(upper) + low_half(cost[1]), high_half(upper) + high_half(cost[1])};
+            const vint word[4] = {
+                low_half(lower) + low_half(cost[0]), high_half(lower) + high_half(cost[0]),
+                low_half(upper) + low_half(cost[1]), high_half(upper) + high_half(cost[1])};
             const vint of_first = hn::Min(word[0], word[2]) - hn::Min(word[1], word[3]) -
                                   (low_half(cost[0]) - high_half(cost[0]));
             const vint of_second = hn::Min(word[0], word[1]) - hn::Min(word[2], word[3]) -
@@ -229,7 +239,8 @@ private:
         for (size_t i = 0; i < count; i += lanes) {
             vint part[4];
             hn::LoadInterleaved4(di, w.input[i], part[0], part[1], part[2], part[3]);
-            const vint least = pairwise_min(pairwise_min(part[0], part[1]), pairwise_min(part[2], part[3]));
+            const vint least =
+                pairwise_min(pairwise_min(part[0], part[1]), pairwise_min(part[2], part[3]));
             store(to_llr(low_half(least) - high_half(least)), w.values + i);
         }
         std::copy_n(w.values, count, d_task.info + first);
@@ -257,7 +268,8 @@ bool fixed_bcjr_64(const bcjr_task& task)
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 HWY_EXPORT(fixed_bcjr_64);
 

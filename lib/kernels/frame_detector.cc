@@ -4,8 +4,10 @@
 
 #include <cmath>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 qr_kind qr_named(const std::string& name)
 {
@@ -46,7 +48,8 @@ frame_detector::algorithm frame_detector::algorithm_named(const std::string& nam
     if (name == "mmse")
         return algorithm::mmse;
     require(name == "mmse-pic",
-            "detector must be 'sphere', 'scalar', 'list', 'mmse' or 'mmse-pic', not '", name, "'");
+            "detector must be 'sphere', 'scalar', 'list', 'mmse' or 'mmse-pic', not '", name,
+            "'");
     return algorithm::mmse_pic;
 }
 
@@ -148,8 +151,16 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
         const int count = static_cast<int>(std::min<size_t>(max_lanes, last - at));
         rotate(d_qr, arrays.y + at * d_qr.rx, at % d_qr.tones, count, block);
         const float* priors = arrays.priors ? arrays.priors + at * bits : nullptr;
-        search_task task{block, *d_symbols, poll, limits.llr_max, budget, priors,
-                         arrays.extrinsic + at * bits, {}, {}, 0};
+        search_task task{block,
+                         *d_symbols,
+                         poll,
+                         limits.llr_max,
+                         budget,
+                         priors,
+                         arrays.extrinsic + at * bits,
+                         {},
+                         {},
+                         0};
         solve(task, at);
         for (int lane = 0; lane < count; ++lane) {
             if (task.erased(lane)) {

@@ -4,7 +4,8 @@
 #include "kernels/search.h"
 #include <gnuradio/turbomimo/detector_options.h>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// The most channel coefficients (tones * rx * streams) that one frame may carry.
 constexpr size_t max_channel_entries = size_t{1} << 24;
@@ -51,7 +52,8 @@ public:
     /// Starts a frame. Vector k uses matrix k % tones of `channel` (tones, rx, streams), and
     /// tone t the variance noise_var[t * noise_step]. `symbols` must outlive the frame.
     void prepare(const constellation& symbols, int rx, int streams, size_t vectors,
-                 const cfloat* channel, size_t tones, const double* noise_var, size_t noise_step);
+                 const cfloat* channel, size_t tones, const double* noise_var,
+                 size_t noise_step);
 
     /// Detects vectors [first, last). Threads may work on disjoint ranges at once.
     search_tally detect(const pass_arrays& arrays, size_t first, size_t last, effort limits,

@@ -8,7 +8,8 @@
 #include <numeric>
 #include <random>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 struct frame_format::layout {
     explicit layout(parameters given);
@@ -41,7 +42,8 @@ struct frame_format::layout {
     size_t coded_period = 0;
 };
 
-namespace {
+namespace
+{
 
 void require_permutation(const std::vector<int32_t>& order, size_t channel_bits)
 {
@@ -147,9 +149,8 @@ void frame_format::encode(const uint8_t* bits, std::complex<float>* out) const
     code().encode(input.data(), input.size(), coded.data());
 
     std::vector<uint8_t> channel(channel_bits());
-    d_layout->for_each_bit([to = channel.data(), from = coded.data()](size_t i, size_t j) {
-        to[i] = from[j];
-    });
+    d_layout->for_each_bit(
+        [to = channel.data(), from = coded.data()](size_t i, size_t j) { to[i] = from[j]; });
     const int width = bits_per_symbol();
     const cfloat* points = params().points.data();
     for (auto bit = channel.begin(); bit != channel.end();) {

@@ -6,8 +6,10 @@
 #include <array>
 #include <cmath>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 template <bool LogMap>
 class decoder
@@ -111,7 +113,8 @@ private:
             d_task.extrinsic[step * d_code.outputs() + i] = extrinsic(i);
     }
 
-    /// Leaves the bit's own cost out, since subtracting a large one afterwards would round badly.
+    /// Leaves the bit's own cost out, since subtracting a large one afterwards would round
+    /// badly.
     float extrinsic(int output) const
     {
         std::array<double, 2> cost = {never, never};

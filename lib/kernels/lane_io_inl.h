@@ -12,7 +12,8 @@
 #include "kernels/search.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::turbomimo::HWY_NAMESPACE {
+namespace gr::turbomimo::HWY_NAMESPACE
+{
 
 /// One register's worth of a task's vectors.
 class lane_io
@@ -43,7 +44,8 @@ public:
 
     vcomplex r(int i, int j) const
     {
-        return {load(d_task.block.r_re[i][j] + d_first), load(d_task.block.r_im[i][j] + d_first)};
+        return {load(d_task.block.r_re[i][j] + d_first),
+                load(d_task.block.r_im[i][j] + d_first)};
     }
 
     vfloat prior(int bit) const { return load(d_prior[bit]); }

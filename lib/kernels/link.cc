@@ -5,8 +5,10 @@
 
 #include <ctime>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 double thread_seconds()
 {
@@ -20,10 +22,11 @@ double thread_seconds()
 iterative_receiver::iterative_receiver(frame_format format, int rx_antennas,
                                        const detector_options& options, int iterations,
                                        bcjr_metric metric)
-    : d_format(std::move(format)), d_detector(options),
-      d_effort{options.llr_max, options.max_nodes}, d_rx(rx_antennas), d_iterations(iterations),
-      d_metric(metric), d_priors(d_format.channel_bits()), d_llrs(d_format.channel_bits()),
-      d_coded(d_format.coded_bits()), d_extrinsic(d_format.coded_bits()), d_info(d_format.steps())
+    : d_format(std::move(format)),
+      d_detector(options), d_effort{options.llr_max, options.max_nodes}, d_rx(rx_antennas),
+      d_iterations(iterations), d_metric(metric), d_priors(d_format.channel_bits()),
+      d_llrs(d_format.channel_bits()), d_coded(d_format.coded_bits()),
+      d_extrinsic(d_format.coded_bits()), d_info(d_format.steps())
 {
     require_range("iterations", iterations, 1, max_iterations);
 }

@@ -4,7 +4,8 @@
 #include "kernels/frame_detector.h"
 #include <gnuradio/turbomimo/frame_format.h>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 constexpr int max_iterations = 64;
 

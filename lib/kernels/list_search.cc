@@ -4,8 +4,10 @@
 
 #include <cmath>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 /// The LLR of a bit that has the same value all through the list.
 constexpr float unopposed_llr = 8.0F;
@@ -38,11 +40,14 @@ void collect(scalar_tree& tree, int level, double distance, size_t size,
     }
 }
 
-void llrs_from_list(search_task& task, int lane, const std::vector<candidate>& list, float limit)
+void llrs_from_list(search_task& task, int lane, const std::vector<candidate>& list,
+                    float limit)
 {
     const constellation& symbols = task.symbols;
     const int levels = task.block.levels;
-    const auto label_on = [](uint64_t labels, int level) { return (labels >> (8 * level)) & 255; };
+    const auto label_on = [](uint64_t labels, int level) {
+        return (labels >> (8 * level)) & 255;
+    };
 
     float prior_cost[max_levels][max_points];
     float best[max_levels][max_points];
@@ -52,7 +57,8 @@ void llrs_from_list(search_task& task, int lane, const std::vector<candidate>& l
         for (int b = 0; b < symbols.bits; ++b) {
             const float prior = task.prior(lane, level, b);
             for (int label = 0; label < symbols.size; ++label)
-                prior_cost[level][label] += std::max(0.0F, symbols.bit(label, b) ? -prior : prior);
+                prior_cost[level][label] +=
+                    std::max(0.0F, symbols.bit(label, b) ? -prior : prior);
         }
     }
     candidate map{infinity, 0};

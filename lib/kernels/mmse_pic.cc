@@ -12,8 +12,10 @@
 #include <hwy/contrib/math/math-inl.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::turbomimo::HWY_NAMESPACE {
-namespace {
+namespace gr::turbomimo::HWY_NAMESPACE
+{
+namespace
+{
 
 struct soft_symbol {
     vcomplex mean;
@@ -43,7 +45,8 @@ soft_symbol expected_symbol(const lane_io& io, int stream, const constellation& 
     for (int label = 0; label < symbols.size; ++label) {
         const vcomplex error{splat(symbols.re[label]) - out.mean.re,
                              splat(symbols.im[label]) - out.mean.im};
-        out.variance = hn::MulAdd(probability[label], add_norm(hn::Zero(df), error), out.variance);
+        out.variance =
+            hn::MulAdd(probability[label], add_norm(hn::Zero(df), error), out.variance);
     }
     return out;
 }
@@ -152,7 +155,8 @@ void mmse_pic_block(search_task& task)
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 HWY_EXPORT(mmse_pic_block);
 

@@ -10,7 +10,8 @@
 #include "kernels/complex_inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::turbomimo::HWY_NAMESPACE {
+namespace gr::turbomimo::HWY_NAMESPACE
+{
 
 /// For each mask, the lanes that it selects.
 struct compress_table {
@@ -87,7 +88,8 @@ HWY_INLINE int append(const node_lanes<Words>& from, vmask keep, node_list& list
     const compressor front(keep);
     store(front(from.distance), list.distance + at);
     for (int i = 0; i < Words; ++i)
-        hn::StoreU(hn::BitCast(di, front(hn::BitCast(df, from.word[i]))), di, list.word[i] + at);
+        hn::StoreU(hn::BitCast(di, front(hn::BitCast(df, from.word[i]))), di,
+                   list.word[i] + at);
     return at + static_cast<int>(hn::CountTrue(df, keep));
 }
 

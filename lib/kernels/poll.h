@@ -3,7 +3,8 @@
 
 #include <functional>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// Long kernels call this every few milliseconds, so that the caller can abort by throwing.
 class poll_hook

@@ -11,8 +11,10 @@
 #include "kernels/complex_inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::turbomimo::HWY_NAMESPACE {
-namespace {
+namespace gr::turbomimo::HWY_NAMESPACE
+{
+namespace
+{
 
 constexpr int max_rows = max_antennas + max_levels;
 
@@ -65,7 +67,10 @@ public:
     }
 
 private:
-    void put(size_t row, vfloat value) { store(value, &d_out.table[row * d_out.stride + d_first]); }
+    void put(size_t row, vfloat value)
+    {
+        store(value, &d_out.table[row * d_out.stride + d_first]);
+    }
 
     void put(size_t row, vcomplex value)
     {
@@ -96,8 +101,8 @@ private:
         // Past about 220 dB the noise is taken to be larger, so that no metric overflows.
         const vfloat ceiling = splat(1e12F / std::sqrt(d_out.peak_energy)) / size;
         vfloat scale = hn::Min(load(gain), ceiling);
-        const vmask usable =
-            hn::And(size < splat(1e37F), size * scale > splat(1e-7F / std::sqrt(d_out.peak_energy)));
+        const vmask usable = hn::And(
+            size<splat(1e37F), size * scale> splat(1e-7F / std::sqrt(d_out.peak_energy)));
         scale = hn::IfThenElseZero(usable, scale);
         put(factorisation::scale_row, scale);
 
@@ -105,7 +110,8 @@ private:
         for (int j = 0; j < d_out.streams; ++j) {
             for (int i = 0; i < d_out.rx; ++i) {
                 const int at = 2 * (i * d_out.streams + j);
-                d_column[j][i] = keep_if(usable, scaled({load(raw[at]), load(raw[at + 1])}, scale));
+                d_column[j][i] =
+                    keep_if(usable, scaled({load(raw[at]), load(raw[at + 1])}, scale));
             }
             for (int i = d_out.rx; i < d_rows; ++i)
                 d_column[j][i] = {i - d_out.rx == j ? ridge : hn::Zero(df), hn::Zero(df)};
@@ -179,7 +185,7 @@ void rotate_lanes(const factorisation& qr, const cfloat* y, size_t tone, int fir
         rest[i] = scaled({load(raw[2 * i]), load(raw[2 * i + 1])}, scale);
         energy = add_norm(energy, rest[i]);
     }
-    const vmask usable = hn::And(energy < splat(1e30F), scale > hn::Zero(df));
+    const vmask usable = hn::And(energy<splat(1e30F), scale> hn::Zero(df));
     const int rows = qr.rows();
     std::fill(rest + qr.rx, rest + rows, czero());
 
@@ -229,7 +235,8 @@ void rotate_block(const factorisation& qr, const cfloat* y, size_t tone, int cou
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 HWY_EXPORT(factorise_tones);
 HWY_EXPORT(rotate_block);

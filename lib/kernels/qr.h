@@ -7,7 +7,8 @@
 
 #include <cstdint>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 constexpr int max_levels = 8;
 constexpr int max_antennas = 64;

@@ -4,7 +4,8 @@
 #include <sstream>
 #include <stdexcept>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 template <class... Parts>
 std::string concat(const Parts&... parts)

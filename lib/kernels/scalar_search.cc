@@ -5,8 +5,10 @@
 
 #include <cmath>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 class single_tree_search
 {
@@ -31,7 +33,8 @@ public:
         for (int level = 0; level < d_levels; ++level) {
             d_task.labels[d_lane][d_task.stream(d_lane, level)] = d_map_label[level];
             for (int b = 0; b < d_symbols.bits; ++b) {
-                const double llr = map_sign(level, b) * (d_counter_metric[level][b] - d_map_metric);
+                const double llr =
+                    map_sign(level, b) * (d_counter_metric[level][b] - d_map_metric);
                 // The paper's clipping rule bounds one side only: a prior that outvotes the
                 // channel leaves the counter metric far below the MAP metric.
                 d_task.extrinsic[d_task.offset(d_lane, level) + b] =

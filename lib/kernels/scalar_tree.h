@@ -5,7 +5,8 @@
 
 #include <array>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// One vector's search tree, walked depth first in Schnorr-Euchner order.
 class scalar_tree
@@ -66,7 +67,8 @@ public:
         out.d_left = symbols.size;
     }
 
-    /// Counts a visit, or returns false if the budget is spent. The first leaf is always reached.
+    /// Counts a visit, or returns false if the budget is spent. The first leaf is always
+    /// reached.
     bool enter_node()
     {
         if (nodes >= std::max<int64_t>(d_task.max_nodes, d_task.block.levels)) {

@@ -8,7 +8,8 @@
 #include <algorithm>
 #include <limits>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 constexpr float infinity = std::numeric_limits<float>::infinity();
 /// The most that an LLR may claim when the node budget ended its search early.
@@ -29,7 +30,10 @@ struct search_task {
 
     int vector_bits() const { return block.levels * symbols.bits; }
     bool erased(int lane) const { return block.prior_limit[lane] == 0; }
-    int stream(int lane, int level) const { return static_cast<int>(block.stream[level][lane]); }
+    int stream(int lane, int level) const
+    {
+        return static_cast<int>(block.stream[level][lane]);
+    }
 
     /// Where the bits of a level start in `priors` and `extrinsic`.
     int offset(int lane, int level) const

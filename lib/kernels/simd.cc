@@ -8,8 +8,10 @@
 #include <atomic>
 #include <cstdlib>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 std::string name_of(int64_t target)
 {

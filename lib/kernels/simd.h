@@ -5,7 +5,8 @@
 #include <string>
 #include <vector>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// The most float lanes of any instruction set. Arrays are padded to it.
 constexpr int max_lanes = 16;

@@ -14,7 +14,8 @@
 #include "kernels/butterfly_inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::turbomimo::HWY_NAMESPACE {
+namespace gr::turbomimo::HWY_NAMESPACE
+{
 
 #if HWY_TARGET == HWY_SCALAR
 
@@ -22,7 +23,8 @@ bool bcjr_64(const bcjr_task&) { return false; }
 bool viterbi_64(const bcjr_task&, uint8_t*) { return false; }
 
 #else
-namespace {
+namespace
+{
 
 constexpr int states = 64;
 constexpr int registers = states / lanes;
@@ -80,7 +82,10 @@ HWY_INLINE vfloat finite(vfloat llr)
 class rate_half
 {
 public:
-    rate_half(const bcjr_task& task, workspace& work) : d_bytes(task.code), d_task(task), w(work) {}
+    rate_half(const bcjr_task& task, workspace& work)
+        : d_bytes(task.code), d_task(task), w(work)
+    {
+    }
 
     void start_window(size_t first, size_t count)
     {
@@ -99,15 +104,16 @@ public:
         return {{{straight, crossed}, {crossed, straight}}};
     }
 
-    HWY_INLINE void observe(size_t step, const vfloat* alpha, const vfloat* even, const vfloat* odd)
+    HWY_INLINE void observe(size_t step, const vfloat* alpha, const vfloat* even,
+                            const vfloat* odd)
     {
         vfloat least = hn::Zero(df);
         for (int reg = 0; reg < half; ++reg) {
-            const vfloat straight = lesser(alpha[reg] + even[reg], alpha[half + reg] + odd[reg]);
+            const vfloat straight =
+                lesser(alpha[reg] + even[reg], alpha[half + reg] + odd[reg]);
             const vfloat crossed = lesser(alpha[reg] + odd[reg], alpha[half + reg] + even[reg]);
-            const vfloat both = lesser(
-                shuffle(straight, d_bytes.by_word[0] + reg * lanes),
-                shuffle(crossed, d_bytes.by_word[1] + reg * lanes));
+            const vfloat both = lesser(shuffle(straight, d_bytes.by_word[0] + reg * lanes),
+                                       shuffle(crossed, d_bytes.by_word[1] + reg * lanes));
             least = reg == 0 ? both : lesser(least, both);
         }
         hn::Store(fold(df, least), d4, w.through[step]);
@@ -119,10 +125,12 @@ public:
             vfloat word[4];
             hn::LoadInterleaved4(df, w.through[i], word[0], word[1], word[2], word[3]);
             const auto [a0, a1, b0, b1] = bit_costs(i);
-            const vfloat of_a = lesser(word[0] + b0, word[2] + b1) - lesser(word[1] + b0, word[3] + b1);
-            const vfloat of_b = lesser(word[0] + a0, word[1] + a1) - lesser(word[2] + a0, word[3] + a1);
-            hn::StoreInterleaved2(clamp(of_a, splat(certain_llr)), clamp(of_b, splat(certain_llr)),
-                                  df, w.result + 2 * i);
+            const vfloat of_a =
+                lesser(word[0] + b0, word[2] + b1) - lesser(word[1] + b0, word[3] + b1);
+            const vfloat of_b =
+                lesser(word[0] + a0, word[1] + a1) - lesser(word[2] + a0, word[3] + a1);
+            hn::StoreInterleaved2(clamp(of_a, splat(certain_llr)),
+                                  clamp(of_b, splat(certain_llr)), df, w.result + 2 * i);
         }
         std::copy_n(w.result, 2 * count, d_task.extrinsic + 2 * first);
     }
@@ -173,12 +181,14 @@ public:
             const vfloat if_one = splat(std::max(0.0F, -llr));
             for (int oldest = 0; oldest < 2; ++oldest)
                 for (int bit = 0; bit < 2; ++bit)
-                    out.cost[oldest][bit] += hn::IfThenElse(sends_one(oldest, bit, reg, i), if_one, if_zero);
+                    out.cost[oldest][bit] +=
+                        hn::IfThenElse(sends_one(oldest, bit, reg, i), if_one, if_zero);
         }
         return out;
     }
 
-    HWY_INLINE void observe(size_t step, const vfloat* alpha, const vfloat* even, const vfloat* odd)
+    HWY_INLINE void observe(size_t step, const vfloat* alpha, const vfloat* even,
+                            const vfloat* odd)
     {
         const vfloat never = splat(4 * unreachable);
         for (int i = 0; i < d_outputs; ++i) {
@@ -188,8 +198,8 @@ public:
                 const branches others = price(step, reg, i);
                 for (int oldest = 0; oldest < 2; ++oldest)
                     for (int bit = 0; bit < 2; ++bit) {
-                        const vfloat total = alpha[oldest * half + reg] + others.cost[oldest][bit] +
-                                             (bit ? odd : even)[reg];
+                        const vfloat total = alpha[oldest * half + reg] +
+                                             others.cost[oldest][bit] + (bit ? odd : even)[reg];
                         const vmask is_one = sends_one(oldest, bit, reg, i);
                         zero = lesser(zero, hn::IfThenElse(is_one, never, total));
                         one = lesser(one, hn::IfThenElse(is_one, total, never));
@@ -203,7 +213,8 @@ public:
 private:
     HWY_INLINE vmask sends_one(int oldest, int bit, int reg, int output) const
     {
-        return has_bit(hn::Load(di, d_word[oldest][bit] + reg * lanes), hn::Set(di, 1 << output));
+        return has_bit(hn::Load(di, d_word[oldest][bit] + reg * lanes),
+                       hn::Set(di, 1 << output));
     }
 
     alignas(64) int32_t d_word[2][2][states / 2];
@@ -303,7 +314,7 @@ HWY_NOINLINE void run_backward(const Code& given, size_t count, metrics& state, 
             const branches branch = code.price(step, reg);
             for (int oldest = 0; oldest < 2; ++oldest)
                 beta[oldest * half + reg] = lesser(even[reg] + branch.cost[oldest][0],
-                                                    odd[reg] + branch.cost[oldest][1]);
+                                                   odd[reg] + branch.cost[oldest][1]);
         }
         if constexpr (Extrinsic) {
             read(work.alpha[step], alpha);
@@ -377,7 +388,8 @@ struct recursion {
             write(metric, alpha);
         }
         // The state is kept rotated right by one, which is its place among the survivors.
-        const auto last = task.terminated ? 0 : std::min_element(alpha.of, alpha.of + states) - alpha.of;
+        const auto last =
+            task.terminated ? 0 : std::min_element(alpha.of, alpha.of + states) - alpha.of;
         unsigned place = (last & 1) << 5 | last >> 1;
         for (size_t step = steps; step-- > 0;) {
             uint64_t word = 0;
@@ -418,7 +430,8 @@ bool viterbi_64(const bcjr_task& task, uint8_t* bits)
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 HWY_EXPORT(bcjr_64);
 HWY_EXPORT(viterbi_64);

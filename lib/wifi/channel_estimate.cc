@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <numeric>
 
-namespace gr::turbomimo::wifi {
-namespace {
+namespace gr::turbomimo::wifi
+{
+namespace
+{
 
 constexpr int max_tones = 56;
 
@@ -22,11 +24,13 @@ struct polynomial_basis {
                 row[k] = rows.back()[k] * tones[k];
             for (int round = 0; round < 2; ++round)
                 for (const auto& lower : rows) {
-                    const double overlap = std::inner_product(row.begin(), row.end(), lower.begin(), 0.0);
+                    const double overlap =
+                        std::inner_product(row.begin(), row.end(), lower.begin(), 0.0);
                     for (size_t k = 0; k < size; ++k)
                         row[k] -= overlap * lower[k];
                 }
-            const double norm = std::sqrt(std::inner_product(row.begin(), row.end(), row.begin(), 0.0));
+            const double norm =
+                std::sqrt(std::inner_product(row.begin(), row.end(), row.begin(), 0.0));
             for (size_t k = 0; k < size; ++k) {
                 row[k] /= norm;
                 by_degree[degree][k] = by_tone[k][degree] = static_cast<float>(row[k]);
@@ -80,7 +84,8 @@ int choose_weights(const std::array<float, max_tones>& power, int size, int pair
     for (int degree = 0; degree < kept; ++degree) {
         const float* first = &power[std::max(0, degree - 1)];
         const float* last = power.data() + std::min(size, degree + 2);
-        const float local = std::accumulate(first, last, 0.0F) / static_cast<float>(last - first);
+        const float local =
+            std::accumulate(first, last, 0.0F) / static_cast<float>(last - first);
         weight[degree] = 1 - 1 / std::max(1.0F, local);
     }
     return kept;
@@ -96,7 +101,8 @@ float leakage(int miss)
 
 } // namespace
 
-channel_estimate::channel_estimate(const tuner& radio, const packet_mode& mode, int window_offset)
+channel_estimate::channel_estimate(const tuner& radio, const packet_mode& mode,
+                                   int window_offset)
     : antennas(radio.antennas()), streams(mode.streams()), ht(mode.ht), window(window_offset)
 {
     const int symbols = ht ? mode.training_symbols() : 2;
@@ -148,9 +154,11 @@ int channel_estimate::best_window(int guard, const per_antenna<float>& noise) co
     for (int delay = -16; delay < 40; ++delay) {
         const float power = profile[bin(delay)] - std::min(floor, peak / 2);
         for (int move = -reach; power > 0 && move <= reach; ++move)
-            cost[move + reach] += power * (leakage(move - delay) + leakage(delay - guard - move));
+            cost[move + reach] +=
+                power * (leakage(move - delay) + leakage(delay - guard - move));
     }
-    return window + static_cast<int>(std::min_element(cost.begin(), cost.end()) - cost.begin()) - reach;
+    return window +
+           static_cast<int>(std::min_element(cost.begin(), cost.end()) - cost.begin()) - reach;
 }
 
 void channel_estimate::smooth(const per_antenna<float>& noise)
@@ -171,7 +179,8 @@ void channel_estimate::smooth(const per_antenna<float>& noise)
         cfloat slope;
         for (int a = 0; a < antennas; ++a)
             for (const int tone : tones)
-                slope += precision(noise[a]) * h[a][s][bin(tone)] * std::conj(h[a][s][bin(tone + 1)]);
+                slope += precision(noise[a]) * h[a][s][bin(tone)] *
+                         std::conj(h[a][s][bin(tone + 1)]);
         const cfloat step = std::polar(1.0F, std::arg(slope));
         cfloat phasor = 1;
         for (int tone = tones.front(); tone <= tones.back(); ++tone, phasor *= step)
@@ -183,10 +192,12 @@ void channel_estimate::smooth(const per_antenna<float>& noise)
                 level.re[k] = value.real();
                 level.im[k] = value.imag();
             }
-            const split_vector& c = coefficients[a][s] = combine(bases[ht].by_tone, level, size);
+            const split_vector& c = coefficients[a][s] =
+                combine(bases[ht].by_tone, level, size);
             const float unit = precision(noise[a] * error * static_cast<float>(pairs));
             for (int degree = 0; degree < size; ++degree)
-                power[degree] += unit * (c.re[degree] * c.re[degree] + c.im[degree] * c.im[degree]);
+                power[degree] +=
+                    unit * (c.re[degree] * c.re[degree] + c.im[degree] * c.im[degree]);
         }
     }
 

@@ -3,7 +3,8 @@
 
 #include "wifi/tuner.h"
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 /// The channel of one packet, as its tuner sees it.
 struct channel_estimate {

@@ -5,8 +5,10 @@
 
 #include <algorithm>
 
-namespace gr::turbomimo::wifi {
-namespace {
+namespace gr::turbomimo::wifi
+{
+namespace
+{
 
 using pilot_values = per_antenna<std::array<cfloat, 4>>;
 
@@ -25,7 +27,8 @@ channel_estimate estimate_channel(const announced_packet& packet)
     return channel;
 }
 
-pilot_values expected_pilots(const packet_mode& mode, const channel_estimate& channel, int symbol)
+pilot_values expected_pilots(const packet_mode& mode, const channel_estimate& channel,
+                             int symbol)
 {
     pilot_values out{};
     for (int s = 0; s < channel.streams; ++s)
@@ -80,7 +83,9 @@ public:
                     out.channel.push_back(h * scale[a]);
                     snr += std::norm(h) * precision(d_packet.noise[a]);
                 }
-        out.snr_db = 10 * std::log10(std::max(snr / static_cast<double>(d_tones.size() * d_antennas), 1e-3));
+        out.snr_db =
+            10 *
+            std::log10(std::max(snr / static_cast<double>(d_tones.size() * d_antennas), 1e-3));
         out.carrier_offset_hz =
             (d_packet.radio.frequency() + d_tracker.frequency()) * sample_rate / two_pi;
         out.clock_offset_ppm = -1e6 * d_tracker.drift();
@@ -134,8 +139,8 @@ private:
             const float from_headers = d_packet.noise[a] * (1 + d_estimate_error);
             // A packet that was cut off or hit must not talk its good part down to nothing.
             const float from_pilots = std::min(scatter[a], 10 * looks * from_headers);
-            scale[a] = std::sqrt(
-                precision((header_looks * from_headers + from_pilots) / (header_looks + looks)));
+            scale[a] = std::sqrt(precision((header_looks * from_headers + from_pilots) /
+                                           (header_looks + looks)));
         }
         return scale;
     }
@@ -163,6 +168,9 @@ private:
 
 } // namespace
 
-received_packet demodulate(const announced_packet& packet) { return data_reader(packet).read(); }
+received_packet demodulate(const announced_packet& packet)
+{
+    return data_reader(packet).read();
+}
 
 } // namespace gr::turbomimo::wifi

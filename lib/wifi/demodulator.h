@@ -3,7 +3,8 @@
 
 #include "wifi/header_reader.h"
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 /// A packet's data field as the detector takes it: y = H s + n, the noise having unit variance.
 struct received_packet {
@@ -13,7 +14,7 @@ struct received_packet {
     std::vector<cfloat> channel; ///< (data tones, antennas, streams)
     double snr_db;               ///< per antenna, on the used tones
     double carrier_offset_hz;
-    double clock_offset_ppm;     ///< positive if the sender's clock is the faster
+    double clock_offset_ppm; ///< positive if the sender's clock is the faster
 };
 
 /// How many samples after its nominal end a packet may be read.

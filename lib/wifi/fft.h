@@ -7,7 +7,8 @@
 
 #include <array>
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 /// Unnormalised transforms of one size, usable from any thread once constructed.
 template <int Size>
@@ -24,8 +25,14 @@ public:
         return plans;
     }
 
-    void forward(buffer& in, buffer& out) const { fftwf_execute_dft(d_forward, raw(in), raw(out)); }
-    void inverse(buffer& in, buffer& out) const { fftwf_execute_dft(d_inverse, raw(in), raw(out)); }
+    void forward(buffer& in, buffer& out) const
+    {
+        fftwf_execute_dft(d_forward, raw(in), raw(out));
+    }
+    void inverse(buffer& in, buffer& out) const
+    {
+        fftwf_execute_dft(d_inverse, raw(in), raw(out));
+    }
 
 private:
     fft()

@@ -3,8 +3,10 @@
 #include "kernels/bcjr.h"
 #include "wifi/channel_estimate.h"
 
-namespace gr::turbomimo::wifi {
-namespace {
+namespace gr::turbomimo::wifi
+{
+namespace
+{
 
 constexpr int header_tones = 48;
 constexpr int early_window = -8; // safe for the training field, whose guard is twice as long
@@ -28,7 +30,8 @@ public:
         const auto looks = static_cast<float>(++d_looks);
         for (int a = 0; a < d_antennas; ++a)
             for (const int tone : used_tones(false)) {
-                const cfloat change = received[a][bin(tone)] * undo[bin(tone)] - d_mean[a][bin(tone)];
+                const cfloat change =
+                    received[a][bin(tone)] * undo[bin(tone)] - d_mean[a][bin(tone)];
                 d_mean[a][bin(tone)] += change / looks;
                 d_scatter[a] += std::norm(change) * (looks - 1) / looks;
             }
@@ -42,7 +45,8 @@ public:
             for (const cfloat value : d_mean[a])
                 power += std::norm(value);
             // The floor, at -50 dB, is for signals with no noise at all.
-            out[a] = std::max(d_scatter[a] / static_cast<float>(d_looks - 1), 1e-5F * power) / 52;
+            out[a] =
+                std::max(d_scatter[a] / static_cast<float>(d_looks - 1), 1e-5F * power) / 52;
             out[a] = out[a] > 1e-20F && out[a] < 1e20F ? out[a] : 0;
         }
         return out;
@@ -59,7 +63,8 @@ private:
 struct header_symbol {
     header_symbol(const tuner& radio, const channel_estimate& channel,
                   const per_antenna<float>& noise, int number)
-        : received(radio.symbol(signal_start + number * symbol_samples + long_guard + channel.window)),
+        : received(radio.symbol(signal_start + number * symbol_samples + long_guard +
+                                channel.window)),
           index(number)
     {
         for (int a = 0; a < channel.antennas; ++a) {
@@ -69,7 +74,8 @@ struct header_symbol {
         }
         cfloat pilots;
         for (int i = 0; i < 4; ++i)
-            pilots += combined[bin(pilot_tones[i])] * static_cast<float>(header_pilot(index, i));
+            pilots +=
+                combined[bin(pilot_tones[i])] * static_cast<float>(header_pilot(index, i));
         // Four noisy pilots are trusted only as far as the phase can have drifted.
         constexpr float drift = 0.1F;
         const cfloat turn = std::polar(1.0F, -std::arg(pilots + 1 / (2 * drift)));

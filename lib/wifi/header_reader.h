@@ -6,7 +6,8 @@
 
 #include <variant>
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 /// A packet whose headers have been read.
 struct announced_packet {

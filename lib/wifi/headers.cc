@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <numeric>
 
-namespace gr::turbomimo::wifi {
-namespace {
+namespace gr::turbomimo::wifi
+{
+namespace
+{
 
 /// A header field, least significant bit first.
 struct field {

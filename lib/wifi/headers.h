@@ -6,7 +6,8 @@
 
 #include <optional>
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 constexpr int header_symbol_bits = 24;
 /// The longest packet that L-SIG can announce at 6 Mb/s: 5.484 ms.
@@ -39,7 +40,8 @@ std::optional<packet_mode> parse_legacy_signal(const uint8_t* bits);
 /// True for an intact HT-SIG or VHT-SIG-A.
 bool signal_crc_holds(const uint8_t* bits);
 /// Fills `mode`, or says why a receiver with this many antennas cannot take the packet.
-std::optional<skip_reason> parse_ht_signal(const uint8_t* bits, int antennas, packet_mode& mode);
+std::optional<skip_reason> parse_ht_signal(const uint8_t* bits, int antennas,
+                                           packet_mode& mode);
 
 /// The format of one or two header symbols, whose information bits exclude the tail.
 const frame_format& header_format(int symbols);

@@ -7,8 +7,10 @@
 #include <algorithm>
 #include <cmath>
 
-namespace gr::turbomimo::wifi {
-namespace {
+namespace gr::turbomimo::wifi
+{
+namespace
+{
 
 /// The samples of one transmit chain, at unit power.
 class chain_writer
@@ -40,7 +42,8 @@ spectrum short_training_symbol()
 {
     spectrum tones{};
     for (int tone = -24; tone <= 24; tone += 4)
-        tones[bin(tone)] = cfloat(M_SQRT1_2, M_SQRT1_2) * static_cast<float>(short_training(tone));
+        tones[bin(tone)] =
+            cfloat(M_SQRT1_2, M_SQRT1_2) * static_cast<float>(short_training(tone));
     return tones;
 }
 
@@ -103,8 +106,8 @@ std::vector<cfloat> chain_samples(const packet_mode& mode, int stream,
         shift = ht_shift(stream);
         out.append(short_training_symbol(), 12, shift, long_guard, symbol_samples);
         for (int n = 0; n < mode.training_symbols(); ++n)
-            out.append(long_training_symbol(true, training_sign(stream, n)), 56, shift, long_guard,
-                       symbol_samples);
+            out.append(long_training_symbol(true, training_sign(stream, n)), 56, shift,
+                       long_guard, symbol_samples);
     }
     const int streams = mode.streams();
     size_t next = stream;
@@ -127,8 +130,8 @@ packet_mode mode_of(const transmit_settings& settings)
 {
     require_range("mcs", settings.mcs, 0, 31);
     require_range("scrambler", settings.scrambler, 1, 127);
-    require(settings.level > 0 && settings.level <= 1, "level must be above 0 and at most 1, not ",
-            settings.level);
+    require(settings.level > 0 && settings.level <= 1,
+            "level must be above 0 and at most 1, not ", settings.level);
     fft<fft_size>::instance();
     packet_mode mode;
     mode.ht = settings.rate_mbps == 0;
@@ -151,8 +154,9 @@ std::vector<std::vector<cfloat>> modulate(const transmit_settings& settings,
                   size_t{mode.ht ? 65535U : 4095U});
     mode.length = static_cast<int>(psdu.size());
     mode.aggregated = aggregated;
-    require(mode.samples() <= max_mixed_samples, mode.length, " bytes at MCS ", mode.mcs, " last ",
-            mode.samples() / 20, " us, but a packet may last at most ", max_mixed_samples / 20);
+    require(mode.samples() <= max_mixed_samples, mode.length, " bytes at MCS ", mode.mcs,
+            " last ", mode.samples() / 20, " us, but a packet may last at most ",
+            max_mixed_samples / 20);
 
     const auto headers = header_symbols(mode);
     const auto vectors = data_vectors(mode, psdu, settings.scrambler);

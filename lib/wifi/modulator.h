@@ -4,7 +4,8 @@
 #include "wifi/psdu.h"
 #include "wifi/standard.h"
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 struct transmit_settings {
     int mcs = 0;

@@ -2,10 +2,15 @@
 #include "wifi/packet_finder.h"
 #include "kernels/require.h"
 
-namespace gr::turbomimo::wifi {
-namespace {
+namespace gr::turbomimo::wifi
+{
+namespace
+{
 
-int64_t end_of(const announced_packet& packet) { return packet.radio.start + packet.mode.samples(); }
+int64_t end_of(const announced_packet& packet)
+{
+    return packet.radio.start + packet.mode.samples();
+}
 
 int checked_antennas(int antennas)
 {
@@ -25,17 +30,15 @@ packet_finder::packet_finder(int antennas, packet_handler on_packet, skip_handle
 
 void packet_finder::examine(int64_t hit)
 {
-    constexpr int same_preamble = 160;
-    if (hit < d_last_start + same_preamble)
-        return;
-    const auto radio = synchronise(d_history, hit);
+    // An HT packet's second short training field is a hit too, but no alarm.
+    const bool in_ht_training = std::abs(hit - d_last_start - ht_short_training_start) < 160;
+    const auto radio = synchronise(d_history, hit, in_ht_training);
     if (!radio) {
-        // An HT packet's second short training field is a hit too, but no alarm.
-        if (std::abs(hit - d_last_start - ht_short_training_start) > same_preamble)
+        if (!in_ht_training && std::abs(hit - d_last_start) >= 160)
             d_on_skip(skip_reason::false_alarm);
         return;
     }
-    if (radio->start < d_last_start + same_preamble)
+    if (std::abs(radio->start - d_last_start) < 2 * long_guard) // the same preamble again
         return;
     const auto result = read_headers(*radio);
     if (const auto* packet = std::get_if<announced_packet>(&result))
@@ -59,8 +62,9 @@ int64_t packet_finder::push(const cfloat* const* samples, size_t count)
          d_waiting.pop_front())
         d_on_packet(d_waiting.front());
     const int64_t needed = d_scanner.position() - look_back;
-    d_history.forget_before(d_waiting.empty() ? needed
-                                              : std::min(needed, d_waiting.front().radio.start));
+    d_history.forget_before(d_waiting.empty()
+                                ? needed
+                                : std::min(needed, d_waiting.front().radio.start - look_back));
     return bad;
 }
 

@@ -7,7 +7,8 @@
 #include <deque>
 #include <functional>
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 /// Turns sample streams into packets, in the order in which they start. The scan never skips
 /// what a header announces, so a false or cut-off packet cannot hide the next one.

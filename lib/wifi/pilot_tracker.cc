@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <numeric>
 
-namespace gr::turbomimo::wifi {
-namespace {
+namespace gr::turbomimo::wifi
+{
+namespace
+{
 
 constexpr double clock_deviation = 30e-6; // prior on the drift
 constexpr double max_drift = 100e-6;
@@ -73,7 +75,8 @@ void pilot_tracker::add(const correlations& pilots, int time, int slip)
 double pilot_tracker::drift() const
 {
     // The error of the channel estimate is the same in every symbol: it is the line's offset.
-    const double per_symbol = d_delay_fit.w / static_cast<double>(std::max<size_t>(d_symbols.size(), 1));
+    const double per_symbol =
+        d_delay_fit.w / static_cast<double>(std::max<size_t>(d_symbols.size(), 1));
     const double slope = d_delay_fit
                              .solve(per_symbol / std::max(d_estimate_error, 1e-3),
                                     1 / (clock_deviation * clock_deviation))
@@ -118,7 +121,8 @@ void pilot_tracker::finish()
             roughness += (std::pow(rest[n] - rest[n - 1], 2) * d_symbols[n].weight - 2) / fit.w;
     }
     const double noise = count / fit.w;
-    const double wander = std::max({roughness - 3 * noise / std::sqrt(count), 6 * excess / (count + 6), 1e-3 * noise});
+    const double wander = std::max(
+        {roughness - 3 * noise / std::sqrt(count), 6 * excess / (count + 6), 1e-3 * noise});
     std::vector<double> variance(rest.size());
     double state = 0;
     double uncertainty = std::max(excess, 0.0);

@@ -3,7 +3,8 @@
 
 #include "wifi/standard.h"
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 /// Follows a packet's phase and sampling offset. The whole packet is at hand, so each symbol's
 /// correction draws on the pilots after it as well as those before.
@@ -16,7 +17,8 @@ public:
     /// `estimate_error` is the variance of the expected pilots, in units of the noise variance.
     explicit pilot_tracker(float estimate_error) : d_estimate_error(estimate_error) {}
 
-    /// Takes a symbol `time` samples after the channel estimate, whose window was moved by `slip`.
+    /// Takes a symbol `time` samples after the channel estimate, whose window was moved by
+    /// `slip`.
     void add(const correlations& pilots, int time, int slip);
 
     /// How many samples late a symbol arrives per sample of time, by the pilots so far.

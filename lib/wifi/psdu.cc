@@ -6,8 +6,10 @@
 
 #include <algorithm>
 
-namespace gr::turbomimo::wifi {
-namespace {
+namespace gr::turbomimo::wifi
+{
+namespace
+{
 
 constexpr size_t delimiter_bytes = 4;
 constexpr uint8_t delimiter_signature = 0x4E;
@@ -117,7 +119,8 @@ bytes aggregate(const std::vector<bytes>& mpdus)
 {
     bytes psdu;
     for (const bytes& frame : mpdus) {
-        require_range("the length of an aggregated MPDU", frame.size(), size_t{1}, size_t{4095});
+        require_range("the length of an aggregated MPDU", frame.size(), size_t{1},
+                      size_t{4095});
         const unsigned word = frame.size() << 4;
         psdu.resize(padded(psdu.size()));
         psdu.insert(psdu.end(), {static_cast<uint8_t>(word), static_cast<uint8_t>(word >> 8),

@@ -6,7 +6,8 @@
 #include <cstdint>
 #include <vector>
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 using bytes = std::vector<uint8_t>;
 

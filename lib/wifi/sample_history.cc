@@ -10,7 +10,8 @@
 #include "kernels/complex_inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::turbomimo::HWY_NAMESPACE {
+namespace gr::turbomimo::HWY_NAMESPACE
+{
 
 int64_t copy_finite(const cfloat* from, size_t count, cfloat* to)
 {
@@ -25,7 +26,8 @@ int64_t copy_finite(const cfloat* from, size_t count, cfloat* to)
     }
     int64_t bad = 0;
     for (size_t n = good == i ? i / 2 : 0; n < count; ++n) {
-        const bool usable = std::abs(from[n].real()) < largest && std::abs(from[n].imag()) < largest;
+        const bool usable =
+            std::abs(from[n].real()) < largest && std::abs(from[n].imag()) < largest;
         to[n] = usable ? from[n] : 0;
         bad += !usable;
     }
@@ -57,9 +59,10 @@ void sum_blocks(const cfloat* samples, size_t blocks, wifi::block_sums* out)
             before[i] = centred;
         }
         if (block >= 0)
-            out[block] = {{hn::GetLane(mean.re), hn::GetLane(mean.im)},
-                          {hn::GetLane(total(correlation.re)), hn::GetLane(total(correlation.im))},
-                          hn::GetLane(total(energy))};
+            out[block] = {
+                {hn::GetLane(mean.re), hn::GetLane(mean.im)},
+                {hn::GetLane(total(correlation.re)), hn::GetLane(total(correlation.im))},
+                hn::GetLane(total(energy))};
     }
 }
 
@@ -67,12 +70,14 @@ void sum_blocks(const cfloat* samples, size_t blocks, wifi::block_sums* out)
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 HWY_EXPORT(copy_finite);
 HWY_EXPORT(sum_blocks);
 
-namespace wifi {
+namespace wifi
+{
 
 sample_history::sample_history(int antennas)
     : d_samples(antennas, std::vector<cfloat>(lead_in)),
@@ -92,7 +97,8 @@ int64_t sample_history::append(const cfloat* const* samples, size_t count)
         }
         bad += TURBOMIMO_DISPATCH(copy_finite)(samples[a], count, d_samples[a].data() + d_size);
         TURBOMIMO_DISPATCH(sum_blocks)
-        (d_samples[a].data() + summed * block_samples, blocks - summed, d_sums[a].data() + summed);
+        (d_samples[a].data() + summed * block_samples, blocks - summed,
+         d_sums[a].data() + summed);
     }
     d_size += count;
     return bad;
@@ -106,7 +112,8 @@ void sample_history::forget_before(int64_t index)
     if (2 * dropped < size) // so that a sample is moved once at most, on average
         return;
     for (int a = 0; a < antennas(); ++a) {
-        std::copy(d_samples[a].begin() + dropped, d_samples[a].begin() + size, d_samples[a].begin());
+        std::copy(d_samples[a].begin() + dropped, d_samples[a].begin() + size,
+                  d_samples[a].begin());
         std::copy(d_sums[a].begin() + blocks, d_sums[a].begin() + size / block_samples,
                   d_sums[a].begin());
     }

@@ -3,7 +3,8 @@
 
 #include "wifi/standard.h"
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 /// The period of the short training field.
 constexpr int block_samples = 16;
@@ -32,7 +33,10 @@ public:
 
     int antennas() const { return static_cast<int>(d_samples.size()); }
     int64_t end() const { return d_first + static_cast<int64_t>(d_size); }
-    const cfloat* at(int antenna, int64_t index) const { return &d_samples[antenna][index - d_first]; }
+    const cfloat* at(int antenna, int64_t index) const
+    {
+        return &d_samples[antenna][index - d_first];
+    }
 
     /// The sums of the block that starts at `index`, a multiple of block_samples.
     const block_sums* sums(int antenna, int64_t index) const

@@ -4,8 +4,10 @@
 
 #include <algorithm>
 
-namespace gr::turbomimo::wifi {
-namespace {
+namespace gr::turbomimo::wifi
+{
+namespace
+{
 
 /// Bits per tone, and k of the code rate k / (k + 1).
 struct modulation {
@@ -17,7 +19,8 @@ modulation modulation_of(const packet_mode& mode)
 {
     constexpr modulation legacy[8] = {{1, 1}, {1, 3}, {2, 1}, {2, 3},
                                       {4, 1}, {4, 3}, {6, 2}, {6, 3}};
-    constexpr modulation ht[8] = {{1, 1}, {2, 1}, {2, 3}, {4, 1}, {4, 3}, {6, 2}, {6, 3}, {6, 5}};
+    constexpr modulation ht[8] = {{1, 1}, {2, 1}, {2, 3}, {4, 1},
+                                  {4, 3}, {6, 2}, {6, 3}, {6, 5}};
     return (mode.ht ? ht : legacy)[mode.mcs % 8];
 }
 
@@ -92,14 +95,15 @@ int packet_mode::data_start() const
 int legacy_index(int rate_mbps)
 {
     const auto* found = std::find(legacy_rates.begin(), legacy_rates.end(), rate_mbps);
-    require(found != legacy_rates.end(), "rate_mbps must be 6, 9, 12, 18, 24, 36, 48 or 54, not ",
-            rate_mbps);
+    require(found != legacy_rates.end(),
+            "rate_mbps must be 6, 9, 12, 18, 24, 36, 48 or 54, not ", rate_mbps);
     return static_cast<int>(found - legacy_rates.begin());
 }
 
 const std::vector<int>& data_tones(bool ht)
 {
-    static const std::vector<int> tones[2] = {list_tones(false, false), list_tones(true, false)};
+    static const std::vector<int> tones[2] = {list_tones(false, false),
+                                              list_tones(true, false)};
     return tones[ht];
 }
 
@@ -132,10 +136,14 @@ int data_pilot(const packet_mode& mode, int stream, int symbol, int index)
         {{1, 1, 1, -1}, {1, 1, -1, 1}, {1, -1, 1, 1}, {-1, 1, 1, 1}}};
     if (!mode.ht)
         return header_pilot(symbol + 1, index);
-    return pilot_polarity(symbol + 3) * pattern[mode.streams() - 1][stream][(symbol + index) % 4];
+    return pilot_polarity(symbol + 3) *
+           pattern[mode.streams() - 1][stream][(symbol + index) % 4];
 }
 
-int header_pilot(int symbol, int index) { return pilot_polarity(symbol) * (index == 3 ? -1 : 1); }
+int header_pilot(int symbol, int index)
+{
+    return pilot_polarity(symbol) * (index == 3 ? -1 : 1);
+}
 
 int legacy_shift(int chains, int chain)
 {

@@ -7,7 +7,8 @@
 
 #include <array>
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 constexpr double sample_rate = 20e6;
 constexpr double two_pi = 6.283185307179586;

@@ -4,11 +4,13 @@
 #include <algorithm>
 #include <numeric>
 
-namespace gr::turbomimo::wifi {
-namespace {
+namespace gr::turbomimo::wifi
+{
+namespace
+{
 
-constexpr int scan_pairs = 8;  // of blocks: nine blocks always fit in the field's ten
-constexpr int search = 256;    // samples correlated with the long training symbol
+constexpr int scan_pairs = 8; // of blocks: nine blocks always fit in the field's ten
+constexpr int search = 256;   // samples correlated with the long training symbol
 constexpr int search_lags = search - fft_size;
 using long_fft = fft<search>;
 
@@ -39,7 +41,8 @@ float score(const sample_history& history, int64_t index)
         sum += repetition(history, a, index, energy);
         alive += energy > 0;
     }
-    return std::norm(sum) * (scan_pairs * (block_samples - 1)) / static_cast<float>(std::max(alive, 1));
+    return std::norm(sum) * (scan_pairs * (block_samples - 1)) /
+           static_cast<float>(std::max(alive, 1));
 }
 
 const long_fft::buffer& matched_filter()
@@ -96,7 +99,8 @@ std::optional<int> find_long_training(const tuner& radio, const per_antenna<floa
             best = lag;
         }
     }
-    const int peak = static_cast<int>(std::max_element(&match[best], &match[best] + paths) - match.data());
+    const int peak =
+        static_cast<int>(std::max_element(&match[best], &match[best] + paths) - match.data());
     // A clean packet explains about all of the power; the best lags of noise explain a quarter.
     if (!(most > 0.33F * std::accumulate(&power[peak], &power[peak] + fft_size, 0.0F)))
         return std::nullopt;
@@ -163,7 +167,8 @@ cfloat estimate_dc(const sample_history& history, const tuner& radio, int antenn
     }
     // The field is periodic with zero mean: project all such signals out.
     const cfloat mean = std::accumulate(folded.begin(), folded.end(), cfloat()) / 16.0F;
-    const cfloat mean_dc = std::accumulate(folded_dc.begin(), folded_dc.end(), cfloat()) / 16.0F;
+    const cfloat mean_dc =
+        std::accumulate(folded_dc.begin(), folded_dc.end(), cfloat()) / 16.0F;
     float dc_norm = periods * block_samples;
     for (int n = 0; n < block_samples; ++n) {
         overlap -= std::conj(folded_dc[n] - mean_dc) * (folded[n] - mean) / float{periods};
@@ -173,17 +178,22 @@ cfloat estimate_dc(const sample_history& history, const tuner& radio, int antenn
     dc_norm = std::max(dc_norm, 1.0F);
     const float noise = std::max(0.0F, signal_norm - std::norm(overlap) / dc_norm) / 80;
     // The transmitter's carrier leakage, up to -30 dB, is in the field but not in the quiet.
-    float weight = 1 / (noise / dc_norm + 1e-3F / fft_size);
-    cfloat sum = weight * overlap / dc_norm;
+    const float doubt = noise / dc_norm + 1e-3F / fft_size;
+    const cfloat from_field = overlap / dc_norm;
+    float weight = 1 / doubt;
+    cfloat sum = weight * from_field;
 
-    const int64_t last = (radio.start + sample_history::lead_in) / block_samples * block_samples -
-                         sample_history::lead_in - 2 * block_samples;
+    const int64_t last =
+        (radio.start + sample_history::lead_in) / block_samples * block_samples -
+        sample_history::lead_in - 2 * block_samples;
     for (int i = 0; i < 32; ++i) {
         const block_sums& block = *history.sums(antenna, last - int64_t{i} * block_samples);
         const float variance = block.energy * gain * gain / (block_samples - 1);
         const cfloat value = (block.mean - guess) * gain;
-        // Skip zeros that fill a gap, and blocks whose variance is far below the packet's noise.
-        if (block.mean == cfloat() || variance < 0.1F * noise)
+        // Skip zeros that fill a gap, stuck samples, and whatever contradicts the field
+        // outright.
+        if (block.mean == cfloat() || variance < 0.1F * noise ||
+            std::norm(value - from_field) > 100 * (doubt + variance / block_samples))
             continue;
         const float trust = block_samples / (variance + 1e-6F / fft_size);
         sum += trust * value;
@@ -209,7 +219,7 @@ std::optional<int64_t> preamble_scanner::next(const sample_history& history, int
     return std::nullopt;
 }
 
-std::optional<tuner> synchronise(const sample_history& history, int64_t hit)
+std::optional<tuner> synchronise(const sample_history& history, int64_t hit, bool suspect)
 {
     tuner radio(history, hit);
     per_antenna<float> weight{};
@@ -220,7 +230,8 @@ std::optional<tuner> synchronise(const sample_history& history, int64_t hit)
         sum += coefficient;
         weight[a] = std::norm(coefficient);
         // This brings the tones of a symbol to about unit power.
-        radio.gain[a] = energy > 0 ? std::sqrt(scan_pairs * block_samples / 64.0F) / std::sqrt(energy) : 0;
+        radio.gain[a] =
+            energy > 0 ? std::sqrt(scan_pairs * block_samples / 64.0F) / std::sqrt(energy) : 0;
         for (int i = 0; i < scan_pairs; ++i)
             radio.dc[a] += history.sums(a, hit)[i].mean / float{scan_pairs};
     }
@@ -231,9 +242,12 @@ std::optional<tuner> synchronise(const sample_history& history, int64_t hit)
     radio.start += *offset;
 
     const repeat training = measure_repeat(radio, long_training_start - 20, 76, fft_size);
-    if (training.likeness < 0.3F) // an HT-LTF matches the filter too, but does not repeat so
+    const repeat opening = measure_repeat(radio, 36, 96, block_samples);
+    // Noise lowers both alike. The filter also matches one symbol off, and at an HT-LTF.
+    if (training.likeness < (suspect ? 0.55F : 0.3F) ||
+        training.likeness < opening.likeness - 0.3F)
         return std::nullopt;
-    const double coarse = measure_repeat(radio, 36, 96, block_samples).frequency;
+    const double coarse = opening.frequency;
     const double fine = training.frequency;
     radio.set_frequency(coarse + std::remainder(fine - coarse, two_pi / fft_size));
     for (int a = 0; a < history.antennas(); ++a)

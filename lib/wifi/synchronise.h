@@ -6,7 +6,8 @@
 
 #include <optional>
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 /// How far before a hit, and after it, synchronise() and the headers read.
 constexpr int look_back = 768;
@@ -31,6 +32,7 @@ private:
 
 /// Finds the long training field near a hit, and estimates DC, gain and carrier offset.
 /// The tuner starts where the strongest path does. Returns nothing if it is not a preamble.
-std::optional<tuner> synchronise(const sample_history& history, int64_t hit);
+/// A `suspect` hit, one that another packet may explain, needs stronger evidence.
+std::optional<tuner> synchronise(const sample_history& history, int64_t hit, bool suspect);
 
 } // namespace gr::turbomimo::wifi

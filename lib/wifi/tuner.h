@@ -4,7 +4,8 @@
 #include "wifi/fft.h"
 #include "wifi/sample_history.h"
 
-namespace gr::turbomimo::wifi {
+namespace gr::turbomimo::wifi
+{
 
 template <class T>
 using per_antenna = std::array<T, max_chains>;
@@ -42,7 +43,8 @@ public:
     /// The correction for the carrier offset at a position.
     cfloat phasor(int position) const
     {
-        return std::polar(1.0F, static_cast<float>(std::remainder(-d_frequency * position, two_pi)));
+        return std::polar(1.0F,
+                          static_cast<float>(std::remainder(-d_frequency * position, two_pi)));
     }
 
     /// Writes fft_size samples. `turn` is phasor(position).

@@ -11,7 +11,8 @@
 
 #include <chrono>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 namespace py = pybind11;
 
@@ -19,7 +20,8 @@ template <class T>
 using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
 /// For code that runs without the GIL: raises KeyboardInterrupt soon after Ctrl-C. Signals
-/// only reach the main thread, so other threads pass a `check` that raises when they should end.
+/// only reach the main thread, so other threads pass a `check` that raises when they should
+/// end.
 inline poll_hook signal_poll(py::handle check = {})
 {
     using clock = std::chrono::steady_clock;

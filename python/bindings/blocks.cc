@@ -10,8 +10,10 @@
 #include <gnuradio/turbomimo/wifi_front_end.h>
 #include <gnuradio/turbomimo/wifi_transmitter.h>
 
-namespace gr::turbomimo {
-namespace {
+namespace gr::turbomimo
+{
+namespace
+{
 
 using namespace pybind11::literals;
 
@@ -20,7 +22,9 @@ auto bind_block(py::module_& m, const char* name)
 {
     return py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>(m, name)
         .def(py::init(&Block::make))
-        .def("stats", [](const Block& block) { return block.stats(); }, "The block's counters, by name.");
+        .def(
+            "stats", [](const Block& block) { return block.stats(); },
+            "The block's counters, by name.");
 }
 
 } // namespace
@@ -39,15 +43,19 @@ void bind_blocks(py::module_& m)
     bind_block<frame_encoder>(m, "frame_encoder");
     bind_block<error_rate>(m, "error_rate");
     bind_block<wifi_front_end>(m, "wifi_front_end");
-    bind_block<wifi_transmitter>(m, "wifi_transmitter").def("_set_mcs", &wifi_transmitter::set_mcs)
-        .def("set_burst_clock", &wifi_transmitter::set_burst_clock, "radio_time"_a, "sample_rate"_a);
-    py::class_<packet_log, gr::block, gr::basic_block, std::shared_ptr<packet_log>>(m, "packet_log")
+    bind_block<wifi_transmitter>(m, "wifi_transmitter")
+        .def("_set_mcs", &wifi_transmitter::set_mcs)
+        .def("set_burst_clock", &wifi_transmitter::set_burst_clock, "radio_time"_a,
+             "sample_rate"_a);
+    py::class_<packet_log, gr::block, gr::basic_block, std::shared_ptr<packet_log>>(
+        m, "packet_log")
         .def(py::init([] { return gnuradio::make_block_sptr<packet_log>(); }))
         .def("drain", &packet_log::drain);
 
     m.def("format_to_pmt", [](const frame_format& format) { return to_pmt(format.params()); });
     // How many owners a block has besides the caller's Python object.
-    m.def("other_owners", [](gr::basic_block& block) { return block.weak_from_this().use_count() - 1; });
+    m.def("other_owners",
+          [](gr::basic_block& block) { return block.weak_from_this().use_count() - 1; });
 }
 
 } // namespace gr::turbomimo

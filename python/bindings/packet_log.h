@@ -9,14 +9,16 @@
 
 #include <mutex>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// Collects PDUs for the command line. Converting them through the pmt module's Python calls
 /// would take longer than receiving them does.
 class packet_log : public gr::block
 {
 public:
-    packet_log() : gr::block("packet_log", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0))
+    packet_log()
+        : gr::block("packet_log", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0))
     {
         message_port_register_in(TURBOMIMO_KEY("pdus"));
         set_msg_handler(TURBOMIMO_KEY("pdus"), [this](const pmt::pmt_t& pdu) { keep(pdu); });
@@ -57,7 +59,8 @@ public:
 private:
     void keep(const pmt::pmt_t& pdu)
     {
-        const std::chrono::duration<double> now = std::chrono::steady_clock::now().time_since_epoch();
+        const std::chrono::duration<double> now =
+            std::chrono::steady_clock::now().time_since_epoch();
         const std::lock_guard lock(d_mutex);
         d_pdus.emplace_back(pdu, now.count());
     }

@@ -27,6 +27,7 @@ from ._coding import bcjr, conv_code
 from ._detection import detect, qam
 from ._fading import fading_channel
 from ._frames import frame_format
+from ._monitor import wifi_monitor
 from ._study.link import Link
 from ._study.sweep import operating_points, simulate
 from ._wifi import (
@@ -62,6 +63,7 @@ __all__ = [
     "wifi_decode",
     "wifi_front_end",
     "wifi_modulate",
+    "wifi_monitor",
     "wifi_receiver",
     "wifi_transmitter",
 ]

@@ -79,10 +79,9 @@ def with_clock_offset(samples: Array, ppm: float) -> Array:
     index = np.floor(time).astype(int)
     x = time - index
     before, at, after, later = (dense.take(index + k, axis=1, mode="wrap") for k in range(-1, 3))
-    cubic: Array = (
-        (x + 1) * (x - 2) * (at * (x - 1) - after * x) / 2
-        + x * (x - 1) * (later * (x + 1) - before * (x - 2)) / 6
-    )
+    cubic: Array = (x + 1) * (x - 2) * (at * (x - 1) - after * x) / 2 + x * (x - 1) * (
+        later * (x + 1) - before * (x - 2)
+    ) / 6
     return cubic
 
 

@@ -81,6 +81,11 @@ def bcjr(
     if array.ndim not in (1, 2) or array.shape[-1] % outputs:
         raise wrong_shape("llrs", f"(frames, steps * {outputs})", array)
     extrinsic, info = _native.bcjr(
-        np.atleast_2d(array), code, bool(terminated), bcjr_metric(log_map, fixed_point), bool(scalar), True
+        np.atleast_2d(array),
+        code,
+        bool(terminated),
+        bcjr_metric(log_map, fixed_point),
+        bool(scalar),
+        True,
     )
     return Decoding(extrinsic[0], info[0]) if array.ndim == 1 else Decoding(extrinsic, info)

@@ -1,26 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The fading channel block."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-from gnuradio import gr
+import pmt
 
-from . import _native
 from ._arguments import Array, whole
 from ._channels import channel_model, complex_normal, noise_variance
 from ._frames import checked_format, frame_format
+from ._python_block import PythonBlock
 
 
-class fading_channel(gr.sync_block):
+class fading_channel(PythonBlock):
     """Symbol vectors in; y = H s + noise, H (row-major) and the noise variance out.
 
     Each frame gets a new channel. `channel`, `spacing` and `los` are as for `channel_model`.
     `snr_db` is per receive antenna, and can change while running.
     """
-
-    # A flowgraph does not keep a Python block alive, and crashes if it is collected.
-    _in_use: ClassVar[list["fading_channel"]] = []
 
     def __init__(
         self,
@@ -51,7 +48,6 @@ class fading_channel(gr.sync_block):
         # A fixed batch, so that the channels do not depend on how the scheduler cuts the stream.
         self._batch = max(1, 2**16 // (fmt.vectors * rx * fmt.streams))
         self._drawn: Array = np.empty((0, rx, fmt.streams), np.complex64)
-        self._in_use[:] = [b for b in self._in_use if _native.other_owners(b.gateway)] + [self]
 
     def snr_db(self) -> float:
         return self._snr_db
@@ -62,7 +58,9 @@ class fading_channel(gr.sync_block):
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         vectors = self._fmt.vectors
-        if len(self._drawn) == 0 or self.nitems_read(0) == 0:
+        if self.nitems_read(0) == 0 and self.get_tags_in_window(0, 0, 1, pmt.intern("frame_start")):
+            self._drawn = self._drawn[len(self._drawn) % vectors :]  # a restart cut a frame off
+        if len(self._drawn) == 0:
             H = self._model.draw(self._fading, self._batch, vectors)
             self._drawn = H[:, np.arange(vectors) % H.shape[1]].reshape(-1, *H.shape[2:])
         count = min(len(output_items[0]), len(self._drawn))

@@ -29,7 +29,10 @@ def _python() -> Finding:
 def _numpy() -> Finding:
     used = ask("import numpy; print(numpy.__version__)")
     if not used.ok:
-        return False, f"NumPy does not load ({used.cause}). If pip put it there: `{PIP} uninstall numpy`."
+        return (
+            False,
+            f"NumPy does not load ({used.cause}). If pip put it there: `{PIP} uninstall numpy`.",
+        )
     beside = ask(
         "import gnuradio, os, importlib.metadata as m;"
         "site = os.path.dirname(os.path.dirname(gnuradio.__file__));"

@@ -2,7 +2,7 @@
 // A two-channel SoapySDR device whose air is a file. Its arguments:
 //   driver=turbomimo_test
 //   air=FILE          what is sent goes here, and what is received comes from here
-//   log=FILE          gets a line per setting, burst and overflow
+//   log=FILE          gets a line per setting and overflow
 //   overflow_every=N  after every N samples, lose 500 and report an overflow
 // Receiving applies a 2x2 channel with an echo, a carrier offset, DC, unequal gains and noise.
 #include <SoapySDR/Device.hpp>
@@ -15,7 +15,8 @@
 #include <random>
 #include <thread>
 
-namespace {
+namespace
+{
 
 using sample = std::complex<float>;
 using pair = std::array<sample, 2>;
@@ -25,14 +26,22 @@ class test_radio : public SoapySDR::Device
 public:
     explicit test_radio(SoapySDR::Kwargs args)
         : d_air_path(args["air"]), d_log(args["log"], std::ios::app),
-          d_overflow_every(args["overflow_every"].empty() ? 0 : std::stol(args["overflow_every"]))
+          d_overflow_every(args["overflow_every"].empty() ? 0
+                                                          : std::stol(args["overflow_every"]))
     {
     }
 
     size_t getNumChannels(int) const override { return 2; }
-    std::vector<std::string> getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
+    std::vector<std::string> getStreamFormats(int, size_t) const override
+    {
+        return {SOAPY_SDR_CF32};
+    }
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e5, 1e8}}; }
     SoapySDR::Range getGainRange(int, size_t) const override { return {-10, 60}; }
+    std::vector<std::string> listAntennas(int, size_t) const override
+    {
+        return {"LNAH", "BAND2"};
+    }
     double getSampleRate(int, size_t) const override { return d_rate; }
     void setSampleRate(int, size_t, double rate) override { d_rate = rate; }
 
@@ -46,11 +55,13 @@ public:
         d_log << "frequency " << channel << ' ' << static_cast<int64_t>(hertz) << '\n';
     }
 
-    SoapySDR::Stream* setupStream(int direction, const std::string&, const std::vector<size_t>& channels,
+    SoapySDR::Stream* setupStream(int direction, const std::string&,
+                                  const std::vector<size_t>& channels,
                                   const SoapySDR::Kwargs&) override
     {
         d_channels = channels.size();
-        d_air.open(d_air_path, std::ios::binary | (direction == SOAPY_SDR_TX ? std::ios::out : std::ios::in));
+        d_air.open(d_air_path, std::ios::binary |
+                                   (direction == SOAPY_SDR_TX ? std::ios::out : std::ios::in));
         d_started = std::chrono::steady_clock::now();
         return reinterpret_cast<SoapySDR::Stream*>(this);
     }
@@ -61,7 +72,8 @@ public:
         d_log.flush();
     }
 
-    int writeStream(SoapySDR::Stream*, const void* const* buffers, size_t count, int& flags, long long, long) override
+    int writeStream(SoapySDR::Stream*, const void* const* buffers, size_t count, int&,
+                    long long, long) override
     {
         for (size_t n = 0; n < count; ++n) {
             pair sent{};
@@ -69,13 +81,11 @@ public:
                 sent[channel] = static_cast<const sample*>(buffers[channel])[n];
             d_air.write(reinterpret_cast<const char*>(&sent), sizeof sent);
         }
-        d_position += static_cast<int64_t>(count);
-        if (flags & SOAPY_SDR_END_BURST)
-            d_log << "burst_end " << d_position << '\n';
         return static_cast<int>(count);
     }
 
-    int readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int& flags, long long&, long) override
+    int readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int& flags,
+                   long long&, long) override
     {
         flags = 0;
         if (d_overflow_every > 0 && d_position - d_last_overflow >= d_overflow_every) {
@@ -90,7 +100,9 @@ public:
             for (size_t channel = 0; channel < d_channels; ++channel)
                 static_cast<sample*>(buffers[channel])[n] = heard[channel];
         }
-        std::this_thread::sleep_until(d_started + std::chrono::duration<double>(static_cast<double>(d_position) / d_rate));
+        std::this_thread::sleep_until(
+            d_started +
+            std::chrono::duration<double>(static_cast<double>(d_position) / d_rate));
         return static_cast<int>(count);
     }
 
@@ -104,7 +116,8 @@ private:
         const sample first = sent[0] + sample(0.3F, 0.4F) * sent[1] + 0.3F * d_echo[1];
         const sample second = sample(0, -0.5F) * sent[0] + 0.9F * sent[1] - 0.2F * d_echo[0];
         d_echo = sent;
-        return {first * turn + noise() + sample(0.02F, -0.01F), 0.25F * (second * turn + noise())};
+        return {first * turn + noise() + sample(0.02F, -0.01F),
+                0.25F * (second * turn + noise())};
     }
 
     std::string d_air_path;

@@ -5,7 +5,8 @@
 #include <gnuradio/turbomimo/counted.h>
 #include <gnuradio/turbomimo/frame_format.h>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// Cuts received vectors (input 0) into frames, and tags each with its channel matrices
 /// (input 1, one per vector) and its noise variance (input 2, if connected).

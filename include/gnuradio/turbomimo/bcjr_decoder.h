@@ -5,7 +5,8 @@
 #include <gnuradio/turbomimo/counted.h>
 #include <gnuradio/turbomimo/frame_format.h>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// LLRs in, with or without "pass" tags; information bits out, one per byte, and as PDUs on
 /// "pdus". Each pass but a frame's last is answered on "feedback".

@@ -5,7 +5,8 @@
 #include <cstdint>
 #include <vector>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// How a decoder combines paths.
 enum class bcjr_metric : uint8_t {

@@ -5,7 +5,8 @@
 #include <map>
 #include <string>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// A block that counts what it did and what went wrong.
 class counted

@@ -5,7 +5,8 @@
 #include <limits>
 #include <string>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// How a detector turns received vectors into LLRs. The defaults are exact max-log.
 struct detector_options {

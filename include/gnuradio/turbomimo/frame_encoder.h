@@ -5,7 +5,8 @@
 #include <gnuradio/turbomimo/counted.h>
 #include <gnuradio/turbomimo/frame_format.h>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// Information bits in, one per byte; symbol vectors out.
 class frame_encoder : virtual public gr::block, virtual public counted

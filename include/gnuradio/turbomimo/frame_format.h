@@ -7,7 +7,8 @@
 #include <memory>
 #include <vector>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 class constellation;
 

@@ -6,7 +6,8 @@
 #include <gnuradio/turbomimo/detector_options.h>
 #include <gnuradio/turbomimo/frame_format.h>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// Received vectors with "frame" tags in; extrinsic LLRs with "pass" tags out. Priors come back
 /// on the message port "feedback". docs/blocks.md describes the tags and messages.

@@ -4,7 +4,8 @@
 #include <gnuradio/block.h>
 #include <gnuradio/turbomimo/counted.h>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// One stream of 20 MS/s per antenna in; the data fields of 802.11a/g/n packets out, as tagged
 /// frames for sphere_detector. Publishes its counters on "stats".

@@ -4,7 +4,8 @@
 #include <gnuradio/block.h>
 #include <gnuradio/turbomimo/counted.h>
 
-namespace gr::turbomimo {
+namespace gr::turbomimo
+{
 
 /// PDUs in on "pdus"; 802.11a/g/n bursts out at 20 MS/s, one stream per antenna.
 class wifi_transmitter : virtual public gr::block, virtual public counted

@@ -60,7 +60,9 @@ def _first(*values: float | None) -> float | None:
 
 def run(options: argparse.Namespace) -> int:
     """Decodes 802.11a/g/n packets from recordings, one file per antenna or interleaved."""
-    pairs = [n.removesuffix(META).removesuffix(DATA) + s for n in options.files for s in (META, DATA)]
+    pairs = [
+        n.removesuffix(META).removesuffix(DATA) + s for n in options.files for s in (META, DATA)
+    ]
     check_outputs([options.pcap], [*options.files, *pairs])
     recordings = _open(options)
     rate = _first(options.rate, *(r.rate for r in recordings))

@@ -40,7 +40,9 @@ def _loop(options: argparse.Namespace, model: Channel, snr_db: float, passes: in
     decoder = _blocks.bcjr_decoder(fmt)
     counter = _blocks.error_rate(fmt)
     flowgraph = gr.top_block()
-    flowgraph.connect(blocks.vector_source_b(pattern, True), bits, _blocks.frame_encoder(fmt), channel)
+    flowgraph.connect(
+        blocks.vector_source_b(pattern, True), bits, _blocks.frame_encoder(fmt), channel
+    )
     for port in range(3):
         flowgraph.connect((channel, port), (attach, port))
     flowgraph.connect(attach, detector, decoder, (counter, 1))

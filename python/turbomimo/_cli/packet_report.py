@@ -61,7 +61,9 @@ class PacketReport:
         self._prints = options.pcap != "-"
         self._pcap = None
         if options.pcap:
-            self._file = stack.enter_context(open(options.pcap, "wb")) if self._prints else sys.stdout.buffer  # noqa: SIM115
+            self._file = (
+                stack.enter_context(open(options.pcap, "wb")) if self._prints else sys.stdout.buffer
+            )  # noqa: SIM115
             self._pcap = PcapWriter(self._file, frequency)
 
     def write(self, packets: list[Packet]) -> None:
@@ -101,7 +103,16 @@ class PacketReport:
         return f'{json.dumps(record)[:-1]}, "psdu": "{packet["data"].hex()}"}}\n'
 
     def _table_row(self, packet: Packet) -> str:
-        names = ("start", "format", "bytes", "FCS", "SNR dB", "CFO kHz", "iterations", "first bytes")
+        names = (
+            "start",
+            "format",
+            "bytes",
+            "FCS",
+            "SNR dB",
+            "CFO kHz",
+            "iterations",
+            "first bytes",
+        )
         header = "" if self.passed + self.failed else _ROW.format(*names)
         return header + _ROW.format(
             packet["start"],
@@ -119,7 +130,9 @@ class PacketReport:
         seen = receiver.stats()["front_end"]
         others = "".join(f", {seen[key]} {text}" for key, text in _REASONS.items() if seen[key])
         milliseconds = 1e3 * seen["samples"] / self._resampling.bandwidth
-        note(f"{milliseconds:.1f} ms of signal: {self.passed} passed the FCS, {self.failed} failed{others}.")
+        note(
+            f"{milliseconds:.1f} ms of signal: {self.passed} passed the FCS, {self.failed} failed{others}."
+        )
         if seen["bad_samples"]:
             note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
         if self.passed:

@@ -50,7 +50,9 @@ def _scratch_file(options: argparse.Namespace, link: Link) -> Path | None:
 
 def _study(options: argparse.Namespace, link: Link) -> Callable[..., list[Row]]:
     counts = options.iterations[0] if len(options.iterations) == 1 else options.iterations
-    given = {n: getattr(options, n) for n in ("frames", "errors") if getattr(options, n) is not None}
+    given = {
+        n: getattr(options, n) for n in ("frames", "errors") if getattr(options, n) is not None
+    }
     given |= {"seed": options.seed, "workers": options.workers, "scheduler": options.scheduler}
     given["progress"] = sys.stderr.isatty()
     if options.target_fer is None:

@@ -27,7 +27,13 @@ def _cells(row: Row) -> list[object]:
         return "-" if row.get(key) is None else format(row[key], style)
 
     counts = [shown(key, ".0f") for key in ("paper_nodes", "untightened_nodes", "cpu_us")]
-    return [row["family"], shown("setting", "g"), row["iterations"], shown("snr_db", ".2f"), *counts]
+    return [
+        row["family"],
+        shown("setting", "g"),
+        row["iterations"],
+        shown("snr_db", ".2f"),
+        *counts,
+    ]
 
 
 def reproduce(options: argparse.Namespace) -> int:
@@ -43,7 +49,9 @@ def reproduce(options: argparse.Namespace) -> int:
     rows: list[Row] = []
     for number, curve in enumerate(curves, 1):
         note(f"{number} of {len(curves)}: {curve.name}")
-        rows += reproduction.measure(curve, effort, sweeps, channel, progress=sys.stderr.isatty(), **run)
+        rows += reproduction.measure(
+            curve, effort, sweeps, channel, progress=sys.stderr.isatty(), **run
+        )
 
     summary = {"format": "turbomimo-reproduction", "version": 1, **channel, "points": rows}
     (folder / "results.json").write_text(json.dumps(summary, indent=1) + "\n")
@@ -78,7 +86,9 @@ def exit_chart(options: argparse.Namespace) -> int:
         print(json.dumps(chart))
     else:
         steps = enumerate(chart["trajectory"][2::2], 1)
-        rows = ([number, f"{detected:.3f}", f"{decoded:.3f}"] for number, (decoded, detected) in steps)
+        rows = (
+            [number, f"{detected:.3f}", f"{decoded:.3f}"] for number, (decoded, detected) in steps
+        )
         print_table(["iteration", "bits from detector", "bits from decoder"], rows)
     note(f"Wrote {options.plot}")
     return 0

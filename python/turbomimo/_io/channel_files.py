@@ -65,7 +65,5 @@ def read_channels(location: str) -> Array:
     }
     choices = [wanted] if wanted else [n for n in arrays if arrays[n].ndim > 2] or list(arrays)
     if len(choices) != 1 or choices[0] not in arrays:
-        raise ValueError(
-            f"{path} has the arrays {sorted(arrays)}; name the channel as in {path}:H"
-        )
+        raise ValueError(f"{path} has the arrays {sorted(arrays)}; name the channel as in {path}:H")
     return checked_channels(f"{path}:{choices[0]}", arrays[choices[0]])

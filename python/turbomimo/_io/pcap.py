@@ -8,7 +8,9 @@ from .._streaming import Packet
 
 _NANOSECOND_PCAP = 0xA1B23C4D
 _RADIOTAP = 127
-_TSFT, _FLAGS, _RATE, _CHANNEL, _DB_SIGNAL, _MCS, _AMPDU = (1 << n for n in (0, 1, 2, 3, 12, 19, 20))
+_TSFT, _FLAGS, _RATE, _CHANNEL, _DB_SIGNAL, _MCS, _AMPDU = (
+    1 << n for n in (0, 1, 2, 3, 12, 19, 20)
+)
 _HAS_FCS, _BAD_FCS = 0x10, 0x40
 
 

@@ -57,8 +57,8 @@ class Radio:
             block.set_frequency(channel, self.frequency)
             if self.antenna:
                 block.set_antenna(channel, self.antenna)
-        if transmit:
-            block.set_length_tag_name("packet_len")
+        # No length tag for the sink: in GNU Radio 3.10.5 it starts with an uninitialised count
+        # of samples, and then drops bursts or crashes. Each burst's trailing zeros flush it.
         return block
 
     def _usrp(self, transmit: bool) -> Any:

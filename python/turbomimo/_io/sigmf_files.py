@@ -54,7 +54,9 @@ def _parse(name: str, text: bytes) -> dict[str, Any]:
     return {"global": metadata["global"], "captures": captures, "annotations": []}
 
 
-def _describe(name: str, metadata: dict[str, Any], opener: Callable[[], Any], size: int) -> Recording:
+def _describe(
+    name: str, metadata: dict[str, Any], opener: Callable[[], Any], size: int
+) -> Recording:
     def number(fields: dict[str, Any], key: str, whole: bool = False) -> Any:
         if fields.get(key) is None:
             return None
@@ -153,7 +155,9 @@ def sigmf_recordings(name: str) -> list[Recording]:
     return [_describe(str(meta), metadata, lambda: data.open("rb"), data.stat().st_size)]
 
 
-def start_recording(name: str, channels: int, rate: float, bandwidth: float, frequency: float) -> Path:
+def start_recording(
+    name: str, channels: int, rate: float, bandwidth: float, frequency: float
+) -> Path:
     """Writes the metadata, and returns where the interleaved cf32 samples belong.
 
     The metadata comes first, so that a recording which is cut short still opens.

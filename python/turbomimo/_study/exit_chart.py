@@ -30,12 +30,16 @@ def gaussian_priors(bits: Array, information: float, rng: np.random.Generator) -
     return llrs
 
 
-def exit_chart(link: Link, snr_db: float, iterations: int, frames: int, seed: int) -> dict[str, Any]:
+def exit_chart(
+    link: Link, snr_db: float, iterations: int, frames: int, seed: int
+) -> dict[str, Any]:
     """Both transfer curves under Gaussian priors, and the path that the real loop takes."""
     fmt = link._fmt
     batches = -(-whole("frames", frames, 1, 2**25 // fmt.channel_bits) // link._batch_frames)
     sent = [link._transmit(snr_db, seed, batch) for batch in range(batches)]
-    y, H, bits = (np.concatenate([getattr(s, n) for s in sent])[:frames] for n in ("y", "H", "bits"))
+    y, H, bits = (
+        np.concatenate([getattr(s, n) for s in sent])[:frames] for n in ("y", "H", "bits")
+    )
     H = H[:, np.arange(fmt.vectors) % H.shape[1]].reshape(-1, *H.shape[2:])
     signs = fmt.interleave(2.0 * fmt.code.encode(bits) - 1)
     carried, truth = signs != 0, (signs > 0).astype(int)

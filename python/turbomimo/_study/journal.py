@@ -40,7 +40,11 @@ class Journal:
         return self._totals.get(point) or Tally.empty(point[1])
 
     def add(self, point: Point, batch: Tally) -> None:
-        record = {"snr_db": point[0], "batch": self.total(point).batches, **dataclasses.asdict(batch)}
+        record = {
+            "snr_db": point[0],
+            "batch": self.total(point).batches,
+            **dataclasses.asdict(batch),
+        }
         del record["batches"]
         self._append(json.dumps(record, separators=(",", ":")).encode() + b"\n")
         self._totals[point] = self.total(point) + batch

@@ -87,7 +87,9 @@ def node_trade_off(rows: list[Row], file: File, with_lists: bool) -> None:
         )[: 1 + with_lists]:
             curve = [row for row in group if row["family"] == family]
             label = f"{name}, {_passes(count)}" if with_lists else _passes(count)
-            _labelled_curve(panel, curve, "paper_nodes", True, color=f"C{colour}", label=label, **style)
+            _labelled_curve(
+                panel, curve, "paper_nodes", True, color=f"C{colour}", label=label, **style
+            )
     labels = "clipping levels" + (" and list sizes" if with_lists else "")
     panel.set(yscale="log", xlabel=OPERATING_POINT, ylabel="Cumulative nodes per vector")
     panel.set_title(f"4x4 16-QAM on TGn C, sorted QR; labels are {labels}", fontsize=10)

@@ -11,7 +11,7 @@ from .sweep import operating_points, simulate
 from .tally import Row
 
 ITERATIONS = (1, 2, 4, 8)
-CORRECTION = {"llr_scale": 0.8, "clipped_scale": 1.25}
+CORRECTION = {"llr_scale": 0.7, "clipped_scale": 1.0}
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,12 @@ class Effort:
 
 QUICK = Effort((0.025, 0.1, 0.4, None), (4, 16, 64), (4,), 25, 2560, 64)
 FULL = Effort(
-    (0.0125, 0.025, 0.05, 0.1, 0.2, 0.4, None), (2, 4, 8, 16, 64, 256), (1, 2, 3, 4, 6), 200, 20480, 384
+    (0.0125, 0.025, 0.05, 0.1, 0.2, 0.4, None),
+    (2, 4, 8, 16, 64, 256),
+    (1, 2, 3, 4, 6),
+    200,
+    20480,
+    384,
 )
 
 
@@ -45,7 +50,9 @@ def curves(effort: Effort) -> Iterator[Curve]:
     for clip in effort.clips:
         yield Curve("sphere", clip, {"clip": clip})
     for size in effort.list_sizes:
-        yield Curve("list", size, {"detector": "list", "list_size": size, "qr": "sorted", "llr_max": 8})
+        yield Curve(
+            "list", size, {"detector": "list", "list_size": size, "qr": "sorted", "llr_max": 8}
+        )
     for level in effort.corrected_levels:
         yield Curve("corrected", level, {"llr_max": level, **CORRECTION})
     yield Curve("mmse-pic", None, {"detector": "mmse-pic"})
@@ -63,7 +70,9 @@ def measure(
         link = Link(**channel, **curve.options, **options)
         count = row["iterations"]
         file = folder / f"{curve.name}-nodes-{count}{'' if tight_priors else '-loose'}.jsonl"
-        counted = simulate(row["snr_db"], link, [count], frames=effort.node_frames, file=file, **run)
+        counted = simulate(
+            row["snr_db"], link, [count], frames=effort.node_frames, file=file, **run
+        )
         return float(counted[0]["nodes"])
 
     for row in operating_points(

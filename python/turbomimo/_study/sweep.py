@@ -84,7 +84,9 @@ def _open_sweep(
         journal = Journal(None if file is None else Path(file), {**link._settings(), **plan})
         stack.callback(journal.close)
         total = len(plan["snr_db"]) * plan["frames"] if "snr_db" in plan else None
-        bar = stack.enter_context(tqdm(total=total, unit=" frames", disable=not progress, leave=False))
+        bar = stack.enter_context(
+            tqdm(total=total, unit=" frames", disable=not progress, leave=False)
+        )
         yield Sweep(link, plan, journal, pool, bar)
 
 
@@ -130,7 +132,13 @@ def simulate(
     for level in levels:
         noise_variance(level, 1, np.ones(1))  # refuses a bad one before any work
     counts = _iteration_counts(iterations)
-    plan = {"snr_db": levels, "iterations": counts, "frames": frames, "errors": errors, "seed": seed}
+    plan = {
+        "snr_db": levels,
+        "iterations": counts,
+        "frames": frames,
+        "errors": errors,
+        "seed": seed,
+    }
     with _open_sweep(link, plan, file, workers, scheduler, progress) as sweep:
         totals = [sweep.measure((level, counts[-1])) for level in levels]
         return [

@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: variable_turbomimo_frame_format
+label: Frame Format
+category: '[Turbo MIMO]'
+flags:
+- show_id
+- python
+parameters:
+- id: streams
+  label: Streams
+  dtype: int
+  default: '4'
+- id: points
+  label: Constellation
+  dtype: raw
+  default: turbomimo.qam(16)
+- id: generators
+  label: Generators
+  dtype: raw
+  default: (0o133, 0o171)
+- id: vectors
+  label: Vectors
+  dtype: int
+  default: '64'
+- id: interleaver
+  label: Interleaver
+  dtype: raw
+  default: '0'
+  hide: part
+- id: puncture
+  label: Puncture
+  dtype: raw
+  default: None
+  hide: part
+- id: crc
+  label: CRC
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+- id: terminated
+  label: Terminated
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: part
+value: ${ turbomimo.frame_format(streams, points, turbomimo.conv_code(generators), vectors, interleaver,
+  puncture, crc, terminated) }
+asserts:
+- ${ (1 <= streams <= 8) or not 'Streams must be from 1 to 8' }
+- ${ (1 <= vectors <= 2**20) or not 'Vectors must be from 1 to 1048576' }
+templates:
+  imports: from gnuradio import turbomimo
+  var_make: |-
+    self.${id} = ${id} = turbomimo.frame_format(
+        ${streams}, ${points}, turbomimo.conv_code(${generators}), ${vectors},
+        ${interleaver}, ${puncture}, ${crc}, ${terminated})
+documentation: |
+  How information bits become a frame of symbol vectors. Set its ID to fmt, which is what the
+  other blocks expect, or enter its ID as their Format. fmt.info_bits is the number of bits
+  per frame.
+
+  Constellation: turbomimo.qam(2, 4, 16, 64 or 256), a list of points indexed by label, or a
+  constellation object. Generators: octal, constraint length 3 to 9. Interleaver: a seed, a
+  permutation or None. Puncture: None or a pattern such as [1, 1, 1, 0]. With a CRC, a frame
+  stops iterating as soon as it is right.
+file_format: 1

@@ -1,0 +1,175 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: turbomimo_turbo_receiver
+label: Turbo Receiver
+category: '[Turbo MIMO]'
+flags:
+- python
+parameters:
+- id: fmt
+  label: Format
+  dtype: raw
+  default: fmt
+- id: rx_antennas
+  label: RX antennas
+  dtype: int
+  default: '4'
+- id: noise_from
+  label: Noise variance from
+  dtype: enum
+  default: input
+  options:
+  - input
+  - value
+  option_labels:
+  - Input
+  - Parameter
+  hide: part
+- id: noise_var
+  label: Noise variance
+  dtype: real
+  default: '0.1'
+  hide: ${ 'none' if noise_from == 'value' else 'all' }
+- id: iterations
+  label: Iterations
+  dtype: int
+  default: '4'
+- id: llr_max
+  label: LLR max
+  dtype: real
+  default: '5.0'
+- id: detector
+  label: Detector
+  dtype: enum
+  default: sphere
+  options:
+  - sphere
+  - scalar
+  - list
+  - mmse
+  - mmse-pic
+  option_labels:
+  - Sphere (SIMD)
+  - Sphere (scalar, as in the paper)
+  - List sphere decoder
+  - Linear MMSE
+  - MMSE-PIC
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+  hide: part
+- id: max_nodes
+  label: Node budget
+  dtype: int
+  default: '100000'
+  category: Search
+  hide: part
+- id: qr
+  label: QR
+  dtype: enum
+  default: regularised
+  options:
+  - regularised
+  - sorted
+  - plain
+  option_labels:
+  - Regularised sorted
+  - Sorted
+  - Plain
+  category: Search
+  hide: part
+- id: list_size
+  label: List size
+  dtype: int
+  default: '64'
+  category: Search
+  hide: ${ 'part' if detector == 'list' else 'all' }
+- id: llr_scale
+  label: LLR scale
+  dtype: real
+  default: '1.0'
+  category: Search
+  hide: part
+- id: clipped_scale
+  label: Clipped LLR scale
+  dtype: real
+  default: '1.0'
+  category: Search
+  hide: part
+- id: adaptive
+  label: Adapt to backlog
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Search
+  hide: part
+- id: metric
+  label: Metric
+  dtype: enum
+  default: max_log
+  options:
+  - max_log
+  - log_map
+  - fixed_point
+  option_labels:
+  - Max-log
+  - Log-MAP
+  - Max-log in 16 bits
+  hide: part
+inputs:
+- label: y
+  domain: stream
+  dtype: complex
+  vlen: ${ rx_antennas }
+- label: H
+  domain: stream
+  dtype: complex
+  vlen: ${ rx_antennas * getattr(fmt, 'streams', 1) }
+- label: noise
+  domain: stream
+  dtype: float
+  hide: ${ noise_from == 'value' }
+outputs:
+- label: bits
+  domain: stream
+  dtype: byte
+- id: pdus
+  domain: message
+  optional: true
+asserts:
+- ${ (hasattr(fmt, 'info_bits')) or not 'Format must be the ID of a Frame Format block' }
+- ${ (getattr(fmt, 'streams', 1) <= rx_antennas <= 64) or not 'RX antennas must be from the number of
+  streams to 64' }
+- ${ (noise_var > 0) or not 'Noise variance must be above 0' }
+- ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
+- ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
+- ${ (1 <= threads <= 256) or not 'Threads must be from 1 to 256' }
+- ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
+templates:
+  imports: from gnuradio import turbomimo
+  make: |-
+    turbomimo.turbo_receiver(
+        ${fmt}, ${rx_antennas}, ${noise_var if noise_from == 'value' else None}, ${iterations}, ${llr_max},
+        log_map=${metric == 'log_map'}, fixed_point=${metric == 'fixed_point'},
+        detector='${detector}', threads=${threads}, max_nodes=${max_nodes}, qr='${qr}',
+        list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
+        adaptive=${adaptive})
+  callbacks:
+  - set_iterations(${iterations})
+  - set_llr_max(${llr_max})
+  - set_noise_var(${noise_var})
+documentation: |
+  Attach Channel, Sphere Detector and BCJR Decoder, with the feedback connected.
+
+  Iterations is the most passes per frame, and LLR max the clipping level: a lower one is
+  faster and costs some SNR. Both can follow a slider.
+
+  Node budget bounds the search of one vector (0 for none). Threads spreads it over cores,
+  with the same output. An LLR scale of 0.7 gains about 0.3 dB; at 1 the LLRs are exact.
+file_format: 1

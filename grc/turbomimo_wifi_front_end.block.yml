@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: turbomimo_wifi_front_end
+label: Wi-Fi Front End
+category: '[Turbo MIMO]'
+flags:
+- python
+parameters:
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '2'
+- id: live
+  label: Live source
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+outputs:
+- label: frames
+  domain: stream
+  dtype: complex
+  vlen: ${ antennas }
+- id: stats
+  domain: message
+  optional: true
+asserts:
+- ${ (1 <= antennas <= 4) or not 'Antennas must be from 1 to 4' }
+templates:
+  imports: from gnuradio import turbomimo
+  make: turbomimo.wifi_front_end(${antennas}, ${live})
+documentation: |
+  Finds 802.11a/g/n packets in 20 MS/s streams, synchronises, estimates the channel and gives
+  tagged frames to the Sphere Detector. Each tag brings its packet's format, so the detector
+  and the decoder can be given any format of one stream.
+
+  Set Live source for a radio: the source is then never held up, the effort falls as a backlog
+  grows, and packets that must be dropped are counted on stats. From a file, leave it off and
+  nothing is lost.
+file_format: 1

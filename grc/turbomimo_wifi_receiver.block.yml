@@ -1,0 +1,144 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: turbomimo_wifi_receiver
+label: Wi-Fi Receiver
+category: '[Turbo MIMO]'
+flags:
+- python
+parameters:
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '2'
+- id: live
+  label: Live source
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+- id: iterations
+  label: Iterations
+  dtype: int
+  default: '4'
+- id: llr_max
+  label: LLR max
+  dtype: real
+  default: '8.0'
+- id: detector
+  label: Detector
+  dtype: enum
+  default: sphere
+  options:
+  - sphere
+  - scalar
+  - list
+  - mmse
+  - mmse-pic
+  option_labels:
+  - Sphere (SIMD)
+  - Sphere (scalar, as in the paper)
+  - List sphere decoder
+  - Linear MMSE
+  - MMSE-PIC
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+  hide: part
+- id: max_nodes
+  label: Node budget
+  dtype: int
+  default: '100000'
+  category: Search
+  hide: part
+- id: qr
+  label: QR
+  dtype: enum
+  default: regularised
+  options:
+  - regularised
+  - sorted
+  - plain
+  option_labels:
+  - Regularised sorted
+  - Sorted
+  - Plain
+  category: Search
+  hide: part
+- id: list_size
+  label: List size
+  dtype: int
+  default: '64'
+  category: Search
+  hide: ${ 'part' if detector == 'list' else 'all' }
+- id: llr_scale
+  label: LLR scale
+  dtype: real
+  default: '1.0'
+  category: Search
+  hide: part
+- id: clipped_scale
+  label: Clipped LLR scale
+  dtype: real
+  default: '1.0'
+  category: Search
+  hide: part
+- id: adaptive
+  label: Adapt to backlog
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Search
+  hide: part
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+outputs:
+- id: pdus
+  domain: message
+  optional: true
+- id: stats
+  domain: message
+  optional: true
+asserts:
+- ${ (1 <= antennas <= 4) or not 'Antennas must be from 1 to 4' }
+- ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
+- ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
+- ${ (1 <= threads <= 256) or not 'Threads must be from 1 to 256' }
+- ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
+templates:
+  imports: from gnuradio import turbomimo
+  make: |-
+    turbomimo.wifi_receiver(
+        ${antennas}, ${iterations}, ${llr_max}, ${live},
+        detector='${detector}', threads=${threads}, max_nodes=${max_nodes}, qr='${qr}',
+        list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
+        adaptive=${adaptive})
+  callbacks:
+  - set_iterations(${iterations})
+  - set_llr_max(${llr_max})
+documentation: |
+  Receives 802.11a/g and HT-mixed MCS 0 to 31 from 20 MS/s streams. Gives a PDU per MPDU, FCS
+  included, with crc_ok, mcs, snr_db, cfo_hz, iterations, nodes and channel_estimate.
+
+  Set Live source for a radio: the source is then never held up, the effort falls as a backlog
+  grows, and packets that must be dropped are counted on stats. From a file, leave it off and
+  nothing is lost.
+
+  Iterations is the most passes per frame, and LLR max the clipping level: a lower one is
+  faster and costs some SNR. Both can follow a slider.
+
+  Node budget bounds the search of one vector (0 for none). Threads spreads it over cores,
+  with the same output. An LLR scale of 0.7 gains about 0.3 dB; at 1 the LLRs are exact.
+file_format: 1

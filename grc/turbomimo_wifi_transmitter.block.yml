@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: turbomimo_wifi_transmitter
+label: Wi-Fi Transmitter
+category: '[Turbo MIMO]'
+flags:
+- python
+parameters:
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '2'
+- id: rate_mbps
+  label: Format
+  dtype: enum
+  default: '0'
+  options:
+  - '0'
+  - '6'
+  - '9'
+  - '12'
+  - '18'
+  - '24'
+  - '36'
+  - '48'
+  - '54'
+  option_labels:
+  - 802.11n
+  - 802.11a/g, 6 Mb/s
+  - 802.11a/g, 9 Mb/s
+  - 802.11a/g, 12 Mb/s
+  - 802.11a/g, 18 Mb/s
+  - 802.11a/g, 24 Mb/s
+  - 802.11a/g, 36 Mb/s
+  - 802.11a/g, 48 Mb/s
+  - 802.11a/g, 54 Mb/s
+- id: mcs
+  label: MCS
+  dtype: int
+  default: '11'
+  hide: ${ 'none' if rate_mbps == '0' else 'all' }
+- id: short_gi
+  label: Short guard interval
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'none' if rate_mbps == '0' else 'all' }
+- id: append_fcs
+  label: Append FCS
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: part
+- id: level
+  label: Level (RMS)
+  dtype: real
+  default: '0.15'
+  hide: part
+- id: gap
+  label: Gap (samples)
+  dtype: int
+  default: '1024'
+  hide: part
+inputs:
+- id: pdus
+  domain: message
+  optional: false
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+asserts:
+- ${ (1 <= antennas <= 4) or not 'Antennas must be from 1 to 4' }
+- '${ (rate_mbps != ''0'' or 0 <= mcs < 8 * antennas) or not ''MCS must be below 8 times the antennas:
+  each stream needs one'' }'
+- ${ (0 < level <= 1) or not 'Level must be above 0 and at most 1' }
+- ${ (gap >= 0) or not 'Gap must be 0 or more' }
+templates:
+  imports: from gnuradio import turbomimo
+  make: |-
+    turbomimo.wifi_transmitter(
+        ${antennas}, ${mcs}, ${rate_mbps}, ${short_gi}, ${append_fcs}, ${level}, ${gap})
+  callbacks:
+  - set_mcs(${mcs})
+documentation: |
+  Sends each PDU as one burst at 20 MS/s, tagged with tx_sob, tx_eob and packet_len. A PDU's
+  metadata may set mcs, rate_mbps or short_gi for that packet, or mpdu_lengths for an A-MPDU.
+  MCS can follow a slider.
+file_format: 1

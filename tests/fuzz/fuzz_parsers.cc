@@ -1,0 +1,235 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// libFuzzer targets for everything that parses what a stranger sent. TURBOMIMO_FUZZ names one:
+// headers, ampdu, tags or messages. Each starts from a valid input and lets the fuzzer damage
+// it.
+#include "blocks/frame_decoder.h"
+#include "blocks/transmit_request.h"
+#include "kernels/frame_detector.h"
+#include "wifi/packet_finder.h"
+
+#include <fuzzer/FuzzedDataProvider.h>
+
+#include <map>
+
+namespace
+{
+
+using namespace gr::turbomimo;
+using input = FuzzedDataProvider;
+
+void check(bool holds)
+{
+    if (!holds)
+        std::abort();
+}
+
+/// Header bits with a right CRC, and then a whole packet with damaged samples.
+void headers(input& in)
+{
+    uint8_t bits[48];
+    for (uint8_t& bit : bits)
+        bit = in.ConsumeBool();
+    for (int i = 0, crc = static_cast<int>(wifi::crc8(bits, 34)); i < 8; ++i)
+        bits[34 + i] = (crc >> i) & 1;
+    if (const auto legacy = wifi::parse_legacy_signal(bits))
+        check(frame_format(wifi::data_field(*legacy)).info_bits() == 16 + 8 * legacy->length);
+    wifi::packet_mode mode;
+    if (!wifi::parse_ht_signal(bits, 4, mode))
+        check(frame_format(wifi::data_field(mode)).vectors() == 52 * mode.symbols());
+
+    wifi::transmit_settings settings;
+    settings.mcs = in.ConsumeIntegralInRange(0, 31);
+    settings.rate_mbps = in.PickValueInArray({0, 0, 6, 54});
+    settings.short_gi = in.ConsumeBool();
+    auto chains = wifi::modulate(settings, {wifi::bytes(9, 1)}, false);
+    const size_t length = in.ConsumeIntegralInRange<size_t>(1, chains[0].size());
+    while (in.remaining_bytes() > 0) {
+        auto& chain = chains[in.ConsumeIntegralInRange<size_t>(0, chains.size() - 1)];
+        const size_t first = in.ConsumeIntegralInRange<size_t>(0, length - 1);
+        const size_t last = std::min<size_t>(length, first + in.ConsumeIntegral<uint8_t>());
+        float parts[2] = {};
+        in.ConsumeData(parts, sizeof parts);
+        for (size_t n = first; n < last; ++n)
+            chain[n] = chain[n] * parts[0] + parts[1];
+    }
+    wifi::per_antenna<const cfloat*> samples{};
+    for (size_t a = 0; a < chains.size(); ++a)
+        samples[a] = chains[a].data();
+    const auto on_packet = [&](const wifi::announced_packet& packet) {
+        const auto received = wifi::demodulate(packet);
+        check(received.y.size() == wifi::data_field(packet.mode).vectors * chains.size());
+        check(std::isfinite(received.snr_db + received.carrier_offset_hz +
+                            received.clock_offset_ppm));
+    };
+    wifi::packet_finder finder(static_cast<int>(chains.size()), on_packet,
+                               [](wifi::skip_reason) {});
+    finder.push(samples.data(), length);
+    finder.flush();
+}
+
+void ampdu(input& in)
+{
+    std::vector<wifi::bytes> mpdus(in.ConsumeIntegralInRange(1, 6));
+    for (auto& mpdu : mpdus) {
+        mpdu = in.ConsumeBytes<uint8_t>(in.ConsumeIntegral<uint8_t>());
+        mpdu.push_back(0);
+        wifi::append_fcs(mpdu);
+    }
+    wifi::bytes psdu = wifi::aggregate(mpdus);
+    const auto whole = wifi::split_psdu(psdu, true);
+    check(whole.intact() && whole.mpdus.size() == mpdus.size());
+    psdu.resize(in.ConsumeIntegralInRange<size_t>(1, psdu.size() + 8));
+    while (in.remaining_bytes() > 0)
+        psdu[in.ConsumeIntegralInRange<size_t>(0, psdu.size() - 1)] =
+            in.ConsumeIntegral<uint8_t>();
+    for (const auto& found : wifi::split_psdu(psdu, true).mpdus)
+        check(found.length > 0 && found.offset + found.length <= psdu.size());
+}
+
+template <class T>
+std::vector<T> any_values(input& in)
+{
+    std::vector<T> values(in.ConsumeIntegralInRange(0, 32));
+    if (!values.empty())
+        in.ConsumeData(values.data(), values.size() * sizeof(T));
+    return values;
+}
+
+pmt::pmt_t any_value(input& in, int depth = 0)
+{
+    const auto vector = [](auto make, const auto& values) {
+        return make(values.size(), values.data());
+    };
+    switch (in.ConsumeIntegralInRange(0, depth < 3 ? 11 : 10)) {
+    case 0:
+        return pmt::from_long(in.ConsumeIntegral<int8_t>());
+    case 1:
+        return pmt::from_long(in.ConsumeIntegral<int64_t>());
+    case 2:
+        return pmt::from_uint64(in.ConsumeIntegral<uint64_t>());
+    case 3:
+        return pmt::from_double(
+            in.PickValueInArray<double>({0, -1, 0.5, 54, 1e-300, 1e300, NAN, INFINITY}));
+    case 4:
+        return pmt::from_bool(in.ConsumeBool());
+    case 5:
+        return pmt::intern(
+            in.PickValueInArray({"none", "crc32", "802.11", "802.11-ampdu", "x"}));
+    case 6:
+        return vector([](size_t n, const uint8_t* v) { return pmt::init_u8vector(n, v); },
+                      any_values<uint8_t>(in));
+    case 7:
+        return vector([](size_t n, const int64_t* v) { return pmt::init_s64vector(n, v); },
+                      any_values<int64_t>(in));
+    case 8:
+        return vector([](size_t n, const float* v) { return pmt::init_f32vector(n, v); },
+                      any_values<float>(in));
+    case 9:
+        return vector([](size_t n, const cfloat* v) { return pmt::init_c32vector(n, v); },
+                      any_values<cfloat>(in));
+    case 10:
+        return pmt::PMT_NIL;
+    default:
+        return pmt::cons(any_value(in, depth + 1), any_value(in, depth + 1));
+    }
+}
+
+/// Keeps, drops or replaces each entry, or replaces the whole.
+pmt::pmt_t damaged(input& in, const pmt::pmt_t& value, bool is_dictionary = true)
+{
+    if (in.ConsumeIntegral<uint8_t>() > 220)
+        return any_value(in);
+    if (!is_dictionary)
+        return value;
+    const fields entries(value);
+    fields out;
+    for (const auto& [key, item] : entries.entries())
+        if (in.ConsumeIntegral<uint8_t>() < 240)
+            out.set(key, damaged(in, item, pmt::is_dict(item)));
+    return out.to_pmt();
+}
+
+const frame_format& small_format()
+{
+    static const frame_format format(
+        {3, qam(4), conv_code(), 20, {2, 0, 1}, {1, 1, 1, 0}, frame_check::crc32});
+    return format;
+}
+
+/// What parses must also be safe to detect and to decode.
+void tags(input& in)
+{
+    constexpr int rx = 4;
+    format_cache formats(small_format());
+    fields valid;
+    const std::vector<cfloat> channel = qam(16);
+    valid.set(pmt::intern("channel"), pmt::init_c32vector(12, channel.data()))
+        .set(pmt::intern("noise_var"), pmt::from_double(0.1))
+        .set(pmt::intern("backlog"), pmt::from_double(0))
+        .set(pmt::intern("format"), formats.fallback().dictionary);
+    const frame_tag tag(damaged(in, valid.to_pmt()), rx, formats);
+    const frame_format& format = tag.format.format;
+    const size_t vectors = format.vectors();
+    if (vectors > 256)
+        return;
+    detector_options options;
+    options.detector = in.PickValueInArray({"sphere", "scalar", "list", "mmse-pic"});
+    frame_detector detector(options);
+    size_t size = 0;
+    detector.prepare(format.symbols(), rx, format.streams(), vectors,
+                     pmt::c32vector_elements(tag.channel, size), tag.tones, &tag.noise_var, 0);
+    std::vector<cfloat> y = any_values<cfloat>(in);
+    std::vector<float> priors = any_values<float>(in);
+    y.resize(vectors * rx, 0.5F);
+    priors.resize(format.channel_bits());
+    std::vector<float> llrs(priors.size());
+    detector.detect({y.data(), priors.data(), llrs.data()}, 0, vectors,
+                    {in.PickValueInArray({0.0F, 5.0F, infinity}), 200});
+    check(std::all_of(llrs.begin(), llrs.end(), [](float llr) { return std::isfinite(llr); }));
+
+    pass_tag sent(tag.format);
+    sent.last = in.ConsumeBool();
+    pass_tag pass(damaged(in, sent.to_pmt()), formats);
+    if (pass.format.format.vectors() > 256)
+        return;
+    priors.resize(pass.format.format.channel_bits());
+    const auto metric = in.PickValueInArray({bcjr_metric::max_log, bcjr_metric::fixed_point});
+    check(!frame_decoder(metric).decode(pass, priors.data()).pdus().empty() || !pass.last);
+}
+
+void messages(input& in)
+{
+    if (in.ConsumeBool()) {
+        const auto priors = in.ConsumeBool() ? pmt::make_f32vector(4, 1) : nullptr;
+        const feedback_message message(damaged(in, feedback_message(3, 1, priors).to_pmt()));
+        check(message.frame >= 0 && (!message.priors || pmt::is_f32vector(message.priors)));
+        return;
+    }
+    fields meta;
+    meta.set(pmt::intern("mcs"), pmt::from_long(9))
+        .set(pmt::intern("rate_mbps"), pmt::from_long(12))
+        .set(pmt::intern("scrambler"), pmt::from_long(1))
+        .set(pmt::intern("short_gi"), pmt::PMT_T)
+        .set(pmt::intern("mpdu_lengths"), pmt::make_u8vector(2, 5));
+    const auto pdu =
+        pmt::cons(damaged(in, meta.to_pmt()), damaged(in, pmt::make_u8vector(10, 7), false));
+    const transmit_request request(damaged(in, pdu, false), {});
+    check(!wifi::modulate(request.settings, request.mpdus, request.aggregated).empty());
+}
+
+} // namespace
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size)
+{
+    static const std::map<std::string, void (*)(input&)> targets = {
+        {"headers", headers}, {"ampdu", ampdu}, {"tags", tags}, {"messages", messages}};
+    static const char* name = std::getenv("TURBOMIMO_FUZZ");
+    static const auto target = targets.at(name ? name : "tags");
+    input in(data, size);
+    try {
+        target(in);
+    } catch (const std::invalid_argument&) {
+        check(target == tags || target == messages); // the one way for a parser to refuse
+    }
+    return 0;
+}

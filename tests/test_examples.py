@@ -1,0 +1,127 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Every example and every block definition, through Companion's own compiler."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+import yaml
+from gnuradio import turbomimo as tm
+from support import ROOT, turbomimo
+
+EXAMPLES = ROOT / "examples"
+# Block, counter, goal, and the sliders to move or the device to name.
+RUNS = {
+    "turbo_loop": ["counter", "frames", 1000, "snr_db=16", "iterations=3", "llr_max=4"],
+    "turbo_headless": ["counter", "frames", 1000],
+    "wifi_loopback": ["looped", "frames", 60, "snr_db=25", "mcs=12"],
+    "wifi_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32"],
+    "wifi_tx_soapy": ["tx", "packets", 3, "device=turbomimo_test,air=sent.cf32"],
+    "wifi_rx_usrp": ["rx", "frames", 3],
+    "wifi_tx_usrp": ["tx", "packets", 3],
+}
+
+
+def grcc(file, folder):
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
+    environment["PYTHONPATH"] = os.path.dirname(os.path.dirname(tm.__path__[0]))
+    return subprocess.run(
+        ["grcc", "-o", folder, file], capture_output=True, text=True, env=environment, check=False
+    )
+
+
+def python(*arguments):
+    done = subprocess.run(
+        ["xvfb-run", "-a", sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=100,
+        check=False,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("name", sorted(file.stem for file in EXAMPLES.glob("*.grc")))
+def test_example_compiles_and_runs(name, radio, tmp_path):
+    assert grcc(EXAMPLES / f"{name}.grc", tmp_path).returncode == 0
+    if name == "wifi_rx_soapy":
+        turbomimo("tx", "--out", "air.cf32", "--freq", 1e9, "--count", 3, "--interval", 0)
+    output = python(ROOT / "tests" / "run_example.py", tmp_path / f"{name}.py", *RUNS[name])
+    stats = json.loads(re.findall(r'\{"[^{}]*\}', output)[-1])
+    _, counter, goal, *_ = RUNS[name]
+    assert stats[counter] >= goal
+    assert stats.get("frame_errors", 0) + stats.get("crc_failures", 0) <= 0.1 * stats[counter]
+
+
+def test_the_script_shows_the_gain():
+    errors = [
+        int(n) for n in re.findall(r"'frame_errors': (\d+)", python(EXAMPLES / "turbo_script.py"))
+    ]
+    assert errors[0] > 5 * errors[1] > 5 * errors[2]
+
+
+def edited(example, **changes):
+    flowgraph = yaml.safe_load((EXAMPLES / f"{example}.grc").read_text())
+    for block in flowgraph["blocks"]:
+        block["parameters"] |= changes.get(block["name"], {})
+    return flowgraph
+
+
+def compiled(tmp_path, flowgraph):
+    (tmp_path / "edited.grc").write_text(yaml.safe_dump(flowgraph))
+    return grcc(tmp_path / "edited.grc", tmp_path)
+
+
+def test_other_settings_compile_and_run(data, tmp_path):
+    channel = tmp_path / 'it\'s a "channel".npy'
+    channel.symlink_to(data / "channels" / "atheros_3x2.npy")
+    flowgraph = edited(
+        "turbo_headless",
+        fmt={
+            "streams": "2",
+            "points": "turbomimo.qam(4)",
+            "puncture": "[1, 1, 1, 0]",
+            "crc": "False",
+        },
+        channel={"rx_antennas": "3", "model": "file", "file": str(channel)},
+        receiver={
+            "rx_antennas": "3",
+            "noise_from": "value",
+            "detector": "mmse-pic",
+            "metric": "fixed_point",
+        },
+    )
+    flowgraph["connections"].remove(["channel", "2", "receiver", "2"])
+    flowgraph["connections"].append(["channel", "2", "spare", "0"])
+    spare = {"name": "spare", "id": "blocks_null_sink", "parameters": {"type": "float"}}
+    flowgraph["blocks"].append(flowgraph["blocks"][-1] | spare)
+    assert compiled(tmp_path, flowgraph).returncode == 0
+    assert "'frame_errors': 0, 'frames': 1000" in python(tmp_path / "turbo_headless.py")
+
+
+def test_companion_explains_mistakes(tmp_path):
+    flowgraph = edited("turbo_loop", detector={"llr_max": "-1"}, attach={"rx_antennas": "3"})
+    flowgraph["connections"].remove(["decoder", "feedback", "detector", "feedback"])
+    done = compiled(tmp_path, flowgraph)
+    assert done.returncode != 0
+    for text in (
+        "LLR max must be 0 or more",
+        "RX antennas must be from the number of streams",
+        "Port is not connected",
+    ):
+        assert text in done.stdout + done.stderr
+
+
+def test_every_block_is_documented_in_one_category():
+    definitions = [yaml.safe_load(file.read_text()) for file in (ROOT / "grc").glob("*.yml")]
+    assert {d["category"] for d in definitions} == {"[Turbo MIMO]"}
+    assert all(len(d["documentation"]) > 80 and d["asserts"] for d in definitions)
+    classes = {name for name in tm.__all__ if isinstance(getattr(tm, name), type)} - {
+        "Link",
+        "conv_code",
+    }
+    assert {d["id"].split("turbomimo_")[1] for d in definitions} == classes

@@ -1,0 +1,148 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The three ways to install, each used from outside the checkout, and the doctor."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy
+import pytest
+from support import COMMAND, ROOT
+
+SYSTEM_PYTHON = os.path.realpath(sys.executable)
+
+
+def call(*command, home, status=0, **variables):
+    """In the environment of a user who has never run ./run."""
+    unset = ("PYTHONPATH", "GRC_BLOCKS_PATH", "VIRTUAL_ENV")
+    environment = {name: value for name, value in os.environ.items() if name not in unset}
+    environment["PATH"] = environment["PATH"].replace(f"{sys.prefix}/bin:", "")
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=home,
+        env=environment | {"HOME": str(home)} | variables,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == status, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.fixture
+def building(tmp_path):
+    """Variables that keep pip's configuration, and let ccache reuse the checkout's objects."""
+    ccache = {
+        "CCACHE_DIR": os.environ.get("CCACHE_DIR", f"{ROOT}/.ccache"),
+        "CMAKE_CXX_COMPILER_LAUNCHER": "ccache",
+    }
+    return {"HOME": os.environ["HOME"], "CMAKE_BUILD_PARALLEL_LEVEL": str(os.cpu_count()), **ccache}
+
+
+@pytest.fixture
+def source(tmp_path):
+    """A repository of the checkout's files as they are now."""
+    folder = tmp_path / "source"
+    names = call(
+        "git", "-C", ROOT, "ls-files", "-co", "--exclude-standard", home=tmp_path
+    ).splitlines()
+    for name in (name for name in names if (ROOT / name).exists()):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, folder / name)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for arguments in (["init"], ["add", "-A"], [*identity, "commit", "-m", "Copy"]):
+        call("git", *arguments, home=folder)
+    return folder
+
+
+def assert_works_in_companion(command, home, **variables):
+    assert '"frames": 50' in call(
+        command, "simulate", "--snr", 14, "--frames", 50, "--json", home=home
+    )
+    assert "Companion finds the blocks" in call(command, "doctor", home=home, **variables)
+    call("grcc", "-o", home, ROOT / "examples" / "turbo_headless.grc", home=home, **variables)
+    assert "'frames': 1000" in call(SYSTEM_PYTHON, "turbo_headless.py", home=home, **variables)
+
+
+@pytest.mark.install
+@pytest.mark.timeout(900)
+def test_cmake_and_make_install(tmp_path, source, building):
+    prefix, build = tmp_path / "prefix", source / "build"
+    build.mkdir()
+    call("cmake", "..", f"-DCMAKE_INSTALL_PREFIX={prefix}", home=build, **building)
+    call(
+        "make", f"-j{os.cpu_count()}", "install", home=build, CCACHE_BASEDIR=str(source), **building
+    )
+    shutil.rmtree(source)
+    assert (prefix / "include/gnuradio/turbomimo/sphere_detector.h").exists()
+    (site,) = prefix.glob("lib/python*/*-packages")
+    paths = {"PYTHONPATH": str(site), "GRC_BLOCKS_PATH": str(prefix / "share/gnuradio/grc/blocks")}
+    assert_works_in_companion(prefix / "bin/turbomimo", tmp_path, **paths)
+
+
+@pytest.mark.install
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_pip(tmp_path, source, building, way):
+    call(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", "venv", home=tmp_path)
+    pip, command = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/turbomimo"
+    building["SKBUILD_BUILD_DIR"] = "build"
+    wanted = f"git+file://{source}"
+    if way == "wheel":
+        call(
+            pip, "wheel", "--no-deps", source, home=tmp_path, CCACHE_BASEDIR=str(source), **building
+        )
+        (wanted,) = tmp_path.glob("*.whl")
+    call(
+        pip,
+        "install",
+        wanted,
+        home=tmp_path,
+        CCACHE_BASEDIR=str(tmp_path),
+        TMPDIR=str(tmp_path),
+        **building,
+    )
+    shutil.rmtree(source)
+    assert numpy.__file__ in call(
+        pip.with_name("python"), "-c", "import numpy; print(numpy.__file__)", home=tmp_path
+    )
+    assert "Blocks not found" in call(command, "doctor", home=tmp_path, status=1)
+    call(command, "install-blocks", home=tmp_path)
+    assert_works_in_companion(command, tmp_path)
+    call(command, "install-blocks", "--remove", home=tmp_path)
+    assert "Blocks not found" in call(command, "doctor", home=tmp_path, status=1)
+
+
+def test_doctor_explains_the_wrong_python(tmp_path):
+    call(SYSTEM_PYTHON, "-m", "venv", "--without-pip", "isolated", home=tmp_path)
+    report = call(
+        "isolated/bin/python",
+        *COMMAND[1:],
+        "doctor",
+        home=tmp_path,
+        status=1,
+        PYTHONPATH=f"{ROOT}/python",
+    )
+    assert "Wrong Python" in report
+    assert "--system-site-packages" in report
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "explanation"),
+    [
+        ("numpy.py", "__version__ = '9.0.0'", "NumPy mismatch"),
+        ("pmt.py", "", "PyPI's package of that name"),
+        (
+            "gnuradio/turbomimo.py",
+            'raise ImportError(\'generic_type: type "x" referenced unknown base type "gr::block"\')',
+            "pybind11 mismatch",
+        ),
+    ],
+)
+def test_doctor_explains_a_broken_library(tmp_path, file, text, explanation):
+    (tmp_path / "broken" / file).parent.mkdir(parents=True)
+    (tmp_path / "broken" / file).write_text(text)
+    assert explanation in call(
+        *COMMAND, "doctor", home=tmp_path, status=1, PYTHONPATH=str(tmp_path / "broken")
+    )
