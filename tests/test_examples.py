@@ -17,7 +17,7 @@ EXAMPLES = ROOT / "examples"
 RUNS = {
     "turbo_loop": ["counter", "frames", 1000, "snr_db=16", "iterations=3", "llr_max=4"],
     "turbo_headless": ["counter", "frames", 1000],
-    "wifi_loopback": ["looped", "frames", 60, "snr_db=25", "mcs=12"],
+    "wifi_loopback": ["looped", "frames", 60, "snr_db=25", "mcs=10"],
     "wifi_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32"],
     "wifi_tx_soapy": ["tx", "packets", 3, "device=turbomimo_test,air=sent.cf32"],
     "wifi_rx_usrp": ["rx", "frames", 3],

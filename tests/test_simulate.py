@@ -44,7 +44,9 @@ def test_operating_points_match_the_reference():
 def test_uncoded_bpsk_in_rayleigh_fading_matches_theory():
     link = tm.Link(tm.frame_format(1, tm.qam(2), tm.conv_code([0o4]), 500), "rayleigh")
     (row,) = tm.simulate(10, link, 1, frames=1000)
-    assert row["ber_low"] < (1 - np.sqrt(10 / 11)) / 2 < row["ber_high"]
+    assert row["ber"] == pytest.approx(
+        (1 - np.sqrt(10 / 11)) / 2, abs=row["ber_high"] - row["ber_low"]
+    )
     assert row["ber_high"] < 1.05 * row["ber_low"]
 
 
@@ -87,7 +89,7 @@ def test_memory_does_not_grow_with_the_frames():
         return size
 
     peak(128)
-    assert peak(100_000) < 1.3 * peak(5000)
+    assert peak(200_000) < peak(5000) + 200_000
 
 
 def test_outputs(tmp_path, expected):

@@ -5,6 +5,8 @@ import argparse
 import json
 import sys
 from contextlib import ExitStack
+from pathlib import Path
+from typing import IO
 
 from .._blocks import DEFAULT_ITERATIONS
 from .._detection import DETECTORS
@@ -61,9 +63,9 @@ class PacketReport:
         self._prints = options.pcap != "-"
         self._pcap = None
         if options.pcap:
-            self._file = (
-                stack.enter_context(open(options.pcap, "wb")) if self._prints else sys.stdout.buffer
-            )  # noqa: SIM115
+            self._file: IO[bytes] = sys.stdout.buffer
+            if self._prints:
+                self._file = stack.enter_context(Path(options.pcap).open("wb"))  # noqa: SIM115
             self._pcap = PcapWriter(self._file, frequency)
 
     def write(self, packets: list[Packet]) -> None:
@@ -131,7 +133,8 @@ class PacketReport:
         others = "".join(f", {seen[key]} {text}" for key, text in _REASONS.items() if seen[key])
         milliseconds = 1e3 * seen["samples"] / self._resampling.bandwidth
         note(
-            f"{milliseconds:.1f} ms of signal: {self.passed} passed the FCS, {self.failed} failed{others}."
+            f"{milliseconds:.1f} ms of signal: "
+            f"{self.passed} passed the FCS, {self.failed} failed{others}."
         )
         if seen["bad_samples"]:
             note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")

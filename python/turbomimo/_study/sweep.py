@@ -25,7 +25,9 @@ SEARCH_DB = (-20.0, 70.0)
 class Sweep:
     """Measures points. Batches count strictly in order, whichever worker finishes first."""
 
-    def __init__(self, link: Link, plan: dict[str, Any], journal: Journal, pool: Any, bar: Any):
+    def __init__(
+        self, link: Link, plan: dict[str, Any], journal: Journal, pool: Any, bar: Any
+    ) -> None:
         self.link = link
         self._frames: int = plan["frames"]
         self._errors: float = plan["errors"] or math.inf
