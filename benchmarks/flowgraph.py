@@ -2,6 +2,7 @@
 """The paper's link with two passes: what the flowgraph and the simulator add to the kernels."""
 
 import math
+import os
 import time
 from functools import partial
 
@@ -20,8 +21,8 @@ def kernels(link: tm.Link, batches: int) -> float:
     return sum(tally.seconds[-1] for tally in tallies) / (batches * link._batch_frames)
 
 
-def flowgraph(link: tm.Link, frames: int, threads: int = 1) -> tuple[float, float]:
-    """CPU and wall seconds per frame, of all the blocks from the sources on."""
+def flowgraph(link: tm.Link, frames: int, threads: int = 1) -> float:
+    """Seconds per frame, of all the blocks from the sources on."""
     fmt, sent = link._fmt, link._transmit(SNR_DB, 0, 0)
     attach = tm.attach_channel(fmt, 4, sent.noise_var)
     detector, decoder = (
@@ -31,27 +32,34 @@ def flowgraph(link: tm.Link, frames: int, threads: int = 1) -> tuple[float, floa
     top = gr.top_block()
     for port, (values, width) in enumerate(((sent.y, 4), (sent.H, 16))):
         source = blocks.vector_source_c(values.ravel().tolist(), True, width)
-        source.set_min_output_buffer(0, 4096)
-        top.connect(source, (attach, port))
-    top.connect(
-        attach, detector, decoder, blocks.head(1, frames * fmt.info_bits), blocks.null_sink(1)
-    )
+        chain = [source] if port else [source, blocks.head(8 * width, frames * fmt.vectors)]
+        for block in chain:
+            block.set_min_output_buffer(0, 4096)
+        top.connect(*chain, (attach, port))
+    top.connect(attach, detector, decoder, blocks.null_sink(1))
     top.msg_connect(decoder, "feedback", detector, "feedback")
-    cpu = time.process_time()
-    wall = seconds(top.run)
-    return (time.process_time() - cpu) / frames, wall / frames
+    top.start()
+    return seconds(partial(gr.top_block_wait_unlocked, top._impl)) / frames
 
 
 def main() -> None:
     print_machine()
     link = tm.Link(clip=CLIP)
-    rounds = np.array(
-        [
-            (kernels(link, 40), *flowgraph(link, 8000), flowgraph(link, 8000, 2)[1])
-            for _ in range(ROUNDS)
-        ]
+    cores = os.sched_getaffinity(0)
+
+    def one_round() -> tuple[float, ...]:
+        os.sched_setaffinity(0, {min(cores)})
+        alone = kernels(link, 40), flowgraph(link, 8000)
+        os.sched_setaffinity(0, cores)
+        return *alone, flowgraph(link, 8000), flowgraph(link, 8000, 2)
+
+    rounds = np.array([one_round() for _ in range(ROUNDS)])
+    names = (
+        "kernels, one core",
+        "flowgraph, one core",
+        "flowgraph, all cores",
+        "the same, threads=2",
     )
-    names = ("kernels alone, CPU", "flowgraph, CPU", "flowgraph, wall clock", "the same, threads=2")
     print_table(
         ["", "us/frame", "rate against the kernels"],
         (

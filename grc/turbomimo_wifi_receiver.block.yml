@@ -99,6 +99,18 @@ parameters:
   - 'No'
   category: Search
   hide: part
+- id: fixed_point
+  label: 16-bit decoder
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Search
+  hide: part
 inputs:
 - label: rx
   domain: stream
@@ -121,7 +133,7 @@ templates:
   imports: from gnuradio import turbomimo
   make: |-
     turbomimo.wifi_receiver(
-        ${antennas}, ${iterations}, ${llr_max}, ${live},
+        ${antennas}, ${iterations}, ${llr_max}, ${live}, fixed_point=${fixed_point},
         detector='${detector}', threads=${threads}, max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         adaptive=${adaptive})

@@ -26,7 +26,7 @@ def samples():
         tm.wifi_modulate(PAYLOADS[2:], 9),
     ]
     # The silence puts a packet across two chunks, and the file ends with the last packet.
-    parts = [np.zeros((2, 65000)), *(impair(chains, 2, 30, rng, 8e4) for chains in sent)]
+    parts = [np.zeros((2, 130500)), *(impair(chains, 2, 30, rng, 8e4) for chains in sent)]
     return np.hstack(parts)[:, :-200].astype(np.complex64)
 
 
@@ -101,8 +101,8 @@ def test_sigmf_metadata_edited_by_hand(tmp_path, samples, encoding, newline):
 
 @pytest.mark.parametrize("rate", [20.5e6, 25e6, 30.72e6, 40e6, 33.333333e6, 100e6])
 def test_any_rate_from_20_ms_up(tmp_path, samples, rate):
-    padded = np.pad(samples, ((0, 0), (0, 75000 - samples.shape[1])))
-    faster = scipy.signal.resample(padded, round(75000 * rate / 20e6), axis=1)
+    padded = np.pad(samples, ((0, 0), (0, 150000 - samples.shape[1])))
+    faster = scipy.signal.resample(padded, round(150000 * rate / 20e6), axis=1)
     write_sigmf(tmp_path / "r", faster[:, : round(samples.shape[1] * rate / 20e6)], rate)
     lines = json_lines("decode", tmp_path / "r")
     assert [line["psdu"] for line in lines] == EXPECTED
@@ -166,7 +166,7 @@ def test_ragged_files_decode_with_a_note(tmp_path, samples):
 def test_when_nothing_decodes_it_says_what_to_check(tmp_path, samples):
     (tmp_path / "swapped.cf32").write_bytes(raw(1j * samples.T.conj(), "cf32"))
     (tmp_path / "noise.cf32").write_bytes(raw(gaussian(np.random.default_rng(0), 9000), "cf32"))
-    (tmp_path / "one.cf32").write_bytes(raw(samples[0, 66300:], "cf32"))
+    (tmp_path / "one.cf32").write_bytes(raw(samples[0, 131800:], "cf32"))
     message = turbomimo("decode", "swapped.cf32", "--channels", 2, cwd=tmp_path).stderr
     assert all(
         word in message for word in ("began like a packet", "--format", "--rate", "--swap-iq")
@@ -207,7 +207,7 @@ def test_bad_input_is_named(tmp_path, arguments, message):
 
 def test_memory_does_not_grow_with_the_file(tmp_path, samples):
     def peak(copies):
-        (tmp_path / "r.ci8").write_bytes(raw(samples[:, 65000:].T, "ci8") * copies)
+        (tmp_path / "r.ci8").write_bytes(raw(samples[:, 130500:].T, "ci8") * copies)
         command = [*COMMAND, "decode", tmp_path / "r.ci8", "--channels", "2", "--json"]
         # A child's peak starts from its parent's, so GNU time stands in between.
         timed = subprocess.run(

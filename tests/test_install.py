@@ -135,7 +135,7 @@ def test_doctor_explains_the_wrong_python(tmp_path):
         ("pmt.py", "", "PyPI's package of that name"),
         (
             "gnuradio/turbomimo.py",
-            'raise ImportError(\'generic_type: type "x" referenced unknown base type "gr::block"\')',
+            "raise ImportError('referenced unknown base type \"gr::block\"')",
             "pybind11 mismatch",
         ),
     ],

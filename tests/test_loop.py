@@ -5,10 +5,23 @@ import gc
 import time
 
 import numpy as np
+import pmt
 import pytest
 from gnuradio import blocks, gr, pdu
 from gnuradio import turbomimo as tm
-from support import Loop, finish, frames, gaussian, iterate, run, source, stored_pdus, until
+from support import (
+    Loop,
+    dictionary,
+    finish,
+    frames,
+    gaussian,
+    iterate,
+    run,
+    source,
+    stored_pdus,
+    tag,
+    until,
+)
 
 PAPER = tm.frame_format()
 CHECKED = tm.frame_format(crc=True)
@@ -78,6 +91,31 @@ def test_decoder_alone_on_an_untagged_stream(log_map):
     )
     np.testing.assert_array_equal(sink.data(), expected.ravel())
     assert decoder.stats()["cut_off_frames"] == 1
+
+
+@pytest.mark.parametrize("terminated", [False, True])
+@pytest.mark.parametrize("fixed_point", [False, True])
+def test_the_quick_check_decides_as_bcjr_does(isa, terminated, fixed_point):
+    fmt = tm.frame_format(1, tm.qam(2), vectors=5000, crc=True, terminated=terminated)
+    rng = np.random.default_rng(0)
+    sent = fmt.encode(rng.integers(2, size=(40, fmt.info_bits)))[..., 0].real
+    llrs = np.round(64 * (sent + 0.68 * rng.standard_normal(sent.shape))) / 16
+    early = [
+        tag(5000 * n, "pass", dictionary(frame=n, last=False, **{"pass": 1})) for n in range(40)
+    ]
+    top, store, decoder = (
+        gr.top_block(),
+        blocks.message_debug(),
+        tm.bcjr_decoder(fmt, fixed_point=fixed_point),
+    )
+    top.connect(blocks.vector_source_f(llrs.ravel().tolist(), False, 1, early), decoder)
+    top.msg_connect(decoder, "feedback", store, "store")
+    run(top)
+    done = [pmt.dict_has_key(store.get_message(n), pmt.intern("done")) for n in range(40)]
+    info = tm.bcjr(fmt.deinterleave(llrs), fmt.code, terminated).info
+    right = (fmt.encode(info[:, : fmt.info_bits] > 0)[..., 0].real == sent).all(axis=1)
+    assert 5 < right.sum() < 38
+    assert np.sum(done != right) <= 3  # ties, and errors in the CRC's own bits
 
 
 def test_decoder_with_only_pdus_connected():

@@ -129,7 +129,7 @@ def test_a_decoder_that_never_answers_does_not_hang_the_flowgraph():
     loop = tagged(sent, feedback=False)
     loop.top.msg_connect(loop.decoder, "pdus", loop.detector, "feedback")
     np.testing.assert_array_equal(loop.run().bits, sent.bits)
-    assert loop.detector.stats()["feedback_timeouts"] == 64
+    assert loop.detector.stats()["feedback_timeouts"] == 48
 
 
 class OwnDecoder(gr.sync_block):

@@ -109,7 +109,8 @@ def test_outputs(tmp_path, expected):
 
 
 def test_every_link_flag_reaches_the_link():
-    flags = "--streams 2 --rx-antennas 3 --constellation 64-QAM --code 23 35 --puncture 3/4 --vectors 50"
+    flags = "--streams 2 --rx-antennas 3 --constellation 64-QAM --code 23 35 --puncture 3/4"
+    flags += " --vectors 50"
     flags += (
         " --channel tgn-e --spacing 0.5 --los --detector mmse-pic --llr-max 9 --log-map --seed 5"
     )

@@ -106,7 +106,8 @@ private:
             const auto* h = reinterpret_cast<const cfloat*>(next[1]);
             const auto* noise = reinterpret_cast<const float*>(next[2]);
             d_y.insert(d_y.end(), y, y + taken * d_rx);
-            d_channel.insert(d_channel.end(), h, h + taken * d_matrix);
+            if (taken < d_vectors)
+                d_channel.insert(d_channel.end(), h, h + taken * d_matrix);
             next[0] += taken * d_rx * sizeof(cfloat);
             next[1] += taken * d_matrix * sizeof(cfloat);
             if (noise) {
@@ -115,7 +116,8 @@ private:
             }
             count -= taken;
             if (d_y.size() == d_vectors * d_rx)
-                finish_frame(noise ? d_noise_sum / static_cast<double>(d_vectors)
+                finish_frame(taken < d_vectors ? d_channel.data() : h,
+                             noise ? d_noise_sum / static_cast<double>(d_vectors)
                                    : d_noise_var.load());
         }
     }
@@ -125,13 +127,15 @@ private:
         d_carried[port].insert(d_carried[port].end(), bytes.begin(), bytes.end());
     }
 
-    void finish_frame(double noise_var)
+    void finish_frame(const cfloat* channel, double noise_var)
     {
-        fields tag;
-        tag.set(TURBOMIMO_KEY("channel"), pmt::init_c32vector(d_channel.size(), d_channel))
-            .set(TURBOMIMO_KEY("noise_var"), pmt::from_double(noise_var));
-        d_tags.push_back(make_tag(TURBOMIMO_KEY("frame"), tag.to_pmt()));
-        d_outbox.push(std::exchange(d_y, {}), std::exchange(d_tags, {}));
+        if (!d_noise || pmt::to_double(d_noise) != noise_var)
+            d_noise = pmt::from_double(noise_var);
+        d_frame_tags.add(TURBOMIMO_KEY("noise_var"), d_noise)
+            .add(TURBOMIMO_KEY("channel"), pmt::init_c32vector(d_vectors * d_matrix, channel));
+        d_tags.push_back(make_tag(TURBOMIMO_KEY("frame"), d_frame_tags.finish()));
+        d_outbox.push(std::exchange(d_y, d_outbox.spare()), std::exchange(d_tags, {}));
+        d_y.clear();
         d_channel.clear();
         d_noise_sum = 0;
         ++d_frames;
@@ -164,6 +168,8 @@ private:
     std::vector<cfloat> d_y, d_channel;
     std::vector<tag_t> d_tags;
     double d_noise_sum = 0;
+    pmt::pmt_t d_noise;
+    dictionary_series d_frame_tags;
     std::array<std::vector<char>, 3> d_carried;
     outbox<cfloat> d_outbox;
 

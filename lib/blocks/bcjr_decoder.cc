@@ -13,6 +13,7 @@ namespace
 
 /// Far above the detector's window. It only bounds what another sender of tags can cause.
 constexpr size_t max_held_frames = 1024;
+constexpr size_t burst_llrs = 32768;
 
 class decoder_block : public bcjr_decoder, public counting_block
 {
@@ -22,6 +23,7 @@ public:
                     io_signature::make(0, 1, sizeof(uint8_t))),
           d_formats(format), d_decoder(metric)
     {
+        set_min_output_buffer(0, 1 << 17);
         dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
         message_port_register_out(TURBOMIMO_KEY("feedback"));
         message_port_register_out(TURBOMIMO_KEY("pdus"));
@@ -31,7 +33,7 @@ public:
     {
         if (input_ended()) {
             cut_off();
-            drop_held("the input ended before their last pass");
+            drop_held("the flowgraph ended before their last pass");
         }
         return true;
     }
@@ -43,10 +45,7 @@ public:
     {
         if (d_outbox.items() < static_cast<size_t>(room))
             consume_each(take_input(static_cast<const float*>(in[0]), available[0]));
-        if (!out.empty())
-            return d_outbox.send(*this, 0, out[0], room);
-        d_outbox.clear();
-        return 0;
+        return out.empty() ? 0 : d_outbox.send(*this, 0, out[0], room);
     }
 
 private:
@@ -58,12 +57,14 @@ private:
             report(d_dropped, "the flowgraph was restarted with bits still to send",
                    static_cast<int64_t>(d_outbox.frames()));
         d_outbox.clear();
+        d_answers.clear();
         d_tagged = false;
         d_released = -1;
     }
 
     int take_input(const float* in, int count)
     {
+        d_pdus_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("pdus")));
         const uint64_t first = nitems_read(0);
         int at = 0;
         for (const tag_t& tag : tags_ahead(count)) {
@@ -73,7 +74,8 @@ private:
             take_llrs(in + at, next - at);
             at = next;
             try {
-                pass_tag pass(tag.value, d_formats);
+                d_tag.read(tag.value);
+                pass_tag pass(d_tag, d_formats);
                 cut_off();
                 d_pass = std::move(pass);
                 d_tagged = true;
@@ -82,6 +84,7 @@ private:
             }
         }
         take_llrs(in + at, count - at);
+        publish();
         return count;
     }
 
@@ -103,6 +106,8 @@ private:
                 finish_pass(std::move(*d_pass), taken == whole ? in : d_llrs.data());
                 d_pass.reset();
                 d_llrs.clear();
+                if ((d_unpublished_llrs += whole) >= burst_llrs)
+                    publish();
             }
             in += taken;
             count -= taken;
@@ -128,8 +133,20 @@ private:
 
     void answer(const pass_tag& pass, const pmt::pmt_t& priors)
     {
-        message_port_pub(TURBOMIMO_KEY("feedback"),
-                         feedback_message(pass.frame, pass.pass, priors).to_pmt());
+        d_answers.push_back(feedback_message(pass.frame, pass.pass, priors).to_pmt(d_feedback));
+    }
+
+    /// Messages go out in bursts, since each one that finds its reader asleep costs a system
+    /// call.
+    void publish()
+    {
+        for (const pmt::pmt_t& message : d_answers)
+            message_port_pub(TURBOMIMO_KEY("feedback"), message);
+        for (const pmt::pmt_t& pdu : d_pdus)
+            message_port_pub(TURBOMIMO_KEY("pdus"), pdu);
+        d_answers.clear();
+        d_pdus.clear();
+        d_unpublished_llrs = 0;
     }
 
     void finish_pass(pass_tag pass, const float* llrs)
@@ -172,11 +189,20 @@ private:
         ++d_frames;
         d_failures +=
             frame.tag.format.format.params().check != frame_check::none && !frame.check_passed;
-        if (!pmt::is_null(message_subscribers(TURBOMIMO_KEY("pdus"))))
-            for (const pmt::pmt_t& pdu : frame.pdus())
-                message_port_pub(TURBOMIMO_KEY("pdus"), pdu);
-        const auto length = pmt::from_long(static_cast<long>(frame.bits.size()));
-        d_outbox.push(std::move(frame.bits), {make_tag(TURBOMIMO_KEY("packet_len"), length)});
+        if (d_pdus_wanted) {
+            try {
+                d_meta.read(frame.tag.meta);
+            } catch (const std::invalid_argument& error) {
+                report(d_bad_tags, concat("ignored a malformed 'meta': ", error.what()));
+                d_meta = {};
+            }
+            frame.append_pdus(d_meta, d_pdus);
+        }
+        if (detail()->noutputs() == 0)
+            return;
+        if (!d_length || pmt::to_long(d_length) != static_cast<long>(frame.bits.size()))
+            d_length = pmt::from_long(static_cast<long>(frame.bits.size()));
+        d_outbox.push(std::move(frame.bits), {make_tag(TURBOMIMO_KEY("packet_len"), d_length)});
     }
 
     void drop_held(const char* why)
@@ -193,14 +219,20 @@ private:
     };
 
     format_cache d_formats;
+    fields d_tag, d_meta;
+    dictionary_series d_feedback;
     frame_decoder d_decoder;
     std::optional<pass_tag> d_pass; ///< the one whose LLRs are coming in
     std::vector<float> d_llrs;
+    pmt::pmt_t d_length;
+    bool d_pdus_wanted = false;
     bool d_tagged = false;
     int64_t d_untagged_frames = 0;
     int64_t d_released = -1;
     std::map<int64_t, held_frame> d_held;
     outbox<uint8_t> d_outbox;
+    std::vector<pmt::pmt_t> d_answers, d_pdus;
+    size_t d_unpublished_llrs = 0;
 
     counter& d_frames = add_counter("frames");
     counter& d_passes = add_counter("passes");

@@ -123,9 +123,10 @@ protected:
     /// The tags on the next `count` items of input 0, in stream order.
     const std::vector<tag_t>& tags_ahead(int count)
     {
+        const auto earlier = [](const tag_t& a, const tag_t& b) { return a.offset < b.offset; };
         get_tags_in_window(d_tags, 0, 0, count);
-        std::stable_sort(d_tags.begin(), d_tags.end(),
-                         [](const tag_t& a, const tag_t& b) { return a.offset < b.offset; });
+        if (!std::is_sorted(d_tags.begin(), d_tags.end(), earlier))
+            std::stable_sort(d_tags.begin(), d_tags.end(), earlier);
         return d_tags;
     }
 

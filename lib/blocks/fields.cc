@@ -17,24 +17,41 @@ void expect(bool holds, const pmt::pmt_t& key, const char* what)
 
 } // namespace
 
-fields::fields(const pmt::pmt_t& dictionary)
+void fields::read(const pmt::pmt_t& dictionary)
 {
     require(dictionary != nullptr, "it is not a dictionary");
-    d_entries.reserve(16);
-    for (pmt::pmt_t rest = dictionary; !rest->is_null(); rest = pmt::cdr(rest)) {
+    // Only the newest few are searched, so that a long dictionary does not take quadratic time.
+    const auto known_from = d_tails.end() - std::min<ptrdiff_t>(16, d_tails.size());
+    thread_local std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> fresh; // list and item
+    fresh.clear();
+    size_t shared = 0;
+    for (pmt::pmt_t rest = dictionary; !rest->is_null(); rest = pmt::cdr(fresh.back().first)) {
+        if (const auto known = std::find(known_from, d_tails.end(), rest);
+            known != d_tails.end()) {
+            shared = known - d_tails.begin() + 1;
+            break;
+        }
         require(rest->is_pair(), "it is not a dictionary");
-        const pmt::pmt_t item = pmt::car(rest);
+        pmt::pmt_t item = pmt::car(rest);
         require(item->is_pair(), "it is not a dictionary");
-        require(d_entries.size() < max_entries, "it has more than ", max_entries, " entries");
-        d_entries.emplace_back(pmt::car(item), pmt::cdr(item));
+        require(fresh.size() < max_entries, "it has more than ", max_entries, " entries");
+        fresh.emplace_back(std::move(rest), std::move(item));
+    }
+    d_entries.resize(shared);
+    d_tails.resize(shared);
+    d_entries.reserve(shared + fresh.size() + 8);
+    d_tails.reserve(shared + fresh.size());
+    for (; !fresh.empty(); fresh.pop_back()) {
+        d_entries.emplace_back(pmt::car(fresh.back().second), pmt::cdr(fresh.back().second));
+        d_tails.push_back(std::move(fresh.back().first));
     }
 }
 
 const pmt::pmt_t* fields::find(const pmt::pmt_t& key) const
 {
-    for (const entry& item : d_entries)
-        if (item.first == key)
-            return &item.second;
+    for (auto item = d_entries.rbegin(); item != d_entries.rend(); ++item)
+        if (item->first == key)
+            return &item->second;
     return nullptr;
 }
 
@@ -103,23 +120,32 @@ std::vector<int32_t> fields::integers(const pmt::pmt_t& key) const
 fields& fields::set(const pmt::pmt_t& key, pmt::pmt_t value)
 {
     erase(key);
+    d_entries.reserve(24);
     d_entries.emplace_back(key, std::move(value));
     return *this;
 }
 
 void fields::erase(const pmt::pmt_t& key)
 {
-    d_entries.erase(std::remove_if(d_entries.begin(), d_entries.end(),
-                                   [&](const entry& item) { return item.first == key; }),
-                    d_entries.end());
+    const auto matches = [&](const entry& item) { return item.first == key; };
+    const auto first = std::find_if(d_entries.begin(), d_entries.end(), matches);
+    d_tails.resize(std::min<size_t>(d_tails.size(), first - d_entries.begin()));
+    d_entries.erase(std::remove_if(first, d_entries.end(), matches), d_entries.end());
 }
 
 pmt::pmt_t fields::to_pmt() const
 {
-    pmt::pmt_t dictionary = pmt::make_dict();
-    for (auto item = d_entries.rbegin(); item != d_entries.rend(); ++item)
-        dictionary = pmt::acons(item->first, item->second, dictionary);
+    pmt::pmt_t dictionary = d_tails.empty() ? pmt::make_dict() : d_tails.back();
+    for (size_t i = d_tails.size(); i < d_entries.size(); ++i)
+        dictionary = pmt::acons(d_entries[i].first, d_entries[i].second, dictionary);
     return dictionary;
+}
+
+void dictionary_series::replace(const pmt::pmt_t& key, pmt::pmt_t value, int64_t number)
+{
+    d_entries.resize(d_next);
+    pmt::pmt_t list = pmt::acons(key, value, d_next ? d_entries.back().list : pmt::make_dict());
+    d_entries.push_back({key.get(), std::move(value), number, std::move(list)});
 }
 
 } // namespace gr::turbomimo

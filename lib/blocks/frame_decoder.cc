@@ -34,7 +34,7 @@ decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs)
     const frame_format& format = frame.tag.format.format;
     const size_t steps = format.steps();
     d_coded.resize(format.coded_bits());
-    d_extrinsic.resize(frame.tag.last ? 0 : format.coded_bits());
+    d_extrinsic.resize(format.coded_bits());
     d_info.resize(steps);
     frame.bits.resize(steps);
     format.deinterleave(llrs, d_coded.data());
@@ -48,8 +48,7 @@ decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs)
                    nullptr,
                    never};
     const bool checked = format.params().check != frame_check::none;
-    const bool decided =
-        checked && d_metric != bcjr_metric::log_map && viterbi(task, frame.bits.data());
+    const bool decided = checked && viterbi(task, frame.bits.data(), d_metric);
     frame.check_passed = decided && passes_check(frame);
     if (!frame.check_passed) {
         if (frame.tag.last || (checked && !decided))
@@ -64,17 +63,15 @@ decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs)
     frame.bits.resize(decided || task.info ? format.info_bits() : 0);
 
     if (!frame.tag.last && !frame.check_passed) {
-        size_t size = format.channel_bits();
-        frame.priors = pmt::make_f32vector(size, 0);
-        format.interleave(d_extrinsic.data(),
-                          pmt::f32vector_writable_elements(frame.priors, size));
+        d_priors.resize(format.channel_bits());
+        format.interleave(d_extrinsic.data(), d_priors.data());
+        frame.priors = pmt::init_f32vector(d_priors.size(), d_priors);
     }
     return frame;
 }
 
-std::vector<pmt::pmt_t> decoded_frame::pdus() const
+void decoded_frame::append_pdus(fields& meta, std::vector<pmt::pmt_t>& out) const
 {
-    fields meta(tag.meta);
     meta.set(TURBOMIMO_KEY("frame"), pmt::from_long(tag.frame))
         .set(TURBOMIMO_KEY("iterations"), pmt::from_long(tag.pass))
         .set(TURBOMIMO_KEY("nodes"), pmt::from_long(tag.nodes))
@@ -83,13 +80,12 @@ std::vector<pmt::pmt_t> decoded_frame::pdus() const
     if (check == frame_check::crc32)
         meta.set(TURBOMIMO_KEY("crc_ok"), pmt::from_bool(check_passed));
     if (!is_wifi(check))
-        return {pmt::cons(meta.to_pmt(), pmt::init_u8vector(bits.size(), bits))};
+        return out.push_back(pmt::cons(meta.to_pmt(), pmt::init_u8vector(bits.size(), bits)));
 
-    std::vector<pmt::pmt_t> out;
     for (const wifi::mpdu& mpdu : contents.mpdus) {
         meta.set(TURBOMIMO_KEY("crc_ok"), pmt::from_bool(mpdu.fcs_ok));
         if (check == frame_check::wifi_ampdu)
-            meta.set(TURBOMIMO_KEY("mpdu"), pmt::from_long(static_cast<long>(out.size())))
+            meta.set(TURBOMIMO_KEY("mpdu"), pmt::from_long(&mpdu - contents.mpdus.data()))
                 .set(TURBOMIMO_KEY("mpdus"),
                      pmt::from_long(static_cast<long>(contents.mpdus.size())))
                 .set(TURBOMIMO_KEY("damaged_delimiters"),
@@ -97,7 +93,6 @@ std::vector<pmt::pmt_t> decoded_frame::pdus() const
         out.push_back(pmt::cons(meta.to_pmt(),
                                 pmt::init_u8vector(mpdu.length, psdu.data() + mpdu.offset)));
     }
-    return out;
 }
 
 } // namespace gr::turbomimo

@@ -11,8 +11,8 @@ namespace gr::turbomimo
 struct decoded_frame {
     explicit decoded_frame(pass_tag pass) : tag(std::move(pass)) {}
 
-    /// One PDU, or one per MPDU for an 802.11 frame.
-    std::vector<pmt::pmt_t> pdus() const;
+    /// One PDU, or one per MPDU for an 802.11 frame. The results are added to `meta`.
+    void append_pdus(fields& meta, std::vector<pmt::pmt_t>& out) const;
 
     pass_tag tag;
     std::vector<uint8_t> bits; ///< empty after an early pass that has no check to make
@@ -33,7 +33,7 @@ public:
 
 private:
     bcjr_metric d_metric;
-    std::vector<float> d_coded, d_extrinsic, d_info;
+    std::vector<float> d_coded, d_extrinsic, d_info, d_priors;
 };
 
 } // namespace gr::turbomimo

@@ -6,7 +6,7 @@ namespace gr::turbomimo
 namespace
 {
 
-constexpr size_t max_frames = 64;
+constexpr size_t max_frames = 48;
 constexpr size_t max_window_vectors = 32768; // but two frames of any size
 constexpr size_t max_spare_vectors = 8192;
 constexpr size_t slice_vectors = 8 * max_lanes;
@@ -26,6 +26,14 @@ bool frame_window::has_room() const
            (d_frames.size() < max_frames && d_vectors < max_window_vectors);
 }
 
+size_t frame_window::vectors_wanted()
+{
+    if (!has_room())
+        return arriving() ? d_last_size : 0;
+    return std::max<size_t>(256, (max_frames - d_frames.size()) *
+                                     std::min(d_last_size, max_window_vectors));
+}
+
 frame_in_flight& frame_window::open(frame_tag tag)
 {
     const size_t vectors = tag.format.format.vectors();
@@ -34,7 +42,7 @@ frame_in_flight& frame_window::open(frame_tag tag)
         d_spare.push_back(std::make_unique<frame_in_flight>(d_options));
     d_frames.push_back(std::move(d_spare.back()));
     d_spare.pop_back();
-    d_vectors += vectors;
+    d_vectors += d_last_size = vectors;
 
     frame_in_flight& frame = *d_frames.back();
     frame.tag = std::move(tag);

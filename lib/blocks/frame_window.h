@@ -35,6 +35,8 @@ public:
     frame_window(detector_options options, int rx_antennas, int threads);
 
     bool has_room() const;
+    /// About how many vectors it has room for, if the next frames are like the last.
+    size_t vectors_wanted();
     /// Starts the next frame. Throws if it is too large for the detector.
     frame_in_flight& open(frame_tag tag);
     /// The frame whose vectors are still coming in, if any.
@@ -64,6 +66,7 @@ private:
     std::deque<std::unique_ptr<frame_in_flight>> d_frames;
     std::vector<std::unique_ptr<frame_in_flight>> d_spare; ///< keep their memory
     size_t d_vectors = 0;
+    size_t d_last_size = 1;
     int64_t d_next_number = 0;
     worker_pool d_pool;
 };

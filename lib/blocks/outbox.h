@@ -25,6 +25,17 @@ public:
         d_frames.push_back({std::move(values), std::move(tags)});
     }
 
+    /// A vector with any contents, from an earlier frame if there is one, to save an
+    /// allocation.
+    std::vector<T> spare()
+    {
+        if (d_spare.empty())
+            return {};
+        std::vector<T> values = std::move(d_spare.back());
+        d_spare.pop_back();
+        return values;
+    }
+
     bool empty() const { return d_frames.empty(); }
     size_t items() const { return d_values / d_width; }
     size_t frames() const { return d_frames.size(); }
@@ -44,7 +55,7 @@ public:
             if (d_sent == 0)
                 for (tag_t& tag : next.tags) {
                     tag.offset += owner.nitems_written(port) + used;
-                    owner.detail()->add_item_tag(port, tag);
+                    owner.detail()->output(port)->add_item_tag(tag);
                 }
             const size_t count = std::min(next.values.size() - d_sent, (room - used) * d_width);
             std::copy_n(next.values.data() + d_sent, count,
@@ -52,6 +63,8 @@ public:
             used += static_cast<int>(count / d_width);
             d_values -= count;
             if ((d_sent += count) == next.values.size()) {
+                if (d_spare.size() < 32 && next.values.capacity() * sizeof(T) <= 1 << 17)
+                    d_spare.push_back(std::move(next.values));
                 d_frames.pop_front();
                 d_sent = 0;
             }
@@ -66,6 +79,7 @@ private:
     };
 
     std::deque<frame> d_frames;
+    std::vector<std::vector<T>> d_spare;
     size_t d_width = 1;
     size_t d_values = 0;
     size_t d_sent = 0; ///< of the first frame

@@ -95,60 +95,54 @@ const tagged_format& format_cache::of(const fields& tag)
     return d_recent.front();
 }
 
-frame_tag::frame_tag(const pmt::pmt_t& value, int rx_antennas, format_cache& formats)
-    : meta(value), format(formats.of(meta)), channel(meta.get(TURBOMIMO_KEY("channel"))),
-      noise_var(meta.real(TURBOMIMO_KEY("noise_var"))),
-      backlog(meta.real(TURBOMIMO_KEY("backlog"), 0))
+frame_tag::frame_tag(fields& entries, int rx_antennas, format_cache& formats)
+    : format(formats.of(entries)), channel(entries.get(TURBOMIMO_KEY("channel"))),
+      noise_var(entries.real(TURBOMIMO_KEY("noise_var"))),
+      backlog(entries.real(TURBOMIMO_KEY("backlog"), 0))
 {
     const int streams = format.format.streams();
     validate_antennas(rx_antennas, streams);
     require(pmt::is_c32vector(channel), "'channel' must be a c32vector");
-    const size_t entries = pmt::length(channel);
+    const size_t size = pmt::length(channel);
     const size_t matrix = static_cast<size_t>(rx_antennas) * streams;
-    tones = entries / matrix;
-    require(tones > 0 && entries % matrix == 0, "'channel' must hold tones * ", rx_antennas,
-            " * ", streams, " values, not ", entries);
-    require(entries <= max_channel_entries, "'channel' may hold at most ", max_channel_entries,
-            " values, not ", entries);
+    tones = size / matrix;
+    require(tones > 0 && size % matrix == 0, "'channel' must hold tones * ", rx_antennas, " * ",
+            streams, " values, not ", size);
+    require(size <= max_channel_entries, "'channel' may hold at most ", max_channel_entries,
+            " values, not ", size);
     require(backlog >= 0 && backlog <= 1, "'backlog' must be from 0 to 1");
-    meta.erase(TURBOMIMO_KEY("format"));
-    meta.erase(TURBOMIMO_KEY("channel"));
-    meta.erase(TURBOMIMO_KEY("noise_var"));
+    entries.erase(TURBOMIMO_KEY("format"));
+    entries.erase(TURBOMIMO_KEY("channel"));
+    entries.erase(TURBOMIMO_KEY("noise_var"));
 }
 
-pass_tag::pass_tag(const pmt::pmt_t& value, format_cache& formats) : format(formats.fallback())
+pass_tag::pass_tag(const fields& entries, format_cache& formats) : format(formats.of(entries))
 {
-    const fields entries(value);
-    format = formats.of(entries);
     frame = entries.integer(TURBOMIMO_KEY("frame"), 0, largest);
     pass = entries.integer(TURBOMIMO_KEY("pass"), 1, largest);
     last = entries.flag(TURBOMIMO_KEY("last"));
     oldest = entries.integer(TURBOMIMO_KEY("oldest"), 0, frame, 0);
     nodes = entries.integer(TURBOMIMO_KEY("nodes"), 0, INT64_MAX, 0);
     budget_hits = entries.integer(TURBOMIMO_KEY("budget_hits"), 0, INT64_MAX, 0);
-    if (const pmt::pmt_t* given = entries.find(TURBOMIMO_KEY("meta"))) {
-        fields{*given}; // throws unless it is a dictionary
+    if (const pmt::pmt_t* given = entries.find(TURBOMIMO_KEY("meta")))
         meta = *given;
-    }
 }
 
-pmt::pmt_t pass_tag::to_pmt() const
+pmt::pmt_t pass_tag::to_pmt(dictionary_series& series) const
 {
-    return fields()
-        .set(TURBOMIMO_KEY("frame"), pmt::from_long(frame))
-        .set(TURBOMIMO_KEY("pass"), pmt::from_long(pass))
-        .set(TURBOMIMO_KEY("last"), pmt::from_bool(last))
-        .set(TURBOMIMO_KEY("oldest"), pmt::from_long(oldest))
-        .set(TURBOMIMO_KEY("nodes"), pmt::from_long(nodes))
-        .set(TURBOMIMO_KEY("budget_hits"), pmt::from_long(budget_hits))
-        .set(TURBOMIMO_KEY("format"), format.dictionary)
-        .set(TURBOMIMO_KEY("meta"), meta)
-        .to_pmt();
+    return series.add(TURBOMIMO_KEY("format"), format.dictionary)
+        .add_integer(TURBOMIMO_KEY("budget_hits"), budget_hits)
+        .add_integer(TURBOMIMO_KEY("oldest"), oldest)
+        .add_integer(TURBOMIMO_KEY("pass"), pass)
+        .add_flag(TURBOMIMO_KEY("last"), last)
+        .add(TURBOMIMO_KEY("meta"), meta)
+        .add_integer(TURBOMIMO_KEY("nodes"), nodes)
+        .add_integer(TURBOMIMO_KEY("frame"), frame)
+        .finish();
 }
 
-feedback_message::feedback_message(const pmt::pmt_t& value)
+feedback_message::feedback_message(const fields& entries)
 {
-    const fields entries(value);
     frame = entries.integer(TURBOMIMO_KEY("frame"), 0, largest);
     pass = entries.integer(TURBOMIMO_KEY("pass"), 1, largest);
     if (entries.flag(TURBOMIMO_KEY("done"), false))
@@ -157,14 +151,13 @@ feedback_message::feedback_message(const pmt::pmt_t& value)
     require(pmt::is_f32vector(priors), "'priors' must be an f32vector");
 }
 
-pmt::pmt_t feedback_message::to_pmt() const
+pmt::pmt_t feedback_message::to_pmt(dictionary_series& series) const
 {
-    return fields()
-        .set(TURBOMIMO_KEY("frame"), pmt::from_long(frame))
-        .set(TURBOMIMO_KEY("pass"), pmt::from_long(pass))
-        .set(priors ? TURBOMIMO_KEY("priors") : TURBOMIMO_KEY("done"),
+    return series.add_integer(TURBOMIMO_KEY("pass"), pass)
+        .add(priors ? TURBOMIMO_KEY("priors") : TURBOMIMO_KEY("done"),
              priors ? priors : pmt::PMT_T)
-        .to_pmt();
+        .add_integer(TURBOMIMO_KEY("frame"), frame)
+        .finish();
 }
 
 } // namespace gr::turbomimo

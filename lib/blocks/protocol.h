@@ -40,9 +40,9 @@ private:
 
 /// The tag "frame", on the first vector of a frame.
 struct frame_tag {
-    frame_tag(const pmt::pmt_t& value, int rx_antennas, format_cache& formats);
+    /// Leaves in `entries` those that the detector has no use for.
+    frame_tag(fields& entries, int rx_antennas, format_cache& formats);
 
-    fields meta; ///< the entries that the detector has no use for
     tagged_format format;
     pmt::pmt_t channel;
     size_t tones;
@@ -53,8 +53,8 @@ struct frame_tag {
 /// The tag "pass", on the first LLR of a pass over a frame.
 struct pass_tag {
     explicit pass_tag(tagged_format given) : format(std::move(given)) {}
-    pass_tag(const pmt::pmt_t& value, format_cache& formats);
-    pmt::pmt_t to_pmt() const;
+    pass_tag(const fields& entries, format_cache& formats);
+    pmt::pmt_t to_pmt(dictionary_series& series) const;
 
     tagged_format format;
     int64_t frame = 0;
@@ -72,8 +72,8 @@ struct feedback_message {
         : frame(frame_number), pass(pass_number), priors(std::move(llrs))
     {
     }
-    explicit feedback_message(const pmt::pmt_t& value);
-    pmt::pmt_t to_pmt() const;
+    explicit feedback_message(const fields& entries);
+    pmt::pmt_t to_pmt(dictionary_series& series) const;
 
     int64_t frame;
     int64_t pass;

@@ -18,7 +18,7 @@ using stage = frame_in_flight::stage;
 using clock = std::chrono::steady_clock;
 
 /// Vectors per call to work: enough to make a hop between threads cheap.
-constexpr size_t batch_vectors = 1024;
+constexpr size_t batch_vectors = 2048;
 constexpr auto patience = std::chrono::seconds(10);
 constexpr const char* unconnected =
     "sphere_detector: iterations is above 1, but nothing is connected to its 'feedback' port. "
@@ -36,7 +36,7 @@ public:
           d_iterations(iterations), d_llr_max(options.llr_max), d_formats(format),
           d_window(options, rx_antennas, threads)
     {
-        set_min_output_buffer(0, 1 << 17);
+        set_min_output_buffer(0, 1 << 18);
         message_port_register_in(TURBOMIMO_KEY("feedback"));
         set_msg_handler(TURBOMIMO_KEY("feedback"),
                         [this](const pmt::pmt_t& m) { on_feedback(m); });
@@ -132,10 +132,8 @@ private:
     int take_input(const cfloat* in, int count)
     {
         const uint64_t first = nitems_read(0);
-        // Bounds the tags that are fetched again and again while the window is full.
-        count = d_window.has_room() || d_window.arriving()
-                    ? std::min<int>(count, 4 * batch_vectors)
-                    : 0;
+        // Copying tags is slow, so look no further than the window can take.
+        count = static_cast<int>(std::min<size_t>(count, d_window.vectors_wanted()));
         const auto& tags = tags_ahead(count);
         int at = 0;
         for (auto tag = tags.begin(); at < count;) {
@@ -162,7 +160,8 @@ private:
     void open_frame(const pmt::pmt_t& tag)
     {
         try {
-            d_backlog = d_window.open(frame_tag(tag, d_rx, d_formats)).tag->backlog;
+            d_riding.read(tag);
+            d_backlog = d_window.open(frame_tag(d_riding, d_rx, d_formats)).tag->backlog;
         } catch (const std::invalid_argument& error) {
             report(d_bad_tags,
                    concat("dropped a frame whose tag is malformed: ", error.what()));
@@ -175,8 +174,8 @@ private:
         frame_in_flight* frame = d_window.arriving();
         if (tag.key == TURBOMIMO_KEY("frame"))
             report(d_bad_tags, "ignored a second 'frame' tag on one item");
-        else if (frame && frame->tag->meta.entries().size() < fields::max_entries / 2)
-            frame->tag->meta.set(tag.key, tag.value);
+        else if (frame && d_riding.entries().size() < fields::max_entries / 2)
+            d_riding.set(tag.key, tag.value);
     }
 
     void take_vectors(const cfloat* in, size_t count)
@@ -184,10 +183,11 @@ private:
         if (frame_in_flight* frame = d_window.arriving()) {
             const size_t missing = frame->format().vectors() - frame->y.size() / d_rx;
             const size_t taken = std::min(count, missing);
+            frame->y.reserve(static_cast<size_t>(frame->format().vectors()) * d_rx);
             frame->y.insert(frame->y.end(), in, in + taken * d_rx);
             count -= taken;
             if (taken == missing) {
-                frame->meta = frame->tag->meta.to_pmt();
+                frame->meta = d_riding.to_pmt();
                 frame->state = stage::ready;
                 ++d_frames;
             }
@@ -215,7 +215,8 @@ private:
         const int iterations = d_unanswered || !d_feedback_connected ? 1 : d_iterations.load();
         std::vector<effort> efforts;
         std::vector<bool> last;
-        for (const frame_in_flight* frame : frames) {
+        for (frame_in_flight* frame : frames) {
+            frame->llrs = d_outbox.spare();
             const frame_effort allowed =
                 effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes}, iterations,
                            frame->format().streams());
@@ -241,7 +242,7 @@ private:
             tag.budget_hits = frame.tally.budget_hits;
             tag.meta = frame.meta;
             d_outbox.push(std::move(frame.llrs),
-                          {make_tag(TURBOMIMO_KEY("pass"), tag.to_pmt())});
+                          {make_tag(TURBOMIMO_KEY("pass"), tag.to_pmt(d_pass_tags))});
             frame.priors = nullptr;
             frame.state = tag.last ? stage::finished : stage::waiting;
         }
@@ -251,7 +252,8 @@ private:
     void on_feedback(const pmt::pmt_t& value)
     {
         try {
-            const feedback_message message(value);
+            d_message.read(value);
+            const feedback_message message(d_message);
             d_unanswered = false;
             frame_in_flight* frame = d_window.find(message.frame);
             if (!frame || frame->state != stage::waiting || frame->passes != message.pass)
@@ -306,6 +308,9 @@ private:
     double d_backlog = 0;
     clock::time_point d_last_news;
     format_cache d_formats;
+    dictionary_series d_pass_tags;
+    fields d_message;
+    fields d_riding; ///< the arriving frame's metadata
     frame_window d_window;
     outbox<float> d_outbox;
 

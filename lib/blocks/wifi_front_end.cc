@@ -33,7 +33,7 @@ public:
         for (const char* name : wifi::skip_names)
             d_skipped.push_back(&add_counter(name));
         make_finder();
-        set_min_output_buffer(0, 16384);
+        set_min_output_buffer(0, live ? 16384 : 65536);
         message_port_register_out(TURBOMIMO_KEY("stats"));
     }
 
@@ -141,24 +141,27 @@ private:
         const wifi::packet_mode& mode = packet.mode;
         d_queued -= packet.y.size() / d_antennas;
         const pmt::pmt_t channel = pmt::init_c32vector(packet.channel.size(), packet.channel);
-        fields tag;
-        tag.set(TURBOMIMO_KEY("channel"), channel)
-            .set(TURBOMIMO_KEY("noise_var"), pmt::from_double(1))
-            .set(TURBOMIMO_KEY("format"), format_of(mode))
-            .set(TURBOMIMO_KEY("start"), pmt::from_long(std::max<int64_t>(packet.start, 0)))
-            .set(TURBOMIMO_KEY("samples"), pmt::from_long(mode.samples()))
-            .set(TURBOMIMO_KEY("streams"), pmt::from_long(mode.streams()))
-            .set(TURBOMIMO_KEY("rate_mbps"), pmt::from_double(mode.rate_mbps()))
-            .set(TURBOMIMO_KEY("snr_db"), pmt::from_double(packet.snr_db))
-            .set(TURBOMIMO_KEY("cfo_hz"), pmt::from_double(packet.carrier_offset_hz))
-            .set(TURBOMIMO_KEY("clock_ppm"), pmt::from_double(packet.clock_offset_ppm))
-            .set(TURBOMIMO_KEY("channel_estimate"), channel);
+        dictionary_series& tag = d_frame_tags; // what changes least goes first
+        if (!d_rate || pmt::to_double(d_rate) != mode.rate_mbps())
+            d_rate = pmt::from_double(mode.rate_mbps());
+        tag.add_integer(TURBOMIMO_KEY("streams"), mode.streams())
+            .add(TURBOMIMO_KEY("rate_mbps"), d_rate);
         if (mode.ht)
-            tag.set(TURBOMIMO_KEY("mcs"), pmt::from_long(mode.mcs))
-                .set(TURBOMIMO_KEY("short_gi"), pmt::from_bool(mode.short_gi));
+            tag.add_integer(TURBOMIMO_KEY("mcs"), mode.mcs)
+                .add_flag(TURBOMIMO_KEY("short_gi"), mode.short_gi);
+        tag.add_integer(TURBOMIMO_KEY("samples"), mode.samples())
+            .add_integer(TURBOMIMO_KEY("start"), std::max<int64_t>(packet.start, 0))
+            .add(TURBOMIMO_KEY("snr_db"), pmt::from_double(packet.snr_db))
+            .add(TURBOMIMO_KEY("cfo_hz"), pmt::from_double(packet.carrier_offset_hz))
+            .add(TURBOMIMO_KEY("clock_ppm"), pmt::from_double(packet.clock_offset_ppm))
+            .add(TURBOMIMO_KEY("channel_estimate"), channel);
         if (d_live)
-            tag.set(TURBOMIMO_KEY("backlog"), pmt::from_double(backlog()));
-        d_outbox.push(std::move(packet.y), {make_tag(TURBOMIMO_KEY("frame"), tag.to_pmt())});
+            tag.add(TURBOMIMO_KEY("backlog"), pmt::from_double(backlog()));
+        // The detector takes these off again, which costs least if they come last.
+        tag.add(TURBOMIMO_KEY("channel"), channel)
+            .add(TURBOMIMO_KEY("noise_var"), d_unit_noise)
+            .add(TURBOMIMO_KEY("format"), format_of(mode));
+        d_outbox.push(std::move(packet.y), {make_tag(TURBOMIMO_KEY("frame"), tag.finish())});
         d_queue.pop_front();
     }
 
@@ -179,6 +182,9 @@ private:
     size_t d_queued = 0; ///< vectors
     bool d_flushed = false;
     std::map<std::tuple<bool, int, int, bool>, pmt::pmt_t> d_formats;
+    dictionary_series d_frame_tags;
+    pmt::pmt_t d_rate;
+    const pmt::pmt_t d_unit_noise = pmt::from_double(1);
     outbox<cfloat> d_outbox;
     clock::time_point d_last_stats;
 

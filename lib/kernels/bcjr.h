@@ -41,8 +41,9 @@ bool fixed_bcjr(const bcjr_task& task);
 void generic_bcjr(const bcjr_task& task, bool log_map);
 
 /// The most likely input bits, which are the signs of max-log BCJR's `info`, at a fraction of
-/// the cost. Ignores the task's outputs. Returns false if there is no kernel for this code.
-bool viterbi(const bcjr_task& task, uint8_t* bits);
+/// the cost. Ignores the task's outputs. Returns false if there is no kernel for this case.
+bool viterbi(const bcjr_task& task, uint8_t* bits, bcjr_metric metric);
+bool fixed_viterbi(const bcjr_task& task, uint8_t* bits);
 
 /// Runs a forward-backward recursion in memory that does not grow with steps * states. The
 /// forward metrics are kept at the start of each window, and worked out again on the way back.

@@ -102,6 +102,28 @@ HWY_INLINE auto fold(Tag tag, hn::Vec<Tag> value)
     }
 }
 
+/// A step's survivors are 64 bits: for each input bit and butterfly, the oldest bit of the
+/// better branch. Returns room for them that lasts until the thread's next call.
+inline uint8_t* survivor_memory(size_t steps)
+{
+    thread_local std::vector<uint8_t> memory;
+    memory.resize(std::max(memory.size(), 8 * steps));
+    return memory.data();
+}
+
+inline void trace_back(const uint8_t* survivors, size_t steps, unsigned last_state,
+                       uint8_t* bits)
+{
+    // The state is kept rotated right by one, which is its place among the survivors.
+    uint64_t place = (last_state & 1) << 5 | last_state >> 1;
+    for (size_t step = steps; step-- > 0;) {
+        uint64_t word = 0;
+        hwy::CopyBytes<8>(survivors + 8 * step, &word);
+        bits[step] = place >> 5;
+        place = ((place & 1) << 5 | (place & 30) >> 1) + 16 * ((word >> place) & 1);
+    }
+}
+
 } // namespace gr::turbomimo::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 #endif

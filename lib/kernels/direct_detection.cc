@@ -122,6 +122,8 @@ void detect_lanes(search_task& task, lane_io& io)
             const vfloat total = lower.offer(centre, along_re[a] + along_im[b]);
             upper.re.best[a] = hn::Min(upper.re.best[a], total);
             upper.im.best[b] = hn::Min(upper.im.best[b], total);
+            if (!task.wants_labels)
+                continue;
             const vmask better = total < map_metric;
             map_metric = hn::Min(map_metric, total);
             map_label = hn::IfThenElse(better, splat(static_cast<float>(label)), map_label);
@@ -132,7 +134,8 @@ void detect_lanes(search_task& task, lane_io& io)
         io.set_label(1, map_label);
     }
     lower.write_llrs(io);
-    io.set_label(0, lower.nearest_label(map_centre));
+    if (task.wants_labels)
+        io.set_label(0, lower.nearest_label(map_centre));
     io.write(task.block.levels == 1 ? 1 : 1 + symbols.size);
 }
 

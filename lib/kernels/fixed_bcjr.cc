@@ -18,7 +18,7 @@ namespace gr::turbomimo::HWY_NAMESPACE
 
 #if HWY_TARGET == HWY_SCALAR
 
-bool fixed_bcjr_64(const bcjr_task&) { return false; }
+bool fixed_bcjr_64(const bcjr_task&, uint8_t*) { return false; }
 
 #else
 namespace
@@ -31,7 +31,7 @@ constexpr int half = 32 / width;
 constexpr size_t window = 2048;
 constexpr float steps_per_unit = 16;
 
-struct metrics {
+struct alignas(64) metrics {
     vword of[2 * half];
 };
 
@@ -103,8 +103,19 @@ public:
     {
         in_windows(
             d_task, window, d_alpha,
-            [this](size_t first, size_t count) { forward(first, count); },
+            [this](size_t first, size_t count) { forward<false>(first, count, nullptr); },
             [this](size_t first, size_t count) { backward(first, count); });
+    }
+
+    void viterbi(uint8_t* bits)
+    {
+        uint8_t* const survivors = survivor_memory(d_task.steps);
+        for (size_t first = 0; first < d_task.steps; first += window)
+            forward<true>(first, std::min(window, d_task.steps - first), survivors + 8 * first);
+        uint16_t costs[64];
+        hwy::CopyBytes<sizeof costs>(d_alpha.of, costs);
+        const auto best = std::min_element(costs, costs + 64) - costs;
+        trace_back(survivors, d_task.steps, d_task.terminated ? 0 : best, bits);
     }
 
 private:
@@ -141,7 +152,8 @@ private:
         }
     }
 
-    HWY_NOINLINE void forward(size_t first, size_t count)
+    template <bool Viterbi>
+    HWY_NOINLINE void forward(size_t first, size_t count, uint8_t* survivors)
     {
         price_words(first, count);
         const shuffles tables = d_tables;
@@ -153,16 +165,24 @@ private:
             for (int reg = 0; reg < half; ++reg) {
                 const vword straight = hn::TableLookupBytes(table, tables.price[0][reg]);
                 const vword crossed = hn::TableLookupBytes(table, tables.price[1][reg]);
-                const vword low = alpha.of[reg];
-                const vword high = alpha.of[half + reg];
-                interleave(dw, hn::Min(add(low, straight), add(high, crossed)),
-                           hn::Min(add(low, crossed), add(high, straight)), next.of[2 * reg],
-                           next.of[2 * reg + 1]);
+                vword entered[2];
+                for (int bit = 0; bit < 2; ++bit) {
+                    const vword low = add(alpha.of[reg], bit ? crossed : straight);
+                    const vword high = add(alpha.of[half + reg], bit ? straight : crossed);
+                    entered[bit] = hn::Min(low, high);
+                    if constexpr (Viterbi)
+                        hn::StoreMaskBits(dw, entered[bit] == high,
+                                          survivors + 8 * step + 4 * bit + reg * width / 8);
+                }
+                interleave(dw, entered[0], entered[1], next.of[2 * reg], next.of[2 * reg + 1]);
             }
             if (step % 16 == 15)
                 normalise(next);
-            for (int i = 0; i < 2 * half; ++i)
-                work.alpha[step + 1].of[i] = alpha.of[i] = next.of[i];
+            for (int i = 0; i < 2 * half; ++i) {
+                alpha.of[i] = next.of[i];
+                if constexpr (!Viterbi)
+                    work.alpha[step + 1].of[i] = next.of[i];
+            }
         }
         d_alpha = alpha;
     }
@@ -254,12 +274,16 @@ private:
 
 } // namespace
 
-bool fixed_bcjr_64(const bcjr_task& task)
+/// With `bits`, runs Viterbi instead.
+bool fixed_bcjr_64(const bcjr_task& task, uint8_t* bits)
 {
     if (!has_paired_butterflies(task.code))
         return false;
     thread_local const auto work = std::make_unique<workspace>();
-    fixed_recursion(task, *work).run();
+    if (bits)
+        fixed_recursion(task, *work).viterbi(bits);
+    else
+        fixed_recursion(task, *work).run();
     return true;
 }
 
@@ -273,7 +297,15 @@ namespace gr::turbomimo
 
 HWY_EXPORT(fixed_bcjr_64);
 
-bool fixed_bcjr(const bcjr_task& task) { return TURBOMIMO_DISPATCH(fixed_bcjr_64)(task); }
+bool fixed_bcjr(const bcjr_task& task)
+{
+    return TURBOMIMO_DISPATCH(fixed_bcjr_64)(task, nullptr);
+}
+
+bool fixed_viterbi(const bcjr_task& task, uint8_t* bits)
+{
+    return TURBOMIMO_DISPATCH(fixed_bcjr_64)(task, bits);
+}
 
 } // namespace gr::turbomimo
 #endif

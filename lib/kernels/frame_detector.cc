@@ -158,6 +158,7 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
                          budget,
                          priors,
                          arrays.extrinsic + at * bits,
+                         arrays.labels != nullptr,
                          {},
                          {},
                          0};

@@ -94,14 +94,24 @@ public:
     {
         const int bits = d_bits;
         const int streams = d_task.block.levels;
-        for (int lane = 0; lane < d_count; ++lane) {
-            float* out = d_task.extrinsic + (d_first + lane) * bits;
-            for (int k = 0; k < bits; ++k)
-                out[k] = d_llr[k][lane];
+        float* out = d_task.extrinsic + d_first * bits;
+        if (d_count == lanes && bits == 8) { // 2x2 16-QAM, worth a transposition in registers
+            HWY_ALIGN float pairs[4][2 * lanes];
+            for (int k = 0; k < 4; ++k)
+                hn::StoreInterleaved2(load(d_llr[k]), load(d_llr[k + 4]), df, pairs[k]);
+            for (int part = 0; part < 2 * lanes; part += lanes)
+                hn::StoreInterleaved4(load(pairs[0] + part), load(pairs[1] + part),
+                                      load(pairs[2] + part), load(pairs[3] + part), df,
+                                      out + 4 * part);
+        } else {
+            for (int lane = 0; lane < d_count; ++lane)
+                for (int k = 0; k < bits; ++k)
+                    *out++ = d_llr[k][lane];
+        }
+        std::fill_n(d_task.nodes + d_first, d_count, nodes);
+        for (int lane = 0; d_task.wants_labels && lane < d_count; ++lane)
             for (int stream = 0; stream < streams; ++stream)
                 d_task.labels[d_first + lane][stream] = static_cast<int>(d_label[stream][lane]);
-            d_task.nodes[d_first + lane] = nodes;
-        }
     }
 
 private:

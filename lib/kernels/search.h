@@ -24,6 +24,7 @@ struct search_task {
 
     const float* priors; ///< (count, streams * bits), or null
     float* extrinsic;    ///< (count, streams * bits)
+    bool wants_labels;   ///< the searches give them anyway
     uint8_t labels[max_lanes][max_levels];
     int64_t nodes[max_lanes];
     int budget_hits;

@@ -243,8 +243,7 @@ metrics starting_metrics(float others)
     return out;
 }
 
-/// Takes one step forward. `survivors`, if given, gets 64 bits: for each input bit and
-/// butterfly, the oldest bit of the better branch.
+/// Takes one step forward, and records its `survivors` if given.
 template <class Code>
 HWY_INLINE void advance(const Code& code, size_t step, vfloat* alpha, uint8_t* survivors)
 {
@@ -374,9 +373,7 @@ struct recursion {
 
     void viterbi(uint8_t* bits)
     {
-        thread_local std::vector<uint8_t> kept;
-        kept.resize(8 * task.steps);
-        uint8_t* const survivors = kept.data();
+        uint8_t* const survivors = survivor_memory(task.steps);
         const size_t steps = task.steps;
         for (size_t first = 0; first < steps; first += window) {
             const size_t count = std::min(window, steps - first);
@@ -387,16 +384,8 @@ struct recursion {
                 advance(code, step, metric, survivors + 8 * (first + step));
             write(metric, alpha);
         }
-        // The state is kept rotated right by one, which is its place among the survivors.
-        const auto last =
-            task.terminated ? 0 : std::min_element(alpha.of, alpha.of + states) - alpha.of;
-        unsigned place = (last & 1) << 5 | last >> 1;
-        for (size_t step = steps; step-- > 0;) {
-            uint64_t word = 0;
-            hwy::CopyBytes<8>(survivors + 8 * step, &word);
-            bits[step] = place >> 5;
-            place = (place & 1) << 5 | (place & 30) >> 1 | ((word >> place) & 1) << 4;
-        }
+        const auto best = std::min_element(alpha.of, alpha.of + states) - alpha.of;
+        trace_back(survivors, steps, task.terminated ? 0 : best, bits);
     }
 
     const bcjr_task& task;
@@ -445,9 +434,12 @@ void bcjr(const bcjr_task& task, bcjr_metric metric)
         generic_bcjr(task, log_map);
 }
 
-bool viterbi(const bcjr_task& task, uint8_t* bits)
+bool viterbi(const bcjr_task& task, uint8_t* bits, bcjr_metric metric)
 {
-    return task.code.states() == 64 && TURBOMIMO_DISPATCH(viterbi_64)(task, bits);
+    if (metric == bcjr_metric::fixed_point && fixed_viterbi(task, bits))
+        return true;
+    return metric != bcjr_metric::log_map && task.code.states() == 64 &&
+           TURBOMIMO_DISPATCH(viterbi_64)(task, bits);
 }
 
 } // namespace gr::turbomimo

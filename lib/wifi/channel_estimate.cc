@@ -105,26 +105,35 @@ channel_estimate::channel_estimate(const tuner& radio, const packet_mode& mode,
                                    int window_offset)
     : antennas(radio.antennas()), streams(mode.streams()), ht(mode.ht), window(window_offset)
 {
-    const int symbols = ht ? mode.training_symbols() : 2;
+    average_training(radio, ht ? mode.training_symbols() : 2);
+}
+
+TURBOMIMO_WIDE void channel_estimate::average_training(const tuner& radio, int symbols)
+{
     const int first = ht ? ht_long_training_start + long_guard : long_training_start;
     const int spacing = ht ? symbol_samples : fft_size;
     position = first + (symbols - 1) * spacing / 2;
     error = 1 / static_cast<float>(symbols);
     std::array<float, fft_size> known{};
     for (const int tone : used_tones(ht))
-        known[bin(tone)] = error * static_cast<float>(long_training(tone));
+        known[bin(tone)] = static_cast<float>(long_training(tone));
+    per_antenna<spectrum> received;
     for (int n = 0; n < symbols; ++n) {
-        const auto received = radio.symbol(first + n * spacing + window);
-        for (int a = 0; a < antennas; ++a)
+        radio.symbol(first + n * spacing + window, received);
+        for (int a = 0; a < antennas; ++a) {
+            for (int k = 0; k < fft_size; ++k)
+                received[a][k] *= known[k];
             for (int s = 0; s < streams; ++s) {
-                const auto sign = static_cast<float>(ht ? training_sign(s, n) : 1);
+                const float weight = error * static_cast<float>(ht ? training_sign(s, n) : 1);
                 for (int k = 0; k < fft_size; ++k)
-                    h[a][s][k] += received[a][k] * (sign * known[k]);
+                    h[a][s][k] += received[a][k] * weight;
             }
+        }
     }
 }
 
-int channel_estimate::best_window(int guard, const per_antenna<float>& noise) const
+TURBOMIMO_WIDE int channel_estimate::best_window(int guard,
+                                                 const per_antenna<float>& noise) const
 {
     static const auto taper = [] {
         std::array<float, fft_size> values{};
@@ -150,18 +159,28 @@ int channel_estimate::best_window(int guard, const per_antenna<float>& noise) co
     const float floor = std::max(30 * error * (pairs + 4 * std::sqrt(pairs)), 2e-3F * peak);
 
     constexpr int reach = 10;
+    constexpr int widest = 80; // of any miss
+    static const auto leaks = [] {
+        std::array<float, 2 * widest> values{};
+        for (int miss = -widest; miss < widest; ++miss)
+            values[miss + widest] = leakage(miss);
+        return values;
+    }();
     std::array<float, 2 * reach + 1> cost{};
     for (int delay = -16; delay < 40; ++delay) {
         const float power = profile[bin(delay)] - std::min(floor, peak / 2);
-        for (int move = -reach; power > 0 && move <= reach; ++move)
-            cost[move + reach] +=
-                power * (leakage(move - delay) + leakage(delay - guard - move));
+        if (power > 0)
+            for (int move = -reach; move <= reach; ++move)
+                cost[move + reach] += power * (leaks[widest + move - delay] +
+                                               leaks[widest + delay - guard - move]);
     }
-    return window +
-           static_cast<int>(std::min_element(cost.begin(), cost.end()) - cost.begin()) - reach;
+    // A move means transforming the training again, so it has to be worth something.
+    const auto* best = std::min_element(cost.begin(), cost.end());
+    const bool worth_it = cost[reach] > 1.1F * *best + 1e-4F * peak;
+    return worth_it ? window + static_cast<int>(best - cost.begin()) - reach : window;
 }
 
-void channel_estimate::smooth(const per_antenna<float>& noise)
+TURBOMIMO_WIDE void channel_estimate::smooth(const per_antenna<float>& noise)
 {
     static const polynomial_basis bases[2] = {polynomial_basis(used_tones(false)),
                                               polynomial_basis(used_tones(true))};

@@ -27,6 +27,9 @@ struct channel_estimate {
     int position;
     /// The variance of each coefficient's error, in units of its antenna's noise variance.
     float error;
+
+private:
+    void average_training(const tuner& radio, int symbols);
 };
 
 /// 1 / noise, or 0 for an antenna that gives nothing.

@@ -14,12 +14,13 @@ using pilot_values = per_antenna<std::array<cfloat, 4>>;
 
 channel_estimate estimate_channel(const announced_packet& packet)
 {
-    channel_estimate channel(packet.radio, packet.mode, packet.window);
+    const int early_by = packet.mode.streams() > 1 ? 2 : 0; // the legacy shifts' mean
+    channel_estimate channel(packet.radio, packet.mode, packet.window + early_by);
     if (packet.mode.ht) {
         // The legacy fields show the chains' cyclic shifts as early paths. Here each stream's
         // shift is known, so the true paths show, as a short guard interval needs.
         const int window = channel.best_window(packet.mode.guard(), packet.noise);
-        if (window != packet.window)
+        if (window != channel.window)
             channel = channel_estimate(packet.radio, packet.mode, window);
     }
     if (packet.mode.smoothing)
@@ -40,12 +41,12 @@ pilot_values expected_pilots(const packet_mode& mode, const channel_estimate& ch
     return out;
 }
 
-/// What undoes a phase and a delay, for tones -28 to 28 in order.
+/// What undoes a phase and a delay, for tones -32 to 31 in order.
 std::array<cfloat, fft_size> corrections(double phase, double delay)
 {
     const auto slope = static_cast<float>(two_pi * delay / fft_size);
     std::array<cfloat, fft_size> out;
-    out[0] = std::polar(1.0F, static_cast<float>(std::remainder(-phase, two_pi)) - 28 * slope);
+    out[0] = unit_phasor(-phase - 32 * slope);
     cfloat step = std::polar(1.0F, slope);
     for (int known = 1; known < fft_size; known *= 2, step *= step)
         for (int k = 0; k < known; ++k)
@@ -69,10 +70,12 @@ public:
     {
         received_packet out{d_mode, d_packet.radio.start, {}, {}, 0, 0, 0};
         out.y.resize(d_symbols * d_tones.size() * d_antennas);
-        transform(out.y.data());
+        thread_local std::vector<cfloat> tones; // by symbol and antenna
+        tones.resize(std::max<size_t>(tones.size(), d_symbols * d_antennas * fft_size));
+        transform(tones.data());
         d_tracker.finish();
         const auto scale = whitening();
-        correct(scale, out.y.data());
+        correct(scale, tones.data(), out.y.data());
 
         out.channel.reserve(d_tones.size() * d_antennas * d_channel.streams);
         double snr = 0;
@@ -94,7 +97,7 @@ public:
 
 private:
     /// Transforms each symbol with a window that follows the sampling offset.
-    void transform(cfloat* y)
+    void transform(cfloat* tones)
     {
         per_antenna<spectrum> received;
         const int first = d_mode.data_start() + d_mode.guard();
@@ -111,11 +114,12 @@ private:
                     sums[i] += d_pilots[n][a][i] * std::conj(d_expected[n][a][i]) *
                                precision(d_packet.noise[a]);
                 }
-                for (size_t k = 0; k < d_tones.size(); ++k)
-                    y[k * d_antennas + a] = received[a][bin(d_tones[k])];
+                // Tones -32 to 31 in order.
+                std::copy_n(&received[a][fft_size / 2], fft_size / 2, tones);
+                std::copy_n(received[a].data(), fft_size / 2, tones + fft_size / 2);
+                tones += fft_size;
             }
             d_tracker.add(sums, time, slip);
-            y += d_tones.size() * d_antennas;
         }
     }
 
@@ -130,7 +134,7 @@ private:
             const auto turn = corrections(d_tracker.phase(n), d_tracker.delay(n));
             for (int a = 0; a < d_antennas; ++a)
                 for (int i = 0; i < 4; ++i)
-                    scatter[a] += std::norm(d_pilots[n][a][i] * turn[pilot_tones[i] + 28] -
+                    scatter[a] += std::norm(d_pilots[n][a][i] * turn[pilot_tones[i] + 32] -
                                             d_expected[n][a][i]);
         }
         constexpr float header_looks = 150;
@@ -145,13 +149,18 @@ private:
         return scale;
     }
 
-    void correct(const per_antenna<float>& scale, cfloat* y) const
+    void correct(const per_antenna<float>& scale, cfloat* __restrict tones,
+                 cfloat* __restrict y) const
     {
-        for (int n = 0; n < d_symbols; ++n) {
+        for (int n = 0; n < d_symbols; ++n, y += d_tones.size() * d_antennas) {
             const auto turn = corrections(d_tracker.phase(n), d_tracker.delay(n));
-            for (const int tone : d_tones)
-                for (int a = 0; a < d_antennas; ++a)
-                    *y++ *= turn[tone + 28] * scale[a];
+            for (int a = 0; a < d_antennas; ++a, tones += fft_size) {
+                for (int k = 0; k < fft_size; ++k)
+                    tones[k] *= turn[k] * scale[a];
+                size_t at = 0;
+                for (const int tone : d_tones)
+                    y[at++ * d_antennas + a] = tones[tone + 32];
+            }
         }
     }
 
@@ -168,7 +177,7 @@ private:
 
 } // namespace
 
-received_packet demodulate(const announced_packet& packet)
+TURBOMIMO_WIDE received_packet demodulate(const announced_packet& packet)
 {
     return data_reader(packet).read();
 }

@@ -3,6 +3,8 @@
 #include "kernels/bcjr.h"
 #include "wifi/channel_estimate.h"
 
+#include <numeric>
+
 namespace gr::turbomimo::wifi
 {
 namespace
@@ -27,13 +29,12 @@ public:
     /// `undo` is what turns each tone of the symbol into the channel alone.
     void add(const per_antenna<spectrum>& received, const spectrum& undo)
     {
-        const auto looks = static_cast<float>(++d_looks);
+        const float share = 1 / static_cast<float>(++d_looks);
         for (int a = 0; a < d_antennas; ++a)
-            for (const int tone : used_tones(false)) {
-                const cfloat change =
-                    received[a][bin(tone)] * undo[bin(tone)] - d_mean[a][bin(tone)];
-                d_mean[a][bin(tone)] += change / looks;
-                d_scatter[a] += std::norm(change) * (looks - 1) / looks;
+            for (int k = 0; k < fft_size; ++k) {
+                const cfloat change = received[a][k] * undo[k] - d_mean[a][k];
+                d_mean[a][k] += change * share;
+                d_scatter[a][k] += std::norm(change) * (1 - share);
             }
     }
 
@@ -41,20 +42,27 @@ public:
     {
         per_antenna<float> out{};
         for (int a = 0; a < d_antennas; ++a) {
-            float power = 0;
-            for (const cfloat value : d_mean[a])
-                power += std::norm(value);
             // The floor, at -50 dB, is for signals with no noise at all.
-            out[a] =
-                std::max(d_scatter[a] / static_cast<float>(d_looks - 1), 1e-5F * power) / 52;
+            const float scatter =
+                std::accumulate(d_scatter[a].begin(), d_scatter[a].end(), 0.0F);
+            out[a] = std::max(scatter / static_cast<float>(d_looks - 1) / 52, 1e-5F * power(a));
             out[a] = out[a] > 1e-20F && out[a] < 1e20F ? out[a] : 0;
         }
         return out;
     }
 
+    /// Of one tone.
+    float power(int antenna) const
+    {
+        float sum = 0;
+        for (const cfloat value : d_mean[antenna])
+            sum += std::norm(value);
+        return sum / 52;
+    }
+
 private:
     per_antenna<spectrum> d_mean{};
-    per_antenna<float> d_scatter{};
+    per_antenna<std::array<float, fft_size>> d_scatter{};
     int d_antennas;
     int d_looks = 0;
 };
@@ -134,7 +142,7 @@ std::array<uint8_t, 48> decode(int symbols, const float* llrs)
 
 } // namespace
 
-std::variant<announced_packet, skip_reason> read_headers(const tuner& radio)
+TURBOMIMO_WIDE std::variant<announced_packet, skip_reason> read_headers(const tuner& radio)
 {
     spectrum training{};
     for (const int tone : used_tones(false))
@@ -145,12 +153,19 @@ std::variant<announced_packet, skip_reason> read_headers(const tuner& radio)
         meter.add(radio.symbol(long_training_start + fft_size + window), training);
         return meter;
     };
-    const int window = channel_estimate(radio, legacy_mode(), early_window)
-                           .best_window(long_guard, training_noise(early_window).variance());
-    noise_meter meter = training_noise(window);
+    noise_meter meter = training_noise(early_window);
+    channel_estimate channel(radio, legacy_mode(), early_window);
+    const int window = channel.best_window(long_guard, meter.variance());
+    if (window != early_window) {
+        meter = training_noise(window);
+        channel = channel_estimate(radio, legacy_mode(), window);
+    }
     const auto noise = meter.variance();
-    channel_estimate channel(radio, legacy_mode(), window);
-    channel.smooth(noise);
+    float snr = 0;
+    for (int a = 0; a < radio.antennas(); ++a)
+        snr += meter.power(a) * precision(noise[a]);
+    if (snr < 30) // above 15 dB, BPSK needs no help
+        channel.smooth(noise);
 
     float llrs[2 * header_tones];
     cfloat sent[2 * header_tones];

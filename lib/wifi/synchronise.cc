@@ -112,26 +112,34 @@ struct repeat {
     float likeness;   ///< the best antenna's correlation coefficient
 };
 
-/// Compares `count` samples with those `lag` later. Antennas count by their signal-to-noise
-/// ratio, and DC offsets not at all.
+/// Compares `count` samples, a multiple of 4, with those `lag` later. Antennas count by their
+/// signal-to-noise ratio, and DC offsets not at all.
 repeat measure_repeat(const tuner& radio, int position, int count, int lag)
 {
     std::complex<double> sum;
     float likeness = 0;
     for (int a = 0; a < radio.antennas(); ++a) {
         const cfloat* x = radio.raw(a, position);
-        cfloat early;
-        cfloat late;
-        cfloat correlation;
-        float energy = 0;
-        for (int n = 0; n < count; ++n) {
-            const cfloat p = (x[n] - radio.dc[a]) * radio.gain[a];
-            const cfloat q = (x[n + lag] - radio.dc[a]) * radio.gain[a];
-            early += p;
-            late += q;
-            correlation += std::conj(p) * q;
-            energy += 0.5F * (std::norm(p) + std::norm(q));
-        }
+        // Partial sums side by side, since the compiler may not reorder a sum of floats.
+        constexpr int ways = 4;
+        std::array<cfloat, ways> sums[3] = {};
+        std::array<float, ways> energies{};
+        for (int n = 0; n < count; n += ways)
+            for (int i = 0; i < ways; ++i) {
+                const cfloat p = (x[n + i] - radio.dc[a]) * radio.gain[a];
+                const cfloat q = (x[n + i + lag] - radio.dc[a]) * radio.gain[a];
+                sums[0][i] += p;
+                sums[1][i] += q;
+                sums[2][i] += std::conj(p) * q;
+                energies[i] += std::norm(p) + std::norm(q);
+            }
+        const auto total = [](const auto& parts) {
+            return parts[0] + parts[1] + parts[2] + parts[3];
+        };
+        const cfloat early = total(sums[0]);
+        const cfloat late = total(sums[1]);
+        cfloat correlation = total(sums[2]);
+        float energy = total(energies) / 2;
         const auto size = static_cast<float>(count);
         correlation -= std::conj(early) * late / size;
         energy -= 0.5F * (std::norm(early) + std::norm(late)) / size;
@@ -204,7 +212,8 @@ cfloat estimate_dc(const sample_history& history, const tuner& radio, int antenn
 
 } // namespace
 
-std::optional<int64_t> preamble_scanner::next(const sample_history& history, int64_t limit)
+TURBOMIMO_WIDE std::optional<int64_t> preamble_scanner::next(const sample_history& history,
+                                                             int64_t limit)
 {
     constexpr float threshold = 14; // about one false hit a second, and sensitive to -3 dB
     while (position() < limit) {
@@ -219,7 +228,8 @@ std::optional<int64_t> preamble_scanner::next(const sample_history& history, int
     return std::nullopt;
 }
 
-std::optional<tuner> synchronise(const sample_history& history, int64_t hit, bool suspect)
+TURBOMIMO_WIDE std::optional<tuner> synchronise(const sample_history& history, int64_t hit,
+                                                bool suspect)
 {
     tuner radio(history, hit);
     per_antenna<float> weight{};

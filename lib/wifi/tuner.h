@@ -3,12 +3,19 @@
 
 #include "wifi/fft.h"
 #include "wifi/sample_history.h"
+#include "wifi/wide.h"
 
 namespace gr::turbomimo::wifi
 {
 
 template <class T>
 using per_antenna = std::array<T, max_chains>;
+
+/// exp(j phase), for a phase of any size.
+inline cfloat unit_phasor(double phase)
+{
+    return std::polar(1.0F, static_cast<float>(phase - two_pi * std::rint(phase / two_pi)));
+}
 
 /// Reads one packet's samples with each antenna's DC offset and gain, and the carrier offset,
 /// taken out. Positions count from the start of the packet.
@@ -41,11 +48,7 @@ public:
     }
 
     /// The correction for the carrier offset at a position.
-    cfloat phasor(int position) const
-    {
-        return std::polar(1.0F,
-                          static_cast<float>(std::remainder(-d_frequency * position, two_pi)));
-    }
+    cfloat phasor(int position) const { return unit_phasor(-d_frequency * position); }
 
     /// Writes fft_size samples. `turn` is phasor(position).
     void read(int antenna, int position, cfloat turn, cfloat* __restrict out) const

@@ -50,7 +50,7 @@ void bind_blocks(py::module_& m)
     py::class_<packet_log, gr::block, gr::basic_block, std::shared_ptr<packet_log>>(
         m, "packet_log")
         .def(py::init([] { return gnuradio::make_block_sptr<packet_log>(); }))
-        .def("drain", &packet_log::drain);
+        .def("drain", &packet_log::drain, "with_arrays"_a = false);
 
     m.def("format_to_pmt", [](const frame_format& format) { return to_pmt(format.params()); });
     // How many owners a block has besides the caller's Python object.

@@ -34,7 +34,7 @@ public:
 
     /// The PDUs since the last call, each a dict of its metadata with the bytes as "data" and
     /// its arrival on time.monotonic's clock as "arrived".
-    py::list drain()
+    py::list drain(bool with_arrays)
     {
         std::vector<std::pair<pmt::pmt_t, double>> pdus;
         {
@@ -42,11 +42,14 @@ public:
             pdus.swap(d_pdus);
         }
         py::list out;
+        fields meta;
+        std::map<pmt::pmt_t, py::str> names;
         for (const auto& [pdu, arrived] : pdus) {
             py::dict record;
-            const fields meta(pmt::car(pdu));
+            meta.read(pmt::car(pdu));
             for (const auto& [key, value] : meta.entries())
-                record[py::str(pmt::symbol_to_string(key))] = to_python(value);
+                if (with_arrays || !value->is_c32vector())
+                    record[name_of(key, names)] = to_python(value);
             size_t size = 0;
             const uint8_t* data = pmt::u8vector_elements(pmt::cdr(pdu), size);
             record["data"] = py::bytes(reinterpret_cast<const char*>(data), size);
@@ -63,6 +66,14 @@ private:
             std::chrono::steady_clock::now().time_since_epoch();
         const std::lock_guard lock(d_mutex);
         d_pdus.emplace_back(pdu, now.count());
+    }
+
+    static const py::str& name_of(const pmt::pmt_t& key, std::map<pmt::pmt_t, py::str>& known)
+    {
+        const auto found = known.find(key);
+        return (found != known.end() ? found
+                                     : known.emplace(key, pmt::symbol_to_string(key)).first)
+            ->second;
     }
 
     static py::object to_python(const pmt::pmt_t& value)

@@ -13,7 +13,7 @@ from ._arguments import Array
 
 Packet = dict[str, Any]
 Chunk = Sequence[Array] | Array
-"""The same number of samples for each antenna."""
+"""The same number of samples for each antenna: complex, or (samples, 2) of any real type."""
 
 
 class ChunkSource(gr.sync_block):
@@ -25,7 +25,7 @@ class ChunkSource(gr.sync_block):
     def __init__(self, antennas: int, chunks: Iterable[Chunk], between: Callable[[], None]) -> None:
         super().__init__("chunk_source", None, [np.complex64] * antennas)
         for port in range(antennas):
-            self.set_min_output_buffer(port, 1 << 17)
+            self.set_min_output_buffer(port, 1 << 18)
         self.error: Exception | None = None
         self._chunks: Iterator[Chunk] = iter(chunks)
         self._between = between
@@ -43,7 +43,8 @@ class ChunkSource(gr.sync_block):
             return -1
         count = min(len(output_items[0]), len(self._left[0]))
         for out, samples in zip(output_items, self._left, strict=True):
-            out[:count] = samples[:count]
+            place = out if samples.ndim == 1 else out.view(np.float32).reshape(-1, 2)
+            place[:count] = samples[:count]
         self._left = [samples[count:] for samples in self._left]
         return count
 
@@ -84,11 +85,12 @@ def decode_chunks(
     receiver: Any,
     deliver: Callable[[list[Packet]], None],
     resampler: Callable[[], Any] | None = None,
+    with_arrays: bool = False,
 ) -> None:
     """Runs the receiver over the chunks, in constant memory."""
     antennas = receiver.input_signature().max_streams()
     log = _native.packet_log()
-    source = ChunkSource(antennas, chunks, lambda: deliver(log.drain()))
+    source = ChunkSource(antennas, chunks, lambda: deliver(log.drain(with_arrays)))
     flowgraph = gr.top_block()
     for port in range(antennas):
         flowgraph.connect((source, port), *([resampler()] if resampler else []), (receiver, port))
@@ -97,6 +99,6 @@ def decode_chunks(
         run_until_done(flowgraph)
     finally:
         if source.error is None:
-            deliver(log.drain())
+            deliver(log.drain(with_arrays))
     if source.error is not None:
         raise source.error

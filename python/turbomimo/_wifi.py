@@ -68,7 +68,7 @@ class wifi_receiver(LoopBlock):
     """A sample stream per antenna in; a PDU per MPDU out on "pdus", and counters on "stats".
 
     PDUs end in their FCS, and those that fail it come too, with "crc_ok" false. `live` is as
-    for `wifi_front_end`, and `options` go to `sphere_detector`.
+    for `wifi_front_end`, `fixed_point` as for `bcjr`, and `options` go to `sphere_detector`.
     """
 
     def __init__(
@@ -77,6 +77,8 @@ class wifi_receiver(LoopBlock):
         iterations: int = DEFAULT_ITERATIONS,
         llr_max: float = WIFI_LLR_MAX,
         live: bool = False,
+        *,
+        fixed_point: bool = True,
         **options: Any,
     ) -> None:
         front = wifi_front_end(antennas, live)
@@ -88,7 +90,7 @@ class wifi_receiver(LoopBlock):
         )
         unused = _native.wifi_format(0, 1)  # every packet's tag brings its own
         detector = sphere_detector(unused, count, iterations, llr_max, **options)
-        self._connect_loop(front, detector, bcjr_decoder(unused))
+        self._connect_loop(front, detector, bcjr_decoder(unused, fixed_point=fixed_point))
         for port in range(count):
             self.connect((self, port), (front, port))
         self.message_port_register_hier_out("stats")
@@ -147,7 +149,7 @@ def wifi_decode(
         raise wrong_shape("samples", "(antennas, samples) with 1 to 4 antennas", array)
     packets: list[Packet] = []
     receiver = wifi_receiver(len(streams), iterations, llr_max, **options)
-    decode_chunks([streams], receiver, packets.extend)
+    decode_chunks([streams], receiver, packets.extend, with_arrays=True)
     for packet in packets:
         del packet["arrived"]
         shape = (-1, len(streams), packet["streams"])

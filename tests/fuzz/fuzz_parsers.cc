@@ -167,7 +167,8 @@ void tags(input& in)
         .set(pmt::intern("noise_var"), pmt::from_double(0.1))
         .set(pmt::intern("backlog"), pmt::from_double(0))
         .set(pmt::intern("format"), formats.fallback().dictionary);
-    const frame_tag tag(damaged(in, valid.to_pmt()), rx, formats);
+    fields entries(damaged(in, valid.to_pmt()));
+    const frame_tag tag(entries, rx, formats);
     const frame_format& format = tag.format.format;
     const size_t vectors = format.vectors();
     if (vectors > 256)
@@ -189,19 +190,26 @@ void tags(input& in)
 
     pass_tag sent(tag.format);
     sent.last = in.ConsumeBool();
-    pass_tag pass(damaged(in, sent.to_pmt()), formats);
+    dictionary_series series;
+    entries.read(damaged(in, sent.to_pmt(series)));
+    const pass_tag pass(entries, formats);
     if (pass.format.format.vectors() > 256)
         return;
     priors.resize(pass.format.format.channel_bits());
     const auto metric = in.PickValueInArray({bcjr_metric::max_log, bcjr_metric::fixed_point});
-    check(!frame_decoder(metric).decode(pass, priors.data()).pdus().empty() || !pass.last);
+    std::vector<pmt::pmt_t> pdus;
+    entries.read(pass.meta);
+    frame_decoder(metric).decode(pass, priors.data()).append_pdus(entries, pdus);
+    check(!pdus.empty());
 }
 
 void messages(input& in)
 {
     if (in.ConsumeBool()) {
         const auto priors = in.ConsumeBool() ? pmt::make_f32vector(4, 1) : nullptr;
-        const feedback_message message(damaged(in, feedback_message(3, 1, priors).to_pmt()));
+        dictionary_series series;
+        const feedback_message message(
+            fields(damaged(in, feedback_message(3, 1, priors).to_pmt(series))));
         check(message.frame >= 0 && (!message.priors || pmt::is_f32vector(message.priors)));
         return;
     }

@@ -3,9 +3,10 @@
 
 import argparse
 import math
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import numpy as np
 from tqdm import tqdm
@@ -58,6 +59,10 @@ def _first(*values: float | None) -> float | None:
     return next((value for value in values if value is not None), None)
 
 
+def _swapped(samples: Array) -> Array:
+    return 1j * samples.conj() if samples.ndim == 1 else samples[:, ::-1]
+
+
 def run(options: argparse.Namespace) -> int:
     """Decodes 802.11a/g/n packets from recordings, one file per antenna or interleaved."""
     pairs = [
@@ -71,6 +76,9 @@ def run(options: argparse.Namespace) -> int:
     antennas = sum(recording.channels for recording in recordings)
     receiver = receiver_from(options, antennas, live=False)
 
+    # No block then preempts the one that feeds it, so each works on larger pieces.
+    with suppress(OSError, AttributeError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     with ExitStack() as stack:
         report = PacketReport(options, stack, resampling, recordings[0].frequency)
         total = max(recording.samples or 0 for recording in recordings) or None
@@ -80,10 +88,10 @@ def run(options: argparse.Namespace) -> int:
 
         def chunks() -> Iterator[list[Array]]:
             for chunk in side_by_side(recordings, note):
-                yield [1j * samples.conj() for samples in chunk] if options.swap_iq else chunk
+                yield [_swapped(samples) for samples in chunk] if options.swap_iq else chunk
                 bar.update(len(chunk[0]))
             if resampling.needed:  # pushes the last packet through the filter
-                yield [np.zeros(math.ceil(4 * resampling.delay) + 65536, np.complex64)] * antennas
+                yield [np.zeros(math.ceil(4 * resampling.delay) + 4096, np.complex64)] * antennas
 
         def deliver(packets: list[Packet]) -> None:
             if packets and not hidden and sys.stdout.isatty():

@@ -2,7 +2,6 @@
 """What `decode` and `rx` share: the receiver's flags, and the report of its packets."""
 
 import argparse
-import json
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -28,6 +27,7 @@ _REASONS = {
     "skipped_no_data": "with no data",
     "dropped_packets": "dropped under overload",
 }
+_JSON = ("false", "true")
 _ROW = "{:>12} {:>10} {:>6} {:>4} {:>7} {:>8} {:>10}  {}\n"
 
 
@@ -86,23 +86,20 @@ class PacketReport:
                 self._file.flush()
 
     def _json(self, packet: Packet) -> str:
-        record = {
-            "start": packet["start"],
-            "fcs_ok": packet["crc_ok"],
-            "iterations": packet["iterations"],
-            "format": "HT" if "mcs" in packet else "legacy",
-            "mcs": packet.get("mcs"),
-            "rate_mbps": round(packet["rate_mbps"], 1),
-            "short_gi": packet.get("short_gi", False),
-            "length": len(packet["data"]),
-            "snr_db": round(packet["snr_db"], 1),
-            "cfo_hz": round(packet["cfo_hz"]),
-            "nodes": packet["nodes"],
-        }
+        # Every value is a number or hex, and json.dumps would take longer than decoding does.
+        mcs, extra = packet.get("mcs"), ""
         if "mpdu" in packet:
-            record |= {key: packet[key] for key in ("mpdu", "mpdus", "damaged_delimiters")}
-        # Hex needs no escaping, and is most of the line.
-        return f'{json.dumps(record)[:-1]}, "psdu": "{packet["data"].hex()}"}}\n'
+            extra = "".join(
+                f'"{k}": {packet[k]}, ' for k in ("mpdu", "mpdus", "damaged_delimiters")
+            )
+        return (
+            f'{{"start": {packet["start"]}, "fcs_ok": {_JSON[packet["crc_ok"]]}, '
+            f'"iterations": {packet["iterations"]}, "format": "{"legacy" if mcs is None else "HT"}", '
+            f'"mcs": {"null" if mcs is None else mcs}, "rate_mbps": {packet["rate_mbps"]:.1f}, '
+            f'"short_gi": {_JSON[packet.get("short_gi", False)]}, "length": {len(packet["data"])}, '
+            f'"snr_db": {packet["snr_db"]:.1f}, "cfo_hz": {round(packet["cfo_hz"])}, '
+            f'"nodes": {packet["nodes"]}, {extra}"psdu": "{packet["data"].hex()}"}}\n'
+        )
 
     def _table_row(self, packet: Packet) -> str:
         names = (

@@ -14,7 +14,7 @@ from .._arguments import Array
 
 RAW_FORMATS = {"cf32": "<f4", "ci16": "<i2", "ci8": "i1", "cu8": "u1"}
 _SUFFIXES = {"cfile": "cf32", "fc32": "cf32", "cs16": "ci16", "sc16": "ci16", "cs8": "ci8"}
-CHUNK_SAMPLES = 1 << 16
+CHUNK_SAMPLES = 1 << 17
 
 Warn = Callable[[str], None]
 
@@ -45,7 +45,7 @@ class Recording:
         return max(0, self.size - sum(self.headers.values())) // self.sample_bytes
 
     def chunks(self, warn: Warn) -> Iterator[Array]:
-        """(channels, samples) arrays, all but the last of CHUNK_SAMPLES."""
+        """Chunks as `ChunkSource` takes them, all but the last of CHUNK_SAMPLES."""
         with self.open() as file:
             done = position = 0
             while True:
@@ -69,12 +69,15 @@ class Recording:
                     return
 
     def _convert(self, data: bytes, count: int) -> Array:
-        raw = np.frombuffer(data, self.component, 2 * count * self.channels)
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = raw.astype(np.float32, copy=False)
+        values: Array = np.frombuffer(data, self.component, 2 * count * self.channels)
         if self.component.kind == "u":
-            values -= np.float32(np.iinfo(self.component).max / 2)
-        return values.view(np.complex64).reshape(count, self.channels).T
+            values = values - np.float32(np.iinfo(self.component).max / 2)
+        if self.channels > 1 or self.component.itemsize == 8:
+            # One antenna's pairs are too short a stride to convert quickly later.
+            with np.errstate(over="ignore", invalid="ignore"):
+                samples = values.astype(np.float32, copy=False).view(np.complex64)
+            return samples.reshape(count, self.channels).T
+        return values.reshape(1, count, 2)
 
 
 def raw_recording(name: str, sample_format: str | None, channels: int) -> Recording:
@@ -94,6 +97,12 @@ def raw_recording(name: str, sample_format: str | None, channels: int) -> Record
     )
 
 
+def _extended(samples: Array, length: int) -> Array:
+    return np.concatenate(
+        [samples, np.zeros((length - len(samples), *samples.shape[1:]), samples.dtype)]
+    )
+
+
 def side_by_side(recordings: Sequence[Recording], warn: Warn) -> Iterator[list[Array]]:
     """A list of every antenna's samples for each chunk. Zeros extend the shorter files."""
     sources = [recording.chunks(warn) for recording in recordings]
@@ -106,7 +115,7 @@ def side_by_side(recordings: Sequence[Recording], warn: Warn) -> Iterator[list[A
         if length == 0:
             return
         yield [
-            antenna if len(antenna) == length else np.pad(antenna, (0, length - len(antenna)))
+            antenna if len(antenna) == length else _extended(antenna, length)
             for part in parts
             for antenna in part
         ]
