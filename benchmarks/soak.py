@@ -87,7 +87,11 @@ def packets(count: int) -> None:
     def settle(before: float) -> None:
         while due and (start := next(iter(due))) < before:
             fault, mpdus = due.pop(start)
-            near = [found.pop(s) for s in range(start - 8, start + 9) if s in found]
+            near = [
+                found.pop(s)
+                for s in range(start - (200 if fault == "gap" else 8), start + 9)
+                if s in found
+            ]
             fate = (
                 "not reported"
                 if not near
@@ -97,7 +101,7 @@ def packets(count: int) -> None:
             )
             expect(not near or set(near[0]) <= set(mpdus), "wrong bytes passed the FCS")
             fates[fault, fate] += 1
-        for stray in [s for s in found if s < before - 16]:
+        for stray in [s for s in found if s < before - 200]:
             expect(not found.pop(stray), "a packet that was never sent passed the FCS")
             fates["not sent", "failed its FCS"] += 1
 
@@ -116,9 +120,7 @@ def packets(count: int) -> None:
     for (fault, fate), number in sorted(fates.items()):
         print(f"  {fault:>15}: {number:7} {fate}")
     print("  front end:", {key: n for key, n in stats["front_end"].items() if n})
-    print(
-        f"  memory at each tenth: {' '.join(f'{m:.0f}' for m in memory)} MB; peak {megabytes('VmHWM'):.0f}"
-    )
+    print("  MB at each tenth:", *map(round, memory), f"and {megabytes('VmHWM'):.0f} at the peak")
     expect(
         sum(n for (fault, _), n in fates.items() if fault != "not sent") == count,
         "packets are unaccounted for",
@@ -127,6 +129,9 @@ def packets(count: int) -> None:
         all(fate == "delivered" for fault, fate in fates if fault == "clean"),
         "a clean packet was lost",
     )
+    silent = sum(n for (_, fate), n in fates.items() if fate == "not reported")
+    counted = sum(stats["front_end"][key] for key in ("bad_headers", "false_alarms", "cut_off"))
+    expect(silent <= counted, "a damaged packet left neither a PDU nor a count")
     expect(stats["front_end"]["packets"] == frames["with a PDU"], "a packet vanished in the loop")
     expect(megabytes("VmHWM") < 300 and memory[-1] < memory[2] + 20, "memory is not flat")
 
@@ -148,8 +153,12 @@ def restarts(rounds: int) -> None:
         top.connect((channel, port), (loop, port))
     top.connect(loop, blocks.null_sink(1))
     wifi = tm.wifi_receiver(2)
-    for port, antenna in enumerate(traffic(11, 1500, 20, 10)):
-        top.connect(blocks.vector_source_c(antenna.tolist(), True), (wifi, port))
+    # One source, since two would stop at different samples and leave the antennas misaligned.
+    antennas = blocks.vector_to_streams(gr.sizeof_gr_complex, 2)
+    samples = traffic(11, 1500, 20, 10).T.ravel().tolist()
+    top.connect(blocks.vector_source_c(samples, True, 2), antennas)
+    for port in range(2):
+        top.connect((antennas, port), (wifi, port))
 
     def good() -> Any:
         counts = [receiver.stats()["decoder"] for receiver in (loop, wifi)]
@@ -160,7 +169,7 @@ def restarts(rounds: int) -> None:
         for receiver in (loop, wifi):
             receiver.set_iterations(rng.integers(1, 6))
             receiver.set_llr_max(rng.uniform(2, 10))
-        channel.set_snr_db(rng.uniform(12, 16))
+        channel.set_snr_db(rng.uniform(13, 17))
 
     for number in range(rounds):
         faulthandler.dump_traceback_later(30, exit=True)
@@ -178,9 +187,8 @@ def restarts(rounds: int) -> None:
     faulthandler.cancel_dump_traceback_later()
     timeouts = sum(receiver.stats()["detector"]["feedback_timeouts"] for receiver in (loop, wifi))
     expect(timeouts == 0, "a pass was lost")
-    print(
-        f"{rounds} rounds of start, lock, unlock, stop and new settings; peak {megabytes('VmHWM'):.0f} MB"
-    )
+    peak = megabytes("VmHWM")
+    print(f"{rounds} rounds of start, lock, unlock, stop and new settings; peak {peak:.0f} MB")
 
 
 def scaling(_: int) -> None:

@@ -261,7 +261,7 @@ def test_the_whole_link_stays_in_step_through_lock_and_unlock(foreign):
     assert foreign or counter.stats()["bit_errors"] == 0
 
 
-def test_stop_and_start_again():
+def test_stop_and_start_again(capfd):
     sent = frames(CHECKED, 2000, 12)
     feeds = source(sent.y, 4), source(sent.H, 16)
     attach = tm.attach_channel(CHECKED, 4, sent.noise_var)
@@ -279,6 +279,7 @@ def test_stop_and_start_again():
         finish(loop.top)
         if not interrupted:
             assert np.mean((loop.bits == sent.bits).all(axis=1)) > 0.995
+    assert "instead of requested" not in capfd.readouterr().out  # the buffers keep their sizes
 
 
 def test_a_blocked_reader_bounds_the_frames_in_flight_and_nothing_spins():

@@ -25,8 +25,13 @@ public:
         const auto own = detail();
         if (!own || !std::exchange(d_has_run, false))
             return true;
-        for (int port = 0; port < own->noutputs(); ++port)
+        for (int port = 0; port < own->noutputs(); ++port) {
             d_unread_outputs.emplace_back(*own->output(port));
+            // GNU Radio records a buffer's size as its maximum, and a maximum makes the next
+            // start() ignore the minimum.
+            if (max_output_buffer(port) >= min_output_buffer(port))
+                set_max_output_buffer(port, -1);
+        }
         for (int port = 0; port < own->ninputs(); ++port) {
             const auto reader = own->input(port);
             d_unread_inputs.push_back(reader ? unread_bytes(*reader) : std::vector<char>());

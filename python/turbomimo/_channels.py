@@ -29,6 +29,14 @@ def noise_variance(snr_db: float, streams: int, points: Array) -> float:
     return streams * float(np.mean(np.abs(points) ** 2)) / float(10 ** (snr_db / 10))
 
 
+def check_frame_size(vectors: int, rx_antennas: int, streams: int) -> int:
+    """The number of channel coefficients in a frame."""
+    size = vectors * whole("rx_antennas", rx_antennas, 1, 64) * streams
+    if size > 2**24:
+        raise ValueError(f"vectors * rx_antennas * streams must not exceed {2**24}, but is {size}")
+    return size
+
+
 def pass_through(H: Array, symbols: Array) -> Array:
     """H s for (frames, tones, rx, tx) and (frames, vectors, tx); vector k is on tone k % tones."""
     if H.shape[1] not in (1, symbols.shape[1]):

@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 
 from ._arguments import Array, whole
-from ._channels import channel_model, complex_normal, noise_variance
+from ._channels import channel_model, check_frame_size, complex_normal, noise_variance
 from ._frames import checked_format, frame_format
 from ._python_block import PythonBlock
 
@@ -30,10 +30,9 @@ class fading_channel(PythonBlock):
         seed: int = 0,
     ) -> None:
         self._fmt = checked_format(fmt)
+        size = check_frame_size(fmt.vectors, rx_antennas, fmt.streams)
         self._model = channel_model(channel, rx_antennas, fmt.streams, spacing, los)
         rx = self._model.rx_antennas
-        if fmt.vectors * rx * fmt.streams > 2**24:
-            raise ValueError(f"vectors * rx_antennas * streams must not exceed {2**24}")
         super().__init__(
             "fading_channel",
             [(np.complex64, (fmt.streams,))],
@@ -46,7 +45,7 @@ class fading_channel(PythonBlock):
             np.random.default_rng([whole("seed", seed, 0, 2**63), use]) for use in range(2)
         )
         # A fixed batch, so that the channels do not depend on how the scheduler cuts the stream.
-        self._batch = max(1, 2**16 // (fmt.vectors * rx * fmt.streams))
+        self._batch = max(1, 2**16 // size)
         self._drawn: Array = np.empty((0, rx, fmt.streams), np.complex64)
 
     def snr_db(self) -> float:
@@ -55,6 +54,12 @@ class fading_channel(PythonBlock):
     def set_snr_db(self, snr_db: float) -> None:
         self._noise_var = noise_variance(snr_db, self._fmt.streams, self._fmt.points)
         self._snr_db = float(snr_db)
+
+    def stop(self) -> bool:
+        for port in range(3):  # the maximum that GNU Radio records would shrink the next buffers
+            if self.max_output_buffer(port) >= self.min_output_buffer(port):
+                self.set_max_output_buffer(port, -1)
+        return True
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         vectors = self._fmt.vectors

@@ -26,7 +26,7 @@ class ChunkSource(gr.sync_block):
         super().__init__("chunk_source", None, [np.complex64] * antennas)
         for port in range(antennas):
             self.set_min_output_buffer(port, 1 << 18)
-        self.error: Exception | None = None
+        self.error: BaseException | None = None
         self._chunks: Iterator[Chunk] = iter(chunks)
         self._between = between
         self._left: Chunk = np.empty((antennas, 0), np.complex64)
@@ -38,7 +38,7 @@ class ChunkSource(gr.sync_block):
                 self._left = next(self._chunks)
         except StopIteration:
             return -1
-        except Exception as error:  # raised again by the thread that runs the flowgraph
+        except BaseException as error:  # raised again by the thread that runs the flowgraph
             self.error = error
             return -1
         count = min(len(output_items[0]), len(self._left[0]))

@@ -88,13 +88,14 @@ class PacketReport:
     def _json(self, packet: Packet) -> str:
         # Every value is a number or hex, and json.dumps would take longer than decoding does.
         mcs, extra = packet.get("mcs"), ""
+        kind = "legacy" if mcs is None else "HT"
         if "mpdu" in packet:
             extra = "".join(
                 f'"{k}": {packet[k]}, ' for k in ("mpdu", "mpdus", "damaged_delimiters")
             )
         return (
             f'{{"start": {packet["start"]}, "fcs_ok": {_JSON[packet["crc_ok"]]}, '
-            f'"iterations": {packet["iterations"]}, "format": "{"legacy" if mcs is None else "HT"}", '
+            f'"iterations": {packet["iterations"]}, "format": "{kind}", '
             f'"mcs": {"null" if mcs is None else mcs}, "rate_mbps": {packet["rate_mbps"]:.1f}, '
             f'"short_gi": {_JSON[packet.get("short_gi", False)]}, "length": {len(packet["data"])}, '
             f'"snr_db": {packet["snr_db"]:.1f}, "cfo_hz": {round(packet["cfo_hz"])}, '

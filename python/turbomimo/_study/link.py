@@ -11,7 +11,13 @@ import numpy as np
 
 from .. import _native
 from .._arguments import Array, instance, real
-from .._channels import channel_model, complex_normal, noise_variance, pass_through
+from .._channels import (
+    channel_model,
+    check_frame_size,
+    complex_normal,
+    noise_variance,
+    pass_through,
+)
 from .._coding import bcjr_metric
 from .._detection import detector_options
 from .._frames import frame_format
@@ -60,14 +66,14 @@ class Link:
         **options: Any,
     ) -> None:
         streams = None if fmt is None else instance("fmt", fmt, frame_format).streams
+        if fmt is not None and rx_antennas is not None:  # a large TGn model takes seconds to make
+            check_frame_size(fmt.vectors, rx_antennas, fmt.streams)
         self._channel = channel_model(channel, rx_antennas, streams, spacing, los)
         self._fmt = fmt or frame_format(self._channel.streams)
         rx, streams = self._channel.rx_antennas, self._channel.streams
         if rx < streams:
             raise ValueError(f"rx_antennas must be at least the {streams} streams, not {rx}")
-        size = self._fmt.vectors * rx * streams
-        if size > 2**24:
-            raise ValueError(f"vectors * rx_antennas * streams must not exceed {2**24}")
+        size = check_frame_size(self._fmt.vectors, rx, streams)
         if clip is not None and llr_max is not None:
             raise ValueError("give clip or llr_max, not both")
         if clip is not None and not real("clip", clip) >= 0:
