@@ -5,6 +5,7 @@ Capacity is the rate at which the receiver gets through the same packets from a 
 """
 
 import argparse
+from functools import partial
 
 import numpy as np
 from common import print_machine, seconds, traffic
@@ -28,9 +29,8 @@ def main() -> None:
     for snr_db, panel in zip(options.snr, axes, strict=True):
         samples = traffic(27, LENGTH, snr_db, PACKETS)
         long = np.tile(samples, 8)
-        capacity = long.shape[1] / np.median(
-            [seconds(lambda x=long: tm.wifi_decode(x)) for _ in range(3)]
-        )  # type: ignore[misc]
+        times = [seconds(partial(tm.wifi_decode, long)) for _ in range(3)]
+        capacity = float(long.shape[1] / np.median(times))
         offered = [
             load * capacity / samples.shape[1] * PACKETS * 8 * LENGTH / 1e6 for load in LOADS
         ]

@@ -49,7 +49,7 @@ def bit_array(name: str, value: ArrayLike) -> Array:
 
 def whole(name: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> int:
     """`value` as an int. Sliders give floats, so 4.0 will do."""
-    if not isinstance(value, numbers.Real) or not abs(value) < 1e30 or value % 1 != 0:
+    if not isinstance(value, numbers.Real) or not abs(value) < 1e30 or value % 1 != 0:  # type: ignore[operator]
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     number = int(value)  # type: ignore[call-overload]
     if not low <= number <= high:

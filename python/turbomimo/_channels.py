@@ -71,7 +71,8 @@ class Rayleigh(Channel):
 
 
 def _steering(antennas: int, spacing: float, radians: Array) -> Array:
-    return np.exp(2j * np.pi * spacing * np.outer(np.arange(antennas), np.sin(radians)))
+    cycles = spacing * np.outer(np.arange(antennas), np.sin(radians))
+    return np.asarray(np.exp(2j * np.pi * cycles))
 
 
 def _correlation(antennas: int, spacing: float, mean_deg: float, spread_deg: float) -> Array:

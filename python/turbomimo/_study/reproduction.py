@@ -66,8 +66,9 @@ def measure(
 
     def paper_nodes(row: Row, tight_priors: bool) -> float:
         # The SIMD search finds the operating point, since it gives the same LLRs far sooner.
-        options = {"detector": "scalar", "qr": "sorted", "tight_priors": tight_priors}
-        link = Link(**channel, **curve.options, **options)
+        link = Link(
+            **channel, **curve.options, detector="scalar", qr="sorted", tight_priors=tight_priors
+        )
         count = row["iterations"]
         file = folder / f"{curve.name}-nodes-{count}{'' if tight_priors else '-loose'}.jsonl"
         counted = simulate(

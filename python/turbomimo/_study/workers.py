@@ -4,6 +4,7 @@
 import os
 import threading
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from .._arguments import whole
@@ -25,7 +26,7 @@ class LocalWorkers:
         return self._count + 1
 
     def submit(self, *batch: Any) -> Any:
-        return self._pool.submit(self._link._run, *batch, check=self._check)
+        return self._pool.submit(partial(self._link._run, check=self._check), *batch)
 
     def _check(self) -> None:
         if self._closing.is_set():
