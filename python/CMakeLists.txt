@@ -23,6 +23,18 @@ pybind11_add_module(_native NO_EXTRAS ${binding_sources})
 target_link_libraries(_native PRIVATE gnuradio-turbomimo)
 target_compile_options(_native PRIVATE -O1) # glue: -O1 halves its build time
 
+# pybind11 keeps the types of different compilers apart, although Clang follows GCC's ABI. So a
+# Clang build takes the names from GNU Radio's own bindings.
+if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
+    execute_process(OUTPUT_VARIABLE gr_bindings OUTPUT_STRIP_TRAILING_WHITESPACE
+        COMMAND ${Python_EXECUTABLE} -c "from gnuradio.gr import gr_python as m; print(m.__file__)")
+    file(STRINGS ${gr_bindings} gr_abi REGEX __pybind11_internals LIMIT_COUNT 1)
+    if(gr_abi MATCHES "_gcc_libstdcpp(_cxxabi[0-9]+)")
+        target_compile_definitions(_native PRIVATE
+            PYBIND11_COMPILER_TYPE="_gcc" PYBIND11_BUILD_ABI="${CMAKE_MATCH_1}")
+    endif()
+endif()
+
 if(SKBUILD)
     set(GR_PYTHON_DIR .)
 elseif(NOT GR_PYTHON_DIR)

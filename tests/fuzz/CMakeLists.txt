@@ -1,6 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-target_compile_options(turbomimo-signal PRIVATE -fsanitize=fuzzer-no-link)
-target_compile_options(gnuradio-turbomimo PRIVATE -fsanitize=fuzzer-no-link)
+# Only the parsers guide the fuzzer. Tracing the kernels too would slow every sanitized test.
+set(parsers blocks/fields.cc blocks/frame_decoder.cc blocks/protocol.cc kernels/constellation.cc
+    kernels/conv_code.cc kernels/frame_detector.cc kernels/frame_format.cc wifi/header_reader.cc
+    wifi/headers.cc wifi/modulator.cc wifi/packet_finder.cc wifi/psdu.cc wifi/standard.cc)
+list(TRANSFORM parsers PREPEND ${PROJECT_SOURCE_DIR}/lib/)
+set_property(SOURCE ${parsers} DIRECTORY ${PROJECT_SOURCE_DIR}/lib
+    APPEND PROPERTY COMPILE_OPTIONS -fsanitize=fuzzer-no-link)
 add_executable(fuzz_parsers fuzz_parsers.cc)
 target_compile_options(fuzz_parsers PRIVATE -fsanitize=fuzzer-no-link)
 target_link_options(fuzz_parsers PRIVATE -fsanitize=fuzzer)
