@@ -18,7 +18,7 @@ LLR_MAX = CLIP * 10 ** (SNR_DB / 10)
 
 def kernels(link: tm.Link, batches: int) -> float:
     tallies = [link._run(SNR_DB, 2, 0, 0, link._batch_frames) for _ in range(batches)]
-    return float(sum(tally.seconds[-1] for tally in tallies)) / (batches * link._batch_frames)
+    return float(sum(tally.seconds[-1] for tally in tallies) / (batches * link._batch_frames))
 
 
 def flowgraph(link: tm.Link, frames: int, threads: int = 1) -> float:

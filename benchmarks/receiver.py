@@ -53,7 +53,7 @@ def measure(name: str, samples: Any, packets: int, million_samples: int, threads
             row.append(f"{speeds[-1] / 1e6:.1f} ({speeds[-1] / 20e6:.2f}x)")
     if not packets:
         return [*row, "-", "-"]
-    rate = 20e6 if speeds[0] > 24e6 else 1e6 * max(1, int(0.6 * speeds[0] / 1e6))
+    rate = 20e6 if speeds[0] > 24e6 else round(0.6 * speeds[0], -5)
     latency = run_paced(samples, rate, 3, threads=threads, adaptive=False).latency_ms
     return [
         *row,

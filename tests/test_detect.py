@@ -51,6 +51,23 @@ def test_equals_exhaustive_search(
         np.testing.assert_array_equal(found.labels, labels)
 
 
+@pytest.mark.parametrize("size", [2, 4, 16, 64])
+def test_two_streams_stay_exact_as_their_llrs_reach_the_clipping_level(isa, size):
+    rng = np.random.default_rng(size)
+    points, H = tm.qam(size), np.tile([[1, 0.7j], [0.2, 1]], (640, 1, 1))
+    sent = np.einsum("nij,nj->ni", H, rng.choice(points, (640, 2)))
+    noise, clipped = gaussian(rng, 640, 2), []
+    for noise_var in np.geomspace(0.4, 0.03, 8) / size:
+        y = sent + math.sqrt(noise_var) * noise
+        priors = np.zeros((640, 2 * (size.bit_length() - 1)))
+        llrs, labels = references.exhaustive(y, H, noise_var, points, priors)
+        found = tm.detect(y, H, noise_var, points, None, 15)
+        assert_llrs(found.extrinsic, np.clip(llrs, -15, 15))
+        np.testing.assert_array_equal(found.labels, labels)
+        clipped.append(np.mean(np.abs(llrs) > 15))
+    assert clipped[0] < 0.97 < 0.999 < clipped[-1]
+
+
 @pytest.mark.parametrize(("size", "tx", "n"), [(16, 4, 24), (4, 8, 8), (64, 3, 4), (256, 2, 8)])
 def test_large_trees_equal_exhaustive_search(isa, size, tx, n):
     rng = np.random.default_rng(size)

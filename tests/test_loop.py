@@ -118,6 +118,26 @@ def test_the_quick_check_decides_as_bcjr_does(isa, terminated, fixed_point):
     assert np.sum(done != right) <= 3  # ties, and errors in the CRC's own bits
 
 
+@pytest.mark.parametrize("terminated", [False, True])
+@pytest.mark.parametrize("generators", [(0o133, 0o171), (0o117, 0o155), (0o132, 0o170)])
+@pytest.mark.parametrize("steps", [800, 807])
+def test_a_few_wrong_signs_are_mended_wherever_they_fall(isa, terminated, generators, steps):
+    code = tm.conv_code(generators)  # the last is catastrophic
+    fmt = tm.frame_format(1, tm.qam(2), code, 2 * steps, None, crc=True, terminated=terminated)
+    rng = np.random.default_rng(0)
+    bits = rng.integers(2, size=(300, fmt.info_bits))
+    llrs = 8 * fmt.encode(bits)[..., 0].real
+    for frame, values in enumerate(llrs[1:]):
+        values[[frame % 40, -5 - frame % 37, *rng.integers(2 * steps - 4, size=frame % 9)]] *= -0.2
+    top, store, decoder = gr.top_block(), blocks.message_debug(), tm.bcjr_decoder(fmt)
+    top.connect(blocks.vector_source_f(llrs.ravel().tolist()), decoder)
+    top.msg_connect(decoder, "pdus", store, "store")
+    run(top)
+    until(lambda: store.num_messages() == len(bits))
+    assert all(p["crc_ok"] for p in stored_pdus(store))
+    np.testing.assert_array_equal([p["data"] for p in stored_pdus(store)], bits)
+
+
 def test_decoder_with_only_pdus_connected():
     sent = frames(CHECKED, 80, 12)
     loop = Loop(sent)

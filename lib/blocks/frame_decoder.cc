@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/frame_decoder.h"
-#include "kernels/bcjr.h"
 #include "kernels/crc.h"
+#include "kernels/sparse_viterbi.h"
 
 namespace gr::turbomimo
 {
@@ -48,8 +48,14 @@ decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs)
                    nullptr,
                    never};
     const bool checked = format.params().check != frame_check::none;
-    const bool decided = checked && viterbi(task, frame.bits.data(), d_metric);
-    frame.check_passed = decided && passes_check(frame);
+    frame.check_passed = checked && format.params().puncture.empty() &&
+                         sparse_viterbi(task, frame.bits.data(), d_metric) &&
+                         passes_check(frame);
+    bool decided = frame.check_passed;
+    if (checked && !decided) {
+        decided = viterbi(task, frame.bits.data(), d_metric);
+        frame.check_passed = decided && passes_check(frame);
+    }
     if (!frame.check_passed) {
         if (frame.tag.last || (checked && !decided))
             task.info = d_info.data();

@@ -16,6 +16,13 @@ namespace gr::turbomimo::HWY_NAMESPACE
 namespace
 {
 
+template <int ReBits, int ImBits>
+HWY_INLINE vfloat best_label(const vfloat* along_re, const vfloat* along_im)
+{
+    return hn::MulAdd(lane_io::arg_min(along_re, 1 << ReBits), splat(1 << ImBits),
+                      lane_io::arg_min(along_im, 1 << ImBits));
+}
+
 /// The real or the imaginary part of one stream.
 template <int Bits>
 struct axis {
@@ -82,8 +89,7 @@ struct stream_axes {
         vfloat along_im[1 << ImBits];
         re.metrics(centre.re, along_re);
         im.metrics(centre.im, along_im);
-        return hn::MulAdd(lane_io::arg_min(along_re, 1 << ReBits), splat(1 << ImBits),
-                          lane_io::arg_min(along_im, 1 << ImBits));
+        return best_label<ReBits, ImBits>(along_re, along_im);
     }
 
     void write_llrs(lane_io& io) const
@@ -96,10 +102,68 @@ struct stream_axes {
     axis<ImBits> im;
 };
 
+/// The level nearest to a centre, and how much further the next is, without priors.
+template <int Bits>
+struct slice {
+    HWY_INLINE slice(vfloat centre, vfloat gain, const std::vector<float>& levels)
+    {
+        vfloat second = splat(infinity);
+        for (int i = 0; i < 1 << Bits; ++i) {
+            const vfloat error = hn::NegMulAdd(gain, splat(levels[i]), centre);
+            metric[i] = error * error;
+            if (i == 0) {
+                least = metric[0];
+                level = splat(levels[0]);
+                continue;
+            }
+            level = hn::IfThenElse(metric[i] < least, splat(levels[i]), level);
+            second = hn::Min(second, hn::Max(least, metric[i]));
+            least = hn::Min(least, metric[i]);
+        }
+        lead = second - least;
+    }
+
+    vfloat metric[1 << Bits];
+    vfloat least, level, lead;
+};
+
+/// In a good channel, slicing one stream after the other leaves every other vector more than
+/// llr_max behind. If that holds in all lanes, this sets the LLRs, which are all clipped.
+template <int ReBits, int ImBits>
+HWY_INLINE bool all_clipped(const search_task& task, lane_io& io)
+{
+    const constellation& symbols = task.symbols;
+    const vfloat llr_max = splat(task.llr_max);
+    const slice<ReBits> upper_re(io.y(1).re, io.r(1, 1).re, symbols.re_levels);
+    const slice<ImBits> upper_im(io.y(1).im, io.r(1, 1).re, symbols.im_levels);
+    const vfloat upper_lead = hn::Min(upper_re.lead, upper_im.lead);
+    if (!hn::AllTrue(df, upper_lead > llr_max))
+        return false;
+    const vcomplex centre = sub_product(io.y(0), io.r(0, 1), {upper_re.level, upper_im.level});
+    const slice<ReBits> lower_re(centre.re, io.r(0, 0).re, symbols.re_levels);
+    const slice<ImBits> lower_im(centre.im, io.r(0, 0).re, symbols.im_levels);
+    // Under another upper symbol, the lower stream could at best cost nothing.
+    const vfloat lead = hn::Min(upper_lead - lower_re.least - lower_im.least,
+                                hn::Min(lower_re.lead, lower_im.lead));
+    if (!hn::AllTrue(df, lead > llr_max))
+        return false;
+    io.set_llrs(0, ReBits, lower_re.metric);
+    io.set_llrs(ReBits, ImBits, lower_im.metric);
+    io.set_llrs(symbols.bits, ReBits, upper_re.metric);
+    io.set_llrs(symbols.bits + ReBits, ImBits, upper_im.metric);
+    if (task.wants_labels) {
+        io.set_label(0, best_label<ReBits, ImBits>(lower_re.metric, lower_im.metric));
+        io.set_label(1, best_label<ReBits, ImBits>(upper_re.metric, upper_im.metric));
+    }
+    return true;
+}
+
 template <int ReBits, int ImBits>
 void detect_lanes(search_task& task, lane_io& io)
 {
     const constellation& symbols = task.symbols;
+    if (task.block.levels == 2 && !task.priors && all_clipped<ReBits, ImBits>(task, io))
+        return io.write(1 + symbols.size); // so that the count does not depend on the lanes
     stream_axes<ReBits, ImBits> lower(io, 0, symbols);
     vcomplex map_centre = io.y(0);
     if (task.block.levels == 1) {

@@ -168,48 +168,65 @@ private:
     int d_rows;
 };
 
+/// Splits `count` vectors into registers. Lanes past the last vector repeat it.
+HWY_INLINE void load_vectors(const cfloat* y, int rx, int count, vcomplex* out)
+{
+    const auto* parts = reinterpret_cast<const float*>(y);
+    if (count >= lanes && rx == 1)
+        return hn::LoadInterleaved2(df, parts, out[0].re, out[0].im);
+    if (count >= lanes && rx == 2)
+        return hn::LoadInterleaved4(df, parts, out[0].re, out[0].im, out[1].re, out[1].im);
+    HWY_ALIGN float raw[2 * max_antennas][lanes];
+    for (int lane = 0; lane < lanes; ++lane)
+        put_lane(y + std::min(lane, count - 1) * rx, rx, lane, raw);
+    for (int i = 0; i < rx; ++i)
+        out[i] = {load(raw[2 * i]), load(raw[2 * i + 1])};
+}
+
+/// A Size above 0 tells the compiler that Q is square and of that size.
+template <int Size>
 void rotate_lanes(const factorisation& qr, const cfloat* y, size_t tone, int first, int count,
                   triangular_block& out)
 {
+    const qr_layout shape = Size ? qr_layout{Size, Size, qr_kind::plain} : qr_layout(qr);
     const float* table = qr.table.data() + tone + first;
-    const auto real = [&](size_t row) { return load(table + row * qr.stride); };
+    const size_t stride = qr.stride;
+    const auto real = [&](size_t row) { return load(table + row * stride); };
     const auto entry = [&](size_t row) { return vcomplex{real(row), real(row + 1)}; };
 
-    HWY_ALIGN float raw[2 * max_antennas][lanes];
-    for (int lane = 0; lane < lanes; ++lane)
-        put_lane(y + std::min(first + lane, count - 1) * qr.rx, qr.rx, lane, raw);
     const vfloat scale = real(factorisation::scale_row);
-    vcomplex rest[max_rows];
+    vcomplex rest[Size ? Size : max_rows];
+    load_vectors(y + first * shape.rx, shape.rx, count - first, rest);
     vfloat energy = hn::Zero(df);
-    for (int i = 0; i < qr.rx; ++i) {
-        rest[i] = scaled({load(raw[2 * i]), load(raw[2 * i + 1])}, scale);
+    for (int i = 0; i < shape.rx; ++i) {
+        rest[i] = scaled(rest[i], scale);
         energy = add_norm(energy, rest[i]);
     }
     const vmask usable = hn::And(energy<splat(1e30F), scale> hn::Zero(df));
-    const int rows = qr.rows();
-    std::fill(rest + qr.rx, rest + rows, czero());
+    const int rows = shape.rows();
+    std::fill(rest + shape.rx, rest + rows, czero());
 
     // y is orthogonalised like one more column. A plain product with Q^H would not do, since
     // Gram-Schmidt's Q is far from unitary when H is nearly singular.
-    for (int j = 0; j < qr.streams; ++j) {
+    for (int j = 0; j < shape.streams; ++j) {
         vcomplex part = czero();
         for (int i = 0; i < rows; ++i)
-            part = add_inner(part, entry(qr.q_row(j, i)), rest[i]);
-        if (j + 1 < qr.streams)
+            part = add_inner(part, entry(shape.q_row(j, i)), rest[i]);
+        if (j + 1 < shape.streams)
             for (int i = 0; i < rows; ++i)
-                rest[i] = sub_product(rest[i], part, entry(qr.q_row(j, i)));
+                rest[i] = sub_product(rest[i], part, entry(shape.q_row(j, i)));
         part = keep_if(usable, part);
         store(part.re, out.y_re[j] + first);
         store(part.im, out.y_im[j] + first);
         store(real(factorisation::stream_row(j)), out.stream[j] + first);
         for (int i = 0; i <= j; ++i) {
-            const vcomplex r = keep_if(usable, entry(qr.r_row(i, j)));
+            const vcomplex r = keep_if(usable, entry(shape.r_row(i, j)));
             store(r.re, out.r_re[i][j] + first);
             store(r.im, out.r_im[i][j] + first);
         }
     }
     // |y - R s|² <= 2 |y|² + 2 |R|² |s|²; the margin keeps a certain prior decisive.
-    const vfloat reach = real(factorisation::energy_row) * splat(qr.streams * qr.peak_energy);
+    const vfloat reach = real(factorisation::energy_row) * splat(shape.streams * qr.peak_energy);
     store(hn::IfThenElseZero(usable, hn::MulAdd(splat(2), energy + reach, splat(100))),
           out.prior_limit + first);
 }
@@ -227,8 +244,9 @@ void factorise_tones(const cfloat* channel, const double* noise_var, size_t nois
 void rotate_block(const factorisation& qr, const cfloat* y, size_t tone, int count,
                   triangular_block& out)
 {
+    const bool two_by_two = qr.streams == 2 && qr.rows() == 2;
     for (int first = 0; first < count; first += lanes)
-        rotate_lanes(qr, y, tone, first, count, out);
+        (two_by_two ? rotate_lanes<2> : rotate_lanes<0>)(qr, y, tone, first, count, out);
 }
 
 } // namespace gr::turbomimo::HWY_NAMESPACE

@@ -32,12 +32,23 @@ struct alignas(64) triangular_block {
     bool regularised; ///< increments need constellation::energy_gap
 };
 
-/// Q and R of H / sqrt(noise variance) for each tone.
-struct factorisation {
+/// The row of each quantity in a factorisation. An imaginary part follows its real part.
+struct qr_layout {
     int rx = 0;
     int streams = 0;
-    size_t tones = 0;
     qr_kind kind = qr_kind::plain;
+
+    int rows() const { return rx + (kind == qr_kind::regularised ? streams : 0); } ///< of Q
+    static constexpr size_t scale_row = 0;  ///< 1 / noise deviation, or 0 for an erased tone
+    static constexpr size_t energy_row = 1; ///< squared Frobenius norm of R
+    static size_t stream_row(int level) { return 2 + level; }
+    size_t r_row(int i, int j) const { return stream_row(streams) + j * (j + 1) + 2 * i; }
+    size_t q_row(int j, int i) const { return r_row(0, streams) + 2 * (j * rows() + i); }
+};
+
+/// Q and R of H / sqrt(noise variance) for each tone.
+struct factorisation : qr_layout {
+    size_t tones = 0;
     float mean_energy = 1;
     float peak_energy = 1;
 
@@ -45,14 +56,6 @@ struct factorisation {
     /// so that consecutive vectors always find their tones side by side.
     std::vector<float> table;
     size_t stride = 0;
-
-    int rows() const { return rx + (kind == qr_kind::regularised ? streams : 0); }
-    // The row of each quantity; an imaginary part follows its real part.
-    static constexpr size_t scale_row = 0;  ///< 1 / noise deviation, or 0 for an erased tone
-    static constexpr size_t energy_row = 1; ///< squared Frobenius norm of R
-    static size_t stream_row(int level) { return 2 + level; }
-    size_t r_row(int i, int j) const { return stream_row(streams) + j * (j + 1) + 2 * i; }
-    size_t q_row(int j, int i) const { return r_row(0, streams) + 2 * (j * rows() + i); }
 };
 
 /// Fills `out`, whose rx, streams, kind and energies are set, from `channel` (tones, rx,

@@ -55,8 +55,8 @@ def reproduce(options: argparse.Namespace) -> int:
 
     summary = {"format": "turbomimo-reproduction", "version": 1, **channel, "points": rows}
     (folder / "results.json").write_text(json.dumps(summary, indent=1) + "\n")
-    plots.node_trade_off(rows, folder / "clipping.png", with_lists=False)
-    plots.node_trade_off(rows, folder / "list-decoder.png", with_lists=True)
+    plots.node_trade_off(rows, folder / "clipping.png", options.channel, with_lists=False)
+    plots.node_trade_off(rows, folder / "list-decoder.png", options.channel, with_lists=True)
     plots.time_trade_off(rows, folder / "cpu-time.png")
     header = ["detector", "setting", "iterations", "SNR dB", "nodes", "untightened", "CPU us/frame"]
     print_table(header, map(_cells, rows))

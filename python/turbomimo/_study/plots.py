@@ -77,7 +77,7 @@ def _labelled_curve(panel: Any, curve: list[Row], cost: str, labels: bool, **sty
         panel.annotate(text, place, color=line.get_color(), fontsize=7, **shift)
 
 
-def node_trade_off(rows: list[Row], file: File, with_lists: bool) -> None:
+def node_trade_off(rows: list[Row], file: File, channel: str, with_lists: bool) -> None:
     """The paper's first figure, or its second."""
     figure, (panel,) = new_figure()
     for colour, (count, group) in enumerate(_by("iterations", rows)):
@@ -92,7 +92,8 @@ def node_trade_off(rows: list[Row], file: File, with_lists: bool) -> None:
             )
     labels = "clipping levels" + (" and list sizes" if with_lists else "")
     panel.set(yscale="log", xlabel=OPERATING_POINT, ylabel="Cumulative nodes per vector")
-    panel.set_title(f"4x4 16-QAM on TGn C, sorted QR; labels are {labels}", fontsize=10)
+    title = f"4x4 16-QAM on {Path(channel).name}, sorted QR; labels are {labels}"
+    panel.set_title(title, fontsize=10, parse_math=False)
     panel.legend(fontsize=8)
     figure.savefig(file)
 
