@@ -226,7 +226,8 @@ void rotate_lanes(const factorisation& qr, const cfloat* y, size_t tone, int fir
         }
     }
     // |y - R s|² <= 2 |y|² + 2 |R|² |s|²; the margin keeps a certain prior decisive.
-    const vfloat reach = real(factorisation::energy_row) * splat(shape.streams * qr.peak_energy);
+    const vfloat reach =
+        real(factorisation::energy_row) * splat(shape.streams * qr.peak_energy);
     store(hn::IfThenElseZero(usable, hn::MulAdd(splat(2), energy + reach, splat(100))),
           out.prior_limit + first);
 }

@@ -214,7 +214,8 @@ bool sparse_viterbi(const bcjr_task& task, uint8_t* bits, bcjr_metric metric)
         flip(&llrs[2 * steps], first.coded[0][word], first.coded[1][word]);
         steps += length(word);
     }
-    const bool ends_at_zero = task.terminated || (doubtful.back() + 1) * word_steps < task.steps;
+    const bool ends_at_zero =
+        task.terminated || (doubtful.back() + 1) * word_steps < task.steps;
     if (!viterbi({task.code, llrs.data(), steps, ends_at_zero, nullptr, nullptr, task.poll},
                  correction.data(), metric))
         return false;
