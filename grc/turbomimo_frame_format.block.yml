@@ -18,6 +18,7 @@ parameters:
   label: Generators
   dtype: raw
   default: (0o133, 0o171)
+  hide: part  # the canvas would show them in decimal
 - id: vectors
   label: Vectors
   dtype: int
