@@ -10,6 +10,7 @@ from ._arguments import real, whole
 from ._coding import bcjr_metric
 from ._detection import detector_options
 from ._frames import checked_format, frame_format
+from ._lifetimes import HierBlock
 
 DEFAULT_ITERATIONS = 4
 DEFAULT_LLR_MAX = 5.0
@@ -98,15 +99,14 @@ class error_rate(_native.error_rate):
         super().__init__(checked_format(fmt), whole("window", window))
 
 
-class LoopBlock(gr.hier_block2):
+class LoopBlock(HierBlock):
     """A hier block around a detector and a decoder."""
 
     def _connect_loop(self, front: Any, detector: sphere_detector, decoder: bcjr_decoder) -> None:
         self._front, self._detector, self._decoder = front, detector, decoder
-        self.message_port_register_hier_out("pdus")
         self.connect(front, detector, decoder)
         self.msg_connect(decoder, "feedback", detector, "feedback")
-        self.msg_connect(decoder, "pdus", self, "pdus")
+        self._export_messages(decoder, "pdus")
 
     def iterations(self) -> int:
         return int(self._detector.iterations())

@@ -9,7 +9,7 @@ import pmt
 from ._arguments import Array, whole
 from ._channels import channel_model, check_frame_size, complex_normal, noise_variance
 from ._frames import checked_format, frame_format
-from ._python_block import PythonBlock
+from ._lifetimes import PythonBlock
 
 
 class fading_channel(PythonBlock):

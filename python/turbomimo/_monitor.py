@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from ._arguments import Array, whole
-from ._python_block import PythonBlock
+from ._lifetimes import PythonBlock
 
 TONES = 52
 

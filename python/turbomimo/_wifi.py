@@ -93,8 +93,7 @@ class wifi_receiver(LoopBlock):
         self._connect_loop(front, detector, bcjr_decoder(unused, fixed_point=fixed_point))
         for port in range(count):
             self.connect((self, port), (front, port))
-        self.message_port_register_hier_out("stats")
-        self.msg_connect(front, "stats", self, "stats")
+        self._export_messages(front, "stats")
 
 
 def wifi_modulate(

@@ -73,13 +73,21 @@ def _labelled_curve(panel: Any, curve: list[Row], cost: str, labels: bool, **sty
     for row in found if labels else []:
         text = "∞" if row["setting"] is None else f"{row['setting']:g}"
         place = (row["snr_db"], row[cost])
+        if any(
+            other.get_text() == text
+            and abs(other.xy[0] - place[0]) < 0.2
+            and 0.9 < other.xy[1] / place[1] < 1.1
+            for other in panel.texts
+        ):
+            continue  # the list decoder's curves nearly coincide
         shift = {"xytext": (4, 3), "textcoords": "offset points"}
         panel.annotate(text, place, color=line.get_color(), fontsize=7, **shift)
 
 
 def node_trade_off(rows: list[Row], file: File, channel: str, with_lists: bool) -> None:
     """The paper's first figure, or its second."""
-    figure, (panel,) = new_figure()
+    figure, (panel,) = new_figure(size=(11, 6.5) if with_lists else (8.5, 5.6))
+    panel.margins(x=0.07)
     for colour, (count, group) in enumerate(_by("iterations", rows)):
         for family, name, style in (
             ("sphere", "Single tree search", {"marker": "o"}),
@@ -94,7 +102,7 @@ def node_trade_off(rows: list[Row], file: File, channel: str, with_lists: bool) 
     panel.set(yscale="log", xlabel=OPERATING_POINT, ylabel="Cumulative nodes per vector")
     title = f"4x4 16-QAM on {Path(channel).name}, sorted QR; labels are {labels}"
     panel.set_title(title, fontsize=10, parse_math=False)
-    panel.legend(fontsize=8)
+    panel.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     figure.savefig(file)
 
 
