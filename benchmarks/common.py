@@ -31,18 +31,21 @@ def seconds(work: Callable[[], object], clock: Callable[[], float] = time.perf_c
     return clock() - started
 
 
-def traffic(mcs: int, length: int, snr_db: float, packets: int, channel: str = "tgn-c") -> Any:
-    """Packets 16 us apart, each through a channel of its own, as (antennas, samples)."""
+def traffic(mcs: int, length: int, snr_db: float, packets: int, spread_db: float = 0) -> Any:
+    """Packets 16 us apart, each through a TGn C channel of its own, as (antennas, samples).
+
+    Their SNRs are scattered evenly over `spread_db` on either side of `snr_db`.
+    """
     rng = np.random.default_rng(1)
-    model = tm.channel_model(channel, mcs // 8 + 1, mcs // 8 + 1)
+    model = tm.channel_model("tgn-c", mcs // 8 + 1, mcs // 8 + 1)
     heard = [
         _air.over_the_air(
             tm.wifi_modulate(rng.bytes(length - 4), mcs),
             _air.draw_paths(model, rng),
-            snr_db,
+            snr_db + spread_db * (2 * (0.618034 * number % 1) - 1),
             rng,
             cfo_hz=rng.uniform(-1e5, 1e5),
         )
-        for _ in range(packets)
+        for number in range(packets)
     ]
     return np.concatenate(heard, axis=1)

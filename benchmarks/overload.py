@@ -16,18 +16,18 @@ from paced import run_paced
 
 PACKETS, LENGTH = 300, 1000
 LOADS = (0.5, 0.8, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
+CASES = {"8 to 30 dB": (19, 11), "28 dB": (28, 0), "15 dB": (15, 0)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--snr", type=float, nargs="+", default=[15, 18])
     parser.add_argument("--seconds", type=float, default=4.5, help="per point")
     parser.add_argument("--plot", default="overload.png")
     options = parser.parse_args()
     print_machine()
-    figure, axes = new_figure(len(options.snr), (5 * len(options.snr), 4.2))
-    for snr_db, panel in zip(options.snr, axes, strict=True):
-        samples = traffic(27, LENGTH, snr_db, PACKETS)
+    figure, axes = new_figure(len(CASES), (4 * len(CASES), 3.8))
+    for (name, (snr_db, spread_db)), panel in zip(CASES.items(), axes, strict=True):
+        samples = traffic(27, LENGTH, snr_db, PACKETS, spread_db)
         long = np.tile(samples, 8)
         times = [seconds(partial(tm.wifi_decode, long)) for _ in range(3)]
         capacity = float(long.shape[1] / np.median(times))
@@ -44,7 +44,7 @@ def main() -> None:
         goodput = np.array(
             [[o.good_per_second * 8 * LENGTH / 1e6 for o in pair] for pair in outcomes]
         )
-        print(f"4x4 MCS 27 at {snr_db:g} dB; capacity {capacity / 1e6:.1f} MS/s")
+        print(f"4x4 MCS 27 at {name}; capacity {capacity / 1e6:.1f} MS/s")
         print_table(
             [
                 "load",
@@ -68,7 +68,7 @@ def main() -> None:
         panel.plot(LOADS, offered, ":", color="grey", label="Offered")
         panel.plot(LOADS, goodput, "o-", label=["With the controller", "Without"])
         panel.set(
-            title=f"4x4 MCS 27 at {snr_db:g} dB",
+            title=f"4x4 MCS 27 at {name}",
             xlabel="Offered load / capacity",
             ylabel="Goodput (Mb/s)",
             ylim=0,

@@ -137,6 +137,16 @@ class Loop:
         return stored_pdus(self.store)
 
 
+def frame_tag(sent, n, **changes):
+    return dictionary(**{"channel": sent.H[n], "noise_var": sent.noise_var} | changes)
+
+
+def tagged(sent, values=None, **options):
+    values = values or [frame_tag(sent, n) for n in range(len(sent.y))]
+    tags = [tag(n * sent.fmt.vectors, "frame", value) for n, value in enumerate(values)]
+    return Loop(source(sent.y, sent.rx, tags=tags), sent.fmt, sent.rx, **options)
+
+
 def turbomimo(*arguments, status=0, **options):
     done = subprocess.run(
         [*COMMAND, *map(str, arguments)],

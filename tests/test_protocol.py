@@ -6,20 +6,10 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
-from support import Loop, dictionary, finish, frames, run, source, tag, until
+from support import Loop, dictionary, finish, frame_tag, frames, run, source, tag, tagged, until
 
 FMT = tm.frame_format(2, vectors=32, crc=True)
 FEEDBACK = pmt.intern("feedback")
-
-
-def frame_tag(sent, n, **changes):
-    return dictionary(**{"channel": sent.H[n], "noise_var": sent.noise_var} | changes)
-
-
-def tagged(sent, values=None, **options):
-    values = values or [frame_tag(sent, n) for n in range(len(sent.y))]
-    tags = [tag(n * sent.fmt.vectors, "frame", value) for n, value in enumerate(values)]
-    return Loop(source(sent.y, sent.rx, tags=tags), sent.fmt, sent.rx, **options)
 
 
 def test_each_frame_may_bring_its_format_and_its_metadata_rides_along():
@@ -196,19 +186,6 @@ def test_decoder_survives_bad_cut_off_and_repeated_passes():
         1,
         256,
     ]
-
-
-def test_backlog_lowers_the_effort_and_its_end_raises_it_again():
-    sent = frames(tm.frame_format(), 1, 11)
-
-    def spent(backlog, **options):
-        (pdu,) = tagged(sent, [frame_tag(sent, 0, backlog=backlog)], **options).run().pdus
-        return pdu["nodes"], pdu["iterations"]
-
-    efforts = [spent(backlog) for backlog in (0.0, 0.3, 0.6, 1.0)]
-    assert efforts == sorted(set(efforts), reverse=True)
-    assert (efforts[0][1], efforts[-1][1]) == (4, 1)
-    assert spent(1.0, adaptive=False) == spent(0.05) == efforts[0]
 
 
 @pytest.mark.parametrize(

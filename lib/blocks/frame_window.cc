@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/frame_window.h"
+#include "blocks/effort_controller.h"
 
 namespace gr::turbomimo
 {
@@ -105,29 +106,34 @@ std::vector<frame_in_flight*> frame_window::ready(size_t vectors)
 }
 
 search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames,
-                                  const std::vector<effort>& efforts)
+                                  effort allowed)
 {
     struct slice {
         size_t frame, first, last;
         bool prepares;
         search_tally tally;
     };
-    const auto prepare = [this](frame_in_flight& frame) {
+    const auto prepare = [this](frame_in_flight& frame, effort& limits) {
         const frame_format& format = frame.format();
         size_t size = 0;
         frame.detector.prepare(format.symbols(), d_rx, format.streams(), format.vectors(),
                                pmt::c32vector_elements(frame.tag->channel, size),
                                frame.tag->tones, &frame.tag->noise_var, 0);
+        limits.linear =
+            limits.linear &&
+            linear_suffices(frame.detector, format, {frame.y.data(), nullptr, frame.llrs.data()});
     };
 
     std::vector<slice> slices;
+    std::vector<effort> efforts(frames.size(), allowed);
     for (size_t i = 0; i < frames.size(); ++i) {
         frame_in_flight& frame = *frames[i];
         const size_t vectors = frame.format().vectors();
         const size_t step = d_pool.threads() > 1 ? slice_vectors : vectors;
         frame.llrs.resize(frame.format().channel_bits());
+        efforts[i].linear = allowed.linear && frame.passes == 0;
         if (frame.passes == 0 && vectors > step)
-            prepare(frame);
+            prepare(frame, efforts[i]);
         for (size_t first = 0; first < vectors; first += step)
             slices.push_back({i,
                               first,
@@ -139,7 +145,7 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames,
         slice& part = slices[index];
         frame_in_flight& frame = *frames[part.frame];
         if (part.prepares)
-            prepare(frame);
+            prepare(frame, efforts[part.frame]);
         size_t size = 0;
         const float* priors =
             frame.priors ? pmt::f32vector_elements(frame.priors, size) : nullptr;

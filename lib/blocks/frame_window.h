@@ -52,10 +52,10 @@ public:
 
     /// The oldest frames that are ready for a pass, about `vectors` in all.
     std::vector<frame_in_flight*> ready(size_t vectors);
-    /// Runs one pass over each frame into its `llrs`, with the effort at the same index. The
-    /// result does not depend on the number of threads.
+    /// Runs one pass over each frame into its `llrs`, with the linear shortcut where it is
+    /// allowed and should do. The result does not depend on the number of threads.
     search_tally detect(const std::vector<frame_in_flight*>& frames,
-                        const std::vector<effort>& efforts);
+                        effort allowed);
 
     auto begin() { return d_frames.begin(); }
     auto end() { return d_frames.end(); }

@@ -213,30 +213,24 @@ private:
     {
         const auto frames = d_window.ready(batch_vectors);
         const int iterations = d_unanswered || !d_feedback_connected ? 1 : d_iterations.load();
-        std::vector<effort> efforts;
-        std::vector<bool> last;
-        for (frame_in_flight* frame : frames) {
+        const frame_effort allowed =
+            effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes}, iterations);
+        for (frame_in_flight* frame : frames)
             frame->llrs = d_outbox.spare();
-            const frame_effort allowed =
-                effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes}, iterations,
-                           frame->format().streams());
-            efforts.push_back(allowed.limits);
-            last.push_back(frame->passes + 1 >= allowed.iterations);
-            d_reduced += allowed.reduced;
-        }
-        const search_tally tally = d_window.detect(frames, efforts);
+        const search_tally tally = d_window.detect(frames, allowed.limits);
         d_passes += static_cast<int64_t>(frames.size());
+        d_reduced += allowed.reduced ? static_cast<int64_t>(frames.size()) : 0;
         d_nodes += tally.nodes;
         d_budget_hits += tally.budget_hits;
 
-        for (size_t i = 0; i < frames.size(); ++i) {
-            frame_in_flight& frame = *frames[i];
+        for (frame_in_flight* each : frames) {
+            frame_in_flight& frame = *each;
             if (frame.passes == 0)
                 d_erasures += frame.tally.erasures;
             pass_tag tag(frame.tag->format);
             tag.frame = frame.number;
             tag.pass = ++frame.passes;
-            tag.last = last[i];
+            tag.last = allowed.is_last(frame.passes, frame.format(), frame.llrs.data());
             tag.oldest = d_window.oldest();
             tag.nodes = frame.tally.nodes;
             tag.budget_hits = frame.tally.budget_hits;

@@ -162,7 +162,10 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
                          {},
                          {},
                          0};
-        solve(task, at);
+        if (limits.linear && !priors && has_linear_shortcut())
+            mmse_pic(task);
+        else
+            solve(task, at);
         for (int lane = 0; lane < count; ++lane) {
             if (task.erased(lane)) {
                 erase(task, lane, priors);

@@ -18,6 +18,7 @@ void validate_antennas(int rx_antennas, int streams);
 struct effort {
     float llr_max;
     int64_t max_nodes; ///< 0 for no budget
+    bool linear = false; ///< take the linear shortcut, if there is one and there are no priors
 };
 
 struct search_tally {
@@ -58,6 +59,9 @@ public:
     /// Detects vectors [first, last). Threads may work on disjoint ranges at once.
     search_tally detect(const pass_arrays& arrays, size_t first, size_t last, effort limits,
                         const poll_hook& poll = {});
+
+    /// Whether this frame's QR also serves linear MMSE, which costs far less than a search.
+    bool has_linear_shortcut() const { return d_qr.kind == qr_kind::regularised; }
 
     /// Throws if a frame of this many vectors would need unreasonable memory.
     static void validate_size(const detector_options& options, size_t vectors);

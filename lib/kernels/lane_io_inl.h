@@ -48,6 +48,8 @@ public:
                 load(d_task.block.r_im[i][j] + d_first)};
     }
 
+    vfloat stream_on(int level) const { return load(d_task.block.stream[level] + d_first); }
+
     vfloat prior(int bit) const { return load(d_prior[bit]); }
 
     /// The prior cost of each value of the `width` bits from `first_bit` on.

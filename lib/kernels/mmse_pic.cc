@@ -141,13 +141,59 @@ void detect_lanes(const search_task& task, lane_io& io)
     io.write(0);
 }
 
+/// Regularised QR has done most of the linear detector's work: R^-1 y is the MMSE estimate, and
+/// the squared norm of a row of R^-1 is its error variance.
+void detect_regularised(const search_task& task, lane_io& io)
+{
+    const int levels = task.block.levels;
+    vcomplex inverse[max_levels][max_levels];
+    vcomplex estimate[max_levels];
+    vfloat error[max_levels];
+    for (int i = levels - 1; i >= 0; --i) {
+        const vfloat pivot = splat(1) / hn::Max(io.r(i, i).re, splat(1e-15F)); // 0 if erased
+        inverse[i][i] = {pivot, hn::Zero(df)};
+        estimate[i] = io.y(i);
+        error[i] = pivot * pivot;
+        for (int j = i + 1; j < levels; ++j) {
+            estimate[i] = sub_product(estimate[i], io.r(i, j), estimate[j]);
+            vcomplex sum = czero();
+            for (int k = i + 1; k <= j; ++k)
+                sum = sub_product(sum, io.r(i, k), inverse[k][j]);
+            inverse[i][j] = scaled(sum, pivot);
+            error[i] = add_norm(error[i], inverse[i][j]);
+        }
+        estimate[i] = scaled(estimate[i], pivot);
+    }
+    for (int stream = 0; stream < levels; ++stream) {
+        vcomplex biased = czero();
+        vfloat variance = splat(task.symbols.mean_energy);
+        for (int level = 0; level < levels; ++level) {
+            const vmask here = io.stream_on(level) == splat(static_cast<float>(stream));
+            biased = {hn::IfThenElse(here, estimate[level].re, biased.re),
+                      hn::IfThenElse(here, estimate[level].im, biased.im)};
+            variance = hn::IfThenElse(here, error[level], variance);
+        }
+        const vfloat gain = splat(1) - variance * splat(1 / task.symbols.mean_energy);
+        const vmask heard = gain > splat(1e-4F);
+        const vcomplex unbiased = keep_if(heard, scaled(biased, splat(1) / gain));
+        const vfloat far = splat(1e4F * std::sqrt(task.symbols.peak_energy));
+        const vfloat least = splat(1e-12F * task.symbols.peak_energy);
+        demap(io, stream, task.symbols, {clamp(unbiased.re, far), clamp(unbiased.im, far)},
+              hn::IfThenElseZero(heard, gain / hn::Max(variance, least)));
+    }
+    io.write(0);
+}
+
 } // namespace
 
 void mmse_pic_block(search_task& task)
 {
     for (int first = 0; first < task.block.count; first += lanes) {
         lane_io io(task, first);
-        detect_lanes(task, io);
+        if (task.block.regularised)
+            detect_regularised(task, io);
+        else
+            detect_lanes(task, io);
     }
 }
 

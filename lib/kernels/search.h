@@ -72,7 +72,8 @@ void batched_search(search_task& task);
 void direct_detection(search_task& task);
 
 /// MMSE filtering after parallel cancellation of the priors' mean symbols, one vector per
-/// lane. Without priors it is the linear MMSE detector. Needs plain QR.
+/// lane. Without priors it is the linear MMSE detector. Needs plain QR, or regularised QR
+/// and no priors.
 void mmse_pic(search_task& task);
 
 /// A leaf of the tree: its channel metric, and the label of level i in byte i.
