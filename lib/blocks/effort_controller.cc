@@ -54,7 +54,8 @@ frame_effort effort_for(double backlog, effort full, int iterations)
         between(full.max_nodes ? std::min<double>(full.max_nodes, 8192) : 8192, least_nodes);
     return {{static_cast<float>(llr_max), std::llround(nodes), iterations > 1},
             static_cast<int>(std::lround(between(iterations, least_iterations))),
-            hopeless_when_relaxed + pressure * (hopeless_when_desperate - hopeless_when_relaxed),
+            hopeless_when_relaxed +
+                pressure * (hopeless_when_desperate - hopeless_when_relaxed),
             true};
 }
 

@@ -19,9 +19,9 @@ struct frame_effort {
     bool is_last(int pass, const frame_format& format, const float* llrs) const;
 };
 
-/// `backlog` is how full the queue is, from 0 to 1. This is a proportional controller: the queue
-/// settles where the effort matches the time there is, and the least effort is reached well
-/// before it overflows.
+/// `backlog` is how full the queue is, from 0 to 1. This is a proportional controller: the
+/// queue settles where the effort matches the time there is, and the least effort is reached
+/// well before it overflows.
 frame_effort effort_for(double backlog, effort full, int iterations);
 
 /// Whether linear MMSE is likely to decode the frame that `detector` is prepared for. It is

@@ -105,8 +105,7 @@ std::vector<frame_in_flight*> frame_window::ready(size_t vectors)
     return frames;
 }
 
-search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames,
-                                  effort allowed)
+search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, effort allowed)
 {
     struct slice {
         size_t frame, first, last;
@@ -120,8 +119,8 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames,
                                pmt::c32vector_elements(frame.tag->channel, size),
                                frame.tag->tones, &frame.tag->noise_var, 0);
         limits.linear =
-            limits.linear &&
-            linear_suffices(frame.detector, format, {frame.y.data(), nullptr, frame.llrs.data()});
+            limits.linear && linear_suffices(frame.detector, format,
+                                             {frame.y.data(), nullptr, frame.llrs.data()});
     };
 
     std::vector<slice> slices;

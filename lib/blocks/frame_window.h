@@ -54,8 +54,7 @@ public:
     std::vector<frame_in_flight*> ready(size_t vectors);
     /// Runs one pass over each frame into its `llrs`, with the linear shortcut where it is
     /// allowed and should do. The result does not depend on the number of threads.
-    search_tally detect(const std::vector<frame_in_flight*>& frames,
-                        effort allowed);
+    search_tally detect(const std::vector<frame_in_flight*>& frames, effort allowed);
 
     auto begin() { return d_frames.begin(); }
     auto end() { return d_frames.end(); }

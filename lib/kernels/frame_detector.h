@@ -17,7 +17,7 @@ void validate_antennas(int rx_antennas, int streams);
 /// The settings that may change from one pass to the next.
 struct effort {
     float llr_max;
-    int64_t max_nodes; ///< 0 for no budget
+    int64_t max_nodes;   ///< 0 for no budget
     bool linear = false; ///< take the linear shortcut, if there is one and there are no priors
 };
 
