@@ -23,6 +23,8 @@ set_source_files_properties(kernels/qr.cc kernels/batched_search.cc kernels/dire
     PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-vectorize>)
 
 add_library(gnuradio-turbomimo SHARED ${block_sources})
+# GNU Radio's headers take longer to compile than any block, so they are read only once.
+set_target_properties(gnuradio-turbomimo PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(gnuradio-turbomimo
     PUBLIC gnuradio::gnuradio-runtime PRIVATE turbomimo-signal Threads::Threads)
 target_include_directories(gnuradio-turbomimo PUBLIC

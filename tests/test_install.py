@@ -36,6 +36,7 @@ def building(tmp_path):
     ccache = {
         "CCACHE_DIR": os.environ.get("CCACHE_DIR", f"{ROOT}/.ccache"),
         "CMAKE_CXX_COMPILER_LAUNCHER": "ccache",
+        "CXX": os.environ.get("CXX", "c++"),  # pip would call the same compiler by another name
     }
     return {"HOME": os.environ["HOME"], "CMAKE_BUILD_PARALLEL_LEVEL": str(os.cpu_count()), **ccache}
 
