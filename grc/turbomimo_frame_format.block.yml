@@ -72,6 +72,6 @@ documentation: |
 
   Constellation: turbomimo.qam(2, 4, 16, 64 or 256), a list of points indexed by label, or a
   constellation object. Generators: octal, constraint length 3 to 9. Interleaver: a seed, a
-  permutation or None. Puncture: None or a pattern such as [1, 1, 1, 0]. With a CRC, a frame
-  stops iterating as soon as it is right.
+  permutation or None. Puncture: None, '2/3', '3/4', '5/6' or a pattern such as [1, 1, 1, 0].
+  With a CRC, a frame stops iterating as soon as it is right.
 file_format: 1

@@ -168,9 +168,7 @@ def test_when_nothing_decodes_it_says_what_to_check(tmp_path, samples):
     (tmp_path / "noise.cf32").write_bytes(raw(gaussian(np.random.default_rng(0), 9000), "cf32"))
     (tmp_path / "one.cf32").write_bytes(raw(samples[0, 131800:], "cf32"))
     message = turbomimo("decode", "swapped.cf32", "--channels", 2, cwd=tmp_path).stderr
-    assert all(
-        word in message for word in ("began like a packet", "--format", "--rate", "--swap-iq")
-    )
+    assert all(word in message for word in ("led to no header", "--format", "--rate", "--swap-iq"))
     assert decoded("swapped.cf32", "--channels", 2, "--swap-iq", cwd=tmp_path) == EXPECTED
     assert "no preamble was seen" in turbomimo("decode", "noise.cf32", cwd=tmp_path).stderr
     assert "need more antennas" in turbomimo("decode", "one.cf32", cwd=tmp_path).stderr

@@ -64,6 +64,11 @@ def test_the_script_shows_the_gain():
     assert errors[0] > 5 * errors[1] > 5 * errors[2]
 
 
+def test_the_wifi_script_delivers_its_packets():
+    output = python(EXAMPLES / "wifi_script.py")
+    assert re.findall(r"b'(\w+)' FCS ok", output) == ["one", "two", "three"]
+
+
 def edited(example, **changes):
     flowgraph = yaml.safe_load((EXAMPLES / f"{example}.grc").read_text())
     for block in flowgraph["blocks"]:

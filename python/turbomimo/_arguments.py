@@ -78,6 +78,8 @@ def constellation_points(points: Any) -> Array:
             raise ValueError("points must be a constellation of dimensionality 1")
         points = points.points()
     array = numeric("points", points, np.complex64)
+    if array.ndim == 0:
+        raise ValueError(f"points must be an array of shape (m,), such as qam(16), not {points}")
     if array.ndim != 1 or array.size not in (2, 4, 8, 16, 32, 64, 128, 256):
         raise wrong_shape("points", "(m,) with m a power of two from 2 to 256", array)
     return array

@@ -60,8 +60,8 @@ class sphere_detector(_native.sphere_detector):
 class bcjr_decoder(_native.bcjr_decoder):
     """LLRs in; information bits out, one per byte, and on "pdus". Answers on "feedback".
 
-    On a stream without tags, every `fmt.channel_bits` LLRs are a frame. `log_map` and
-    `fixed_point` are as for `bcjr`.
+    A detector's tags bring each frame's format. On a stream without tags, every
+    `fmt.channel_bits` LLRs are a frame. `log_map` and `fixed_point` are as for `bcjr`.
     """
 
     def __init__(self, fmt: frame_format, log_map: bool = False, fixed_point: bool = False) -> None:
@@ -132,7 +132,7 @@ class LoopBlock(HierBlock):
 class turbo_receiver(LoopBlock):
     """The whole loop: received vectors and channel matrices in, bits and "pdus" out.
 
-    With `noise_var=None`, a third input gives the noise variance. `options` go to
+    A third input gives the noise variance, unless `noise_var` does. `options` go to
     `sphere_detector`.
     """
 
@@ -140,7 +140,7 @@ class turbo_receiver(LoopBlock):
         self,
         fmt: frame_format,
         rx_antennas: int,
-        noise_var: float | None = 0.1,
+        noise_var: float | None = None,
         iterations: int = DEFAULT_ITERATIONS,
         llr_max: float = DEFAULT_LLR_MAX,
         *,

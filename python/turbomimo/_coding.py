@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Convolutional codes and their BCJR decoder, on arrays."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,9 @@ class conv_code(_native.conv_code):
         if not isinstance(generators, Iterable):
             raise TypeError("generators must be a sequence, such as (0o133, 0o171)")
         super().__init__([whole("each of generators", g) for g in generators])
+        if sorted(self.generators) == [133, 171]:
+            message = "generators 133 and 171 are decimal here; 802.11's code is (0o133, 0o171)"
+            warnings.warn(message, stacklevel=2)
 
     def encode(self, bits: ArrayLike, terminated: bool = True) -> Array:
         """(frames, k) bits to (frames, steps * n), where steps is k plus any tail."""

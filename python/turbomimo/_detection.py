@@ -50,7 +50,13 @@ def detector_options(
     list_size: int = 64,
     llr_scale: float = 1.0,
     clipped_scale: float = 1.0,
+    **unknown: Any,
 ) -> Any:
+    if unknown:
+        known = ", ".join(detector_options.__kwdefaults__ or ())
+        raise TypeError(
+            f"there is no argument {min(unknown)!r}; the detector's options are {known}"
+        )
     return _native.detector_options(
         instance("detector", detector, str),
         instance("qr", qr, str),

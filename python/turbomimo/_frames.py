@@ -22,6 +22,26 @@ from ._arguments import (
 from ._coding import conv_code
 from ._detection import qam
 
+_RATES = {"2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
+
+
+def _pattern(puncture: ArrayLike | None, code: conv_code) -> Array:
+    if isinstance(puncture, str):
+        if puncture in _RATES and len(code.generators) != 2:
+            raise ValueError(
+                f"puncture {puncture} is for codes of rate 1/2; give a pattern instead"
+            )
+        digits = _RATES.get(puncture, puncture).replace(",", "")
+        if not digits or set(digits) - {"0", "1"}:
+            raise ValueError(
+                f"puncture must be 2/3, 3/4, 5/6 or a pattern like 1110, not {puncture!r}"
+            )
+        puncture = [int(digit) for digit in digits]
+    pattern = bit_array("puncture", [] if puncture is None else puncture)
+    if pattern.ndim != 1:
+        raise wrong_shape("puncture", "(period,), in the encoder's output order", pattern)
+    return pattern
+
 
 def _permutation(interleaver: ArrayLike | None, length: int) -> Array:
     if interleaver is None:
@@ -49,7 +69,8 @@ class frame_format(_native.frame_format):
         vectors: symbol vectors per frame.
         interleaver: a seed; or a permutation, with channel bit i being punctured bit
             interleaver[i]; or None. A permutation whose length divides the frame's repeats.
-        puncture: a pattern of 0 (drop) and 1 that repeats over the encoder's output.
+        puncture: a pattern of 0 (drop) and 1 that repeats over the encoder's output; or
+            "2/3", "3/4" or "5/6" for 802.11's.
         crc: append a CRC-32, which lets a frame stop iterating as soon as it is right.
         terminated: append the code's tail.
         info_bits: fewer information bits than fit, if wanted.
@@ -76,9 +97,7 @@ class frame_format(_native.frame_format):
         self._code = conv_code() if code is None else instance("code", code, conv_code)
         streams = whole("streams", streams, 1, 8)
         vectors = whole("vectors", vectors, 1, 2**20)
-        pattern = bit_array("puncture", [] if puncture is None else puncture)
-        if pattern.ndim != 1:
-            raise wrong_shape("puncture", "(period,), in the encoder's output order", pattern)
+        pattern = _pattern(puncture, self._code)
         super().__init__(
             streams,
             symbols,

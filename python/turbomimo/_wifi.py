@@ -143,6 +143,8 @@ def wifi_decode(
     Returns a dict per MPDU: the metadata of `wifi_receiver`'s PDU, with its bytes as "data".
     """
     array = numeric("samples", samples, np.complex64)
+    if not np.iscomplexobj(samples) and array.any():
+        raise TypeError("samples must be complex; pair interleaved I and Q up first")
     streams = np.atleast_2d(array)
     if array.ndim not in (1, 2) or not 1 <= len(streams) <= 4:
         raise wrong_shape("samples", "(antennas, samples) with 1 to 4 antennas", array)

@@ -43,7 +43,12 @@ def _open(options: argparse.Namespace) -> list[Recording]:
             recordings.append(raw_recording(name, options.format, options.channels))
     antennas = sum(recording.channels for recording in recordings)
     if antennas > 4:
-        raise ValueError(f"the files hold {antennas} antennas, and the receiver takes 1 to 4")
+        raise ValueError(
+            f"the files hold {antennas} antennas, and the receiver takes 1 to 4. Files given "
+            "together are the antennas of one recording; decode separate ones in turn."
+        )
+    if (options.format or options.channels != 1) and all(map(is_sigmf, options.files)):
+        note("--format and --channels have no effect, since SigMF's metadata gives both.")
     for recording in recordings:
         if recording.samples == 0:
             raise ValueError(f"{recording.name} is empty: it does not hold one whole sample")
@@ -85,10 +90,13 @@ def run(options: argparse.Namespace) -> int:
         hidden = not sys.stderr.isatty()
         bar = tqdm(total=total, unit="S", unit_scale=True, disable=hidden, leave=False)
         stack.enter_context(bar)
+        samples_read = 0
 
         def chunks() -> Iterator[list[Array]]:
+            nonlocal samples_read
             for chunk in side_by_side(recordings, note):
                 yield [_swapped(samples) for samples in chunk] if options.swap_iq else chunk
+                samples_read += len(chunk[0])
                 bar.update(len(chunk[0]))
             if resampling.needed:  # pushes the last packet through the filter
                 yield [np.zeros(math.ceil(4 * resampling.delay) + 4096, np.complex64)] * antennas
@@ -104,5 +112,6 @@ def run(options: argparse.Namespace) -> int:
         f"Check the sample format (read as {recordings[0].component.name}; --format), the sample "
         f"rate (taken as {resampling.rate / 1e6:g} MS/s; --rate), the number of interleaved "
         "antennas (--channels), and whether I and Q are swapped (--swap-iq).",
+        samples_read,
     )
     return 0

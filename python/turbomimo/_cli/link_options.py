@@ -11,11 +11,11 @@ from .._coding import conv_code
 from .._detection import DETECTORS, qam
 from .._frames import frame_format
 from .._study.link import Link
+from .output import counted, note
 
 _QAM_SIZES = {"bpsk": 2, "qpsk": 4} | {
     form.format(size): size for size in (2, 4, 16, 64, 256) for form in ("{}", "{}qam", "qam{}")
 }
-_RATES = {"2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
 
 
 def _points(text: str) -> Any:
@@ -38,17 +38,6 @@ def _code(words: list[str]) -> conv_code:
     except ValueError:
         raise ValueError(f"--code takes octal generators such as 133 171, not {words}") from None
     return conv_code(generators)
-
-
-def _pattern(text: str | None, code: conv_code) -> list[int] | None:
-    if text is None:
-        return None
-    if text in _RATES and len(code.generators) != 2:
-        raise ValueError(f"--puncture {text} is for codes of rate 1/2; give a pattern instead")
-    digits = _RATES.get(text, text).replace(",", "")
-    if not digits or set(digits) - {"0", "1"}:
-        raise ValueError(f"--puncture must be 2/3, 3/4, 5/6 or a pattern like 1110, not {text!r}")
-    return [int(digit) for digit in digits]
 
 
 def add_channel_options(group: Any) -> None:
@@ -87,20 +76,27 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
 
 def link_from(options: argparse.Namespace) -> Link:
     model = channel_model(options.channel, options.rx_antennas, options.streams)
-    code = _code(options.code)
+    if (options.los or options.spacing != 1) and "spacing" not in model.identity():
+        note("--spacing and --los have no effect, since they belong to the TGn channels.")
     fmt = frame_format(
         model.streams,
         _points(options.constellation),
-        code,
+        _code(options.code),
         options.vectors,
-        puncture=_pattern(options.puncture, code),
+        puncture=options.puncture,
     )
     passed_on = (
         *("rx_antennas", "spacing", "los", "clip", "llr_max", "log_map", "detector", "qr"),
         *("max_nodes", "list_size", "llr_scale", "clipped_scale", "fixed_point"),
     )
     settings = {name: getattr(options, name) for name in passed_on}
-    return Link(fmt, options.channel, tight_priors=not options.loose_priors, **settings)
+    link = Link(fmt, options.channel, tight_priors=not options.loose_priors, **settings)
+    note(
+        f"{counted(fmt.streams, 'stream')} of {len(fmt.points)} points to "
+        f"{counted(model.rx_antennas, 'antenna')} over {options.channel}, "
+        f"{fmt.info_bits} bits a frame"
+    )
+    return link
 
 
 def add_worker_options(parser: Any) -> None:

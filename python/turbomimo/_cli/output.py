@@ -30,3 +30,7 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = 
         if path.is_dir() or not path.parent.is_dir():
             raise OSError(f"cannot write {name}: it is a folder, or its folder does not exist")
         taken.add(path)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

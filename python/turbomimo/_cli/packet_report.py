@@ -13,7 +13,7 @@ from .._io.pcap import PcapWriter
 from .._io.resampling import Resampling
 from .._streaming import Packet
 from .._wifi import WIFI_LLR_MAX, wifi_receiver
-from .output import note
+from .output import counted, note
 
 _REASONS = {
     "bad_headers": "with a corrupt header",
@@ -125,13 +125,16 @@ class PacketReport:
             packet["data"][:16].hex(),
         )
 
-    def summarise(self, receiver: wifi_receiver, advice: str) -> None:
-        """Says what was seen and, if nothing decoded, what to check."""
+    def summarise(self, receiver: wifi_receiver, advice: str, samples: int | None = None) -> None:
+        """Says what was seen and, if nothing decoded, what to check. `samples` is of the input."""
         seen = receiver.stats()["front_end"]
         others = "".join(f", {seen[key]} {text}" for key, text in _REASONS.items() if seen[key])
-        milliseconds = 1e3 * seen["samples"] / self._resampling.bandwidth
+        seconds = seen["samples"] / self._resampling.bandwidth
+        if samples is not None:
+            seconds = samples / self._resampling.rate
+        antennas = counted(receiver.input_signature().max_streams(), "antenna")
         note(
-            f"{milliseconds:.1f} ms of signal: "
+            f"{1e3 * seconds:.1f} ms of signal on {antennas}: "
             f"{self.passed} passed the FCS, {self.failed} failed{others}."
         )
         if seen["bad_samples"]:
@@ -143,7 +146,7 @@ class PacketReport:
         elif any(seen[key] for key in _REASONS if key.startswith("skipped")):
             note("Nothing decoded: these packets are of kinds that this receiver skips.")
         elif seen["false_alarms"] or seen["bad_headers"] or self.failed:
-            alarms = seen["false_alarms"]
-            note(f"Nothing decoded, and {alarms} more stretches began like a packet. {advice}")
+            alarms = counted(seen["false_alarms"], "preamble")
+            note(f"Nothing decoded, and {alarms} led to no header. {advice}")
         else:
             note(f"Nothing decoded: no preamble was seen. {advice}")

@@ -22,5 +22,7 @@ def add_radio_options(parser: argparse.ArgumentParser, gain_default: str) -> Any
 
 
 def radio_from(options: argparse.Namespace, antennas: int) -> Radio:
+    if 0 < options.rate < 1000:
+        raise ValueError(f"--rate is in samples per second, such as 20e6, not {options.rate:g}")
     tuning = (options.freq, options.rate, options.gain, options.antenna, options.reference)
     return Radio(options.soapy, options.uhd, antennas, *tuning)

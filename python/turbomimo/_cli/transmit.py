@@ -19,7 +19,7 @@ from .._io.radios import Radio
 from .._io.sigmf_files import start_recording
 from .._streaming import run_until_done
 from .._wifi import wifi_modulate, wifi_transmitter
-from .output import check_outputs, note
+from .output import check_outputs, counted, note
 from .radio_options import add_radio_options, radio_from
 
 _LOCAL_ADDRESS = bytes.fromhex("020000000001")
@@ -30,9 +30,10 @@ _OVERHEAD = 24 + len(_EXPERIMENTAL_ETHERTYPE) + 4  # MAC header, LLC and FCS
 def configure(parser: argparse.ArgumentParser) -> None:
     device = add_radio_options(parser, "the lowest")
     device.add_argument("--out", metavar="FILE", help="write SigMF instead, or interleaved .cf32")
-    add = parser.add_argument
+    add = parser.add_mutually_exclusive_group().add_argument
     add("--mcs", type=int, default=8, help="0 to 31; one antenna per stream (8)")
     add("--rate-mbps", type=int, default=0, help="send 802.11a/g at 6 to 54 Mb/s instead")
+    add = parser.add_argument
     add("--short-gi", action="store_true")
     add("--length", type=int, default=300, help="bytes per packet, FCS included (300)")
     add("--payload", metavar="FILE", help="send this file's bytes instead of random ones")
@@ -77,6 +78,7 @@ def _to_file(options: argparse.Namespace, antennas: int, mode: dict[str, Any]) -
             file.seek(gap * antennas * chains.itemsize, 1)
             file.truncate()  # extends the file with zeros
             sent += 1
+    note(f"Wrote {path}{'' if path.suffix == '.cf32' else ' and its .sigmf-meta'}")
     return sent
 
 
@@ -133,5 +135,5 @@ def run(options: argparse.Namespace) -> int:
     antennas = len(wifi_modulate(bytes(options.length - 4), **mode))
     radio = radio_from(options, antennas)
     sent = _to_file(options, antennas, mode) if options.out else _to_radio(options, radio, mode)
-    note(f"Sent {sent} packets on {antennas} antenna{'s' * (antennas > 1)}.")
+    note(f"Sent {counted(sent, 'packet')} on {counted(antennas, 'antenna')}.")
     return 0

@@ -39,7 +39,7 @@ def _passes(count: int) -> str:
 
 
 def error_rates(rows: list[Row], file: File) -> None:
-    figure, axes = new_figure(2, (10, 4.4))
+    figure, axes = new_figure(2, (12, 4.4))
     for panel, rate, title in zip(axes, ("fer", "ber"), ("Frame", "Bit"), strict=True):
         for count, curve in _by("iterations", rows):
             seen = sorted((r for r in curve if r[rate] > 0), key=lambda r: r["snr_db"])
@@ -48,11 +48,18 @@ def error_rates(rows: list[Row], file: File) -> None:
                 [r[f"{rate}_high"] - r[rate] for r in seen],
             ]
             x, y = [r["snr_db"] for r in seen], [r[rate] for r in seen]
-            panel.errorbar(x, y, bars, marker="o", capsize=3, label=_passes(count))
+            drawn = panel.errorbar(x, y, bars, marker="o", capsize=3, label=_passes(count))
+            if rate == "fer":
+                clean = [r for r in curve if r["fer"] == 0]
+                bounds = [r["snr_db"] for r in clean], [r["fer_high"] for r in clean]
+                panel.plot(*bounds, "v", mfc="none", color=drawn[0].get_color())
         if not any(row[rate] for row in rows):
             panel.set(ylim=(1e-6, 1), title="No errors were seen")
         panel.set(yscale="log", xlabel="SNR per receive antenna (dB)", ylabel=f"{title} error rate")
-    axes[0].legend(title="with 95% intervals")
+    if any(row["fer"] == 0 for row in rows):
+        axes[0].plot([], [], "v", mfc="none", color="grey", label="No errors: upper bound")
+    entries = axes[0].get_legend_handles_labels()
+    axes[1].legend(*entries, title="with 95% intervals", loc="upper left", bbox_to_anchor=(1, 1))
     figure.savefig(file)
 
 

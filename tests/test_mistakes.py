@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a new user gets wrong is named, not taken in silence."""
+
+import numpy as np
+import pytest
+from gnuradio import turbomimo as tm
+from support import turbomimo
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: tm.turbo_receiver(tm.frame_format(), 4, iteration=2), "no argument 'iteration'"),
+        (lambda: tm.Link(iterations=2), "options are detector, qr"),
+        (lambda: tm.frame_format(points=16), r"such as qam\(16\)"),
+        (lambda: tm.frame_format(puncture="7/8"), "2/3, 3/4, 5/6"),
+        (lambda: tm.wifi_decode(np.ones(1000, np.int16)), "must be complex"),
+    ],
+)
+def test_the_error_names_the_cure(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
+
+
+def test_decimal_generators_get_a_warning():
+    with pytest.warns(UserWarning, match="decimal"):
+        tm.conv_code((133, 171))
+
+
+def test_a_rate_stands_for_its_puncturing_pattern():
+    assert list(tm.frame_format(puncture="3/4").puncture) == [1, 1, 1, 0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [(["--rate", 6], "samples per second"), (["--mcs", 3, "--rate-mbps", 6], "not allowed with")],
+)
+def test_tx_refuses_muddled_rates(tmp_path, flags, message):
+    done = turbomimo("tx", "--out", "x", "--freq", 1e9, *flags, status=2, cwd=tmp_path)
+    assert message in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_simulate_says_which_link_it_chose(tmp_path):
+    np.save(tmp_path / "wide.npy", np.ones((1, 8, 2, 3), complex))
+    flags = ["--channel", "wide.npy", "--los", "--snr", 9, "--frames", 1]
+    said = turbomimo("simulate", *flags, cwd=tmp_path).stderr
+    assert "2 streams of 16 points to 2 antennas" in said
+    assert "--los have no effect" in said
+
+
+def test_decode_says_what_it_read(tmp_path):
+    np.zeros(25_000, np.complex64).tofile(tmp_path / "a.cf32")
+    said = turbomimo("decode", "a.cf32", "a.cf32", "--rate", 25e6, cwd=tmp_path).stderr
+    assert "1.0 ms of signal on 2 antennas" in said
