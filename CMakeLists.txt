@@ -28,7 +28,6 @@ include(GNUInstallDirs)
 add_compile_options(-Wall -Wextra)
 if(TURBOMIMO_SANITIZE)
     add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=undefined -O1 -g1)
-    add_compile_options(-fsanitize-address-outline-instrumentation) # compiles far sooner
     add_link_options(-fsanitize=address,undefined -shared-libasan)
 endif()
 
