@@ -17,9 +17,9 @@ from common import ROOT, print_machine, seconds, wide_sets
 from gnuradio import blocks, fec, gr, trellis
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo import _native
-from gnuradio.turbomimo._channels import complex_normal
+from gnuradio.turbomimo._channel.models import complex_normal
 from gnuradio.turbomimo._cli.output import print_table
-from gnuradio.turbomimo._coding import bcjr_metric
+from gnuradio.turbomimo._code.convolutional import bcjr_metric
 
 ROUNDS = 15
 STEPS = 512

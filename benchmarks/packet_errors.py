@@ -11,10 +11,10 @@ import numpy as np
 from common import DATA, print_machine
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo import _air, _native, _wifi
-from gnuradio.turbomimo._channels import TONE_SPACING, complex_normal
+from gnuradio.turbomimo._channel.models import TONE_SPACING, complex_normal
 from gnuradio.turbomimo._cli.output import note, print_table
-from gnuradio.turbomimo._coding import bcjr_metric
-from gnuradio.turbomimo._detection import detector_options
+from gnuradio.turbomimo._code.convolutional import bcjr_metric
+from gnuradio.turbomimo._detect import detector_options
 from gnuradio.turbomimo._study.plots import new_figure
 
 LENGTH = 1000

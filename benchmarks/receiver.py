@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from common import print_machine, seconds, traffic, wide_sets
 from gnuradio import turbomimo as tm
-from gnuradio.turbomimo._channels import complex_normal
+from gnuradio.turbomimo._channel.models import complex_normal
 from gnuradio.turbomimo._cli.output import print_table
 from paced import run_paced
 

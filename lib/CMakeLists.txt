@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-file(GLOB signal_sources CONFIGURE_DEPENDS kernels/*.cc wifi/*.cc)
-file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
+file(GLOB signal_sources CONFIGURE_DEPENDS
+    base/*.cc detect/*.cc code/*.cc frame/*.cc ofdm/*.cc wifi/*.cc link/*.cc)
+file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS blocks/*.cc)
 
-# Kernels and Wi-Fi are built without GNU Radio's headers, so they cannot come to depend on it.
+# The signal processing is built without GNU Radio's headers, so it cannot come to depend on it.
 add_library(turbomimo-signal OBJECT ${signal_sources})
 target_include_directories(turbomimo-signal PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_link_libraries(turbomimo-signal PUBLIC hwy::hwy ZLIB::ZLIB PkgConfig::FFTW3F)
@@ -18,8 +19,8 @@ target_compile_options(turbomimo-signal PRIVATE -fno-math-errno -fno-trapping-ma
 
 # GCC 12 vectorises Highway's one-lane sums of squares wrongly, counting a term twice. These
 # files have explicit SIMD and nothing to gain from it.
-set_source_files_properties(kernels/qr.cc kernels/batched_search.cc kernels/direct_detection.cc
-    kernels/mmse_pic.cc wifi/sample_history.cc
+set_source_files_properties(detect/qr.cc detect/batched_search.cc detect/direct_detection.cc
+    detect/mmse_pic.cc wifi/sample_history.cc
     PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-vectorize>)
 
 add_library(gnuradio-turbomimo SHARED ${block_sources})

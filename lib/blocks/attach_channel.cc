@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blocks/counting_block.h"
-#include "blocks/fields.h"
-#include "blocks/outbox.h"
-#include "kernels/frame_detector.h"
-#include "kernels/require.h"
+#include "base/require.h"
+#include "blocks/plumbing/counting_block.h"
+#include "blocks/plumbing/fields.h"
+#include "blocks/plumbing/outbox.h"
+#include "detect/frame_detector.h"
 #include <gnuradio/turbomimo/attach_channel.h>
 
 #include <numeric>

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blocks/counting_block.h"
-#include "blocks/frame_decoder.h"
-#include "blocks/outbox.h"
-#include "kernels/require.h"
-#include "kernels/simd.h"
+#include "base/require.h"
+#include "base/simd.h"
+#include "blocks/plumbing/counting_block.h"
+#include "blocks/plumbing/frame_decoder.h"
+#include "blocks/plumbing/outbox.h"
 #include <gnuradio/turbomimo/bcjr_decoder.h>
 
 namespace gr::turbomimo

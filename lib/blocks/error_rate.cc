@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blocks/counting_block.h"
-#include "kernels/require.h"
+#include "base/require.h"
+#include "blocks/plumbing/counting_block.h"
 #include <gnuradio/turbomimo/error_rate.h>
 
 #include <deque>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blocks/counting_block.h"
-#include "blocks/fields.h"
-#include "blocks/outbox.h"
-#include "kernels/require.h"
+#include "base/require.h"
+#include "blocks/plumbing/counting_block.h"
+#include "blocks/plumbing/fields.h"
+#include "blocks/plumbing/outbox.h"
 #include <gnuradio/turbomimo/frame_encoder.h>
 
 namespace gr::turbomimo

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blocks/counting_block.h"
-#include "blocks/effort_controller.h"
-#include "blocks/frame_window.h"
-#include "blocks/outbox.h"
-#include "kernels/link.h"
-#include "kernels/require.h"
+#include "base/require.h"
+#include "blocks/plumbing/counting_block.h"
+#include "blocks/plumbing/frame_window.h"
+#include "blocks/plumbing/outbox.h"
+#include "frame/effort_controller.h"
+#include "frame/iterative_receiver.h"
 #include <gnuradio/turbomimo/sphere_detector.h>
 
 #include <chrono>

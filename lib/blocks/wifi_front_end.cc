@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blocks/counting_block.h"
-#include "blocks/outbox.h"
-#include "blocks/protocol.h"
-#include "kernels/require.h"
-#include "kernels/simd.h"
+#include "base/require.h"
+#include "base/simd.h"
+#include "blocks/plumbing/counting_block.h"
+#include "blocks/plumbing/outbox.h"
+#include "blocks/plumbing/protocol.h"
 #include "wifi/packet_finder.h"
 #include <gnuradio/turbomimo/wifi_front_end.h>
 

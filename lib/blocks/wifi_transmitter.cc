@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blocks/counting_block.h"
-#include "blocks/outbox.h"
-#include "blocks/transmit_request.h"
+#include "blocks/plumbing/counting_block.h"
+#include "blocks/plumbing/outbox.h"
+#include "blocks/plumbing/transmit_request.h"
 #include <gnuradio/turbomimo/wifi_transmitter.h>
 
 #include <chrono>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/header_reader.h"
-#include "kernels/bcjr.h"
+#include "code/bcjr.h"
 #include "wifi/channel_estimate.h"
 
 #include <numeric>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/packet_finder.h"
-#include "kernels/require.h"
+#include "base/require.h"
 
 namespace gr::turbomimo::wifi
 {

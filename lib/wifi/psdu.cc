@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/psdu.h"
-#include "kernels/crc.h"
-#include "kernels/require.h"
+#include "base/require.h"
+#include "code/crc.h"
 #include "wifi/headers.h"
 
 #include <algorithm>

@@ -7,7 +7,7 @@
 #define HWY_TARGET_INCLUDE "wifi/sample_history.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernels/complex_inl.h"
+#include "base/complex_inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turbomimo::HWY_NAMESPACE

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/standard.h"
-#include "kernels/require.h"
+#include "base/require.h"
 
 #include <algorithm>
 

@@ -2,7 +2,7 @@
 // The numbers of IEEE 802.11's OFDM and HT-mixed physical layers at 20 MHz.
 #pragma once
 
-#include "kernels/constellation.h"
+#include "detect/constellation.h"
 #include <gnuradio/turbomimo/frame_format.h>
 
 #include <array>
@@ -11,7 +11,6 @@ namespace gr::turbomimo::wifi
 {
 
 constexpr double sample_rate = 20e6;
-constexpr double two_pi = 6.283185307179586;
 constexpr int fft_size = 64;
 constexpr int long_guard = 16;
 constexpr int symbol_samples = fft_size + long_guard;

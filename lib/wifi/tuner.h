@@ -1,21 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/wide.h"
 #include "wifi/fft.h"
 #include "wifi/sample_history.h"
-#include "wifi/wide.h"
 
 namespace gr::turbomimo::wifi
 {
 
 template <class T>
 using per_antenna = std::array<T, max_chains>;
-
-/// exp(j phase), for a phase of any size.
-inline cfloat unit_phasor(double phase)
-{
-    return std::polar(1.0F, static_cast<float>(phase - two_pi * std::rint(phase / two_pi)));
-}
 
 /// Reads one packet's samples with each antenna's DC offset and gain, and the carrier offset,
 /// taken out. Positions count from the start of the packet.

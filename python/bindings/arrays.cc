@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
-#include "kernels/bcjr.h"
-#include "kernels/link.h"
+#include "code/bcjr.h"
+#include "frame/iterative_receiver.h"
 #include "wifi/modulator.h"
 
 namespace gr::turbomimo

@@ -2,7 +2,7 @@
 // The Python package checks and converts arguments, so shapes are trusted here.
 #pragma once
 
-#include "kernels/poll.h"
+#include "base/poll.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>

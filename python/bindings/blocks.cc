@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
-#include "blocks/protocol.h"
+#include "blocks/plumbing/protocol.h"
 #include "packet_log.h"
 #include <gnuradio/turbomimo/attach_channel.h>
 #include <gnuradio/turbomimo/bcjr_decoder.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bindings.h"
-#include "blocks/fields.h"
+#include "blocks/plumbing/fields.h"
 
 #include <gnuradio/block.h>
 #include <gnuradio/io_signature.h>

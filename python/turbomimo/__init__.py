@@ -14,7 +14,8 @@ except ImportError as error:
         f"gr-turbomimo's compiled part did not load: {error}. Run `turbomimo doctor`."
     ) from error
 
-from ._blocks import (
+from ._blocks.fading import fading_channel
+from ._blocks.loop import (
     attach_channel,
     bcjr_decoder,
     error_rate,
@@ -22,12 +23,11 @@ from ._blocks import (
     sphere_detector,
     turbo_receiver,
 )
-from ._channels import channel_model
-from ._coding import bcjr, conv_code
-from ._detection import detect, qam
-from ._fading import fading_channel
-from ._frames import frame_format
-from ._monitor import wifi_monitor
+from ._blocks.monitor import wifi_monitor
+from ._channel.models import channel_model
+from ._code.convolutional import bcjr, conv_code
+from ._detect import detect, qam
+from ._frame import frame_format
 from ._study.link import Link
 from ._study.sweep import operating_points, simulate
 from ._wifi import (

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._arguments import Array
-from ._channels import TONE_SPACING, Channel, Measured, TGn, complex_normal
+from ._base.arguments import Array
+from ._channel.models import TONE_SPACING, Channel, Measured, TGn, complex_normal
 from ._wifi import SAMPLE_RATE
 
 HT_TONES = np.r_[-28:0, 1:29]

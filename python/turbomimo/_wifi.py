@@ -9,9 +9,9 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arguments import Array, numeric, real, whole, wrong_shape
-from ._blocks import DEFAULT_ITERATIONS, LoopBlock, bcjr_decoder, sphere_detector
-from ._streaming import Packet, decode_chunks
+from ._base.arguments import Array, numeric, real, whole, wrong_shape
+from ._blocks.loop import DEFAULT_ITERATIONS, LoopBlock, bcjr_decoder, sphere_detector
+from ._blocks.streaming import Packet, decode_chunks
 
 SAMPLE_RATE = 20e6
 WIFI_LLR_MAX = 8.0

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 # Only the parsers guide the fuzzer. Tracing the kernels too would slow every sanitized test.
-set(parsers blocks/fields.cc blocks/frame_decoder.cc blocks/protocol.cc kernels/constellation.cc
-    kernels/conv_code.cc kernels/frame_detector.cc kernels/frame_format.cc wifi/header_reader.cc
+set(parsers blocks/plumbing/fields.cc blocks/plumbing/frame_decoder.cc blocks/plumbing/protocol.cc detect/constellation.cc
+    code/conv_code.cc detect/frame_detector.cc frame/frame_format.cc wifi/header_reader.cc
     wifi/headers.cc wifi/modulator.cc wifi/packet_finder.cc wifi/psdu.cc wifi/standard.cc)
 list(TRANSFORM parsers PREPEND ${PROJECT_SOURCE_DIR}/lib/)
 set_property(SOURCE ${parsers} DIRECTORY ${PROJECT_SOURCE_DIR}/lib

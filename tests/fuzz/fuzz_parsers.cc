@@ -2,9 +2,9 @@
 // libFuzzer targets for everything that parses what a stranger sent. TURBOMIMO_FUZZ names one:
 // headers, ampdu, tags or messages. Each starts from a valid input and lets the fuzzer damage
 // it.
-#include "blocks/frame_decoder.h"
-#include "blocks/transmit_request.h"
-#include "kernels/frame_detector.h"
+#include "blocks/plumbing/frame_decoder.h"
+#include "blocks/plumbing/transmit_request.h"
+#include "detect/frame_detector.h"
 #include "wifi/packet_finder.h"
 
 #include <fuzzer/FuzzedDataProvider.h>

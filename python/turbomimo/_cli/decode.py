@@ -11,11 +11,11 @@ from contextlib import ExitStack, suppress
 import numpy as np
 from tqdm import tqdm
 
-from .._arguments import Array
+from .._base.arguments import Array
+from .._blocks.streaming import Packet, decode_chunks
 from .._io.recordings import RAW_FORMATS, Recording, raw_recording, side_by_side
 from .._io.resampling import Resampling
 from .._io.sigmf_files import DATA, META, is_sigmf, sigmf_recordings
-from .._streaming import Packet, decode_chunks
 from .._wifi import SAMPLE_RATE
 from .output import check_outputs, note
 from .packet_report import PacketReport, add_receiver_options, receiver_from

@@ -10,11 +10,11 @@ import pmt
 from gnuradio import blocks, gr
 
 from .. import _air, _blocks, instruction_set
-from .._arguments import whole
-from .._channels import Channel, channel_model
-from .._fading import fading_channel
-from .._frames import frame_format
-from .._streaming import run_until_done
+from .._base.arguments import whole
+from .._blocks.fading import fading_channel
+from .._blocks.streaming import run_until_done
+from .._channel.models import Channel, channel_model
+from .._frame import frame_format
 from .._study.link import Link
 from .._study.sweep import operating_points
 from .._wifi import wifi_decode, wifi_transmitter

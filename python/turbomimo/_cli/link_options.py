@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._channels import MODEL_NAMES, channel_model
-from .._coding import conv_code
-from .._detection import DETECTORS, qam
-from .._frames import frame_format
+from .._channel.models import MODEL_NAMES, channel_model
+from .._code.convolutional import conv_code
+from .._detect import DETECTORS, qam
+from .._frame import frame_format
 from .._study.link import Link
 from .output import counted, note
 

@@ -7,11 +7,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
 
-from .._blocks import DEFAULT_ITERATIONS
-from .._detection import DETECTORS
+from .._blocks.loop import DEFAULT_ITERATIONS
+from .._blocks.streaming import Packet
+from .._detect import DETECTORS
 from .._io.pcap import PcapWriter
 from .._io.resampling import Resampling
-from .._streaming import Packet
 from .._wifi import WIFI_LLR_MAX, wifi_receiver
 from .output import counted, note
 

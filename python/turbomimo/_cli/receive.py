@@ -9,9 +9,9 @@ from contextlib import ExitStack, suppress
 from gnuradio import blocks, gr
 
 from .. import _native
+from .._blocks.streaming import run_until_done
 from .._io.resampling import Resampling
 from .._io.sigmf_files import start_recording
-from .._streaming import run_until_done
 from .output import check_outputs, note
 from .packet_report import PacketReport, add_receiver_options, receiver_from
 from .radio_options import add_radio_options, radio_from

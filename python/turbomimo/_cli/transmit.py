@@ -14,10 +14,10 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._arguments import whole
+from .._base.arguments import whole
+from .._blocks.streaming import run_until_done
 from .._io.radios import Radio
 from .._io.sigmf_files import start_recording
-from .._streaming import run_until_done
 from .._wifi import wifi_modulate, wifi_transmitter
 from .output import check_outputs, counted, note
 from .radio_options import add_radio_options, radio_from

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array, numeric, wrong_shape
-from .._optional import from_distribution
+from .._base.arguments import Array, numeric, wrong_shape
+from .._base.optional import from_distribution
 
 
 def checked_channels(name: str, values: Any) -> Array:

@@ -4,7 +4,7 @@
 import struct
 from typing import IO
 
-from .._streaming import Packet
+from .._blocks.streaming import Packet
 
 _NANOSECOND_PCAP = 0xA1B23C4D
 _RADIOTAP = 127

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._arguments import Array
+from .._base.arguments import Array
 
 RAW_FORMATS = {"cf32": "<f4", "ci16": "<i2", "ci8": "i1", "cu8": "u1"}
 _SUFFIXES = {"cfile": "cf32", "fc32": "cf32", "cs16": "ci16", "sc16": "ci16", "cs8": "ci8"}

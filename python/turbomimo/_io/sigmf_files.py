@@ -15,7 +15,7 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import IO, Any
 
-from .._optional import require
+from .._base.optional import require
 from .recordings import Recording
 
 VERSION = 1

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array, whole
-from .._coding import bcjr
-from .._detection import detect
+from .._base.arguments import Array, whole
+from .._code.convolutional import bcjr
+from .._detect import detect
 from .link import Link
 
 

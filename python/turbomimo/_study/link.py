@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from .. import _native
-from .._arguments import Array, instance, real
-from .._channels import (
+from .._base.arguments import Array, instance, real
+from .._channel.models import (
     channel_model,
     check_frame_size,
     complex_normal,
     noise_variance,
     pass_through,
 )
-from .._coding import bcjr_metric
-from .._detection import detector_options
-from .._frames import frame_format
+from .._code.convolutional import bcjr_metric
+from .._detect import detector_options
+from .._frame import frame_format
 from .tally import Tally
 
 

@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from .._optional import from_distribution
+from .._base.optional import from_distribution
 from .tally import Row
 
 File = str | os.PathLike[str]

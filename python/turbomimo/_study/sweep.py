@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import instance, numeric, real, whole
-from .._channels import noise_variance
+from .._base.arguments import instance, numeric, real, whole
+from .._channel.models import noise_variance
 from .journal import Journal, Point
 from .link import Link
 from .tally import Row, Tally, wilson

@@ -7,8 +7,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from .._arguments import whole
-from .._optional import require
+from .._base.arguments import whole
+from .._base.optional import require
 from .link import Link
 
 

@@ -1,0 +1,148 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What the blocks' implementations share: counters, logging, and waiting without spinning.
+#pragma once
+
+#include "blocks/plumbing/unread_items.h"
+
+#include <gnuradio/io_signature.h>
+
+#include <atomic>
+
+namespace gr::turbomimo
+{
+
+class counting_block : virtual public gr::block, virtual public counted
+{
+public:
+    std::map<std::string, int64_t> stats() const override
+    {
+        return {d_counters.begin(), d_counters.end()};
+    }
+
+    /// The scheduler calls this between runs, while the last run's buffers are still intact.
+    bool check_topology(int, int) override
+    {
+        const auto own = detail();
+        if (!own || !std::exchange(d_has_run, false))
+            return true;
+        for (int port = 0; port < own->noutputs(); ++port) {
+            d_unread_outputs.emplace_back(*own->output(port));
+            // GNU Radio records a buffer's size as its maximum, and a maximum makes the next
+            // start() ignore the minimum.
+            if (max_output_buffer(port) >= min_output_buffer(port))
+                set_max_output_buffer(port, -1);
+        }
+        for (int port = 0; port < own->ninputs(); ++port) {
+            const auto reader = own->input(port);
+            d_unread_inputs.push_back(reader ? unread_bytes(*reader) : std::vector<char>());
+        }
+        return true;
+    }
+
+    bool start() override
+    {
+        // After unlock() a block goes on where it was. stop() and start() bring new buffers,
+        // and begin a new run.
+        const auto own = detail();
+        const auto outputs = std::exchange(d_unread_outputs, {});
+        auto inputs = std::exchange(d_unread_inputs, {});
+        const bool same_run = std::exchange(d_last_detail, own).lock() == own;
+        d_has_run = true;
+        if (!same_run) {
+            start_afresh();
+            return true;
+        }
+        for (size_t port = 0; port < outputs.size(); ++port)
+            outputs[port].restore(*own->output(port));
+        for (size_t port = 0; port < inputs.size(); ++port) {
+            const auto reader = own->input(port);
+            if (!is_ours(reader->buffer()->link()) && reader->items_available() == 0)
+                take_back(port, std::move(inputs[port]));
+        }
+        return true;
+    }
+
+protected:
+    using counter = std::atomic<int64_t>;
+
+    counting_block() { set_tag_propagation_policy(TPP_DONT); }
+
+    /// Called when a run starts on new buffers.
+    virtual void start_afresh() = 0;
+
+    /// Offers the input that unlock() discarded. A block that finds its frames by tags or by
+    /// preambles can do without.
+    virtual void take_back(size_t /*port*/, std::vector<char>&& /*bytes*/) {}
+
+    /// Only while constructing.
+    counter& add_counter(const std::string& name) { return d_counters[name]; }
+
+    /// Counts a fault, and logs the first five, then the 8th, 16th and so on.
+    void report(counter& faults, const std::string& what, int64_t amount = 1)
+    {
+        const int64_t total = faults += amount;
+        const int64_t times = ++d_reports[&faults];
+        if (times <= 5 || (times & (times - 1)) == 0)
+            d_logger->warn("{} ({} so far)", what, total);
+    }
+
+    /// Sleeps until input or a message arrives. A block whose forecast asks for no input is
+    /// called again at once, so it has to do its own waiting. The buffers must not be touched
+    /// afterwards in the same call to work.
+    void wait_for_news(int milliseconds = 100)
+    {
+        const auto own = detail();
+        const boost::this_thread::disable_interruption finish_this_call;
+        // During work the scheduler marks the buffers as in use, and a starved neighbour waits
+        // for that mark to go. It may be the very block that this one is waiting for.
+        own->post_work_cleanup();
+        {
+            gr::thread::scoped_lock lock(own->d_tpb.mutex);
+            if (!own->d_tpb.input_changed)
+                own->d_tpb.input_cond.timed_wait(lock,
+                                                 boost::posix_time::milliseconds(milliseconds));
+        }
+        for (int port = 0; port < own->noutputs(); ++port)
+            own->output(port)->increment_active();
+        for (int port = 0; port < own->ninputs(); ++port)
+            own->input(port)->buffer()->increment_active();
+    }
+
+    /// True once nothing more will come from an input.
+    bool input_ended(int port = 0)
+    {
+        const auto reader = detail()->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        return reader->done() && reader->items_available() == 0;
+    }
+
+    /// True once a reader of the output has finished. The scheduler only notices that when the
+    /// buffer is full, which a block that waits for answers or leaves a gap may never make it.
+    bool output_abandoned()
+    {
+        const auto buffer = detail()->output(0);
+        const gr::thread::scoped_lock lock(*buffer->mutex());
+        return buffer->done();
+    }
+
+    /// The tags on the next `count` items of input 0, in stream order.
+    const std::vector<tag_t>& tags_ahead(int count)
+    {
+        const auto earlier = [](const tag_t& a, const tag_t& b) { return a.offset < b.offset; };
+        get_tags_in_window(d_tags, 0, 0, count);
+        if (!std::is_sorted(d_tags.begin(), d_tags.end(), earlier))
+            std::stable_sort(d_tags.begin(), d_tags.end(), earlier);
+        return d_tags;
+    }
+
+private:
+    std::map<std::string, counter> d_counters;
+    std::map<const counter*, int64_t> d_reports;
+    std::weak_ptr<block_detail> d_last_detail;
+    bool d_has_run = false;
+    std::vector<unread_output> d_unread_outputs;
+    std::vector<std::vector<char>> d_unread_inputs;
+    std::vector<tag_t> d_tags;
+};
+
+} // namespace gr::turbomimo

@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/plumbing/frame_window.h"
+#include "frame/effort_controller.h"
+
+namespace gr::turbomimo
+{
+namespace
+{
+
+constexpr size_t max_frames = 48;
+constexpr size_t max_window_vectors = 32768; // but two frames of any size
+constexpr size_t max_spare_vectors = 8192;
+constexpr size_t slice_vectors = 8 * max_lanes;
+
+using stage = frame_in_flight::stage;
+
+} // namespace
+
+frame_window::frame_window(detector_options options, int rx_antennas, int threads)
+    : d_options(std::move(options)), d_rx(rx_antennas), d_pool(threads)
+{
+}
+
+bool frame_window::has_room() const
+{
+    return d_frames.size() < 2 ||
+           (d_frames.size() < max_frames && d_vectors < max_window_vectors);
+}
+
+size_t frame_window::vectors_wanted()
+{
+    if (!has_room())
+        return arriving() ? d_last_size : 0;
+    return std::max<size_t>(256, (max_frames - d_frames.size()) *
+                                     std::min(d_last_size, max_window_vectors));
+}
+
+frame_in_flight& frame_window::open(frame_tag tag)
+{
+    const size_t vectors = tag.format.format.vectors();
+    frame_detector::validate_size(d_options, vectors);
+    if (d_spare.empty())
+        d_spare.push_back(std::make_unique<frame_in_flight>(d_options));
+    d_frames.push_back(std::move(d_spare.back()));
+    d_spare.pop_back();
+    d_vectors += d_last_size = vectors;
+
+    frame_in_flight& frame = *d_frames.back();
+    frame.tag = std::move(tag);
+    frame.number = d_next_number++;
+    frame.state = stage::arriving;
+    frame.passes = 0;
+    frame.tally = {};
+    frame.priors = nullptr;
+    frame.y.clear();
+    return frame;
+}
+
+frame_in_flight* frame_window::arriving()
+{
+    const bool any = !d_frames.empty() && d_frames.back()->state == stage::arriving;
+    return any ? d_frames.back().get() : nullptr;
+}
+
+frame_in_flight* frame_window::find(int64_t number)
+{
+    return number >= oldest() && number < d_next_number ? d_frames[number - oldest()].get()
+                                                        : nullptr;
+}
+
+size_t frame_window::count(stage state) const
+{
+    return std::count_if(d_frames.begin(), d_frames.end(),
+                         [&](const auto& frame) { return frame->state == state; });
+}
+
+void frame_window::retire()
+{
+    for (; !d_frames.empty() && d_frames.front()->state == stage::finished;
+         d_frames.pop_front()) {
+        const size_t vectors = d_frames.front()->format().vectors();
+        d_vectors -= vectors;
+        if (vectors <= max_spare_vectors)
+            d_spare.push_back(std::move(d_frames.front()));
+    }
+}
+
+size_t frame_window::clear()
+{
+    const size_t unfinished = d_frames.size() - count(stage::finished);
+    d_frames.clear();
+    d_vectors = 0;
+    return unfinished;
+}
+
+std::vector<frame_in_flight*> frame_window::ready(size_t vectors)
+{
+    std::vector<frame_in_flight*> frames;
+    size_t taken = 0;
+    for (const auto& frame : d_frames)
+        if (frame->state == stage::ready && taken < vectors * d_pool.threads()) {
+            frames.push_back(frame.get());
+            taken += frame->format().vectors();
+        }
+    return frames;
+}
+
+search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, effort allowed)
+{
+    struct slice {
+        size_t frame, first, last;
+        bool prepares;
+        search_tally tally;
+    };
+    const auto prepare = [this](frame_in_flight& frame, effort& limits) {
+        const frame_format& format = frame.format();
+        size_t size = 0;
+        frame.detector.prepare(format.symbols(), d_rx, format.streams(), format.vectors(),
+                               pmt::c32vector_elements(frame.tag->channel, size),
+                               frame.tag->tones, &frame.tag->noise_var, 0);
+        limits.linear =
+            limits.linear && linear_suffices(frame.detector, format,
+                                             {frame.y.data(), nullptr, frame.llrs.data()});
+    };
+
+    std::vector<slice> slices;
+    std::vector<effort> efforts(frames.size(), allowed);
+    for (size_t i = 0; i < frames.size(); ++i) {
+        frame_in_flight& frame = *frames[i];
+        const size_t vectors = frame.format().vectors();
+        const size_t step = d_pool.threads() > 1 ? slice_vectors : vectors;
+        frame.llrs.resize(frame.format().channel_bits());
+        efforts[i].linear = allowed.linear && frame.passes == 0;
+        if (frame.passes == 0 && vectors > step)
+            prepare(frame, efforts[i]);
+        for (size_t first = 0; first < vectors; first += step)
+            slices.push_back({i,
+                              first,
+                              std::min(first + step, vectors),
+                              frame.passes == 0 && vectors <= step,
+                              {}});
+    }
+    d_pool.run(slices.size(), [&](size_t index) {
+        slice& part = slices[index];
+        frame_in_flight& frame = *frames[part.frame];
+        if (part.prepares)
+            prepare(frame, efforts[part.frame]);
+        size_t size = 0;
+        const float* priors =
+            frame.priors ? pmt::f32vector_elements(frame.priors, size) : nullptr;
+        part.tally = frame.detector.detect({frame.y.data(), priors, frame.llrs.data()},
+                                           part.first, part.last, efforts[part.frame]);
+    });
+
+    search_tally total;
+    for (const slice& part : slices) {
+        frames[part.frame]->tally += part.tally;
+        total += part.tally;
+    }
+    return total;
+}
+
+} // namespace gr::turbomimo

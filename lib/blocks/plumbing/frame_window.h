@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/plumbing/protocol.h"
+#include "blocks/plumbing/worker_pool.h"
+#include "detect/frame_detector.h"
+
+namespace gr::turbomimo
+{
+
+/// A frame inside the detector, from its tag to its last pass.
+struct frame_in_flight {
+    enum class stage : uint8_t { arriving, ready, waiting, finished };
+
+    explicit frame_in_flight(const detector_options& options) : detector(options) {}
+    const frame_format& format() const { return tag->format.format; }
+
+    std::optional<frame_tag> tag;
+    int64_t number = 0;
+    stage state = stage::arriving;
+    int passes = 0;
+    search_tally tally; ///< over all passes
+    pmt::pmt_t priors;
+    pmt::pmt_t meta;
+    std::vector<cfloat> y;
+    std::vector<float> llrs;
+    frame_detector detector;
+};
+
+/// The frames in flight, in order. Its bounds also bound the decoder's reordering and the
+/// feedback queue, which GNU Radio does not limit.
+class frame_window
+{
+public:
+    frame_window(detector_options options, int rx_antennas, int threads);
+
+    bool has_room() const;
+    /// About how many vectors it has room for, if the next frames are like the last.
+    size_t vectors_wanted();
+    /// Starts the next frame. Throws if it is too large for the detector.
+    frame_in_flight& open(frame_tag tag);
+    /// The frame whose vectors are still coming in, if any.
+    frame_in_flight* arriving();
+    frame_in_flight* find(int64_t number);
+    int64_t oldest() const { return d_next_number - static_cast<int64_t>(d_frames.size()); }
+    size_t count(frame_in_flight::stage state) const;
+
+    /// Lets go of the finished frames that no unfinished one precedes.
+    void retire();
+    /// Forgets every frame, and returns how many were unfinished.
+    size_t clear();
+
+    /// The oldest frames that are ready for a pass, about `vectors` in all.
+    std::vector<frame_in_flight*> ready(size_t vectors);
+    /// Runs one pass over each frame into its `llrs`, with the linear shortcut where it is
+    /// allowed and should do. The result does not depend on the number of threads.
+    search_tally detect(const std::vector<frame_in_flight*>& frames, effort allowed);
+
+    auto begin() { return d_frames.begin(); }
+    auto end() { return d_frames.end(); }
+
+private:
+    detector_options d_options;
+    int d_rx;
+    std::deque<std::unique_ptr<frame_in_flight>> d_frames;
+    std::vector<std::unique_ptr<frame_in_flight>> d_spare; ///< keep their memory
+    size_t d_vectors = 0;
+    size_t d_last_size = 1;
+    int64_t d_next_number = 0;
+    worker_pool d_pool;
+};
+
+} // namespace gr::turbomimo

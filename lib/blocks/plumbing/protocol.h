@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The tags and messages of the loop, as docs/blocks.md describes them. The parsers accept any
+// PMT, and throw std::invalid_argument with the cause for one that is malformed.
+#pragma once
+
+#include "blocks/plumbing/fields.h"
+#include "detect/constellation.h"
+#include <gnuradio/turbomimo/frame_format.h>
+
+#include <deque>
+
+namespace gr::turbomimo
+{
+
+/// A format with the dictionary that stands for it in tags.
+struct tagged_format {
+    explicit tagged_format(const frame_format& given);
+    explicit tagged_format(const pmt::pmt_t& given);
+
+    frame_format format;
+    pmt::pmt_t dictionary;
+};
+
+pmt::pmt_t to_pmt(const frame_format::parameters& p);
+
+/// Remembers the last few format dictionaries by identity, since senders reuse theirs.
+class format_cache
+{
+public:
+    explicit format_cache(const frame_format& fallback) : d_fallback(fallback) {}
+
+    /// The format in a tag's entries, or the fallback if there is none.
+    const tagged_format& of(const fields& tag);
+    const tagged_format& fallback() const { return d_fallback; }
+
+private:
+    tagged_format d_fallback;
+    std::deque<tagged_format> d_recent;
+};
+
+/// The tag "frame", on the first vector of a frame.
+struct frame_tag {
+    /// Leaves in `entries` those that the detector has no use for.
+    frame_tag(fields& entries, int rx_antennas, format_cache& formats);
+
+    tagged_format format;
+    pmt::pmt_t channel;
+    size_t tones;
+    double noise_var;
+    double backlog;
+};
+
+/// The tag "pass", on the first LLR of a pass over a frame.
+struct pass_tag {
+    explicit pass_tag(tagged_format given) : format(std::move(given)) {}
+    pass_tag(const fields& entries, format_cache& formats);
+    pmt::pmt_t to_pmt(dictionary_series& series) const;
+
+    tagged_format format;
+    int64_t frame = 0;
+    int64_t pass = 1;
+    bool last = true;
+    int64_t oldest = 0; ///< no earlier frame will get another pass
+    int64_t nodes = 0;
+    int64_t budget_hits = 0;
+    pmt::pmt_t meta = pmt::make_dict();
+};
+
+/// A message to the port "feedback".
+struct feedback_message {
+    feedback_message(int64_t frame_number, int64_t pass_number, pmt::pmt_t llrs)
+        : frame(frame_number), pass(pass_number), priors(std::move(llrs))
+    {
+    }
+    explicit feedback_message(const fields& entries);
+    pmt::pmt_t to_pmt(dictionary_series& series) const;
+
+    int64_t frame;
+    int64_t pass;
+    pmt::pmt_t priors; ///< an f32vector, or null for "done"
+};
+
+} // namespace gr::turbomimo

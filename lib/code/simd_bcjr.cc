@@ -1,0 +1,446 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Max-log BCJR and Viterbi for 64 states, with the metrics of a step in registers. Costs and
+// branches are as in generic_bcjr.cc. Butterfly j leads from states j and j + 32 to states 2j
+// and 2j + 1, and each lane holds one butterfly.
+#include "code/bcjr.h"
+
+#include <array>
+#include <memory>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "code/simd_bcjr.cc"
+#include <hwy/foreach_target.h>
+
+#include "code/butterfly_inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::turbomimo::HWY_NAMESPACE
+{
+
+#if HWY_TARGET == HWY_SCALAR
+
+bool bcjr_64(const bcjr_task&) { return false; }
+bool viterbi_64(const bcjr_task&, uint8_t*) { return false; }
+
+#else
+namespace
+{
+
+constexpr int states = 64;
+constexpr int registers = states / lanes;
+constexpr int half = registers / 2;
+constexpr size_t window = 1024;
+constexpr hn::FixedTag<float, 4> d4;
+
+struct alignas(64) metrics {
+    float of[states];
+};
+
+/// Scratch memory for one window.
+struct alignas(64) workspace {
+    metrics alpha[window + 1];
+    float cost[window + max_lanes][4];    ///< by output word
+    float through[window + max_lanes][4]; ///< by output word, less the branch's own cost
+    float input[window + max_lanes][4];   ///< by input bit, twice over
+    float llr[2 * (window + max_lanes)];
+    float result[2 * (window + max_lanes)];
+};
+
+workspace& scratch()
+{
+    thread_local const auto work = std::make_unique<workspace>();
+    return *work;
+}
+
+/// The four branches of a register of butterflies, as [oldest bit][input bit].
+struct branches {
+    vfloat cost[2][2];
+};
+
+/// Rearranges the bytes within each 128 bits.
+HWY_INLINE vfloat shuffle(vfloat value, const int32_t* bytes)
+{
+    return hn::BitCast(df, hn::TableLookupBytes(hn::BitCast(di, value), hn::Load(di, bytes)));
+}
+
+HWY_INLINE void normalise(vfloat* metric)
+{
+    vfloat least = metric[0];
+    for (int i = 1; i < registers; ++i)
+        least = lesser(least, metric[i]);
+    least = hn::MinOfLanes(df, least);
+    for (int i = 0; i < registers; ++i)
+        metric[i] -= least;
+}
+
+HWY_INLINE vfloat finite(vfloat llr)
+{
+    return clamp(hn::IfThenZeroElse(hn::IsNaN(llr), llr), splat(certain_llr));
+}
+
+/// A code with paired butterflies.
+class rate_half
+{
+public:
+    rate_half(const bcjr_task& task, workspace& work)
+        : d_bytes(task.code), d_task(task), w(work)
+    {
+    }
+
+    void start_window(size_t first, size_t count)
+    {
+        std::copy_n(d_task.llrs + 2 * first, 2 * count, w.llr);
+        for (size_t i = 0; i < count; i += lanes) {
+            const auto [a0, a1, b0, b1] = bit_costs(i);
+            hn::StoreInterleaved4(a0 + b0, a1 + b0, a0 + b1, a1 + b1, df, w.cost[i]);
+        }
+    }
+
+    HWY_INLINE branches price(size_t step, int reg) const
+    {
+        const vfloat table = hn::LoadDup128(df, w.cost[step]);
+        const vfloat straight = shuffle(table, d_bytes.price[0] + reg * lanes);
+        const vfloat crossed = shuffle(table, d_bytes.price[1] + reg * lanes);
+        return {{{straight, crossed}, {crossed, straight}}};
+    }
+
+    HWY_INLINE void observe(size_t step, const vfloat* alpha, const vfloat* even,
+                            const vfloat* odd)
+    {
+        vfloat least = hn::Zero(df);
+        for (int reg = 0; reg < half; ++reg) {
+            const vfloat straight =
+                lesser(alpha[reg] + even[reg], alpha[half + reg] + odd[reg]);
+            const vfloat crossed = lesser(alpha[reg] + odd[reg], alpha[half + reg] + even[reg]);
+            const vfloat both = lesser(shuffle(straight, d_bytes.by_word[0] + reg * lanes),
+                                       shuffle(crossed, d_bytes.by_word[1] + reg * lanes));
+            least = reg == 0 ? both : lesser(least, both);
+        }
+        hn::Store(fold(df, least), d4, w.through[step]);
+    }
+
+    void finish_window(size_t first, size_t count)
+    {
+        for (size_t i = 0; i < count; i += lanes) {
+            vfloat word[4];
+            hn::LoadInterleaved4(df, w.through[i], word[0], word[1], word[2], word[3]);
+            const auto [a0, a1, b0, b1] = bit_costs(i);
+            const vfloat of_a =
+                lesser(word[0] + b0, word[2] + b1) - lesser(word[1] + b0, word[3] + b1);
+            const vfloat of_b =
+                lesser(word[0] + a0, word[1] + a1) - lesser(word[2] + a0, word[3] + a1);
+            hn::StoreInterleaved2(clamp(of_a, splat(certain_llr)),
+                                  clamp(of_b, splat(certain_llr)), df, w.result + 2 * i);
+        }
+        std::copy_n(w.result, 2 * count, d_task.extrinsic + 2 * first);
+    }
+
+private:
+    struct costs {
+        vfloat first_zero, first_one, second_zero, second_one;
+    };
+
+    /// What each value of the two coded bits costs, for a register of steps.
+    HWY_INLINE costs bit_costs(size_t step) const
+    {
+        const vfloat low = finite(load(w.llr + 2 * step));
+        const vfloat high = finite(load(w.llr + 2 * step + lanes));
+        const vfloat a = hn::ConcatEven(df, high, low);
+        const vfloat b = hn::ConcatOdd(df, high, low);
+        const vfloat a0 = hn::Max(hn::Zero(df), a);
+        const vfloat b0 = hn::Max(hn::Zero(df), b);
+        return {hn::Abs(a0), hn::Abs(a0 - a), hn::Abs(b0), hn::Abs(b0 - b)}; // never -0
+    }
+
+    word_shuffles<int32_t> d_bytes;
+    const bcjr_task& d_task;
+    workspace& w;
+};
+
+/// Any other code of 64 states.
+class any_rate
+{
+public:
+    any_rate(const bcjr_task& task, workspace&) : d_task(task), d_outputs(task.code.outputs())
+    {
+        for (int history = 0; history < 2 * states; ++history)
+            d_word[history / states][history & 1][history % states / 2] =
+                static_cast<int32_t>(task.code.output(history));
+    }
+
+    void start_window(size_t first, size_t) { d_first = first; }
+    void finish_window(size_t, size_t) {}
+
+    HWY_INLINE branches price(size_t step, int reg, int except = -1) const
+    {
+        branches out{{{hn::Zero(df), hn::Zero(df)}, {hn::Zero(df), hn::Zero(df)}}};
+        for (int i = 0; i < d_outputs; ++i) {
+            const float llr =
+                i == except ? 0 : finite_llr(d_task.llrs[(d_first + step) * d_outputs + i]);
+            const vfloat if_zero = splat(std::max(0.0F, llr));
+            const vfloat if_one = splat(std::max(0.0F, -llr));
+            for (int oldest = 0; oldest < 2; ++oldest)
+                for (int bit = 0; bit < 2; ++bit)
+                    out.cost[oldest][bit] +=
+                        hn::IfThenElse(sends_one(oldest, bit, reg, i), if_one, if_zero);
+        }
+        return out;
+    }
+
+    HWY_INLINE void observe(size_t step, const vfloat* alpha, const vfloat* even,
+                            const vfloat* odd)
+    {
+        const vfloat never = splat(4 * unreachable);
+        for (int i = 0; i < d_outputs; ++i) {
+            vfloat zero = never;
+            vfloat one = never;
+            for (int reg = 0; reg < half; ++reg) {
+                const branches others = price(step, reg, i);
+                for (int oldest = 0; oldest < 2; ++oldest)
+                    for (int bit = 0; bit < 2; ++bit) {
+                        const vfloat total = alpha[oldest * half + reg] +
+                                             others.cost[oldest][bit] + (bit ? odd : even)[reg];
+                        const vmask is_one = sends_one(oldest, bit, reg, i);
+                        zero = lesser(zero, hn::IfThenElse(is_one, never, total));
+                        one = lesser(one, hn::IfThenElse(is_one, total, never));
+                    }
+            }
+            d_task.extrinsic[(d_first + step) * d_outputs + i] =
+                finite_llr(hn::GetLane(hn::MinOfLanes(df, zero) - hn::MinOfLanes(df, one)));
+        }
+    }
+
+private:
+    HWY_INLINE vmask sends_one(int oldest, int bit, int reg, int output) const
+    {
+        return has_bit(hn::Load(di, d_word[oldest][bit] + reg * lanes),
+                       hn::Set(di, 1 << output));
+    }
+
+    alignas(64) int32_t d_word[2][2][states / 2];
+    const bcjr_task& d_task;
+    int d_outputs;
+    size_t d_first = 0;
+};
+
+HWY_INLINE void read(const metrics& from, vfloat* to)
+{
+    for (int i = 0; i < registers; ++i)
+        to[i] = hn::Load(df, from.of + i * lanes);
+}
+
+HWY_INLINE void write(const vfloat* from, metrics& to)
+{
+    for (int i = 0; i < registers; ++i)
+        hn::Store(from[i], df, to.of + i * lanes);
+}
+
+metrics starting_metrics(float others)
+{
+    metrics out;
+    std::fill_n(out.of, states, others);
+    out.of[0] = 0;
+    return out;
+}
+
+/// Takes one step forward, and records its `survivors` if given.
+template <class Code>
+HWY_INLINE void advance(const Code& code, size_t step, vfloat* alpha, uint8_t* survivors)
+{
+    vfloat next[registers];
+    for (int reg = 0; reg < half; ++reg) {
+        const branches branch = code.price(step, reg);
+        vfloat entered[2];
+        for (int bit = 0; bit < 2; ++bit) {
+            const vfloat low = alpha[reg] + branch.cost[0][bit];
+            const vfloat high = alpha[half + reg] + branch.cost[1][bit];
+            entered[bit] = lesser(low, high);
+            if (!survivors)
+                continue;
+            uint8_t* place = survivors + 4 * bit + reg * lanes / 8;
+            if (lanes == 4 && reg % 2) {
+                uint8_t nibble[8];
+                hn::StoreMaskBits(df, high < low, nibble);
+                *place |= nibble[0] << 4;
+            } else {
+                hn::StoreMaskBits(df, high < low, place);
+            }
+        }
+        interleave(df, entered[0], entered[1], next[2 * reg], next[2 * reg + 1]);
+    }
+    for (int i = 0; i < registers; ++i)
+        alpha[i] = next[i];
+    if (step % 32 == 31)
+        normalise(alpha);
+}
+
+template <class Code>
+HWY_NOINLINE void run_forward(const Code& given, size_t count, metrics& state, workspace& work)
+{
+    const Code code = given; // no store can alias a copy, so its tables stay in registers
+    vfloat alpha[registers];
+    read(state, alpha);
+    write(alpha, work.alpha[0]);
+    for (size_t step = 0; step < count; ++step) {
+        advance(code, step, alpha, nullptr);
+        write(alpha, work.alpha[step + 1]);
+    }
+    write(alpha, state);
+}
+
+template <bool Extrinsic, bool Info, class Code>
+HWY_NOINLINE void run_backward(const Code& given, size_t count, metrics& state, workspace& work)
+{
+    Code code = given;
+    vfloat beta[registers];
+    read(state, beta);
+    for (size_t step = count; step-- > 0;) {
+        vfloat alpha[registers];
+        if constexpr (Info) {
+            read(work.alpha[step + 1], alpha);
+            vfloat least = alpha[0] + beta[0]; // a state's parity is the bit that led to it
+            for (int i = 1; i < registers; ++i)
+                least = lesser(least, alpha[i] + beta[i]);
+            hn::Store(fold(df, least), d4, work.input[step]);
+        }
+        vfloat even[half];
+        vfloat odd[half];
+        for (int reg = 0; reg < half; ++reg) {
+            even[reg] = hn::ConcatEven(df, beta[2 * reg + 1], beta[2 * reg]);
+            odd[reg] = hn::ConcatOdd(df, beta[2 * reg + 1], beta[2 * reg]);
+        }
+        for (int reg = 0; reg < half; ++reg) {
+            const branches branch = code.price(step, reg);
+            for (int oldest = 0; oldest < 2; ++oldest)
+                beta[oldest * half + reg] = lesser(even[reg] + branch.cost[oldest][0],
+                                                   odd[reg] + branch.cost[oldest][1]);
+        }
+        if constexpr (Extrinsic) {
+            read(work.alpha[step], alpha);
+            code.observe(step, alpha, even, odd);
+        }
+        if (step % 32 == 0)
+            normalise(beta);
+    }
+    write(beta, state);
+}
+
+void write_info(workspace& work, size_t count, float* info)
+{
+    for (size_t i = 0; i < count; i += lanes) {
+        vfloat cost[4];
+        hn::LoadInterleaved4(df, work.input[i], cost[0], cost[1], cost[2], cost[3]);
+        store(clamp(lesser(cost[0], cost[2]) - lesser(cost[1], cost[3]), splat(certain_llr)),
+              work.result + i);
+    }
+    std::copy_n(work.result, count, info);
+}
+
+template <class Code>
+struct recursion {
+    explicit recursion(const bcjr_task& given)
+        : task(given), work(scratch()), code(given, work), alpha(starting_metrics(unreachable)),
+          beta(starting_metrics(given.terminated ? unreachable : 0))
+    {
+    }
+
+    void forward(size_t first, size_t count)
+    {
+        code.start_window(first, count);
+        run_forward(code, count, alpha, work);
+    }
+
+    void backward(size_t first, size_t count)
+    {
+        if (!task.info)
+            run_backward<true, false>(code, count, beta, work);
+        else if (!task.extrinsic)
+            run_backward<false, true>(code, count, beta, work);
+        else
+            run_backward<true, true>(code, count, beta, work);
+        if (task.extrinsic)
+            code.finish_window(first, count);
+        if (task.info)
+            write_info(work, count, task.info + first);
+    }
+
+    void bcjr()
+    {
+        in_windows(
+            task, window, alpha, [this](size_t first, size_t count) { forward(first, count); },
+            [this](size_t first, size_t count) { backward(first, count); });
+    }
+
+    void viterbi(uint8_t* bits)
+    {
+        uint8_t* const survivors = survivor_memory(task.steps);
+        const size_t steps = task.steps;
+        for (size_t first = 0; first < steps; first += window) {
+            const size_t count = std::min(window, steps - first);
+            code.start_window(first, count);
+            vfloat metric[registers];
+            read(alpha, metric);
+            for (size_t step = 0; step < count; ++step)
+                advance(code, step, metric, survivors + 8 * (first + step));
+            write(metric, alpha);
+        }
+        const auto best = std::min_element(alpha.of, alpha.of + states) - alpha.of;
+        trace_back(survivors, steps, task.terminated ? 0 : best, bits);
+    }
+
+    const bcjr_task& task;
+    workspace& work;
+    Code code;
+    metrics alpha, beta;
+};
+
+} // namespace
+
+bool bcjr_64(const bcjr_task& task)
+{
+    if (has_paired_butterflies(task.code))
+        recursion<rate_half>(task).bcjr();
+    else
+        recursion<any_rate>(task).bcjr();
+    return true;
+}
+
+bool viterbi_64(const bcjr_task& task, uint8_t* bits)
+{
+    if (has_paired_butterflies(task.code))
+        recursion<rate_half>(task).viterbi(bits);
+    else
+        recursion<any_rate>(task).viterbi(bits);
+    return true;
+}
+
+#endif
+} // namespace gr::turbomimo::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::turbomimo
+{
+
+HWY_EXPORT(bcjr_64);
+HWY_EXPORT(viterbi_64);
+
+void bcjr(const bcjr_task& task, bcjr_metric metric)
+{
+    if (metric == bcjr_metric::fixed_point && fixed_bcjr(task))
+        return;
+    const bool log_map = metric == bcjr_metric::log_map;
+    if (log_map || task.code.states() != 64 || !TURBOMIMO_DISPATCH(bcjr_64)(task))
+        generic_bcjr(task, log_map);
+}
+
+bool viterbi(const bcjr_task& task, uint8_t* bits, bcjr_metric metric)
+{
+    if (metric == bcjr_metric::fixed_point && fixed_viterbi(task, bits))
+        return true;
+    return metric != bcjr_metric::log_map && task.code.states() == 64 &&
+           TURBOMIMO_DISPATCH(viterbi_64)(task, bits);
+}
+
+} // namespace gr::turbomimo
+#endif

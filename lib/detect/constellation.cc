@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "detect/constellation.h"
+#include "base/require.h"
+#include "base/simd.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace gr::turbomimo
+{
+
+constellation::constellation(const std::vector<cfloat>& points)
+{
+    const size_t count = points.size();
+    require(count >= 2 && count <= max_points && (count & (count - 1)) == 0,
+            "points must hold 2, 4, 8 ... 256 values, not ", count);
+    size = static_cast<int>(count);
+    bits = __builtin_ctz(size);
+
+    const size_t padded = std::max(size, max_lanes);
+    re.assign(padded, 0);
+    im.assign(padded, 0);
+    for (int label = 0; label < size; ++label) {
+        re[label] = points[label].real();
+        im[label] = points[label].imag();
+        mean_energy += std::norm(points[label]) / size;
+        peak_energy = std::max(peak_energy, std::norm(points[label]));
+    }
+    require(mean_energy >= 1e-12F && mean_energy <= 1e12F,
+            "points must be finite, with a mean energy from 1e-12 to 1e12, not ", mean_energy);
+    energy_gap.assign(padded, std::numeric_limits<float>::infinity());
+    for (int label = 0; label < size; ++label)
+        energy_gap[label] = (peak_energy - std::norm(points[label])) / mean_energy;
+
+    const int columns = 1 << (bits / 2);
+    for (int label = 0; label < size; label += columns)
+        re_levels.push_back(re[label]);
+    im_levels.assign(im.begin(), im.begin() + columns);
+    separable = bits == 1 || bits % 2 == 0;
+    for (int label = 0; label < size; ++label)
+        separable &=
+            re[label] == re_levels[label / columns] && im[label] == im_levels[label % columns];
+}
+
+std::vector<cfloat> qam(int size)
+{
+    if (size == 2)
+        return {-1.0F, 1.0F};
+    require(size == 4 || size == 16 || size == 64 || size == 256,
+            "QAM size must be 2, 4, 16, 64 or 256, not ", size);
+    const int side = 1 << (__builtin_ctz(size) / 2);
+    const double unit = std::sqrt(1.5 / (size - 1));
+    std::vector<float> level(side);
+    for (int i = 0; i < side; ++i)
+        level[i ^ (i >> 1)] = static_cast<float>((2 * i - side + 1) * unit);
+    std::vector<cfloat> points(size);
+    for (int label = 0; label < size; ++label)
+        points[label] = {level[label / side], level[label % side]};
+    return points;
+}
+
+} // namespace gr::turbomimo

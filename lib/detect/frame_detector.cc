@@ -1,0 +1,187 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "detect/frame_detector.h"
+#include "base/require.h"
+
+#include <cmath>
+
+namespace gr::turbomimo
+{
+namespace
+{
+
+qr_kind qr_named(const std::string& name)
+{
+    if (name == "plain")
+        return qr_kind::plain;
+    if (name == "sorted")
+        return qr_kind::sorted;
+    require(name == "regularised" || name == "regularized",
+            "qr must be 'regularised', 'sorted' or 'plain', not '", name, "'");
+    return qr_kind::regularised;
+}
+
+/// An erased vector says nothing, so its MAP labels are those of the priors.
+void erase(search_task& task, int lane, const float* priors)
+{
+    const int width = task.symbols.bits;
+    const int first = lane * task.vector_bits();
+    std::fill_n(task.extrinsic + first, task.vector_bits(), 0.0F);
+    task.nodes[lane] = 0;
+    for (int stream = 0; stream < task.block.levels; ++stream) {
+        unsigned label = 0;
+        for (int b = 0; priors && b < width; ++b)
+            label = label << 1 | (priors[first + stream * width + b] > 0);
+        task.labels[lane][stream] = label;
+    }
+}
+
+} // namespace
+
+frame_detector::algorithm frame_detector::algorithm_named(const std::string& name)
+{
+    if (name == "sphere")
+        return algorithm::sphere;
+    if (name == "scalar")
+        return algorithm::scalar;
+    if (name == "list")
+        return algorithm::list;
+    if (name == "mmse")
+        return algorithm::mmse;
+    require(name == "mmse-pic",
+            "detector must be 'sphere', 'scalar', 'list', 'mmse' or 'mmse-pic', not '", name,
+            "'");
+    return algorithm::mmse_pic;
+}
+
+void validate(const detector_options& options)
+{
+    frame_detector::algorithm_named(options.detector);
+    qr_named(options.qr);
+    require(options.llr_max >= 0, "llr_max must be 0 or more, not ", options.llr_max);
+    require(options.max_nodes >= 0, "max_nodes must be 0 (no budget) or more, not ",
+            options.max_nodes);
+    require_range("list_size", options.list_size, 1, 65536);
+    require_range("llr_scale", options.llr_scale, 0.01F, 100.0F);
+    require_range("clipped_scale", options.clipped_scale, 0.01F, 100.0F);
+    require(options.tight_priors || options.detector == "scalar",
+            "tight_priors=False needs detector='scalar'");
+    dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from a block's thread
+}
+
+void validate_antennas(int rx_antennas, int streams)
+{
+    require_range("the number of streams", streams, 1, max_levels);
+    require(rx_antennas >= streams && rx_antennas <= max_antennas, "rx_antennas must be from ",
+            streams, " (the number of streams) to ", max_antennas, ", not ", rx_antennas);
+}
+
+frame_detector::frame_detector(const detector_options& options)
+    : d_options(options), d_algorithm(algorithm_named(options.detector)),
+      d_tree_qr(qr_named(options.qr))
+{
+    validate(options);
+}
+
+void frame_detector::validate_size(const detector_options& options, size_t vectors)
+{
+    constexpr size_t max_candidates = size_t{1} << 24;
+    require(options.detector != "list" || vectors * options.list_size <= max_candidates,
+            "list_size * vectors must not exceed ", max_candidates, ", but is ",
+            vectors * options.list_size);
+}
+
+void frame_detector::prepare(const constellation& symbols, int rx, int streams, size_t vectors,
+                             const cfloat* channel, size_t tones, const double* noise_var,
+                             size_t noise_step)
+{
+    validate_antennas(rx, streams);
+    validate_size(d_options, vectors);
+    d_symbols = &symbols;
+    d_direct = d_algorithm == algorithm::sphere && streams <= 2 && symbols.separable &&
+               (d_options.max_nodes == 0 || d_options.max_nodes > symbols.size);
+    const bool linear = d_algorithm == algorithm::mmse || d_algorithm == algorithm::mmse_pic;
+    d_qr.rx = rx;
+    d_qr.streams = streams;
+    d_qr.kind = d_direct || linear ? qr_kind::plain : d_tree_qr;
+    d_qr.mean_energy = symbols.mean_energy;
+    d_qr.peak_energy = symbols.peak_energy;
+    factorise(channel, std::min(tones, vectors), noise_var, noise_step, d_qr);
+    if (d_algorithm == algorithm::list) {
+        d_lists.resize(vectors);
+        for (auto& list : d_lists)
+            list.clear();
+    }
+}
+
+void frame_detector::solve(search_task& task, size_t first)
+{
+    switch (d_algorithm) {
+    case algorithm::sphere:
+        return d_direct ? direct_detection(task) : batched_search(task);
+    case algorithm::scalar:
+        return scalar_search(task, d_options.tight_priors);
+    case algorithm::list:
+        return list_search(task, d_options.list_size, &d_lists[first]);
+    case algorithm::mmse:
+        task.priors = nullptr;
+        return mmse_pic(task);
+    case algorithm::mmse_pic:
+        return mmse_pic(task);
+    }
+}
+
+void frame_detector::correct(float* llrs, size_t count, float llr_max) const
+{
+    const float inner = d_options.llr_scale;
+    const float outer = d_options.clipped_scale;
+    if (inner != 1 || outer != 1)
+        for (size_t i = 0; i < count; ++i)
+            llrs[i] *= std::abs(llrs[i]) < llr_max ? inner : outer;
+}
+
+search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, size_t last,
+                                    effort limits, const poll_hook& poll)
+{
+    const int streams = d_qr.streams;
+    const size_t bits = static_cast<size_t>(streams) * d_symbols->bits;
+    const int64_t budget = limits.max_nodes ? limits.max_nodes : INT64_MAX;
+    search_tally tally;
+    triangular_block block;
+    for (size_t at = first; at < last; at += max_lanes) {
+        const int count = static_cast<int>(std::min<size_t>(max_lanes, last - at));
+        rotate(d_qr, arrays.y + at * d_qr.rx, at % d_qr.tones, count, block);
+        const float* priors = arrays.priors ? arrays.priors + at * bits : nullptr;
+        search_task task{block,
+                         *d_symbols,
+                         poll,
+                         limits.llr_max,
+                         budget,
+                         priors,
+                         arrays.extrinsic + at * bits,
+                         arrays.labels != nullptr,
+                         {},
+                         {},
+                         0};
+        if (limits.linear && !priors && has_linear_shortcut())
+            mmse_pic(task);
+        else
+            solve(task, at);
+        for (int lane = 0; lane < count; ++lane) {
+            if (task.erased(lane)) {
+                erase(task, lane, priors);
+                ++tally.erasures;
+            }
+            tally.nodes += task.nodes[lane];
+            if (arrays.labels)
+                std::copy_n(task.labels[lane], streams, arrays.labels + (at + lane) * streams);
+            if (arrays.nodes)
+                arrays.nodes[at + lane] = task.nodes[lane];
+        }
+        tally.budget_hits += task.budget_hits;
+        correct(task.extrinsic, count * bits, limits.llr_max);
+        poll();
+    }
+    return tally;
+}
+
+} // namespace gr::turbomimo

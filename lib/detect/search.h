@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What the detection kernels have in common. Each solves one triangular_block.
+#pragma once
+
+#include "base/poll.h"
+#include "detect/qr.h"
+
+#include <algorithm>
+#include <limits>
+
+namespace gr::turbomimo
+{
+
+constexpr float infinity = std::numeric_limits<float>::infinity();
+/// The most that an LLR may claim when the node budget ended its search early.
+constexpr float unfinished_llr_max = 4.0F;
+
+struct search_task {
+    const triangular_block& block;
+    const constellation& symbols;
+    const poll_hook& poll;
+    float llr_max;
+    int64_t max_nodes; ///< positive
+
+    const float* priors; ///< (count, streams * bits), or null
+    float* extrinsic;    ///< (count, streams * bits)
+    bool wants_labels;   ///< the searches give them anyway
+    uint8_t labels[max_lanes][max_levels];
+    int64_t nodes[max_lanes];
+    int budget_hits;
+
+    int vector_bits() const { return block.levels * symbols.bits; }
+    bool erased(int lane) const { return block.prior_limit[lane] == 0; }
+    int stream(int lane, int level) const
+    {
+        return static_cast<int>(block.stream[level][lane]);
+    }
+
+    /// Where the bits of a level start in `priors` and `extrinsic`.
+    int offset(int lane, int level) const
+    {
+        return lane * vector_bits() + stream(lane, level) * symbols.bits;
+    }
+
+    /// A finite prior that acts as the given one does. NaN says nothing.
+    float prior(int lane, int level, int bit) const
+    {
+        if (!priors)
+            return 0;
+        const float value = priors[offset(lane, level) + bit];
+        const float limit = block.prior_limit[lane];
+        return value == value ? std::clamp(value, -limit, limit) : 0;
+    }
+
+    /// Records the end of one vector's search, and returns the limit for its LLRs.
+    float finish(int lane, int64_t visited, bool budget_hit)
+    {
+        nodes[lane] = visited;
+        budget_hits += budget_hit;
+        return budget_hit ? std::min(llr_max, unfinished_llr_max) : llr_max;
+    }
+};
+
+/// The single tree search as the paper describes it, with the paper's node count.
+void scalar_search(search_task& task, bool tight_priors);
+
+/// The same result from batches of nodes in SIMD registers. Counts the nodes it expands.
+void batched_search(search_task& task);
+
+/// The same result for one or two streams of a separable constellation, with no search and
+/// one vector per lane. Needs plain QR.
+void direct_detection(search_task& task);
+
+/// MMSE filtering after parallel cancellation of the priors' mean symbols, one vector per
+/// lane. Without priors it is the linear MMSE detector. Needs plain QR, or regularised QR
+/// and no priors.
+void mmse_pic(search_task& task);
+
+/// A leaf of the tree: its channel metric, and the label of level i in byte i.
+struct candidate {
+    float metric;
+    uint64_t labels;
+
+    bool operator<(const candidate& other) const { return metric < other.metric; }
+};
+
+/// Hochwald and ten Brink's list sphere decoder. Fills each of the block's `lists` that is
+/// empty, without priors, and takes the LLRs from the lists.
+void list_search(search_task& task, int list_size, std::vector<candidate>* lists);
+
+} // namespace gr::turbomimo

@@ -1,0 +1,78 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "frame/effort_controller.h"
+
+#include <cmath>
+
+namespace gr::turbomimo
+{
+namespace
+{
+
+constexpr double relaxed_backlog = 0.1;
+constexpr double desperate_backlog = 0.7;
+// Below these, a pass is hardly faster, and more frames fail or need another.
+constexpr double least_llr_max = 5;
+constexpr double least_nodes = 1024;
+constexpr double least_iterations = 3;
+// Measured on 802.11n rates 1/2 to 5/6: most frames above the first pass with linear MMSE, and
+// few below the others pass at all.
+constexpr double linear_headroom = 1.05;
+constexpr double hopeless_when_relaxed = 0.7;
+constexpr double hopeless_when_desperate = 0.8;
+
+/// Enough to cover every tone of an 802.11 packet.
+int sample_vectors(const frame_format& format) { return std::min(format.vectors(), 64); }
+
+/// The cutoff rate that the first LLRs imply, over the frame's code rate. Convolutional codes
+/// begin to work near 1. An LLR that is clipped counts as certain.
+double headroom(const frame_format& format, const float* llrs, float llr_max)
+{
+    const int count = sample_vectors(format) * format.streams() * format.bits_per_symbol();
+    float bhattacharyya = 0; // the mean of 1 / cosh(llr / 2)
+    for (int i = 0; i < count; ++i) {
+        const float square = llrs[i] * llrs[i];
+        const float cosh = 1 + square / 8 * (1 + square / 48 * (1 + square / 120));
+        bhattacharyya += std::abs(llrs[i]) < llr_max ? 1 / cosh : 0;
+    }
+    const double cutoff_rate = 1 - std::log2(1 + static_cast<double>(bhattacharyya) / count);
+    return cutoff_rate * format.channel_bits() / format.steps();
+}
+
+} // namespace
+
+frame_effort effort_for(double backlog, effort full, int iterations)
+{
+    if (backlog <= relaxed_backlog)
+        return {full, iterations, 0, false};
+    const double pressure =
+        std::min(1.0, (backlog - relaxed_backlog) / (desperate_backlog - relaxed_backlog));
+    const auto between = [&](double most, double least) {
+        return most <= least ? most : most * std::pow(least / most, pressure);
+    };
+    const double llr_max = between(std::min(full.llr_max, 16.0F), least_llr_max);
+    const double nodes =
+        between(full.max_nodes ? std::min<double>(full.max_nodes, 8192) : 8192, least_nodes);
+    return {{static_cast<float>(llr_max), std::llround(nodes), iterations > 1},
+            static_cast<int>(std::lround(between(iterations, least_iterations))),
+            hopeless_when_relaxed +
+                pressure * (hopeless_when_desperate - hopeless_when_relaxed),
+            true};
+}
+
+bool linear_suffices(frame_detector& detector, const frame_format& format,
+                     const pass_arrays& arrays)
+{
+    if (!detector.has_linear_shortcut())
+        return false;
+    constexpr float certain = 30;
+    detector.detect(arrays, 0, sample_vectors(format), {certain, 0, true});
+    return headroom(format, arrays.extrinsic, certain) > linear_headroom;
+}
+
+bool frame_effort::is_last(int pass, const frame_format& format, const float* llrs) const
+{
+    return pass >= iterations ||
+           (reduced && headroom(format, llrs, limits.llr_max) < least_headroom);
+}
+
+} // namespace gr::turbomimo

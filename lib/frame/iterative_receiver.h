@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "detect/frame_detector.h"
+#include <gnuradio/turbomimo/frame_format.h>
+
+namespace gr::turbomimo
+{
+
+constexpr int max_iterations = 64;
+
+/// The detector-decoder loop with no flowgraph around it, for simulations.
+class iterative_receiver
+{
+public:
+    iterative_receiver(frame_format format, int rx_antennas, const detector_options& options,
+                       int iterations, bcjr_metric metric);
+
+    /// Runs every iteration on one frame. Writes each iteration's decisions to `bits`
+    /// (iterations, info_bits), and adds its nodes and CPU seconds to the other two arrays.
+    void receive(const cfloat* y, const cfloat* channel, size_t tones, double noise_var,
+                 uint8_t* bits, int64_t* nodes, double* seconds, const poll_hook& poll);
+
+private:
+    frame_format d_format;
+    frame_detector d_detector;
+    effort d_effort;
+    int d_rx;
+    int d_iterations;
+    bcjr_metric d_metric;
+    std::vector<float> d_priors, d_llrs, d_coded, d_extrinsic, d_info;
+};
+
+} // namespace gr::turbomimo

@@ -1,0 +1,166 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The loop's blocks. docs/blocks.md describes their tags, messages and counters."""
+
+from typing import Any
+
+from gnuradio import gr
+
+from .. import _native
+from .._base.arguments import real, whole
+from .._base.lifetimes import HierBlock
+from .._code.convolutional import bcjr_metric
+from .._detect import detector_options
+from .._frame import checked_format, frame_format
+
+DEFAULT_ITERATIONS = 4
+DEFAULT_LLR_MAX = 5.0
+DEFAULT_MAX_NODES = 100_000
+
+
+class sphere_detector(_native.sphere_detector):
+    """Tagged received vectors in, extrinsic LLRs out; priors come back on "feedback".
+
+    Args:
+        fmt: the format of frames whose tag brings none.
+        rx_antennas: the length of an input vector.
+        iterations: the most passes per frame, 1 to 64. Can change while running.
+        llr_max: the clipping level. Can change while running.
+        max_nodes: the node budget per vector; None for no budget.
+        threads: cores to spread the search over. The output is the same for any number.
+        adaptive: lower the effort when a live front end reports a backlog.
+        **options: detector, qr, tight_priors, list_size, llr_scale and clipped_scale, as for
+            `detect`.
+    """
+
+    def __init__(
+        self,
+        fmt: frame_format,
+        rx_antennas: int,
+        iterations: int = DEFAULT_ITERATIONS,
+        llr_max: float = DEFAULT_LLR_MAX,
+        *,
+        max_nodes: int | None = DEFAULT_MAX_NODES,
+        threads: int = 1,
+        adaptive: bool = True,
+        **options: Any,
+    ) -> None:
+        super().__init__(
+            checked_format(fmt),
+            whole("rx_antennas", rx_antennas),
+            whole("iterations", iterations),
+            detector_options(llr_max=llr_max, max_nodes=max_nodes, **options),
+            whole("threads", threads),
+            bool(adaptive),
+        )
+
+    def set_iterations(self, iterations: int) -> None:
+        self._set_iterations(whole("iterations", iterations))
+
+
+class bcjr_decoder(_native.bcjr_decoder):
+    """LLRs in; information bits out, one per byte, and on "pdus". Answers on "feedback".
+
+    A detector's tags bring each frame's format. On a stream without tags, every
+    `fmt.channel_bits` LLRs are a frame. `log_map` and `fixed_point` are as for `bcjr`.
+    """
+
+    def __init__(self, fmt: frame_format, log_map: bool = False, fixed_point: bool = False) -> None:
+        super().__init__(checked_format(fmt), bcjr_metric(log_map, fixed_point))
+
+
+class attach_channel(_native.attach_channel):
+    """Cuts received vectors (input 0) into frames and tags each with its channel.
+
+    Input 1 gives a row-major matrix per vector. Input 2, if connected, gives a noise variance
+    per vector, whose mean over the frame takes the place of `noise_var`.
+    """
+
+    def __init__(self, fmt: frame_format, rx_antennas: int, noise_var: float = 0.1) -> None:
+        super().__init__(
+            checked_format(fmt), whole("rx_antennas", rx_antennas), real("noise_var", noise_var)
+        )
+
+
+class frame_encoder(_native.frame_encoder):
+    """Information bits in, one per byte; symbol vectors out."""
+
+    def __init__(self, fmt: frame_format) -> None:
+        super().__init__(checked_format(fmt))
+
+
+class error_rate(_native.error_rate):
+    """Compares sent bits (input 0) with decoded bits (input 1).
+
+    For each frame, the optional outputs give the bit and the frame error rate over the last
+    `window` frames, or over all frames if that is 0. `stats()` has the totals.
+    """
+
+    def __init__(self, fmt: frame_format, window: int = 0) -> None:
+        super().__init__(checked_format(fmt), whole("window", window))
+
+
+class LoopBlock(HierBlock):
+    """A hier block around a detector and a decoder."""
+
+    def _connect_loop(self, front: Any, detector: sphere_detector, decoder: bcjr_decoder) -> None:
+        self._front, self._detector, self._decoder = front, detector, decoder
+        self.connect(front, detector, decoder)
+        self.msg_connect(decoder, "feedback", detector, "feedback")
+        self._export_messages(decoder, "pdus")
+
+    def iterations(self) -> int:
+        return int(self._detector.iterations())
+
+    def set_iterations(self, iterations: int) -> None:
+        self._detector.set_iterations(iterations)
+
+    def llr_max(self) -> float:
+        return float(self._detector.llr_max())
+
+    def set_llr_max(self, llr_max: float) -> None:
+        self._detector.set_llr_max(llr_max)
+
+    def stats(self) -> dict[str, dict[str, int]]:
+        """The counters of "front_end", "detector" and "decoder"."""
+        return {
+            "front_end": self._front.stats(),
+            "detector": self._detector.stats(),
+            "decoder": self._decoder.stats(),
+        }
+
+
+class turbo_receiver(LoopBlock):
+    """The whole loop: received vectors and channel matrices in, bits and "pdus" out.
+
+    A third input gives the noise variance, unless `noise_var` does. `options` go to
+    `sphere_detector`.
+    """
+
+    def __init__(
+        self,
+        fmt: frame_format,
+        rx_antennas: int,
+        noise_var: float | None = None,
+        iterations: int = DEFAULT_ITERATIONS,
+        llr_max: float = DEFAULT_LLR_MAX,
+        *,
+        log_map: bool = False,
+        fixed_point: bool = False,
+        **options: Any,
+    ) -> None:
+        front = attach_channel(fmt, rx_antennas, 1.0 if noise_var is None else noise_var)
+        inputs = 3 if noise_var is None else 2
+        sizes = [front.input_signature().sizeof_stream_item(port) for port in range(inputs)]
+        super().__init__(
+            "turbo_receiver",
+            gr.io_signaturev(inputs, inputs, sizes),
+            gr.io_signature(1, 1, gr.sizeof_char),
+        )
+        detector = sphere_detector(fmt, rx_antennas, iterations, llr_max, **options)
+        self._connect_loop(front, detector, bcjr_decoder(fmt, log_map, fixed_point))
+        for port in range(inputs):
+            self.connect((self, port), (front, port))
+        self.connect(self._decoder, self)
+
+    def set_noise_var(self, noise_var: float) -> None:
+        self._front.set_noise_var(noise_var)

@@ -1,0 +1,145 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""MIMO detection on arrays."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._base.arguments import (
+    Array,
+    bits_per_symbol,
+    constellation_points,
+    instance,
+    numeric,
+    real,
+    whole,
+    wrong_shape,
+)
+
+DETECTORS = ("sphere", "scalar", "list", "mmse", "mmse-pic")
+
+
+@dataclass(frozen=True)
+class Detection:
+    extrinsic: Array
+    """(n, tx * bits): extrinsic LLRs, by stream and then bit."""
+    labels: Array
+    """(n, tx): the MAP symbols, as indices into the points."""
+    nodes: Array
+    """(n,): nodes visited by "scalar" and "list", nodes expanded by "sphere", else 0."""
+    budget_hits: int
+    """The number of vectors whose search `max_nodes` cut short."""
+
+
+def qam(size: int) -> Array:
+    """2, 4, 16, 64 or 256 points of unit energy, indexed by 802.11's Gray labels."""
+    return np.asarray(_native.qam(whole("size", size)))
+
+
+def detector_options(
+    *,
+    llr_max: float,
+    detector: str = "sphere",
+    qr: str = "regularised",
+    max_nodes: int | None = None,
+    tight_priors: bool = True,
+    list_size: int = 64,
+    llr_scale: float = 1.0,
+    clipped_scale: float = 1.0,
+    **unknown: Any,
+) -> Any:
+    if unknown:
+        known = ", ".join(detector_options.__kwdefaults__ or ())
+        raise TypeError(
+            f"there is no argument {min(unknown)!r}; the detector's options are {known}"
+        )
+    return _native.detector_options(
+        instance("detector", detector, str),
+        instance("qr", qr, str),
+        real("llr_max", llr_max),
+        0 if max_nodes is None else whole("max_nodes", max_nodes, 0, 2**62),
+        bool(tight_priors),
+        whole("list_size", list_size),
+        real("llr_scale", llr_scale),
+        real("clipped_scale", clipped_scale),
+    )
+
+
+def detect(
+    y: ArrayLike,
+    H: ArrayLike,
+    noise_var: ArrayLike,
+    points: Any,
+    priors: ArrayLike | None = None,
+    llr_max: float = math.inf,
+    *,
+    detector: str = "sphere",
+    qr: str = "regularised",
+    max_nodes: int | None = None,
+    tight_priors: bool = True,
+    list_size: int = 64,
+    llr_scale: float = 1.0,
+    clipped_scale: float = 1.0,
+) -> Detection:
+    """Extrinsic LLRs of the bits behind y = H s + noise.
+
+    With d(s) = |y - H s|² / noise_var - ln P(s), each bit's result is exactly
+    clip(min d over bit 0 - min d over bit 1 - prior, ±llr_max), up to float rounding.
+    A vector with a NaN or an infinity in y or H gets zero LLRs.
+
+    Args:
+        y: (n, rx) received vectors.
+        H: (n, rx, tx), or (rx, tx) for all vectors; tx <= 8 and tx <= rx <= 64.
+        noise_var: per complex sample; a scalar or (n,).
+        points: the constellation, indexed by label with the first bit most significant.
+        priors: (n, tx * bits) a-priori LLRs.
+        llr_max: the clipping level. A lower one makes the search shorter.
+        detector: "sphere" (SIMD) or "scalar" (the paper's search), both exact; or the
+            approximate "list", "mmse" or "mmse-pic".
+        qr: "regularised", "sorted" or "plain". Changes the effort, not the result.
+        max_nodes: a node budget per vector. Vectors that reach it get approximate LLRs.
+        tight_priors: for "scalar"; False uses the untightened prior metric.
+        list_size: for "list".
+        llr_scale, clipped_scale: multiply the unclipped and the clipped LLRs.
+    """
+    options = detector_options(
+        llr_max=llr_max,
+        detector=detector,
+        qr=qr,
+        max_nodes=max_nodes,
+        tight_priors=tight_priors,
+        list_size=list_size,
+        llr_scale=llr_scale,
+        clipped_scale=clipped_scale,
+    )
+    symbols = constellation_points(points)
+    received = numeric("y", y, np.complex64)
+    if received.ndim != 2:
+        raise wrong_shape("y", "(n, rx)", received)
+    n, rx = received.shape
+
+    channel = numeric("H", H, np.complex64)
+    if channel.ndim not in (2, 3) or channel.shape[:-1] not in ((rx,), (n, rx)):
+        raise wrong_shape("H", f"(n, rx, tx) = ({n}, {rx}, tx) or ({rx}, tx), to match y", channel)
+    tx = channel.shape[-1]
+    if not (1 <= tx <= 8 and tx <= rx <= 64):
+        raise wrong_shape("H", "(..., rx, tx) with 1 <= tx <= 8 streams, tx <= rx <= 64", channel)
+
+    variance = numeric("noise_var", noise_var, np.float64)
+    if variance.shape not in ((), (n,)):
+        raise wrong_shape("noise_var", f"() or (n,) = ({n},)", variance)
+    if not np.all(variance > 0):
+        raise ValueError(f"noise_var must be above 0, not {variance[~(variance > 0)].flat[0]}")
+    if channel.ndim == 2:
+        channel = np.broadcast_to(channel, (n if variance.ndim else 1, rx, tx))
+
+    if priors is not None:
+        priors = numeric("priors", priors, np.float32)
+        expected = (n, tx * bits_per_symbol(symbols))
+        if priors.shape != expected:
+            raise wrong_shape("priors", f"(n, tx * bits) = {expected}", priors)
+    return Detection(*_native.detect(received, channel, variance, symbols, priors, options))

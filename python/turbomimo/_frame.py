@@ -1,0 +1,152 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The format of a frame."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._base.arguments import (
+    Array,
+    bit_array,
+    bits_per_symbol,
+    constellation_points,
+    instance,
+    numeric,
+    rows,
+    whole,
+    wrong_shape,
+)
+from ._code.convolutional import conv_code
+from ._detect import qam
+
+_RATES = {"2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
+
+
+def _pattern(puncture: ArrayLike | None, code: conv_code) -> Array:
+    if isinstance(puncture, str):
+        if puncture in _RATES and len(code.generators) != 2:
+            raise ValueError(
+                f"puncture {puncture} is for codes of rate 1/2; give a pattern instead"
+            )
+        digits = _RATES.get(puncture, puncture).replace(",", "")
+        if not digits or set(digits) - {"0", "1"}:
+            raise ValueError(
+                f"puncture must be 2/3, 3/4, 5/6 or a pattern like 1110, not {puncture!r}"
+            )
+        puncture = [int(digit) for digit in digits]
+    pattern = bit_array("puncture", [] if puncture is None else puncture)
+    if pattern.ndim != 1:
+        raise wrong_shape("puncture", "(period,), in the encoder's output order", pattern)
+    return pattern
+
+
+def _permutation(interleaver: ArrayLike | None, length: int) -> Array:
+    if interleaver is None:
+        return np.empty(0, np.int32)
+    if isinstance(interleaver, numbers.Real):
+        seed = whole("the interleaver's seed", interleaver, 0, 2**64 - 1)
+        return np.asarray(_native.random_interleaver(length, seed))
+    order = numeric("interleaver", interleaver, np.float64)
+    if order.ndim != 1 or order.size == 0:
+        raise wrong_shape("interleaver", f"({length},)", order)
+    if not np.all((np.abs(order) < 2**31) & (order == np.floor(order))):
+        raise ValueError(f"interleaver must be a permutation of 0 to {order.size - 1}")
+    return order.astype(np.int32)
+
+
+class frame_format(_native.frame_format):
+    """How information bits become a frame: CRC, code, puncturing, interleaver, mapping.
+
+    The defaults are the paper's frame. A frame holds at most 2**20 vectors and 2**24 bits.
+
+    Args:
+        streams: 1 to 8.
+        points: the constellation, as for `detect`; 16-QAM by default.
+        code: from `conv_code`; (0o133, 0o171) by default.
+        vectors: symbol vectors per frame.
+        interleaver: a seed; or a permutation, with channel bit i being punctured bit
+            interleaver[i]; or None. A permutation whose length divides the frame's repeats.
+        puncture: a pattern of 0 (drop) and 1 that repeats over the encoder's output; or
+            "2/3", "3/4" or "5/6" for 802.11's.
+        crc: append a CRC-32, which lets a frame stop iterating as soon as it is right.
+        terminated: append the code's tail.
+        info_bits: fewer information bits than fit, if wanted.
+
+    Attributes:
+        info_bits: information bits per frame, without CRC and tail.
+        coded_bits: the encoder's output before puncturing.
+        channel_bits: vectors * streams * bits per symbol.
+    """
+
+    def __init__(
+        self,
+        streams: int = 4,
+        points: Any = None,
+        code: conv_code | None = None,
+        vectors: int = 64,
+        interleaver: ArrayLike | None = 0,
+        puncture: ArrayLike | None = None,
+        crc: bool = False,
+        terminated: bool = True,
+        info_bits: int | None = None,
+    ) -> None:
+        symbols = qam(16) if points is None else constellation_points(points)
+        self._code = conv_code() if code is None else instance("code", code, conv_code)
+        streams = whole("streams", streams, 1, 8)
+        vectors = whole("vectors", vectors, 1, 2**20)
+        pattern = _pattern(puncture, self._code)
+        super().__init__(
+            streams,
+            symbols,
+            self._code,
+            vectors,
+            _permutation(interleaver, vectors * streams * bits_per_symbol(symbols)),
+            pattern,
+            bool(crc),
+            bool(terminated),
+            0 if info_bits is None else whole("info_bits", info_bits, 1),
+        )
+
+    @property
+    def code(self) -> conv_code:
+        return self._code
+
+    def encode(self, bits: ArrayLike) -> Array:
+        """(frames, info_bits) bits to (frames, vectors, streams) symbols."""
+        array = bit_array("bits", bits)
+        symbols: Array = self._encode(rows("bits", array, self.info_bits))
+        return symbols.reshape(*array.shape[:-1], self.vectors, self.streams)
+
+    def deinterleave(self, llrs: ArrayLike) -> Array:
+        """The detector's (frames, channel_bits) LLRs as the decoder's (frames, coded_bits)."""
+        array = numeric("llrs", llrs, np.float32)
+        coded: Array = self._deinterleave(rows("llrs", array, self.channel_bits))
+        return coded.reshape(*array.shape[:-1], self.coded_bits)
+
+    def interleave(self, llrs: ArrayLike) -> Array:
+        """The decoder's (frames, coded_bits) LLRs as the detector's (frames, channel_bits)."""
+        array = numeric("llrs", llrs, np.float32)
+        channel: Array = self._interleave(rows("llrs", array, self.coded_bits))
+        return channel.reshape(*array.shape[:-1], self.channel_bits)
+
+    def to_pmt(self) -> Any:
+        """The dictionary for the "format" entry of a frame's tag."""
+        return _native.format_to_pmt(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<frame_format: {self.vectors} vectors, {self.streams} streams, "
+            f"{len(self.points)} points, {self.info_bits} information bits>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        order = self.interleaver if self.interleaver.size else None
+        layout = (self.streams, self.points, self.code, self.vectors, order, self.puncture)
+        return frame_format, (*layout, self.crc, self.terminated, self.info_bits)
+
+
+def checked_format(fmt: Any) -> Any:
+    return instance("fmt", fmt, _native.frame_format)
