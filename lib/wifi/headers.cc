@@ -104,7 +104,7 @@ std::optional<packet_mode> parse_legacy_signal(const uint8_t* bits)
 
 bool signal_crc_holds(const uint8_t* bits) { return crc.read(bits) == crc8(bits, crc.first); }
 
-std::optional<skip_reason> parse_ht_signal(const uint8_t* bits, int antennas, packet_mode& mode)
+std::optional<skip_reason> parse_ht_signal(const uint8_t* bits, packet_mode& mode)
 {
     if (!signal_crc_holds(bits))
         return skip_reason::bad_header;
@@ -123,8 +123,6 @@ std::optional<skip_reason> parse_ht_signal(const uint8_t* bits, int antennas, pa
         return skip_reason::ldpc;
     if (mode.mcs > 31)
         return skip_reason::other_mcs;
-    if (mode.streams() > antennas)
-        return skip_reason::too_many_streams;
     if (mode.length == 0)
         return skip_reason::no_data;
     if (mode.samples() > max_ht_samples)

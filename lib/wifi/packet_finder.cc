@@ -1,16 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/packet_finder.h"
 #include "base/require.h"
+#include "wifi/layout.h"
+
+#include <memory>
 
 namespace gr::turbomimo::wifi
 {
 namespace
 {
-
-int64_t end_of(const announced_packet& packet)
-{
-    return packet.radio.start + packet.mode.samples();
-}
 
 int checked_antennas(int antennas)
 {
@@ -18,70 +16,43 @@ int checked_antennas(int antennas)
     return antennas;
 }
 
+bool separable(const announced_packet& packet)
+{
+    return packet.mode.streams() <= packet.radio.antennas();
+}
+
+ofdm::burst_finder::handlers handlers_for(packet_finder::packet_handler on_packet,
+                                          const packet_finder::skip_handler& on_skip)
+{
+    using announcement = ofdm::burst_finder::announcement;
+    const auto shared = std::make_shared<packet_finder::packet_handler>(std::move(on_packet));
+    const auto read_header = [=](const ofdm::tuner& radio) -> std::optional<announcement> {
+        const auto result = read_headers(radio);
+        if (const auto* reason = std::get_if<skip_reason>(&result)) {
+            on_skip(*reason);
+            return std::nullopt;
+        }
+        const auto& packet = std::get<announced_packet>(result);
+        const auto complete = [=, mode = packet.mode](const ofdm::reception& heard) {
+            const announced_packet whole{heard, mode};
+            if (separable(whole))
+                (*shared)(whole);
+            else
+                on_skip(skip_reason::too_many_streams);
+        };
+        return announcement{packet, packet.mode.samples(), complete};
+    };
+    return {read_header, [=] { on_skip(skip_reason::false_alarm); },
+            [=] { on_skip(skip_reason::cut_off); }};
+}
+
 } // namespace
 
-packet_finder::packet_finder(int antennas, packet_handler on_packet, skip_handler on_skip)
-    : d_history(checked_antennas(antennas)), d_on_packet(std::move(on_packet)),
-      d_on_skip(std::move(on_skip))
+packet_finder::packet_finder(int antennas, packet_handler on_packet,
+                             const skip_handler& on_skip)
+    : burst_finder(legacy_preamble(), checked_antennas(antennas),
+                   handlers_for(std::move(on_packet), on_skip))
 {
-    fft<fft_size>::instance();
-    fft<4 * fft_size>::instance();
-}
-
-void packet_finder::examine(int64_t hit)
-{
-    // An HT packet's second short training field is a hit too, but no alarm.
-    const bool in_ht_training = std::abs(hit - d_last_start - ht_short_training_start) < 160;
-    const auto radio = synchronise(d_history, hit, in_ht_training);
-    if (!radio) {
-        if (!in_ht_training && std::abs(hit - d_last_start) >= 160)
-            d_on_skip(skip_reason::false_alarm);
-        return;
-    }
-    if (std::abs(radio->start - d_last_start) < 2 * long_guard) // the same preamble again
-        return;
-    const auto result = read_headers(*radio);
-    if (const auto* packet = std::get_if<announced_packet>(&result))
-        d_waiting.push_back(*packet);
-    else
-        d_on_skip(std::get<skip_reason>(result));
-    d_last_start = radio->start;
-}
-
-void packet_finder::scan(int64_t limit)
-{
-    while (const auto hit = d_scanner.next(d_history, limit))
-        examine(*hit);
-}
-
-int64_t packet_finder::push(const cfloat* const* samples, size_t count)
-{
-    const int64_t bad = d_history.append(samples, count);
-    scan(d_history.end() - look_ahead);
-    for (; !d_waiting.empty() && end_of(d_waiting.front()) + overrun <= d_history.end();
-         d_waiting.pop_front())
-        d_on_packet(d_waiting.front());
-    const int64_t needed = d_scanner.position() - look_back;
-    d_history.forget_before(d_waiting.empty()
-                                ? needed
-                                : std::min(needed, d_waiting.front().radio.start - look_back));
-    return bad;
-}
-
-void packet_finder::flush()
-{
-    const int64_t end = d_history.end();
-    const std::vector<cfloat> silence(look_ahead);
-    const per_antenna<const cfloat*> zeros = {silence.data(), silence.data(), silence.data(),
-                                              silence.data()};
-    d_history.append(zeros.data(), silence.size());
-    scan(end);
-    for (; !d_waiting.empty(); d_waiting.pop_front()) {
-        if (end_of(d_waiting.front()) <= end + 2 * long_guard)
-            d_on_packet(d_waiting.front());
-        else
-            d_on_skip(skip_reason::cut_off);
-    }
 }
 
 } // namespace gr::turbomimo::wifi

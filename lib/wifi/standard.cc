@@ -26,11 +26,11 @@ modulation modulation_of(const packet_mode& mode)
 
 int training_symbols_for(int streams) { return streams == 3 ? 4 : streams; }
 
-std::vector<int> list_tones(bool ht, bool with_pilots)
+std::vector<int> list_tones(bool ht)
 {
     std::vector<int> tones;
     for (int tone = -edge_tone(ht); tone <= edge_tone(ht); ++tone)
-        if (tone != 0 && (with_pilots || (std::abs(tone) != 7 && std::abs(tone) != 21)))
+        if (tone != 0 && std::abs(tone) != 7 && std::abs(tone) != 21)
             tones.push_back(tone);
     return tones;
 }
@@ -102,14 +102,7 @@ int legacy_index(int rate_mbps)
 
 const std::vector<int>& data_tones(bool ht)
 {
-    static const std::vector<int> tones[2] = {list_tones(false, false),
-                                              list_tones(true, false)};
-    return tones[ht];
-}
-
-const std::vector<int>& used_tones(bool ht)
-{
-    static const std::vector<int> tones[2] = {list_tones(false, true), list_tones(true, true)};
+    static const std::vector<int> tones[2] = {list_tones(false), list_tones(true)};
     return tones[ht];
 }
 

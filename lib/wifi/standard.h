@@ -20,8 +20,6 @@ constexpr int tail_bits = 6;
 constexpr int fcs_bytes = 4;
 
 // Where the fields start, in samples from the start of the packet.
-constexpr int long_training_start = 192; ///< the first of the two symbols, after their guard
-constexpr int signal_start = 320;
 constexpr int ht_signal_start = 400;
 constexpr int ht_short_training_start = 560;
 constexpr int ht_long_training_start = 640;
@@ -29,9 +27,6 @@ constexpr int ht_long_training_start = 640;
 constexpr std::array<int, 8> legacy_rates = {6, 9, 12, 18, 24, 36, 48, 54};
 constexpr std::array<int, 4> pilot_tones = {-21, -7, 7, 21};
 
-/// One OFDM symbol, indexed by bin().
-using spectrum = std::array<cfloat, fft_size>;
-constexpr int bin(int tone) { return tone & (fft_size - 1); }
 constexpr int edge_tone(bool ht) { return ht ? 28 : 26; }
 
 /// What the headers say about a packet.
@@ -60,7 +55,6 @@ int legacy_index(int rate_mbps);
 
 /// Tone numbers, ascending.
 const std::vector<int>& data_tones(bool ht);
-const std::vector<int>& used_tones(bool ht);
 
 /// The sign of the short training field on a tone, which is sent times (1 + j) / sqrt 2.
 int short_training(int tone);

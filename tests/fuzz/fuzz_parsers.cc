@@ -34,7 +34,7 @@ void headers(input& in)
     if (const auto legacy = wifi::parse_legacy_signal(bits))
         check(frame_format(wifi::data_field(*legacy)).info_bits() == 16 + 8 * legacy->length);
     wifi::packet_mode mode;
-    if (!wifi::parse_ht_signal(bits, 4, mode))
+    if (!wifi::parse_ht_signal(bits, mode))
         check(frame_format(wifi::data_field(mode)).vectors() == 52 * mode.symbols());
 
     wifi::transmit_settings settings;

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "wifi/standard.h"
+#include "ofdm/layout.h"
 
-namespace gr::turbomimo::wifi
+namespace gr::turbomimo::ofdm
 {
 
 /// Follows a packet's phase and sampling offset. The whole packet is at hand, so each symbol's
@@ -11,18 +11,16 @@ namespace gr::turbomimo::wifi
 class pilot_tracker
 {
 public:
-    /// For each pilot, sum over the antennas of received * conj(expected) / noise variance.
-    using correlations = std::array<cfloat, 4>;
-
     /// `estimate_error` is the variance of the expected pilots, in units of the noise variance.
-    explicit pilot_tracker(float estimate_error) : d_estimate_error(estimate_error) {}
+    pilot_tracker(const grid& tones, int symbols, float estimate_error);
 
     /// Takes a symbol `time` samples after the channel estimate, whose window was moved by
-    /// `slip`.
-    void add(const correlations& pilots, int time, int slip);
+    /// `slip`. Each of `pilots` is the sum over the antennas of received * conj(expected) /
+    /// noise variance.
+    void add(const cfloat* pilots, int time, int slip);
 
     /// How many samples late a symbol arrives per sample of time, by the pilots so far.
-    double drift() const;
+    double drift() const { return d_drift; }
 
     /// Call once, after the last symbol.
     void finish();
@@ -34,6 +32,8 @@ public:
     double frequency() const { return d_frequency; }
 
 private:
+    void fit_drift();
+
     /// Weighted least squares for value = offset + slope * time.
     struct line_fit {
         double w = 0, t = 0, tt = 0, v = 0, tv = 0;
@@ -44,19 +44,22 @@ private:
     };
 
     struct record {
-        correlations pilots;
         int time;
         int slip;
         double phase;
         double weight;
     };
 
-    static correlations undo_delay(correlations pilots, double delay);
+    /// Fills d_level with a symbol's pilots less a delay, and returns their sum.
+    cfloat undo_delay(size_t symbol, double delay);
 
+    std::vector<float> d_levers; ///< each pilot's turns per sample of delay
+    std::vector<cfloat> d_pilots, d_level;
     std::vector<record> d_symbols;
     line_fit d_delay_fit;
     double d_estimate_error;
+    double d_drift = 0;
     double d_frequency = 0;
 };
 
-} // namespace gr::turbomimo::wifi
+} // namespace gr::turbomimo::ofdm

@@ -1,24 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "wifi/pilot_tracker.h"
+#include "ofdm/pilot_tracker.h"
+#include "base/wide.h"
+#include "ofdm/phasor.h"
+#include "ofdm/tuner.h"
 
 #include <algorithm>
 #include <numeric>
 
-namespace gr::turbomimo::wifi
+namespace gr::turbomimo::ofdm
 {
-namespace
-{
-
-constexpr double clock_deviation = 30e-6; // prior on the drift
-constexpr double max_drift = 100e-6;
-constexpr float turn_per_tone = two_pi / fft_size;
-
-cfloat total(const pilot_tracker::correlations& pilots)
-{
-    return std::accumulate(pilots.begin(), pilots.end(), cfloat());
-}
-
-} // namespace
 
 void pilot_tracker::line_fit::add(double time, double value, double weight)
 {
@@ -40,39 +30,51 @@ std::pair<double, double> pilot_tracker::line_fit::solve(double offset_prior,
     return {(d * v - t * tv) / determinant, (a * tv - t * v) / determinant};
 }
 
-pilot_tracker::correlations pilot_tracker::undo_delay(correlations pilots, double delay)
+pilot_tracker::pilot_tracker(const grid& tones, int symbols, float estimate_error)
+    : d_level(tones.pilots.size()), d_estimate_error(estimate_error)
 {
-    const cfloat inner = std::polar(1.0F, 7 * turn_per_tone * static_cast<float>(delay));
-    const cfloat outer = inner * inner * inner;
-    return {pilots[0] * std::conj(outer), pilots[1] * std::conj(inner), pilots[2] * inner,
-            pilots[3] * outer};
+    d_levers.reserve(d_level.size());
+    for (const int tone : tones.pilots)
+        d_levers.push_back(static_cast<float>(tone) / static_cast<float>(tones.size));
+    d_pilots.reserve(symbols * d_level.size());
+    d_symbols.reserve(symbols);
 }
 
-void pilot_tracker::add(const correlations& pilots, int time, int slip)
+cfloat pilot_tracker::undo_delay(size_t symbol, double delay)
 {
-    d_symbols.push_back({pilots, time, slip, 0, 0});
-    const double predicted = drift() * time;
-    const correlations level = undo_delay(pilots, predicted - slip);
-    const cfloat turn = std::polar(1.0F, -std::arg(total(level)));
+    const cfloat* pilots = d_pilots.data() + symbol * d_level.size();
+    for (size_t i = 0; i < d_level.size(); ++i)
+        d_level[i] = pilots[i] * phasor_of_turns(d_levers[i] * static_cast<float>(delay));
+    return std::accumulate(d_level.begin(), d_level.end(), cfloat());
+}
+
+TURBOMIMO_WIDE void pilot_tracker::add(const cfloat* pilots, int time, int slip)
+{
+    d_pilots.insert(d_pilots.end(), pilots, pilots + d_level.size());
+    d_symbols.push_back({time, slip, 0, 0});
+    const double predicted = d_drift * time;
+    const std::complex<double> sum = undo_delay(d_symbols.size() - 1, predicted - slip);
+    const std::complex<double> turn = std::conj(sum) / std::sqrt(std::norm(sum) + 1e-300);
     double weight = 0;
     double moment = 0;
     double spread = 0;
     double pull = 0;
-    for (int i = 0; i < 4; ++i) {
-        const double size = std::sqrt(std::norm(level[i]));
-        const double lever = -turn_per_tone * static_cast<float>(pilot_tones[i]);
+    for (size_t i = 0; i < d_level.size(); ++i) {
+        const double size = std::sqrt(std::norm(d_level[i]));
+        const double lever = -two_pi * d_levers[i];
         weight += size;
         moment += size * lever;
         spread += size * lever * lever;
-        pull += lever * (level[i] * turn).imag();
+        pull += lever * (std::complex<double>(d_level[i]) * turn).imag();
     }
     // The common phase takes up the part of a slope that unequal pilots cannot tell from it.
     spread -= weight > 0 ? moment * moment / weight : 0;
-    if (spread > 0 && spread < 1e15)
+    if (spread > 1e-6 * weight && spread < 1e15)
         d_delay_fit.add(time, predicted + pull / spread, 2 * spread);
+    fit_drift();
 }
 
-double pilot_tracker::drift() const
+void pilot_tracker::fit_drift()
 {
     // The error of the channel estimate is the same in every symbol: it is the line's offset.
     const double per_symbol =
@@ -81,7 +83,7 @@ double pilot_tracker::drift() const
                              .solve(per_symbol / std::max(d_estimate_error, 1e-3),
                                     1 / (clock_deviation * clock_deviation))
                              .second;
-    return std::clamp(slope, -max_drift, max_drift);
+    d_drift = std::clamp(slope, -max_drift, max_drift);
 }
 
 double pilot_tracker::delay(int symbol) const
@@ -89,7 +91,7 @@ double pilot_tracker::delay(int symbol) const
     return drift() * d_symbols[symbol].time - d_symbols[symbol].slip;
 }
 
-void pilot_tracker::finish()
+TURBOMIMO_WIDE void pilot_tracker::finish()
 {
     // Unwrap against a slow follower, so that one bad symbol cannot add a whole turn.
     line_fit fit;
@@ -97,7 +99,7 @@ void pilot_tracker::finish()
     double rate = 0;
     for (int n = 0; n < static_cast<int>(d_symbols.size()); ++n) {
         record& symbol = d_symbols[n];
-        const cfloat sum = total(undo_delay(symbol.pilots, delay(n)));
+        const cfloat sum = undo_delay(n, delay(n));
         const double surprise = std::remainder(std::arg(sum) - follower, two_pi);
         symbol.phase = follower + surprise;
         symbol.weight = std::clamp(2.0 * std::abs(sum), 1e-9, 1e15);
@@ -138,4 +140,4 @@ void pilot_tracker::finish()
     }
 }
 
-} // namespace gr::turbomimo::wifi
+} // namespace gr::turbomimo::ofdm

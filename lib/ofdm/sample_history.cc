@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "wifi/sample_history.h"
+#include "ofdm/sample_history.h"
 
 #include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "wifi/sample_history.cc"
+#define HWY_TARGET_INCLUDE "ofdm/sample_history.cc"
 #include <hwy/foreach_target.h>
 
 #include "base/complex_inl.h"
@@ -34,22 +34,22 @@ int64_t copy_finite(const cfloat* from, size_t count, cfloat* to)
     return bad;
 }
 
-void sum_blocks(const cfloat* samples, size_t blocks, wifi::block_sums* out)
+void sum_blocks(const cfloat* samples, size_t blocks, ofdm::block_sums* out)
 {
-    constexpr int registers = wifi::block_samples / lanes;
+    constexpr int registers = ofdm::block_samples / lanes;
     const auto total = [](vfloat value) { return hn::SumOfLanes(df, value); };
     vcomplex before[registers];
     std::fill_n(before, registers, czero());
     // The first round only fills `before`.
     for (auto block = ptrdiff_t{-1}; block < static_cast<ptrdiff_t>(blocks); ++block) {
-        const auto* in = reinterpret_cast<const float*>(samples + block * wifi::block_samples);
+        const auto* in = reinterpret_cast<const float*>(samples + block * ofdm::block_samples);
         vcomplex now[registers];
         vcomplex mean = czero();
         for (int i = 0; i < registers; ++i) {
             hn::LoadInterleaved2(df, in + 2 * i * lanes, now[i].re, now[i].im);
             mean = {mean.re + now[i].re, mean.im + now[i].im};
         }
-        mean = scaled({total(mean.re), total(mean.im)}, splat(1.0F / wifi::block_samples));
+        mean = scaled({total(mean.re), total(mean.im)}, splat(1.0F / ofdm::block_samples));
         vfloat energy = hn::Zero(df);
         vcomplex correlation = czero();
         for (int i = 0; i < registers; ++i) {
@@ -76,12 +76,14 @@ namespace gr::turbomimo
 HWY_EXPORT(copy_finite);
 HWY_EXPORT(sum_blocks);
 
-namespace wifi
+namespace ofdm
 {
 
-sample_history::sample_history(int antennas)
-    : d_samples(antennas, std::vector<cfloat>(lead_in)),
-      d_sums(antennas, std::vector<block_sums>(lead_in / block_samples))
+sample_history::sample_history(int antennas, int lead_in, int64_t first)
+    : d_size(block_start(lead_in) + block_samples),
+      d_first(first - static_cast<int64_t>(d_size)),
+      d_samples(antennas, std::vector<cfloat>(d_size)),
+      d_sums(antennas, std::vector<block_sums>(d_size / block_samples))
 {
 }
 
@@ -121,6 +123,6 @@ void sample_history::forget_before(int64_t index)
     d_size -= dropped;
 }
 
-} // namespace wifi
+} // namespace ofdm
 } // namespace gr::turbomimo
 #endif

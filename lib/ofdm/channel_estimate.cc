@@ -1,0 +1,126 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/channel_estimate.h"
+#include "base/wide.h"
+
+#include <algorithm>
+
+namespace gr::turbomimo::ofdm
+{
+namespace
+{
+
+/// The share of a path's power that leaks when the window misses its guard interval by this
+/// many samples, up to a constant. Inside the interval, the pulse's tails still leak a little.
+float leakage(int miss)
+{
+    const auto x = static_cast<float>(miss);
+    return miss > 0 ? 0.3F + x : 0.3F / ((1 - x) * (1 - x));
+}
+
+} // namespace
+
+channel_estimate::channel_estimate(const tuner& radio, const training_field& training,
+                                   int window_offset)
+    : antennas(radio.antennas()), streams(training.streams), window(window_offset),
+      position(training.first + (training.symbols - 1) * training.spacing / 2),
+      error(1 / static_cast<float>(training.symbols)),
+      d_h(antennas * streams, training.tones.size)
+{
+    average(radio, training);
+}
+
+TURBOMIMO_WIDE void channel_estimate::average(const tuner& radio,
+                                              const training_field& training)
+{
+    const int size = training.tones.size;
+    const cfloat* __restrict known = training.values.data();
+    spectra received(antennas, size);
+    for (int n = 0; n < training.symbols; ++n) {
+        radio.symbol(training.tones, training.first + n * training.spacing + window, received);
+        for (int a = 0; a < antennas; ++a) {
+            cfloat* __restrict look = received[a];
+            for (int k = 0; k < size; ++k)
+                look[k] *= std::conj(known[k]);
+        }
+        for (int s = 0; s < streams; ++s) {
+            const cfloat weight = error * std::conj(training.cover ? training.cover(s, n) : 1);
+            for (int a = 0; a < antennas; ++a) {
+                cfloat* __restrict sum = h(a, s);
+                const cfloat* __restrict look = received[a];
+                for (int k = 0; k < size; ++k)
+                    sum[k] += look[k] * weight;
+            }
+        }
+    }
+}
+
+/// Power over noise by delay after the window's start, with the cyclic shifts taken out.
+std::vector<float> channel_estimate::delay_profile(const training_field& training,
+                                                   const per_antenna<float>& noise) const
+{
+    const grid& tones = training.tones;
+    const int size = tones.size;
+    std::vector<float> profile(size);
+    spectra work(2, size);
+    cfloat* __restrict tapered = work[0];
+    cfloat* __restrict taps = work[1];
+    for (int s = 0; s < streams; ++s) {
+        const int early = training.shift ? -training.shift(s) : 0;
+        for (int a = 0; a < antennas; ++a) {
+            for (int k = 0; k < size; ++k)
+                tapered[k] = h(a, s)[k] * tones.taper[k];
+            tones.transform.inverse(tapered, taps);
+            const float weight = precision(noise[a]);
+            for (int delay = 0; delay < early; ++delay)
+                profile[delay] += weight * std::norm(taps[size - early + delay]);
+            for (int delay = early; delay < size; ++delay)
+                profile[delay] += weight * std::norm(taps[delay - early]);
+        }
+    }
+    return profile;
+}
+
+TURBOMIMO_WIDE int channel_estimate::best_window(const training_field& training, int guard,
+                                                 const per_antenna<float>& noise) const
+{
+    const grid& tones = training.tones;
+    const std::vector<float> profile = delay_profile(training, noise);
+    const auto pairs = static_cast<float>(antennas * streams);
+    const float peak = *std::max_element(profile.begin(), profile.end());
+    const float per_pair = 0.54F * static_cast<float>(tones.used.size()) * error; // the taper's
+    const float floor = std::max(per_pair * (pairs + 4 * std::sqrt(pairs)), 2e-3F * peak);
+
+    const int reach = 5 * std::clamp(guard, tones.size / 4, tones.size / 2) / 8 + 1;
+    const int earliest = -tones.size / 4;
+    const int latest = earliest + tones.size - 1;
+    // What a path leaks through both ends of its guard, by the window's move less its delay.
+    std::vector<float> leaks(tones.size + 2 * reach);
+    for (int i = 0; i < static_cast<int>(leaks.size()); ++i) {
+        const int late = i - reach - latest;
+        leaks[i] = leakage(late) + leakage(-guard - late);
+    }
+    std::vector<float> cost(2 * reach + 1);
+    for (int delay = earliest; delay <= latest; ++delay) {
+        const float power = profile[tones.bin(delay)] - std::min(floor, peak / 2);
+        if (power > 0)
+            for (int i = 0; i <= 2 * reach; ++i)
+                cost[i] += power * leaks[i + latest - delay];
+    }
+    // A move means transforming the training again, so it has to be worth something.
+    const auto best = std::min_element(cost.begin(), cost.end());
+    const bool worth_it = cost[reach] > 1.1F * *best + 1e-4F * peak;
+    return worth_it ? window + static_cast<int>(best - cost.begin()) - reach : window;
+}
+
+void channel_estimate::smooth(const grid& tones, const per_antenna<float>& noise)
+{
+    std::vector<smoother::path> paths;
+    paths.reserve(static_cast<size_t>(antennas) * streams);
+    for (int a = 0; a < antennas; ++a)
+        for (int s = 0; s < streams && noise[a] > 0; ++s)
+            paths.push_back({h(a, s), s, noise[a] * error});
+    if (!paths.empty())
+        error *= tones.smoothing.smooth(paths);
+}
+
+} // namespace gr::turbomimo::ofdm

@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/header_reader.h"
+
+namespace gr::turbomimo::ofdm
+{
+
+/// A packet's data field as the detector takes it: y = H s + n, the noise having unit variance.
+struct received_field {
+    std::vector<cfloat> y;       ///< (symbols, data tones, antennas)
+    std::vector<cfloat> channel; ///< (data tones, antennas, streams)
+    double snr_db;               ///< per antenna, on the data tones
+    double carrier_offset;       ///< in cycles per sample
+    double clock_offset_ppm;     ///< positive if the sender's clock is the faster
+};
+
+/// How many samples after its nominal end a packet of this length may be read.
+inline int64_t overrun(const preamble& layout, int64_t samples)
+{
+    return 3 * layout.unit + static_cast<int64_t>(2 * max_drift * static_cast<double>(samples));
+}
+
+/// Estimates a packet's channel when constructed. `heard` and `field` must outlive it.
+class demodulator
+{
+public:
+    /// The search for the best window starts at `heard.window`.
+    demodulator(const reception& heard, const data_field& field);
+
+    /// Whether a search stands a chance of separating more streams than there are antennas,
+    /// when they carry this many information bits on each tone.
+    bool can_carry(double bits) const;
+
+    /// Transforms and corrects the data symbols, if there are any.
+    received_field read() const;
+
+private:
+    const reception& d_heard;
+    const data_field& d_field;
+    channel_estimate d_channel;
+};
+
+} // namespace gr::turbomimo::ofdm

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "base/complex.h"
+
+namespace gr::turbomimo::ofdm
+{
+
+/// exp(j 2 pi turns) to within 1e-6, in a form that the compiler can vectorise.
+inline cfloat phasor_of_turns(float turns)
+{
+    constexpr float rounder = 12582912; // 1.5 * 2^23: adding it leaves no fraction
+    const float x = static_cast<float>(two_pi / 2) * (turns - ((turns + rounder) - rounder));
+    const float q = x * x;
+    // The series of the half angle, which converge in a few terms.
+    const float sine =
+        x * (1 + q * (-1 / 6.F +
+                      q * (1 / 120.F +
+                           q * (-1 / 5040.F + q * (1 / 362880.F - q * (1 / 39916800.F))))));
+    const float cosine =
+        1 + q * (-0.5F +
+                 q * (1 / 24.F + q * (-1 / 720.F + q * (1 / 40320.F - q * (1 / 3700000.F)))));
+    return {1 - 2 * sine * sine, 2 * sine * cosine};
+}
+
+} // namespace gr::turbomimo::ofdm

@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/scanner.h"
+#include "base/wide.h"
+
+#include <algorithm>
+
+namespace gr::turbomimo::ofdm
+{
+namespace
+{
+
+constexpr int batch = 64;
+constexpr float threshold = 14; // about one false hit a second, and sensitive to -3 dB
+
+/// One antenna's block sums, added up over each unit.
+struct unit_sums {
+    unit_sums(const block_sums* block, int blocks, int count)
+    {
+        for (int i = 0; i < count; ++i) {
+            dc[i] = std::norm(block->mean);
+            for (const block_sums* end = block + blocks; block != end; ++block) {
+                re[i] += block->correlation.real();
+                im[i] += block->correlation.imag();
+                energy[i] += block->energy;
+            }
+        }
+    }
+
+    std::array<float, batch + scan_units> re{}, im{}, energy{}, dc{};
+};
+
+/// Scores `count` places a unit apart. On noise, a score is exponential with mean 1 or less.
+void score(const sample_history& history, int64_t first, int blocks, int count, float* out)
+{
+    std::array<float, batch> re{};
+    std::array<float, batch> im{};
+    std::array<float, batch> alive{};
+    for (int a = 0; a < history.antennas(); ++a) {
+        const unit_sums unit(history.sums(a, first), blocks, count + scan_units);
+        for (int n = 0; n < batch; ++n) {
+            float x = 0;
+            float y = 0;
+            float energy = 0.5F * (unit.energy[n] - unit.energy[n + scan_units]);
+            for (int i = 1; i <= scan_units; ++i) {
+                x += unit.re[n + i];
+                y += unit.im[n + i];
+                energy += unit.energy[n + i];
+            }
+            // Each antenna is normalised alone, since chains differ in gain.
+            const bool counts = energy > least_energy(unit.dc[n + 1]);
+            const float scale = counts ? 1 / energy : 0;
+            re[n] += x * scale;
+            im[n] += y * scale;
+            alive[n] += counts ? 1.0F : 0.0F;
+        }
+    }
+    // A long field could tell much weaker repetition from noise, but would then hit every spur.
+    const auto samples =
+        static_cast<float>(std::min(blocks, 2) * scan_units * (block_samples - 1));
+    for (int n = 0; n < count; ++n)
+        out[n] = (re[n] * re[n] + im[n] * im[n]) * samples / std::max(alive[n], 1.0F);
+}
+
+} // namespace
+
+preamble_scanner::preamble_scanner(const preamble& layout, int64_t first)
+    : d_unit(layout.unit), d_next(first - 4 * d_unit), d_scores(2 * reach + batch)
+{
+}
+
+TURBOMIMO_WIDE const std::vector<int64_t>& preamble_scanner::scan(const sample_history& history,
+                                                                  int64_t limit)
+{
+    d_hits.clear();
+    while (position() < limit) {
+        const auto count =
+            static_cast<int>(std::min<int64_t>(batch, (limit - position() - 1) / d_unit + 1));
+        float* scores = d_scores.data(); // the first are those that the last batch ended with
+        score(history, d_next, static_cast<int>(d_unit / block_samples), count,
+              scores + 2 * reach);
+        for (int n = 0; n < count; ++n)
+            if (scores[n + reach] > threshold &&
+                std::max_element(scores + n, scores + n + 2 * reach + 1) == scores + n + reach)
+                d_hits.push_back(position() + n * d_unit);
+        std::copy(scores + count, scores + count + 2 * reach, scores);
+        d_next += count * d_unit;
+    }
+    return d_hits;
+}
+
+} // namespace gr::turbomimo::ofdm
