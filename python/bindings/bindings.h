@@ -38,7 +38,39 @@ inline poll_hook signal_poll(py::handle check = {})
     });
 }
 
-void bind_arrays(py::module_& m);
+template <class T>
+array<T> to_array(const std::vector<T>& values)
+{
+    return array<T>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+template <class T>
+std::vector<T> to_vector(const array<T>& values)
+{
+    return {values.data(), values.data() + values.size()};
+}
+
+/// Maps each row of `in` to a row of `width` values, without the GIL.
+template <class Out, class In, class Map>
+array<Out> map_rows(const array<In>& in, py::ssize_t width, Map map)
+{
+    array<Out> out({in.shape(0), width});
+    Out* to = out.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        const poll_hook poll = signal_poll();
+        for (py::ssize_t row = 0; row < in.shape(0); ++row) {
+            map(in.data() + row * in.shape(1), to + row * width);
+            poll();
+        }
+    }
+    return out;
+}
+
+void bind_detect(py::module_& m);
+void bind_codes(py::module_& m);
+void bind_frames(py::module_& m);
+void bind_wifi(py::module_& m);
 void bind_blocks(py::module_& m);
 
 } // namespace gr::turbomimo

@@ -63,6 +63,9 @@ void bind_blocks(py::module_& m)
 PYBIND11_MODULE(_native, m)
 {
     pybind11::module_::import("gnuradio.gr");
-    gr::turbomimo::bind_arrays(m);
+    gr::turbomimo::bind_detect(m);
+    gr::turbomimo::bind_codes(m);
+    gr::turbomimo::bind_frames(m);
+    gr::turbomimo::bind_wifi(m);
     gr::turbomimo::bind_blocks(m);
 }

@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A frame's format as it travels in tags.
+#pragma once
+
+#include "blocks/plumbing/fields.h"
+#include <gnuradio/turbomimo/frame_format.h>
+
+#include <deque>
+
+namespace gr::turbomimo
+{
+
+/// A format with the dictionary that stands for it in tags.
+struct tagged_format {
+    explicit tagged_format(const frame_format& given);
+    explicit tagged_format(const pmt::pmt_t& given);
+
+    frame_format format;
+    pmt::pmt_t dictionary;
+};
+
+pmt::pmt_t to_pmt(const frame_format::parameters& p);
+
+/// Remembers the last few format dictionaries by identity, since senders reuse theirs.
+class format_cache
+{
+public:
+    explicit format_cache(const frame_format& fallback) : d_fallback(fallback) {}
+
+    /// The format in a tag's entries, or the fallback if there is none.
+    const tagged_format& of(const fields& tag);
+    const tagged_format& fallback() const { return d_fallback; }
+
+private:
+    tagged_format d_fallback;
+    std::deque<tagged_format> d_recent;
+};
+
+} // namespace gr::turbomimo

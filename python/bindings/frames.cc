@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+#include "frame/iterative_receiver.h"
+
+namespace gr::turbomimo
+{
+namespace
+{
+
+/// y is (frames, vectors, rx) and channel (frames, tones, rx, streams).
+py::tuple iterate(const frame_format& format, const array<cfloat>& y,
+                  const array<cfloat>& channel, double noise_var,
+                  const detector_options& options, int iterations, bcjr_metric metric,
+                  const py::function& check)
+{
+    iterative_receiver receiver(format, static_cast<int>(y.shape(2)), options, iterations,
+                                metric);
+    array<uint8_t> bits({y.shape(0), py::ssize_t{iterations}, py::ssize_t{format.info_bits()}});
+    std::vector<int64_t> nodes(iterations);
+    std::vector<double> seconds(iterations);
+    {
+        const py::gil_scoped_release unlocked;
+        const poll_hook poll = signal_poll(check);
+        for (py::ssize_t frame = 0; frame < y.shape(0); ++frame)
+            receiver.receive(y.data(frame), channel.data(frame), channel.shape(1), noise_var,
+                             bits.mutable_data(frame), nodes.data(), seconds.data(), poll);
+    }
+    return py::make_tuple(bits, to_array(nodes), to_array(seconds));
+}
+
+frame_format make_format(int streams, const array<cfloat>& points, const conv_code& code,
+                         int vectors, const array<int32_t>& interleaver,
+                         const array<uint8_t>& puncture, bool crc, bool terminated,
+                         int info_bits)
+{
+    return frame_format({streams, to_vector(points), code, vectors, to_vector(interleaver),
+                         to_vector(puncture), crc ? frame_check::crc32 : frame_check::none,
+                         terminated, info_bits});
+}
+
+} // namespace
+
+void bind_frames(py::module_& m)
+{
+    using format = frame_format;
+    py::class_<format>(m, "frame_format")
+        .def(py::init(&make_format))
+        .def_property_readonly("streams", &format::streams)
+        .def_property_readonly("vectors", &format::vectors)
+        .def_property_readonly("info_bits", &format::info_bits)
+        .def_property_readonly("channel_bits", &format::channel_bits)
+        .def_property_readonly("coded_bits", &format::coded_bits)
+        .def_property_readonly("points",
+                               [](const format& f) { return to_array(f.params().points); })
+        .def_property_readonly("interleaver",
+                               [](const format& f) { return to_array(f.params().interleaver); })
+        .def_property_readonly("puncture",
+                               [](const format& f) { return to_array(f.params().puncture); })
+        .def_property_readonly(
+            "crc", [](const format& f) { return f.params().check != frame_check::none; })
+        .def_property_readonly("terminated",
+                               [](const format& f) { return f.params().terminated; })
+        .def("_encode",
+             [](const format& f, const array<uint8_t>& bits) {
+                 return map_rows<cfloat>(
+                     bits, py::ssize_t{f.vectors()} * f.streams(),
+                     [&](const uint8_t* in, cfloat* out) { f.encode(in, out); });
+             })
+        .def("_deinterleave",
+             [](const format& f, const array<float>& llrs) {
+                 return map_rows<float>(llrs, f.coded_bits(), [&](const float* in, float* out) {
+                     f.deinterleave(in, out);
+                 });
+             })
+        .def("_interleave", [](const format& f, const array<float>& llrs) {
+            return map_rows<float>(llrs, f.channel_bits(),
+                                   [&](const float* in, float* out) { f.interleave(in, out); });
+        });
+    m.def("random_interleaver", [](size_t length, uint64_t seed) {
+        return to_array(format::random_interleaver(length, seed));
+    });
+    m.def("iterate", &iterate);
+}
+
+} // namespace gr::turbomimo
