@@ -56,7 +56,7 @@ templates:
   imports: from gnuradio import turbomimo
   make: turbomimo.attach_channel(${fmt}, ${rx_antennas}, ${noise_var})
   callbacks:
-  - set_noise_var(${noise_var})
+  - turbomimo.adjust(self.${id}.set_noise_var, ${noise_var})
 documentation: |
   Cuts received vectors into frames, and tags each with its channel matrices and noise
   variance for the Sphere Detector. H is one row-major matrix per vector. The noise variance

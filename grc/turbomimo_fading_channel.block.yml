@@ -97,7 +97,7 @@ templates:
         ${fmt}, ${rx_antennas}, ${snr_db}, ${file if model == 'file' else repr(str(model))},
         ${spacing}, ${los}, ${seed})
   callbacks:
-  - set_snr_db(${snr_db})
+  - turbomimo.adjust(self.${id}.set_snr_db, ${snr_db})
 documentation: |
   y = H s + noise, with a new channel for each frame. Also gives H (row-major) and the noise
   variance for each vector, as Attach Channel takes them. SNR is per receive antenna, and can

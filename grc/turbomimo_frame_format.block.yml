@@ -6,6 +6,10 @@ flags:
 - show_id
 - python
 parameters:
+- id: id
+  label: ID
+  dtype: id
+  default: fmt
 - id: streams
   label: Streams
   dtype: int
@@ -54,24 +58,42 @@ parameters:
   - 'Yes'
   - 'No'
   hide: part
+- id: info_bits
+  label: Information bits
+  dtype: raw
+  default: None
+  hide: ${ 'none' if info_bits else 'part' }
 value: ${ turbomimo.frame_format(streams, points, turbomimo.conv_code(generators), vectors, interleaver,
-  puncture, crc, terminated) }
+  puncture, crc, terminated, info_bits or None) }
 asserts:
 - ${ (1 <= streams <= 8) or not 'Streams must be from 1 to 8' }
 - ${ (1 <= vectors <= 2**20) or not 'Vectors must be from 1 to 1048576' }
 templates:
-  imports: from gnuradio import turbomimo
+  # Only a template can reach the block itself, and this one is rendered at each edit.
+  imports: |-
+    <%
+    try:
+        from gnuradio.turbomimo._companion import review_format
+        review_format(streams._param.parent_block)
+    except ImportError:
+        pass  # Companion reports the missing module itself
+    %>from gnuradio import turbomimo
   var_make: |-
     self.${id} = ${id} = turbomimo.frame_format(
         ${streams}, ${points}, turbomimo.conv_code(${generators}), ${vectors},
-        ${interleaver}, ${puncture}, ${crc}, ${terminated})
+        ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits if info_bits() else None})
+  callbacks:
+  - 'turbomimo._companion.warn_fixed(self.${id}, lambda: (${streams}, ${points}, ${generators},
+    ${vectors}, ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits or None}))'
 documentation: |
-  How information bits become a frame of symbol vectors. Set its ID to fmt, which is what the
-  other blocks expect, or enter its ID as their Format. fmt.info_bits is the number of bits
-  per frame.
+  How information bits become a frame of symbol vectors. The first one is called fmt, which is
+  what the other blocks expect; enter another's ID as their Format. fmt.info_bits is the number
+  of bits per frame: as many as fit, unless Information bits asks for fewer.
 
   Constellation: turbomimo.qam(2, 4, 16, 64 or 256), a list of points indexed by label, or a
   constellation object. Generators: octal, constraint length 3 to 9. Interleaver: a seed, a
-  permutation or None. Puncture: None, '2/3', '3/4', '5/6' or a pattern such as [1, 1, 1, 0].
+  permutation or None. Puncture: None, 2/3, 3/4, 5/6 or a pattern such as [1, 1, 1, 0].
   With a CRC, a frame stops iterating as soon as it is right.
+
+  A format is fixed while the flowgraph runs, so it cannot follow a slider or a chooser.
 file_format: 1

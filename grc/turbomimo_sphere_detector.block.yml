@@ -105,6 +105,9 @@ outputs:
 - label: LLRs
   domain: stream
   dtype: float
+- id: vectors
+  domain: message
+  optional: true
 asserts:
 - ${ (hasattr(fmt, 'info_bits')) or not 'Format must be the ID of a Frame Format block' }
 - ${ (getattr(fmt, 'streams', 1) <= rx_antennas <= 64) or not 'RX antennas must be from the number of
@@ -122,8 +125,8 @@ templates:
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         adaptive=${adaptive})
   callbacks:
-  - set_iterations(${iterations})
-  - set_llr_max(${llr_max})
+  - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
+  - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
 documentation: |
   Soft-input soft-output MIMO detection. Takes frames from Attach Channel or the Wi-Fi Front
   End, and gives extrinsic LLRs to the BCJR Decoder. Connect the decoder's feedback port to

@@ -142,6 +142,9 @@ outputs:
 - id: pdus
   domain: message
   optional: true
+- id: vectors
+  domain: message
+  optional: true
 asserts:
 - ${ (hasattr(fmt, 'info_bits')) or not 'Format must be the ID of a Frame Format block' }
 - ${ (getattr(fmt, 'streams', 1) <= rx_antennas <= 64) or not 'RX antennas must be from the number of
@@ -161,9 +164,9 @@ templates:
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         adaptive=${adaptive})
   callbacks:
-  - set_iterations(${iterations})
-  - set_llr_max(${llr_max})
-  - set_noise_var(${noise_var})
+  - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
+  - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
+  - turbomimo.adjust(self.${id}.set_noise_var, ${noise_var})
 documentation: |
   Attach Channel, Sphere Detector and BCJR Decoder, with the feedback connected.
 

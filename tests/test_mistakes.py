@@ -27,6 +27,15 @@ def test_decimal_generators_get_a_warning():
         tm.conv_code((133, 171))
 
 
+@pytest.mark.parametrize(
+    ("generators", "meant"),
+    [([109, 79], "0o133, 0o171"), ([79, 109], "0o171, 0o133"), ([109, 79, 87], "0o171, 0o165")],
+)
+def test_gr_fec_generators_get_a_warning(generators, meant):
+    with pytest.warns(UserWarning, match=f"gr-fec.*{meant}"):
+        tm.conv_code(generators)
+
+
 def test_a_rate_stands_for_its_puncturing_pattern():
     assert list(tm.frame_format(puncture="3/4").puncture) == [1, 1, 1, 0, 0, 1]
 

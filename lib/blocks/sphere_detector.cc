@@ -3,6 +3,7 @@
 #include "blocks/plumbing/counting_block.h"
 #include "blocks/plumbing/frame_window.h"
 #include "blocks/plumbing/outbox.h"
+#include "blocks/plumbing/vector_sampler.h"
 #include "frame/effort_controller.h"
 #include "frame/iterative_receiver.h"
 #include <gnuradio/turbomimo/sphere_detector.h>
@@ -40,6 +41,7 @@ public:
         message_port_register_in(TURBOMIMO_KEY("feedback"));
         set_msg_handler(TURBOMIMO_KEY("feedback"),
                         [this](const pmt::pmt_t& m) { on_feedback(m); });
+        message_port_register_out(TURBOMIMO_KEY("vectors"));
         d_feedback_seen = false;
     }
 
@@ -190,6 +192,7 @@ private:
                 frame->meta = d_riding.to_pmt();
                 frame->state = stage::ready;
                 ++d_frames;
+                d_sampler.offer(*this, *frame->tag, frame->y.data(), d_rx);
             }
         }
         if (count > 0)
@@ -307,6 +310,7 @@ private:
     fields d_riding; ///< the arriving frame's metadata
     frame_window d_window;
     outbox<float> d_outbox;
+    vector_sampler d_sampler;
 
     counter& d_frames = add_counter("frames");
     counter& d_passes = add_counter("passes");

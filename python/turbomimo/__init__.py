@@ -26,6 +26,7 @@ from ._blocks.loop import (
 from ._blocks.monitor import wifi_monitor
 from ._channel.models import channel_model
 from ._code.convolutional import bcjr, conv_code
+from ._companion import adjust
 from ._detect import detect, qam
 from ._frame import frame_format
 from ._study.link import Link
@@ -42,6 +43,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Link",
+    "adjust",
     "attach_channel",
     "bcjr",
     "bcjr_decoder",

@@ -2,6 +2,7 @@
 """The format of a frame."""
 
 import numbers
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,11 @@ _RATES = {"2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
 
 
 def _pattern(puncture: ArrayLike | None, code: conv_code) -> Array:
+    if isinstance(puncture, float):  # 3/4 without its quotes
+        puncture = str(Fraction(puncture).limit_denominator(64) if 0 < puncture < 1 else puncture)
     if isinstance(puncture, str):
+        if puncture == f"1/{len(code.generators)}":
+            return bit_array("puncture", [])
         if puncture in _RATES and len(code.generators) != 2:
             raise ValueError(
                 f"puncture {puncture} is for codes of rate 1/2; give a pattern instead"
@@ -141,6 +146,11 @@ class frame_format(_native.frame_format):
             f"<frame_format: {self.vectors} vectors, {self.streams} streams, "
             f"{len(self.points)} points, {self.info_bits} information bits>"
         )
+
+    def __str__(self) -> str:
+        """Short enough for a block on Companion's canvas."""
+        streams = f", {self.streams} stream{'s' * (self.streams > 1)}"
+        return f"{self.info_bits} bits{streams * (self.info_bits < 100_000)}"
 
     def __reduce__(self) -> tuple[Any, ...]:
         order = self.interleaver if self.interleaver.size else None

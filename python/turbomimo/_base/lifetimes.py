@@ -33,14 +33,14 @@ class _Cycle:
     """The references that a hier block holds to itself."""
 
     hier: Any
-    ports: list[tuple[Any, str]] = field(default_factory=list)
+    edges: list[tuple[Any, str, Any, str]] = field(default_factory=list)
     references: int = 0
 
     def break_if_unused(self) -> bool:
         if _native.other_owners(self.hier) > self.references:
             return False
-        for inner, port in self.ports:
-            self.hier.primitive_msg_disconnect(inner, port, self.hier, port)
+        for edge in self.edges:
+            self.hier.primitive_msg_disconnect(*edge)
         self.hier.disconnect_all()
         return True
 
@@ -66,5 +66,11 @@ class HierBlock(gr.hier_block2):
     def _export_messages(self, inner: Any, port: str) -> None:
         self.message_port_register_hier_out(port)
         self.msg_connect(inner, port, self, port)
-        self._cycle.ports.append((inner, port))
+        self._cycle.edges.append((inner, port, self._impl, port))
+        self._cycle.references = _native.other_owners(self._impl)
+
+    def _import_messages(self, inner: Any, port: str) -> None:
+        self.message_port_register_hier_in(port)
+        self.msg_connect(self, port, inner, port)
+        self._cycle.edges.append((self._impl, port, inner.to_basic_block(), port))
         self._cycle.references = _native.other_owners(self._impl)

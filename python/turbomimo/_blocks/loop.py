@@ -107,6 +107,7 @@ class LoopBlock(HierBlock):
         self.connect(front, detector, decoder)
         self.msg_connect(decoder, "feedback", detector, "feedback")
         self._export_messages(decoder, "pdus")
+        self._export_messages(detector, "vectors")
 
     def iterations(self) -> int:
         return int(self._detector.iterations())

@@ -26,6 +26,14 @@ class conv_code(_native.conv_code):
         if sorted(self.generators) == [133, 171]:
             message = "generators 133 and 171 are decimal here; 802.11's code is (0o133, 0o171)"
             warnings.warn(message, stacklevel=2)
+        if {109, 79} <= set(self.generators):  # also in LTE's and DAB's codes
+            width = self.constraint_length
+            meant = ", ".join(oct(int(f"{g:0{width}b}"[::-1], 2)) for g in self.generators)
+            warnings.warn(
+                f"generators {list(self.generators)} look like gr-fec's, whose bits are in the "
+                f"opposite order, and are another code here; gr-fec's code is ({meant})",
+                stacklevel=2,
+            )
 
     def encode(self, bits: ArrayLike, terminated: bool = True) -> Array:
         """(frames, k) bits to (frames, steps * n), where steps is k plus any tail."""

@@ -1,0 +1,109 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a user meets while editing a flowgraph, on Companion's own model of one."""
+
+import runpy
+
+import pytest
+from gnuradio import gr
+from gnuradio.grc.core.platform import Platform
+from support import ROOT
+
+FORMAT = "variable_turbomimo_frame_format"
+
+
+@pytest.fixture(scope="module")
+def platform():
+    platform = Platform(version=gr.version(), version_parts=("3", "10", "0"), prefs=gr.prefs())
+    platform.build_library([*platform.config.block_paths, str(ROOT / "grc")])
+    return platform
+
+
+@pytest.fixture
+def loop(platform):
+    return platform.make_flow_graph(str(ROOT / "examples" / "turbo_loop.grc"))
+
+
+def add(flowgraph, key, name=None, **values):
+    block = flowgraph.new_block(key)
+    for param, value in {"id": name or f"{key}_0", **values}.items():  # as Companion names it
+        block.params[param].set_value(value)
+    return block
+
+
+def errors(flowgraph, **changes):
+    for name, values in changes.items():
+        for param, value in values.items():
+            flowgraph.get_block(name).params[param].set_value(value)
+    flowgraph.rewrite()
+    flowgraph.validate()
+    return [message for _, message in flowgraph.iter_error_messages()]
+
+
+def test_a_new_format_is_what_new_blocks_expect(loop):
+    loop.remove_element(loop.get_block("fmt"))
+    assert errors(loop)
+    first = add(loop, FORMAT)
+    assert errors(loop) == []
+    second = add(loop, FORMAT)
+    assert errors(loop) == []
+    assert (first.name, second.name) == ("fmt", f"{FORMAT}_0")
+
+
+def test_a_format_in_use_keeps_its_name(platform):
+    flowgraph = platform.make_flow_graph()
+    fmt = add(flowgraph, FORMAT)
+    add(flowgraph, "turbomimo_frame_encoder", fmt=fmt.name)
+    errors(flowgraph)
+    assert fmt.name == f"{FORMAT}_0"
+
+
+@pytest.mark.parametrize(
+    ("values", "shown"),
+    [
+        ({}, "474 bits, 4 streams"),  # 1,024 / 2, less a CRC and a tail
+        ({"puncture": "3/4"}, "730 bits, 4 streams"),
+        ({"puncture": "'3/4'"}, "730 bits, 4 streams"),
+        ({"puncture": "2/3"}, "644 bits, 4 streams"),
+        ({"puncture": "1/2"}, "474 bits, 4 streams"),
+        ({"info_bits": "100"}, "100 bits, 4 streams"),
+    ],
+)
+def test_the_format_reaches_the_blocks(loop, values, shown):
+    assert errors(loop, fmt=values) == []
+    assert str(loop.get_block("detector").params["fmt"].get_evaluated()) == shown
+
+
+def test_a_wrong_format_is_one_error(loop):
+    (message,) = errors(loop, fmt={"puncture": "7/8"})
+    assert "2/3, 3/4, 5/6" in message
+    assert errors(loop, fmt={"puncture": "5/6"}) == []
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"fmt": {"vectors": "16 * iterations"}},
+        {"fmt": {"points": "turbomimo.qam(size)"}},
+        {"decoder": {"fmt": "[fmt, fmt][order > 2]"}},
+    ],
+)
+def test_a_format_cannot_follow_a_control(loop, changes):
+    add(loop, "variable_qtgui_chooser", "order", value="2", option0="2", option1="4", num_opts="2")
+    add(loop, "variable", "size", value="2 ** order")
+    assert errors(loop) == []
+    (message,) = errors(loop, **changes)
+    assert "cannot change while the flowgraph runs" in message
+
+
+def test_a_program_that_sets_a_format_is_told(platform, tmp_path, capsys):
+    flowgraph = platform.make_flow_graph(str(ROOT / "examples" / "turbo_headless.grc"))
+    add(flowgraph, "variable", "length", value="32")
+    assert errors(flowgraph, fmt={"vectors": "length", "info_bits": "99"}) == []
+    platform.Generator(flowgraph, str(tmp_path)).write()
+    top = runpy.run_path(tmp_path / "turbo_headless.py")["turbo_headless"]()
+    assert (top.fmt.vectors, top.fmt.info_bits) == (32, 99)
+    top.set_length(64)
+    assert "cannot change" in capsys.readouterr().err
+    top.set_iterations(0)
+    assert "iterations must be from 1 to 64" in capsys.readouterr().err
+    assert top.receiver.iterations() == 4
