@@ -24,7 +24,9 @@ from ._blocks.loop import (
     turbo_receiver,
 )
 from ._blocks.monitor import wifi_monitor
+from ._blocks.radio_channel import radio_channel
 from ._channel.models import channel_model
+from ._channel.radio_path import impair
 from ._code.convolutional import bcjr, conv_code
 from ._companion import adjust
 from ._detect import detect, qam
@@ -54,10 +56,12 @@ __all__ = [
     "fading_channel",
     "frame_encoder",
     "frame_format",
+    "impair",
     "instruction_set",
     "instruction_sets",
     "operating_points",
     "qam",
+    "radio_channel",
     "set_instruction_set",
     "simulate",
     "sphere_detector",

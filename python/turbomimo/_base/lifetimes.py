@@ -12,10 +12,11 @@ from gnuradio import gr
 from .. import _native
 
 
-class PythonBlock(gr.sync_block):
+class _KeptAlive:
     """A flowgraph does not keep a Python block alive, and crashes if it is collected."""
 
-    _connected: ClassVar[dict[int, "PythonBlock"]] = {}
+    gateway: Any
+    _connected: ClassVar[dict[int, "_KeptAlive"]] = {}
 
     def to_basic_block(self) -> Any:
         """Called for each connection. Also lets go of the blocks that no flowgraph has left."""
@@ -26,6 +27,14 @@ class PythonBlock(gr.sync_block):
         self._connected.pop(id(self), None)
         self._connected[id(self)] = self
         return self.gateway.to_basic_block()
+
+
+class PythonBlock(_KeptAlive, gr.sync_block):
+    pass
+
+
+class GeneralPythonBlock(_KeptAlive, gr.basic_block):
+    pass
 
 
 @dataclass
