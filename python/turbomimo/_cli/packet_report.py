@@ -3,6 +3,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
@@ -10,9 +11,10 @@ from typing import IO
 from .._blocks.loop import DEFAULT_ITERATIONS
 from .._blocks.streaming import Packet
 from .._detect import DETECTORS
+from .._io.excerpt import Excerpt
 from .._io.pcap import PcapWriter
 from .._io.resampling import Resampling
-from .._wifi import WIFI_LLR_MAX, wifi_receiver
+from .._wifi import SAMPLE_RATE, WIFI_LLR_MAX, wifi_receiver
 from .output import counted, note
 
 _REASONS = {
@@ -23,6 +25,9 @@ _REASONS = {
     "skipped_ldpc": "with LDPC",
     "skipped_40mhz": "of 40 MHz",
     "skipped_vht": "of VHT",
+    "skipped_he": "of 802.11ax",
+    "skipped_greenfield": "in greenfield format",
+    "skipped_multi_user": "for several users",
     "skipped_mcs": "with an MCS above 31",
     "skipped_no_data": "with no data",
     "dropped_packets": "dropped under overload",
@@ -47,7 +52,11 @@ def receiver_from(options: argparse.Namespace, antennas: int, live: bool) -> wif
 
 
 class PacketReport:
-    """Writes packets with their places in the radio's own samples and hertz."""
+    """Writes packets with their places in the radio's own samples and hertz.
+
+    A packet's time is its own "time_ns", or else counts from `epoch`. Each of `sinks` is given
+    every batch of packets. Samples added to `excerpt` explain a poor result.
+    """
 
     def __init__(
         self,
@@ -56,9 +65,12 @@ class PacketReport:
         resampling: Resampling,
         frequency: float | None,
         epoch: float = 0,
+        sinks: Sequence[Callable[[list[Packet]], None]] = (),
     ) -> None:
+        self.excerpt = Excerpt()
+        self._frequency, self._sinks = frequency, sinks
         self.passed = self.failed = 0
-        self._resampling, self._epoch = resampling, epoch
+        self._resampling, self._epoch = resampling, round(epoch * 1e9)
         self._line = self._json if options.json else self._table_row
         self._prints = options.pcap != "-"
         self._pcap = None
@@ -66,17 +78,21 @@ class PacketReport:
             self._file: IO[bytes] = sys.stdout.buffer
             if self._prints:
                 self._file = stack.enter_context(Path(options.pcap).open("wb"))  # noqa: SIM115
-            self._pcap = PcapWriter(self._file, frequency)
+            self._pcap = PcapWriter(self._file, resampling.bandwidth)
 
     def write(self, packets: list[Packet]) -> None:
         lines = []
         for packet in packets:
             packet["start"] = self._resampling.input_index(packet["start"])
-            packet["cfo_hz"] *= self._resampling.bandwidth / 20e6
+            packet["cfo_hz"] *= self._resampling.bandwidth / SAMPLE_RATE
+            packet["rate_mbps"] *= self._resampling.bandwidth / SAMPLE_RATE
+            if self._frequency:
+                packet["frequency_hz"] = self._frequency
             if self._prints:
                 lines.append(self._line(packet))
             if self._pcap:
-                self._pcap.write(packet, self._epoch + packet["start"] / self._resampling.rate)
+                elapsed = round(1e9 * packet["start"] / self._resampling.rate)
+                self._pcap.write(packet, packet.get("time_ns", self._epoch + elapsed))
             self.passed += packet["crc_ok"]
             self.failed += not packet["crc_ok"]
         if packets:
@@ -84,6 +100,8 @@ class PacketReport:
             sys.stdout.flush()
             if self._pcap:
                 self._file.flush()
+            for sink in self._sinks:
+                sink(packets)
 
     def _json(self, packet: Packet) -> str:
         # Every value is a number or hex, and json.dumps would take longer than decoding does.
@@ -125,10 +143,14 @@ class PacketReport:
             packet["data"][:16].hex(),
         )
 
-    def summarise(self, receiver: wifi_receiver, advice: str, samples: int | None = None) -> None:
+    def summarise(
+        self, receiver: wifi_receiver, advice: str, samples: int | None = None, overflows: int = 0
+    ) -> None:
         """Says what was seen and, if nothing decoded, what to check. `samples` is of the input."""
         seen = receiver.stats()["front_end"]
-        others = "".join(f", {seen[key]} {text}" for key, text in _REASONS.items() if seen[key])
+        others = "".join(f", {seen[key]} {text}" for key, text in _REASONS.items() if seen.get(key))
+        if overflows := overflows or seen.get("overflows", 0):
+            others += f", {counted(overflows, 'overflow')}"
         seconds = seen["samples"] / self._resampling.bandwidth
         if samples is not None:
             seconds = samples / self._resampling.rate
@@ -143,7 +165,7 @@ class PacketReport:
             return
         if seen["skipped_streams"]:
             note("Nothing decoded: these packets need more antennas.")
-        elif any(seen[key] for key in _REASONS if key.startswith("skipped")):
+        elif any(seen.get(key) for key in _REASONS if key.startswith("skipped")):
             note("Nothing decoded: these packets are of kinds that this receiver skips.")
         elif seen["false_alarms"] or seen["bad_headers"] or self.failed:
             alarms = counted(seen["false_alarms"], "preamble")

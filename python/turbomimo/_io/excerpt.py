@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A bounded part of a stream, kept in case it has to be explained."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base.arguments import Array
+
+_PIECES, _PIECE_SAMPLES, _ANTENNAS = 3, 1 << 17, 4
+_STRIDE = 251  # shorter than any packet, and a multiple of no period in one
+
+
+def as_complex(samples: Array) -> Array:
+    """One antenna's samples, which may be (samples, 2) of any real type."""
+    if samples.ndim == 1:
+        return samples
+    return np.ascontiguousarray(samples, np.float32).view(np.complex64)[:, 0]
+
+
+class Excerpt:
+    """Copies of the loudest few chunks. One that is not kept costs microseconds."""
+
+    def __init__(self) -> None:
+        self._kept: list[tuple[float, Array]] = []
+
+    def add(self, chunk: Sequence[Array] | Array) -> None:
+        """Takes the same number of consecutive samples from each antenna."""
+        antennas = [samples[:_PIECE_SAMPLES] for samples in chunk[:_ANTENNAS]]
+        probes = (as_complex(samples[::_STRIDE]) for samples in antennas)
+        energy = sum(float(np.vdot(probe, probe).real) for probe in probes)
+        if not energy < np.inf:
+            energy = 0
+        if len(self._kept) == _PIECES:
+            if energy <= 1.1 * self._kept[-1][0]:
+                return
+            self._kept.pop()
+        self._kept.append((energy, np.array([as_complex(a) for a in antennas], np.complex64)))
+        self._kept.sort(key=lambda piece: -piece[0])
+
+    def samples(self) -> Array:
+        """The pieces end to end, as (antennas, samples), with 0 for what is no usable number."""
+        joined = np.hstack([piece for _, piece in self._kept] or [np.zeros((1, 0), np.complex64)])
+        with np.errstate(all="ignore"):
+            joined[~(np.abs(joined) < 1e15)] = 0
+        return joined
