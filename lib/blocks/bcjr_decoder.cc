@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/require.h"
 #include "base/simd.h"
-#include "blocks/plumbing/counting_block.h"
 #include "blocks/plumbing/frame_decoder.h"
 #include "blocks/plumbing/outbox.h"
+#include "blocks/plumbing/pdu_outlet.h"
 #include <gnuradio/turbomimo/bcjr_decoder.h>
 
 namespace gr::turbomimo
@@ -15,7 +15,7 @@ namespace
 constexpr size_t max_held_frames = 1024;
 constexpr size_t burst_llrs = 32768;
 
-class decoder_block : public bcjr_decoder, public counting_block
+class decoder_block : public bcjr_decoder, public pdu_outlet
 {
 public:
     decoder_block(const frame_format& format, bcjr_metric metric)
@@ -26,7 +26,6 @@ public:
         set_min_output_buffer(0, 1 << 17);
         dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
         message_port_register_out(TURBOMIMO_KEY("feedback"));
-        message_port_register_out(TURBOMIMO_KEY("pdus"));
     }
 
     bool stop() override
@@ -43,7 +42,12 @@ public:
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override
     {
-        if (d_outbox.items() < static_cast<size_t>(room))
+        const bool held_back = readers_are_behind();
+        if (held_back && d_outbox.empty()) {
+            wait_for_news(1);
+            return 0;
+        }
+        if (!held_back && d_outbox.items() < static_cast<size_t>(room))
             consume_each(take_input(static_cast<const float*>(in[0]), available[0]));
         return out.empty() ? 0 : d_outbox.send(*this, 0, out[0], room);
     }
@@ -142,10 +146,8 @@ private:
     {
         for (const pmt::pmt_t& message : d_answers)
             message_port_pub(TURBOMIMO_KEY("feedback"), message);
-        for (const pmt::pmt_t& pdu : d_pdus)
-            message_port_pub(TURBOMIMO_KEY("pdus"), pdu);
         d_answers.clear();
-        d_pdus.clear();
+        send_pdus(d_pdus);
         d_unpublished_llrs = 0;
     }
 

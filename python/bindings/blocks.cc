@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
+#include "blocks/plumbing/pdu_outlet.h"
 #include "blocks/plumbing/protocol.h"
 #include "packet_log.h"
+#include "radio_tap.h"
 #include <gnuradio/turbomimo/attach_channel.h>
 #include <gnuradio/turbomimo/bcjr_decoder.h>
 #include <gnuradio/turbomimo/error_rate.h>
@@ -27,6 +29,19 @@ auto bind_block(py::module_& m, const char* name)
             "The block's counters, by name.");
 }
 
+template <class Block>
+auto bind_transmitter(py::module_& m, const char* name)
+{
+    return bind_block<Block>(m, name)
+        .def(
+            "set_burst_clock",
+            [](Block& block, double time, double rate) { block.set_burst_clock(time, rate); },
+            "radio_time"_a, "sample_rate"_a)
+        .def(
+            "set_spacing", [](Block& block, int64_t samples) { block.set_spacing(samples); },
+            "samples"_a);
+}
+
 } // namespace
 
 void bind_blocks(py::module_& m)
@@ -43,15 +58,30 @@ void bind_blocks(py::module_& m)
     bind_block<frame_encoder>(m, "frame_encoder");
     bind_block<error_rate>(m, "error_rate");
     bind_block<wifi_front_end>(m, "wifi_front_end");
-    bind_block<wifi_transmitter>(m, "wifi_transmitter")
-        .def("_set_mcs", &wifi_transmitter::set_mcs)
-        .def("set_burst_clock", &wifi_transmitter::set_burst_clock, "radio_time"_a,
-             "sample_rate"_a);
+    py::class_<burst_options>(m, "burst_options").def(py::init<std::optional<bool>, double>());
+    bind_transmitter<wifi_transmitter>(m, "wifi_transmitter")
+        .def("_set_mcs", &wifi_transmitter::set_mcs);
+    py::class_<radio_tap, gr::block, gr::basic_block, std::shared_ptr<radio_tap>>(m,
+                                                                                  "radio_tap")
+        .def(py::init([](int channels, double rate, int64_t length) {
+            return gnuradio::make_block_sptr<radio_tap>(channels, rate, length);
+        }))
+        .def("finish", &radio_tap::finish)
+        .def("drain", &radio_tap::drain);
     py::class_<packet_log, gr::block, gr::basic_block, std::shared_ptr<packet_log>>(
         m, "packet_log")
         .def(py::init([] { return gnuradio::make_block_sptr<packet_log>(); }))
         .def("drain", &packet_log::drain, "with_arrays"_a = false);
 
+    m.def("filter_pdus", [](gr::basic_block& decoder, bool drop_failed, size_t strip_bytes) {
+        dynamic_cast<pdu_outlet&>(decoder).filter_pdus(drop_failed, strip_bytes);
+    });
+    // The pmt module would take a list, with a Python integer for each byte.
+    m.def("post_pdu", [](gr::basic_block& block, const std::string& data) {
+        const auto* bytes = reinterpret_cast<const uint8_t*>(data.data());
+        block._post(TURBOMIMO_KEY("pdus"),
+                    pmt::cons(pmt::make_dict(), pmt::init_u8vector(data.size(), bytes)));
+    });
     m.def("format_to_pmt", [](const frame_format& format) { return to_pmt(format.params()); });
     // How many owners a block has besides the caller's Python object.
     m.def("other_owners",

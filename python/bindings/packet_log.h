@@ -84,6 +84,10 @@ private:
             return py::float_(pmt::to_double(value));
         if (value->is_bool())
             return py::bool_(pmt::to_bool(value));
+        if (value->is_tuple() && pmt::length(value) == 2 &&
+            pmt::is_uint64(pmt::tuple_ref(value, 0))) // a time
+            return py::float_(static_cast<double>(pmt::to_uint64(pmt::tuple_ref(value, 0))) +
+                              pmt::to_double(pmt::tuple_ref(value, 1)));
         if (!value->is_c32vector())
             return py::cast(value);
         size_t size = 0;

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._base.arguments import Array, numeric, real, whole, wrong_shape
+from ._blocks.bursts import FollowsRadio, burst_options, downsamplers
 from ._blocks.loop import DEFAULT_ITERATIONS, LoopBlock, bcjr_decoder, sphere_detector
 from ._blocks.streaming import Packet, decode_chunks
 
@@ -28,7 +29,7 @@ class wifi_front_end(_native.wifi_front_end):
         super().__init__(whole("antennas", antennas), bool(live))
 
 
-class wifi_transmitter(_native.wifi_transmitter):
+class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
     """PDUs in on "pdus"; a burst per PDU out, on a sample stream per antenna.
 
     Args:
@@ -38,6 +39,9 @@ class wifi_transmitter(_native.wifi_transmitter):
         append_fcs: if False, PDUs already end in their FCS.
         level: each antenna's RMS. A packet whose peak would clip is sent lower.
         gap: zeros after each packet, as part of its burst.
+        continuous: send an unbroken stream, with zeros between packets, in place of tagged
+            bursts. None does so when the samples go to a Soapy sink, which needs it.
+        oversampling: the radio's sample rate over the signal's, such as 25e6 / 20e6.
     """
 
     def __init__(
@@ -49,6 +53,8 @@ class wifi_transmitter(_native.wifi_transmitter):
         append_fcs: bool = True,
         level: float = 0.15,
         gap: int = 1024,
+        continuous: bool | None = None,
+        oversampling: float = 1.0,
     ) -> None:
         super().__init__(
             whole("antennas", antennas),
@@ -58,6 +64,7 @@ class wifi_transmitter(_native.wifi_transmitter):
             bool(append_fcs),
             real("level", level),
             whole("gap", gap),
+            burst_options(continuous, oversampling),
         )
 
     def set_mcs(self, mcs: int) -> None:
@@ -67,8 +74,9 @@ class wifi_transmitter(_native.wifi_transmitter):
 class wifi_receiver(LoopBlock):
     """A sample stream per antenna in; a PDU per MPDU out on "pdus", and counters on "stats".
 
-    PDUs end in their FCS, and those that fail it come too, with "crc_ok" false. `live` is as
-    for `wifi_front_end`, `fixed_point` as for `bcjr`, and `options` go to `sphere_detector`.
+    PDUs end in their FCS unless `strip_fcs`, and those that fail it come too, with "crc_ok"
+    false, unless `drop_failed`. `live` is as for `wifi_front_end`, `oversampling` as for
+    `wifi_transmitter` and `fixed_point` as for `bcjr`. `options` go to `sphere_detector`.
     """
 
     def __init__(
@@ -79,6 +87,9 @@ class wifi_receiver(LoopBlock):
         live: bool = False,
         *,
         fixed_point: bool = True,
+        drop_failed: bool = False,
+        strip_fcs: bool = False,
+        oversampling: float = 1.0,
         **options: Any,
     ) -> None:
         front = wifi_front_end(antennas, live)
@@ -91,8 +102,9 @@ class wifi_receiver(LoopBlock):
         unused = _native.wifi_format(0, 1)  # every packet's tag brings its own
         detector = sphere_detector(unused, count, iterations, llr_max, **options)
         self._connect_loop(front, detector, bcjr_decoder(unused, fixed_point=fixed_point))
+        _native.filter_pdus(self._decoder, bool(drop_failed), 4 if strip_fcs else 0)
         for port in range(count):
-            self.connect((self, port), (front, port))
+            self.connect((self, port), *downsamplers(oversampling), (front, port))
         self._export_messages(front, "stats")
 
 

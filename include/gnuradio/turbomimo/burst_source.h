@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/turbomimo/counted.h>
+
+#include <optional>
+
+namespace gr::turbomimo
+{
+
+/// How a transmitter's packets reach the radio.
+struct burst_options {
+    /// An unbroken stream with zeros between packets, in place of tagged bursts. Unset, it is
+    /// chosen when the samples go to a Soapy sink, whose drivers send only whole buffers.
+    std::optional<bool> continuous;
+    /// The radio's sample rate over the signal's, from 1 to 100.
+    double oversampling = 1;
+};
+
+/// A transmitter: PDUs in on "pdus", and a sample stream per antenna out.
+class burst_source : virtual public gr::block, virtual public counted
+{
+public:
+    /// Gives every later burst a "tx_time" tag, which a USRP needs to start its channels
+    /// together. `radio_time` is the radio's clock now, in seconds. Call it before the
+    /// flowgraph starts, and again every few minutes, since that clock drifts from the
+    /// computer's.
+    virtual void set_burst_clock(double radio_time, double sample_rate) = 0;
+
+    /// In a continuous stream, packets start at least this many output samples apart.
+    virtual void set_spacing(int64_t samples) = 0;
+};
+
+} // namespace gr::turbomimo

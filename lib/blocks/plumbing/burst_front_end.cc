@@ -1,0 +1,196 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/plumbing/burst_front_end.h"
+#include "base/simd.h"
+#include "blocks/plumbing/neighbours.h"
+
+namespace gr::turbomimo
+{
+namespace
+{
+
+constexpr int chunk_samples = 16384; // stays in cache from the scan to the FFTs
+constexpr auto stats_interval = std::chrono::milliseconds(250);
+/// After this long with nothing behind a burst, the finder stops waiting to look past it.
+constexpr auto burst_patience = std::chrono::milliseconds(20);
+
+} // namespace
+
+burst_front_end::burst_front_end(int antennas, bool live, double sample_rate,
+                                 size_t queue_vectors)
+    : d_antennas(antennas), d_live(live), d_sample_rate(sample_rate),
+      d_queue_vectors(queue_vectors), d_outbox(antennas)
+{
+    dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
+    set_min_output_buffer(0, live ? 16384 : 65536);
+    message_port_register_out(TURBOMIMO_KEY("stats"));
+}
+
+void burst_front_end::start_afresh()
+{
+    if (const size_t lost = d_queue.size() + d_outbox.frames())
+        report(d_dropped, "the flowgraph was restarted with packets queued",
+               static_cast<int64_t>(lost));
+    d_queue.clear();
+    d_outbox.clear();
+    d_queued = 0;
+    d_flushed = false;
+    d_burst_ended.reset();
+    d_position = d_stretch_start = 0;
+    d_finder = make_finder();
+
+    // Resamplers move the radio's tags, but leave the rate in them as it was.
+    double resampling = 1;
+    for (const block_sptr& block : blocks_before(*this))
+        resampling *= block->relative_rate();
+    d_clock = stream_clock(d_sample_rate, resampling);
+}
+
+bool burst_front_end::any_input_ended()
+{
+    for (int a = 0; a < d_antennas; ++a)
+        if (input_ended(a))
+            return true;
+    return false;
+}
+
+void burst_front_end::forecast(int, gr_vector_int& required)
+{
+    const bool busy = !d_outbox.empty() || !d_queue.empty() || d_burst_ended ||
+                      (!d_flushed && any_input_ended());
+    std::fill(required.begin(), required.end(), !busy);
+}
+
+int burst_front_end::general_work(int room, gr_vector_int& available,
+                                  gr_vector_const_void_star& in, gr_vector_void_star& out)
+{
+    if (d_live && output_abandoned())
+        return WORK_DONE;
+    const int count = *std::min_element(available.begin(), available.end());
+    const int consumed = take_samples(in, count, room);
+    const bool ending = count == 0 && !d_flushed && any_input_ended();
+    if (ending ||
+        (count == 0 && d_burst_ended && clock::now() - *d_burst_ended > burst_patience))
+        end_stretch();
+    d_flushed |= ending;
+    d_samples += consumed;
+    consume_each(consumed);
+
+    // The scheduler stops calling a block whose output is full, so a live one leaves a gap.
+    room -= d_live && !d_flushed;
+    while (!d_queue.empty() && d_outbox.items() < static_cast<size_t>(room))
+        dequeue();
+    const int produced = d_outbox.send(*this, 0, out[0], room);
+    if (ending || clock::now() - d_last_stats > stats_interval)
+        publish_stats();
+    if (produced == 0 && consumed == 0 && !ending)
+        wait_for_news(1);
+    return produced;
+}
+
+int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count, int room)
+{
+    const uint64_t first = nitems_read(0);
+    const std::vector<tag_t>& tags = tags_ahead(count);
+    const std::vector<radio_mark> marks = radio_marks(tags);
+    auto mark = marks.begin();
+    int consumed = 0;
+    while (consumed < count &&
+           (d_live || d_queued + d_outbox.items() < static_cast<size_t>(room))) {
+        if (mark != marks.end() && mark->offset == first + consumed)
+            follow(*mark++);
+        if (!d_finder) {
+            d_finder = make_finder();
+            d_stretch_start = d_position;
+        }
+        const int until = mark == marks.end() ? count : static_cast<int>(mark->offset - first);
+        const int taken = std::min(until - consumed, chunk_samples);
+        ofdm::per_antenna<const cfloat*> samples{};
+        for (int a = 0; a < d_antennas; ++a)
+            samples[a] = static_cast<const cfloat*>(in[a]) + consumed;
+        if (const int64_t bad = d_finder->push(samples.data(), taken))
+            report(d_bad_samples, "replaced samples that are not finite with 0", bad);
+        consumed += taken;
+        d_position += taken;
+    }
+    const auto ends_burst = [&](const tag_t& tag) {
+        return tag.offset + 1 == first + consumed && tag.key == TURBOMIMO_KEY("tx_eob");
+    };
+    if (consumed > 0)
+        d_burst_ended = std::any_of(tags.begin(), tags.end(), ends_burst)
+                            ? std::optional(clock::now())
+                            : std::nullopt;
+    return consumed;
+}
+
+void burst_front_end::follow(const radio_mark& mark)
+{
+    const stream_clock::verdict verdict = d_clock.judge(d_position, mark);
+    if (verdict.broken)
+        end_stretch();
+    if (verdict.overflow)
+        report(d_overflows, "the radio overflowed, and samples were lost");
+    d_lost_samples += verdict.lost;
+    d_clock.follow(d_position, mark);
+}
+
+void burst_front_end::end_stretch()
+{
+    if (d_finder)
+        d_finder->flush();
+    d_finder.reset();
+    d_burst_ended.reset();
+}
+
+bool burst_front_end::admit()
+{
+    ++d_packets;
+    const bool full = d_live && d_queued >= d_queue_vectors;
+    if (full)
+        report(d_dropped, "dropped a packet: the receiver cannot keep up");
+    return !full;
+}
+
+void burst_front_end::enqueue(found_frame frame)
+{
+    frame.start = d_stretch_start + std::max<int64_t>(frame.start, 0);
+    const auto time = d_clock.time_at(frame.start);
+    d_queued += frame.y.size() / d_antennas;
+    d_queue.push_back({std::move(frame), time});
+}
+
+double burst_front_end::backlog() const
+{
+    const double share = static_cast<double>(d_queued) / static_cast<double>(d_queue_vectors);
+    return d_live ? std::min(1.0, share) : 0;
+}
+
+void burst_front_end::dequeue()
+{
+    queued_frame& frame = d_queue.front();
+    d_queued -= frame.y.size() / d_antennas;
+    dictionary_series& tag = d_frame_tags;
+    frame.describe(tag);
+    tag.add_integer(TURBOMIMO_KEY("start"), frame.start);
+    if (frame.time)
+        tag.add(TURBOMIMO_KEY("rx_time"), frame.time->to_pmt());
+    if (d_live)
+        tag.add(TURBOMIMO_KEY("backlog"), pmt::from_double(backlog()));
+    // The detector takes these off again, which costs least if they come last.
+    tag.add(TURBOMIMO_KEY("channel"), frame.channel)
+        .add(TURBOMIMO_KEY("noise_var"), d_unit_noise)
+        .add(TURBOMIMO_KEY("format"), frame.format);
+    d_outbox.push(std::move(frame.y), {make_tag(TURBOMIMO_KEY("frame"), tag.finish())});
+    d_queue.pop_front();
+}
+
+void burst_front_end::publish_stats()
+{
+    d_last_stats = clock::now();
+    fields message;
+    for (const auto& [name, value] : stats())
+        message.set(pmt::intern(name), pmt::from_long(value));
+    message.set(TURBOMIMO_KEY("backlog"), pmt::from_double(backlog()));
+    message_port_pub(TURBOMIMO_KEY("stats"), message.to_pmt());
+}
+
+} // namespace gr::turbomimo

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/plumbing/counting_block.h"
+#include "blocks/plumbing/fields.h"
+#include "blocks/plumbing/outbox.h"
+#include "blocks/plumbing/stream_clock.h"
+#include "ofdm/burst_finder.h"
+
+#include <chrono>
+
+namespace gr::turbomimo
+{
+
+/// All of a front end but its waveform. The subclass constructs gr::block, with an input per
+/// antenna and one output of vectors.
+class burst_front_end : public counting_block
+{
+public:
+    bool live() const { return d_live; }
+
+    void forecast(int, gr_vector_int& required) override;
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override;
+
+protected:
+    /// A packet, or one of the frames that make it up.
+    struct found_frame {
+        std::vector<cfloat> y; ///< (vectors, antennas), the noise having unit variance
+        int64_t start;         ///< of the packet, as its finder counts samples
+        pmt::pmt_t channel, format;
+        /// Adds the waveform's entries to the frame's tag, those that change least first.
+        std::function<void(dictionary_series&)> describe;
+    };
+
+    /// `sample_rate` serves when the radio's tags give none, and may be 0. When live, packets
+    /// are dropped while `queue_vectors` are waiting; 2^19 are 40 ms of 802.11 at 20 MHz.
+    burst_front_end(int antennas, bool live, double sample_rate,
+                    size_t queue_vectors = 1 << 19);
+
+    /// Called for each unbroken stretch of samples. The finder's handlers call admit() for each
+    /// whole packet, and if that agrees, enqueue() for each of its frames.
+    virtual std::shared_ptr<ofdm::burst_finder> make_finder() = 0;
+
+    /// Counts a packet. False if there is no room for it, which is counted too.
+    bool admit();
+    void enqueue(found_frame frame);
+
+    int antennas() const { return d_antennas; }
+
+private:
+    using clock = std::chrono::steady_clock;
+
+    struct queued_frame : found_frame {
+        std::optional<radio_time> time;
+    };
+
+    void start_afresh() override;
+    bool any_input_ended();
+    int take_samples(const gr_vector_const_void_star& in, int count, int room);
+    void follow(const radio_mark& mark);
+    void end_stretch();
+    double backlog() const;
+    void dequeue();
+    void publish_stats();
+
+    const int d_antennas;
+    const bool d_live;
+    const double d_sample_rate;
+    const size_t d_queue_vectors;
+
+    std::shared_ptr<ofdm::burst_finder> d_finder; ///< null between stretches
+    int64_t d_position = 0;                       ///< samples taken in this run
+    int64_t d_stretch_start = 0;
+    stream_clock d_clock;
+    /// When the last sample came, if it was the last of a transmitter's burst.
+    std::optional<clock::time_point> d_burst_ended;
+    bool d_flushed = false;
+
+    std::deque<queued_frame> d_queue;
+    size_t d_queued = 0; ///< vectors
+    dictionary_series d_frame_tags;
+    const pmt::pmt_t d_unit_noise = pmt::from_double(1);
+    outbox<cfloat> d_outbox;
+    clock::time_point d_last_stats;
+
+    counter& d_samples = add_counter("samples");
+    counter& d_packets = add_counter("packets");
+    counter& d_dropped = add_counter("dropped_packets");
+    counter& d_bad_samples = add_counter("bad_samples");
+    counter& d_overflows = add_counter("overflows");
+    counter& d_lost_samples = add_counter("lost_samples");
+};
+
+} // namespace gr::turbomimo

@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "base/interpolator.h"
+#include "blocks/plumbing/burst_clock.h"
+#include "blocks/plumbing/counting_block.h"
+#include "blocks/plumbing/outbox.h"
+#include <gnuradio/turbomimo/burst_source.h>
+
+namespace gr::turbomimo
+{
+
+/// All of a transmitter but its waveform. The subclass constructs gr::block, with no inputs and
+/// an output per antenna.
+class burst_transmitter : virtual public burst_source, public counting_block
+{
+public:
+    void set_burst_clock(double radio_time, double sample_rate) override;
+    void set_spacing(int64_t samples) override;
+
+    int general_work(int room, gr_vector_int&, gr_vector_const_void_star&,
+                     gr_vector_void_star& out) override;
+
+protected:
+    using chains = std::vector<std::vector<cfloat>>;
+
+    /// `gap` is the zeros after each packet, at the signal's rate.
+    burst_transmitter(int antennas, int gap, const burst_options& options);
+
+    /// Packet `number`, counted from 0, as chains of one length; antennas beyond them are
+    /// silent. Throws std::invalid_argument for a PDU that cannot be sent.
+    virtual chains modulate(const pmt::pmt_t& pdu, int64_t number) = 0;
+
+    size_t antennas() const { return d_outboxes.size(); }
+
+private:
+    struct queued_pdu {
+        pmt::pmt_t pdu;
+        double arrived;
+    };
+
+    void start_afresh() override;
+    void on_pdu(const pmt::pmt_t& pdu);
+    void take_next_pdu();
+    std::vector<tag_t> burst_tags(double arrived, size_t length);
+    int send(gr_vector_void_star& out, int room);
+    int send_bursts(gr_vector_void_star& out, int room);
+    int send_stream(gr_vector_void_star& out, int room);
+
+    const burst_options d_options;
+    const size_t d_gap;
+    std::optional<interpolator> d_interpolator;
+    std::deque<queued_pdu> d_pdus;
+    std::vector<outbox<cfloat>> d_outboxes;
+    burst_clock d_clock;
+
+    bool d_continuous = false;
+    std::atomic<int64_t> d_spacing{0};
+    int64_t d_last_length = 0; ///< of the last packet, or 0 before a run's first
+    int64_t d_zeros = 0;       ///< sent since
+
+    counter& d_packets = add_counter("packets");
+    counter& d_dropped = add_counter("dropped_packets");
+    counter& d_bad_messages = add_counter("bad_messages");
+};
+
+} // namespace gr::turbomimo

@@ -1,0 +1,73 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What every waveform's transmitter and receiver need in order to meet a radio."""
+
+import threading
+import time
+import weakref
+from typing import Any
+
+from .. import _native
+from .._base.arguments import real
+from .._io.resampling import MAX_RATIO, Resampling
+
+CLOCK_INTERVAL = 10.0
+"""Seconds between readings of a radio's clock, in which it drifts by under a millisecond."""
+
+
+def _checked(oversampling: float) -> float:
+    ratio = real("oversampling", oversampling)
+    if not 1 - 2e-5 <= ratio <= MAX_RATIO:
+        raise ValueError(
+            "oversampling is the radio's sample rate over the signal's, "
+            f"and must be from 1 to {MAX_RATIO}, not {ratio:g}"
+        )
+    return 1.0 if ratio < 1 + 2e-6 else ratio
+
+
+def burst_options(continuous: bool | None, oversampling: float) -> Any:
+    choice = None if continuous is None else bool(continuous)
+    return _native.burst_options(choice, _checked(oversampling))
+
+
+def downsamplers(oversampling: float) -> list[Any]:
+    """The blocks, if any, that bring one antenna's samples to the signal's rate."""
+    resampling = Resampling(_checked(oversampling), 1.0)
+    return [resampling.block()] if resampling.needed else []
+
+
+def _read_clock(transmitter: Any, usrp: Any) -> None:
+    for _ in range(5):  # a reading that was held up would make every burst late
+        asked = time.monotonic()
+        rate = usrp.get_samp_rate()
+        transmitter.set_burst_clock(usrp.get_time_now().get_real_secs(), rate)
+        if time.monotonic() - asked < 0.005:
+            return
+
+
+class FollowsRadio:
+    """A transmitter's part in timed bursts."""
+
+    def follow_clock(self, usrp: Any) -> None:
+        """Times every burst by the clock of a `uhd.usrp_sink` with the length tag "packet_len".
+
+        Call it once, after setting the radio up and before starting the flowgraph.
+        """
+        # start() makes the streamer, for which a B210 may change its master clock, and with it
+        # the time. In burst mode it sends nothing, and the flowgraph reuses that streamer.
+        usrp.start()
+        _read_clock(self, usrp)
+        ends = weakref.ref(self), weakref.ref(usrp)
+
+        def read_again() -> bool:
+            transmitter, radio = (end() for end in ends)
+            if transmitter is None or radio is None:
+                return False
+            _read_clock(transmitter, radio)
+            return True
+
+        def keep_reading() -> None:
+            time.sleep(CLOCK_INTERVAL)
+            while read_again():
+                time.sleep(CLOCK_INTERVAL)
+
+        threading.Thread(target=keep_reading, name="burst clock", daemon=True).start()
