@@ -86,8 +86,7 @@ outputs:
   dtype: float
 asserts:
 - ${ (hasattr(fmt, 'info_bits')) or not 'Format must be the ID of a Frame Format block' }
-- ${ (getattr(fmt, 'streams', 1) <= rx_antennas <= 64) or not 'RX antennas must be from the number of
-  streams to 64' }
+- ${ (1 <= rx_antennas <= 64) or not 'RX antennas must be from 1 to 64' }
 - ${ (model != 'file' or len(file) > 0) or not 'Choose a .npy or .mat file' }
 - ${ (0 <= spacing <= 100) or not 'Spacing must be from 0 to 100' }
 templates:

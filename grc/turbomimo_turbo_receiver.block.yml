@@ -147,8 +147,7 @@ outputs:
   optional: true
 asserts:
 - ${ (hasattr(fmt, 'info_bits')) or not 'Format must be the ID of a Frame Format block' }
-- ${ (getattr(fmt, 'streams', 1) <= rx_antennas <= 64) or not 'RX antennas must be from the number of
-  streams to 64' }
+- ${ (1 <= rx_antennas <= 64) or not 'RX antennas must be from 1 to 64' }
 - ${ (noise_var > 0) or not 'Noise variance must be above 0' }
 - ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }

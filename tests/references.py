@@ -15,11 +15,11 @@ def all_vectors(points, tx):
     return labels, label_bits(labels, len(points).bit_length() - 1).reshape(len(labels), -1)
 
 
-def channel_metrics(y, H, noise_var, points, labels):
-    symbols = points.astype(complex)[labels]
-    return (
-        np.sum(np.abs(y.astype(complex) - symbols @ H.astype(complex).T) ** 2, axis=1) / noise_var
-    )
+def channel_metrics(y, H, noise, symbols):
+    """`noise` is a variance or a covariance."""
+    errors = y.astype(complex) - symbols @ H.astype(complex).T
+    precision = np.linalg.inv(noise) if np.ndim(noise) else np.eye(len(y)) / noise
+    return np.sum((errors.conj() @ precision) * errors, axis=1).real
 
 
 def max_log(metrics, bits):
@@ -31,8 +31,10 @@ def exhaustive(y, H, noise_var, points, priors, list_size=None):
     """Extrinsic LLRs and MAP labels, over all vectors or the `list_size` nearest."""
     labels, bits = all_vectors(points, H.shape[-1])
     llrs, best = [], []
-    for received, channel, prior in zip(y, H, priors.astype(float), strict=True):
-        metrics = channel_metrics(received, channel, noise_var, points, labels)
+    symbols = points.astype(complex)[labels]
+    noises = np.broadcast_to(noise_var, (len(y), *np.shape(noise_var)[1:]))
+    for received, channel, noise, prior in zip(y, H, noises, priors.astype(float), strict=True):
+        metrics = channel_metrics(received, channel, noise, symbols)
         if list_size:
             metrics[np.argsort(metrics)[list_size:]] = np.inf
         metrics = metrics - bits @ prior

@@ -25,7 +25,7 @@ def assert_llrs(found, expected):
 @settings(max_examples=150)
 @given(
     shape=st.sampled_from(SHAPES),
-    extra_antennas=st.sampled_from([0, 0, 1, 9]),
+    extra_antennas=st.sampled_from([-7, -2, -1, 0, 0, 0, 1, 9]),
     square=st.booleans(),
     snr_db=st.sampled_from([-5, 5, 12, 25]),
     prior_size=st.sampled_from([0, 1, 4, 30]),
@@ -40,7 +40,7 @@ def test_equals_exhaustive_search(
     rng = np.random.default_rng(seed)
     is_qam = square and bits in (1, 2, 4, 6, 8)
     points = tm.qam(2**bits) if is_qam else (3 * gaussian(rng, 2**bits) + 1).astype(np.complex64)
-    y, H, noise_var, _ = vectors(rng, 19, tx + extra_antennas, tx, points, snr_db)
+    y, H, noise_var, _ = vectors(rng, 19, max(1, tx + extra_antennas), tx, points, snr_db)
     priors = (prior_size * rng.standard_normal((19, tx * bits))).astype(np.float32)
     llrs, labels = references.exhaustive(y, H, noise_var, points, priors)
     for options in ({}, {"detector": "scalar"}, {"detector": "scalar", "tight_priors": False}):
@@ -104,6 +104,40 @@ def test_simd_equals_scalar_beyond_exhaustive_reach(isa, size, rx, tx, snr_db, l
         np.testing.assert_array_equal(fast.labels, slow.labels)
 
 
+@pytest.mark.parametrize("snr_db", [10, 40])
+@pytest.mark.parametrize(("size", "rx", "tx"), [(64, 1, 2), (16, 2, 4), (4, 1, 7)])
+def test_more_streams_than_antennas_equal_exhaustive_search(isa, size, rx, tx, snr_db):
+    rng = np.random.default_rng(16)
+    points = tm.qam(size)
+    y, H, noise_var, _ = vectors(rng, 4, rx, tx, points, snr_db)
+    priors = rng.standard_normal((4, tx * (size.bit_length() - 1)))
+    llrs, labels = references.exhaustive(y, H, noise_var, points, priors)
+    for detector in EXACT:
+        for qr in ("plain", "sorted", "regularised"):
+            found = tm.detect(y, H, noise_var, points, priors, detector=detector, qr=qr)
+            assert_llrs(found.extrinsic, llrs)
+            np.testing.assert_array_equal(found.labels, labels)
+
+
+@pytest.mark.parametrize(("rx", "tx"), [(1, 2), (2, 2), (2, 3), (5, 3)])
+@pytest.mark.parametrize(("matrices", "covariances"), [(1, 1), (1, 70), (70, 1), (70, 70)])
+def test_a_noise_covariance_equals_exhaustive_search(isa, rx, tx, matrices, covariances):
+    rng = np.random.default_rng(17)
+    points, H = tm.qam(4), gaussian(rng, matrices, rx, tx).astype(np.complex64)
+    # White noise, and an interferer that is 40 dB stronger.
+    mixing = np.concatenate(
+        [np.tile(0.3 * np.eye(rx), (covariances, 1, 1)), 30 * gaussian(rng, covariances, rx, 1)], 2
+    )
+    C = mixing @ mixing.conj().swapaxes(1, 2)
+    y = H @ rng.choice(points, (70, tx, 1)) + mixing @ gaussian(rng, 70, rx + 1, 1)
+    y, priors = y[..., 0].astype(np.complex64), rng.standard_normal((70, 2 * tx))
+    llrs, labels = references.exhaustive(y, np.broadcast_to(H, (70, rx, tx)), C, points, priors)
+    for detector in [*EXACT, "list"]:
+        found = tm.detect(y, H if matrices > 1 else H[0], C, points, priors, detector=detector)
+        assert_llrs(found.extrinsic, llrs)
+        np.testing.assert_array_equal(found.labels, labels)
+
+
 @pytest.mark.parametrize("list_size", [1, 7, 64, 4096])
 def test_list_decoder_is_max_log_over_the_nearest_vectors(list_size):
     rng = np.random.default_rng(2)
@@ -123,7 +157,9 @@ def test_list_decoder_is_max_log_over_the_nearest_vectors(list_size):
         assert set(found.nodes) == {16 + 256 + 4096}
 
 
-@pytest.mark.parametrize(("size", "rx", "tx"), [(2, 1, 1), (16, 4, 4), (64, 5, 2), (8, 8, 8)])
+@pytest.mark.parametrize(
+    ("size", "rx", "tx"), [(2, 1, 1), (16, 4, 4), (64, 5, 2), (8, 8, 8), (4, 1, 2), (16, 2, 4)]
+)
 @pytest.mark.parametrize("detector", ["mmse", "mmse-pic"])
 def test_linear_detectors_equal_their_definition(isa, detector, size, rx, tx):
     rng = np.random.default_rng(3)
@@ -313,7 +349,13 @@ def test_qam_has_the_labels_of_802_11():
         ({"y": [[1, 2], [3]]}, "y must be a rectangular"),
         ({"y": "text"}, "y must hold numbers"),
         ({"H": np.ones((4, 2, 2))}, r"H must have shape .*\(3, 2, tx\)"),
-        ({"H": np.ones((2, 3))}, "H must have shape .* tx <= rx"),
+        ({"H": np.ones((2, 9))}, "H must have shape .* tx <= 8"),
+        ({"noise_var": np.eye(2)}, r"noise_var must have shape .*\(3 or 1, 2, 2\)"),
+        ({"noise_var": [np.eye(2), np.ones((2, 2)), np.eye(2)]}, r"\[1\] must be .* definite"),
+        ({"noise_var": [[[1, 0.5j], [0.5j, 1]]]}, r"noise_var\[0\] must be Hermitian"),
+        ({"noise_var": [[[1, 0], [0, np.inf]]]}, r"noise_var\[0\] must be Hermitian"),
+        ({"noise_var": -np.eye(2)[None]}, r"noise_var\[0\] must be .* definite"),
+        ({"noise_var": 1j}, "noise_var must hold real numbers"),
         ({"noise_var": 0}, "noise_var must be above 0"),
         ({"noise_var": [1, np.nan, 1]}, "noise_var must be above 0"),
         ({"noise_var": [1, 1]}, r"noise_var must have shape .*\(3,\)"),

@@ -109,13 +109,13 @@ def test_other_settings_compile_and_run(data, tmp_path):
 
 
 def test_companion_explains_mistakes(tmp_path):
-    flowgraph = edited("turbo_loop", detector={"llr_max": "-1"}, attach={"rx_antennas": "3"})
+    flowgraph = edited("turbo_loop", detector={"llr_max": "-1"}, attach={"rx_antennas": "65"})
     flowgraph["connections"].remove(["decoder", "feedback", "detector", "feedback"])
     done = compiled(tmp_path, flowgraph)
     assert done.returncode != 0
     for text in (
         "LLR max must be 0 or more",
-        "RX antennas must be from the number of streams",
+        "RX antennas must be from 1 to 64",
         "Port is not connected",
     ):
         assert text in done.stdout + done.stderr

@@ -4,9 +4,22 @@
 import numpy as np
 import pmt
 import pytest
+import references
 from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
-from support import Loop, dictionary, finish, frame_tag, frames, run, source, tag, tagged, until
+from support import (
+    Loop,
+    dictionary,
+    finish,
+    frame_tag,
+    frames,
+    gaussian,
+    run,
+    source,
+    tag,
+    tagged,
+    until,
+)
 
 FMT = tm.frame_format(2, vectors=32, crc=True)
 FEEDBACK = pmt.intern("feedback")
@@ -42,6 +55,62 @@ def test_vector_k_uses_matrix_k_mod_tones(isa, tones):
     )
 
 
+def first_pass(sent, fmt, antennas, **entries):
+    """The detector's LLRs for the first frame of `sent`."""
+    tags = [tag(0, "frame", frame_tag(sent, 0, **entries))]
+    top, sink = gr.top_block(), blocks.vector_sink_f()
+    detector = tm.sphere_detector(fmt, antennas, 1, np.inf)
+    top.connect(source(sent.y[0], antennas, tags=tags), detector, sink)
+    run(top)
+    return np.reshape(sink.data(), (fmt.vectors, -1))
+
+
+@pytest.mark.parametrize(("tones", "noises"), [(5, 5), (1, 7), (5, 1), (40, 40)])
+@pytest.mark.parametrize("kind", ["f32", "f64", "c32", "c64"])
+def test_noise_by_tone_and_as_a_covariance_equals_exhaustive_search(kind, tones, noises):
+    rng, sent, k = np.random.default_rng(1), frames(FMT, 1, 10, rx=3), np.arange(32)
+    H = gaussian(rng, tones, 3, 2).astype(np.complex64)
+    mixing = gaussian(rng, noises, 3, 5)
+    noise = mixing @ mixing.conj().swapaxes(1, 2) if "c" in kind else rng.uniform(1, 9, noises)
+    given = getattr(pmt, f"init_{kind}vector")(noise.size, noise.ravel().tolist())
+    expected, _ = references.exhaustive(
+        sent.y[0], H[k % tones], noise[k % noises], FMT.points, np.zeros((32, 8))
+    )
+    found = first_pass(sent, FMT, 3, channel=H, noise_var=given)
+    np.testing.assert_allclose(found, expected, rtol=2e-4, atol=5e-3)
+
+
+def test_a_vector_may_span_several_items():
+    parts = [frames(FMT, 1, 40, rx=rx, seed=rx) for rx in (2, 1, 4)]
+    tags = [
+        tag(offset, "frame", frame_tag(part, 0, rx_antennas=part.rx))
+        for offset, part in zip([0, 64, 96], parts, strict=True)
+    ]
+    y = np.concatenate([part.y.ravel() for part in parts])
+    loop = Loop(source(y, 1, tags=tags), FMT, 1).run()
+    np.testing.assert_array_equal(loop.bits, [part.bits[0] for part in parts])
+    assert loop.detector.stats()["stray_items"] == 0
+
+
+def test_four_streams_reach_two_antennas_through_the_blocks_and_the_simulator():
+    fmt = tm.frame_format(4, tm.qam(4), crc=True)
+    bits = np.random.default_rng(2).integers(2, size=10 * fmt.info_bits).tolist()
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    channel, receiver = tm.fading_channel(fmt, 2, 22), tm.turbo_receiver(fmt, 2)
+    top.connect(blocks.vector_source_b(bits), tm.frame_encoder(fmt), channel)
+    for port in range(3):
+        top.connect((channel, port), (receiver, port))
+    top.connect(receiver, sink)
+    run(top)
+    assert list(sink.data()) == bits
+
+    def frame_errors(detector):
+        link = tm.Link(fmt, rx_antennas=2, detector=detector)
+        return tm.simulate([22], link, iterations=1, frames=32, workers=1)[0]["fer"]
+
+    assert frame_errors("sphere") == 0 < 0.8 < frame_errors("mmse")
+
+
 def test_cut_off_frames_are_reported_and_the_next_decodes(capfd):
     sent = frames(FMT, 4, 25)
     y = np.concatenate([sent.y[0], sent.y[1, :9], sent.y[2], sent.y[3, :31]])
@@ -62,6 +131,11 @@ def test_cut_off_frames_are_reported_and_the_next_decodes(capfd):
         lambda sent: frame_tag(sent, 1, channel=np.ones(7, complex)),
         lambda sent: frame_tag(sent, 1, channel=np.ones(8)),
         lambda sent: frame_tag(sent, 1, noise_var="low"),
+        lambda sent: frame_tag(sent, 1, noise_var=np.ones(5)),
+        lambda sent: frame_tag(sent, 1, noise_var=np.ones(0)),
+        lambda sent: frame_tag(sent, 1, noise_var=np.ones(6, complex)),
+        lambda sent: frame_tag(sent, 1, rx_antennas=1),
+        lambda sent: frame_tag(sent, 1, rx_antennas=128),
         lambda sent: frame_tag(sent, 1, backlog=float("nan")),
         lambda sent: frame_tag(sent, 1, format=tm.frame_format(3).to_pmt()),
         lambda sent: frame_tag(
@@ -78,7 +152,7 @@ def test_a_malformed_tag_costs_its_own_frame(bad, capfd):
     assert "malformed" in "".join(capfd.readouterr())
 
 
-@pytest.mark.parametrize("noise_var", [0.0, -1.0, float("nan")])
+@pytest.mark.parametrize("noise_var", [0.0, -1.0, float("nan"), np.zeros(32), np.ones(4, complex)])
 def test_a_bad_noise_variance_is_an_erasure(noise_var):
     sent = frames(FMT, 3, 25)
     sent.y[2, 3] = np.nan
@@ -191,7 +265,7 @@ def test_decoder_survives_bad_cut_off_and_repeated_passes():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: tm.sphere_detector(FMT, 1), "rx_antennas must be from 2"),
+        (lambda: tm.sphere_detector(FMT, 0), "rx_antennas must be from 1"),
         (lambda: tm.sphere_detector(FMT, 65), "to 64"),
         (lambda: tm.sphere_detector(FMT, 2, llr_max=-1), "llr_max"),
         (lambda: tm.sphere_detector(None, 2), "fmt must be a frame_format"),

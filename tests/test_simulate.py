@@ -285,7 +285,7 @@ def test_reproduce_draws_the_figures(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--streams 4 --rx-antennas 2", "at least the 4 streams"),
+        ("--streams 4 --rx-antennas 0", "rx_antennas must be from 1 to 64"),
         ("--code 139 171", "octal"),
         ("--frames 0", "frames must be from 1"),
         ("--snr nan", "snr_db must be from"),

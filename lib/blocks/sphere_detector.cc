@@ -130,12 +130,12 @@ private:
         d_outbox.clear();
     }
 
-    /// Returns how many vectors it took: fewer than `count` if the window is full.
+    /// Returns how many items it took: fewer than `count` if the window is full.
     int take_input(const cfloat* in, int count)
     {
         const uint64_t first = nitems_read(0);
         // Copying tags is slow, so look no further than the window can take.
-        count = static_cast<int>(std::min<size_t>(count, d_window.vectors_wanted()));
+        count = static_cast<int>(std::min<size_t>(count, d_window.items_wanted()));
         const auto& tags = tags_ahead(count);
         int at = 0;
         for (auto tag = tags.begin(); at < count;) {
@@ -153,7 +153,7 @@ private:
                 if (tag != start)
                     ride_along(*tag);
             const int next = tag == tags.end() ? count : static_cast<int>(tag->offset - first);
-            take_vectors(in + static_cast<size_t>(at) * d_rx, next - at);
+            take_items(in + static_cast<size_t>(at) * d_rx, next - at);
             at = next;
         }
         return at;
@@ -180,19 +180,19 @@ private:
             d_riding.set(tag.key, tag.value);
     }
 
-    void take_vectors(const cfloat* in, size_t count)
+    void take_items(const cfloat* in, size_t count)
     {
         if (frame_in_flight* frame = d_window.arriving()) {
-            const size_t missing = frame->format().vectors() - frame->y.size() / d_rx;
+            const size_t missing = (frame->tag->samples() - frame->y.size()) / d_rx;
             const size_t taken = std::min(count, missing);
-            frame->y.reserve(static_cast<size_t>(frame->format().vectors()) * d_rx);
+            frame->y.reserve(frame->tag->samples());
             frame->y.insert(frame->y.end(), in, in + taken * d_rx);
             count -= taken;
             if (taken == missing) {
                 frame->meta = d_riding.to_pmt();
                 frame->state = stage::ready;
                 ++d_frames;
-                d_sampler.offer(*this, *frame->tag, frame->y.data(), d_rx);
+                d_sampler.offer(*this, *frame->tag, frame->y.data(), frame->tag->rx);
             }
         }
         if (count > 0)
@@ -204,8 +204,8 @@ private:
     {
         if (frame_in_flight* frame = d_window.arriving()) {
             report(d_cut_off, concat("dropped frame ", frame->number, ", cut off after ",
-                                     frame->y.size() / d_rx, " of ", frame->format().vectors(),
-                                     " vectors"));
+                                     frame->y.size() / frame->tag->rx, " of ",
+                                     frame->format().vectors(), " vectors"));
             ++d_dropped;
             frame->state = stage::finished;
             d_window.retire();

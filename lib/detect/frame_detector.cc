@@ -71,8 +71,7 @@ void validate(const detector_options& options)
 void validate_antennas(int rx_antennas, int streams)
 {
     require_range("the number of streams", streams, 1, max_levels);
-    require(rx_antennas >= streams && rx_antennas <= max_antennas, "rx_antennas must be from ",
-            streams, " (the number of streams) to ", max_antennas, ", not ", rx_antennas);
+    require_range("rx_antennas", rx_antennas, 1, max_antennas);
 }
 
 frame_detector::frame_detector(const detector_options& options)
@@ -90,27 +89,71 @@ void frame_detector::validate_size(const detector_options& options, size_t vecto
             vectors * options.list_size);
 }
 
-void frame_detector::prepare(const constellation& symbols, int rx, int streams, size_t vectors,
-                             const cfloat* channel, size_t tones, const double* noise_var,
-                             size_t noise_step)
+void frame_detector::prepare(const constellation& symbols, int streams, size_t vectors,
+                             const channel_state& channel)
 {
-    validate_antennas(rx, streams);
+    validate_antennas(channel.rx, streams);
     validate_size(d_options, vectors);
     d_symbols = &symbols;
     d_direct = d_algorithm == algorithm::sphere && streams <= 2 && symbols.separable &&
                (d_options.max_nodes == 0 || d_options.max_nodes > symbols.size);
     const bool linear = d_algorithm == algorithm::mmse || d_algorithm == algorithm::mmse_pic;
-    d_qr.rx = rx;
+    d_qr.rx = channel.rx;
     d_qr.streams = streams;
     d_qr.kind = d_direct || linear ? qr_kind::plain : d_tree_qr;
     d_qr.mean_energy = symbols.mean_energy;
     d_qr.peak_energy = symbols.peak_energy;
-    factorise(channel, std::min(tones, vectors), noise_var, noise_step, d_qr);
+    reduce_channel(channel, vectors);
     if (d_algorithm == algorithm::list) {
         d_lists.resize(vectors);
         for (auto& list : d_lists)
             list.clear();
     }
+}
+
+void frame_detector::reduce_channel(const channel_state& channel, size_t vectors)
+{
+    const size_t tones = std::min(std::max(channel.matrix_count, channel.noise_count), vectors);
+    const size_t entries = static_cast<size_t>(channel.rx) * d_qr.streams;
+    const cfloat* matrices = channel.matrices;
+    const double* variances = channel.variances;
+    d_coloured = channel.covariances != nullptr;
+    if (d_coloured) {
+        d_whitening.factorise(channel.covariances, std::min(channel.noise_count, tones),
+                              channel.rx);
+        d_channel.resize(tones * entries);
+        d_whitening.apply(0, tones, d_qr.streams, matrices,
+                          channel.matrix_count > 1 ? entries : 0, d_channel.data());
+        matrices = d_channel.data();
+        variances = d_whitening.variances().data();
+    } else if (channel.matrix_count < tones) {
+        d_channel.resize(tones * entries);
+        for (size_t tone = 0; tone < tones; ++tone)
+            std::copy_n(matrices, entries, &d_channel[tone * entries]);
+        matrices = d_channel.data();
+    }
+    factorise(matrices, tones, variances, channel.noise_count > 1, d_qr);
+}
+
+std::optional<size_t> frame_detector::first_bad_covariance() const
+{
+    const auto& variances = d_whitening.variances();
+    const auto bad = std::find(variances.begin(), variances.end(), 0.0);
+    if (!d_coloured || bad == variances.end())
+        return std::nullopt;
+    return bad - variances.begin();
+}
+
+void frame_detector::reduce_vectors(const cfloat* y, size_t first, int count,
+                                    triangular_block& out) const
+{
+    const size_t tone = first % d_qr.tones;
+    y += first * d_qr.rx;
+    if (!d_coloured)
+        return rotate(d_qr, y, tone, count, out);
+    thread_local std::vector<cfloat> white(size_t{max_lanes} * max_antennas);
+    d_whitening.apply(tone, count, 1, y, d_qr.rx, white.data());
+    rotate(d_qr, white.data(), tone, count, out);
 }
 
 void frame_detector::solve(search_task& task, size_t first)
@@ -149,7 +192,7 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
     triangular_block block;
     for (size_t at = first; at < last; at += max_lanes) {
         const int count = static_cast<int>(std::min<size_t>(max_lanes, last - at));
-        rotate(d_qr, arrays.y + at * d_qr.rx, at % d_qr.tones, count, block);
+        reduce_vectors(arrays.y, at, count, block);
         const float* priors = arrays.priors ? arrays.priors + at * bits : nullptr;
         search_task task{block,
                          *d_symbols,

@@ -2,7 +2,10 @@
 #pragma once
 
 #include "detect/search.h"
+#include "detect/whitening.h"
 #include <gnuradio/turbomimo/detector_options.h>
+
+#include <optional>
 
 namespace gr::turbomimo
 {
@@ -13,6 +16,17 @@ constexpr size_t max_channel_entries = size_t{1} << 24;
 /// Throws std::invalid_argument, naming the option at fault.
 void validate(const detector_options& options);
 void validate_antennas(int rx_antennas, int streams);
+
+/// What a receiver knows of a frame's channel and noise. Vector k uses entry k % count of each,
+/// and the two counts are equal unless one of them is 1.
+struct channel_state {
+    int rx;
+    const cfloat* matrices; ///< (matrix_count, rx, streams)
+    size_t matrix_count;
+    const double* variances; ///< (noise_count)
+    size_t noise_count = 1;
+    const cdouble* covariances = nullptr; ///< (noise_count, rx, rx), in place of the variances
+};
 
 /// The settings that may change from one pass to the next.
 struct effort {
@@ -50,11 +64,21 @@ class frame_detector
 public:
     explicit frame_detector(const detector_options& options);
 
-    /// Starts a frame. Vector k uses matrix k % tones of `channel` (tones, rx, streams), and
-    /// tone t the variance noise_var[t * noise_step]. `symbols` must outlive the frame.
+    /// Starts a frame, or goes on with it under a better estimate of its channel. `symbols`
+    /// must outlive the frame; the channel's arrays need not.
+    void prepare(const constellation& symbols, int streams, size_t vectors,
+                 const channel_state& channel);
     void prepare(const constellation& symbols, int rx, int streams, size_t vectors,
                  const cfloat* channel, size_t tones, const double* noise_var,
-                 size_t noise_step);
+                 size_t noise_step)
+    {
+        prepare(symbols, streams, vectors,
+                {rx, channel, tones, noise_var, noise_step ? tones : 1});
+    }
+
+    /// The first of the frame's covariances that is not Hermitian and positive definite. The
+    /// vectors under such a one are erased.
+    std::optional<size_t> first_bad_covariance() const;
 
     /// Detects vectors [first, last). Threads may work on disjoint ranges at once.
     search_tally detect(const pass_arrays& arrays, size_t first, size_t last, effort limits,
@@ -69,6 +93,8 @@ public:
 private:
     enum class algorithm : uint8_t { sphere, scalar, list, mmse, mmse_pic };
 
+    void reduce_channel(const channel_state& channel, size_t vectors);
+    void reduce_vectors(const cfloat* y, size_t first, int count, triangular_block& out) const;
     void solve(search_task& task, size_t first);
     void correct(float* llrs, size_t count, float llr_max) const;
 
@@ -80,6 +106,9 @@ private:
     qr_kind d_tree_qr;
     bool d_direct = false;
     const constellation* d_symbols = nullptr;
+    bool d_coloured = false; ///< the noise has a covariance
+    whitening d_whitening;
+    std::vector<cfloat> d_channel; ///< whitened, or repeated for each tone of the noise
     factorisation d_qr;
     std::vector<std::vector<candidate>> d_lists;
 };

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/require.h"
 #include "bindings.h"
 #include "detect/frame_detector.h"
 
@@ -9,11 +10,28 @@ namespace
 
 using namespace pybind11::literals;
 
-/// `channel` and `noise_var` each have one entry, or one per vector; the second needs the
-/// first.
-py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel,
-                 const array<double>& noise_var, const array<cfloat>& points,
-                 const std::optional<array<float>>& priors, const detector_options& options)
+/// The part of `all` that is for `count` vectors from `first` on.
+channel_state part_of(channel_state all, size_t streams, size_t first, size_t count)
+{
+    if (all.matrix_count > 1) {
+        all.matrices += first * all.rx * streams;
+        all.matrix_count = count;
+    }
+    if (all.noise_count > 1) {
+        if (all.covariances)
+            all.covariances += first * all.rx * all.rx;
+        else
+            all.variances += first;
+        all.noise_count = count;
+    }
+    return all;
+}
+
+/// `channel` and `noise` each have one entry, or one per vector. `noise` holds doubles, or
+/// matrices of complex doubles.
+py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const py::array& noise,
+                 const array<cfloat>& points, const std::optional<array<float>>& priors,
+                 const detector_options& options)
 {
     const constellation symbols(to_vector(points));
     const py::ssize_t count = y.shape(0);
@@ -27,19 +45,27 @@ py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel,
     array<int64_t> nodes(count);
     const pass_arrays all{y.data(), priors ? priors->data() : nullptr, extrinsic.mutable_data(),
                           labels.mutable_data(), nodes.mutable_data()};
-    const py::ssize_t channel_step = channel.shape(0) == count;
-    const py::ssize_t noise_step = noise_var.size() == count;
+    const bool coloured = noise.ndim() == 3;
+    const channel_state state{static_cast<int>(rx),
+                              channel.data(),
+                              static_cast<size_t>(channel.shape(0)),
+                              coloured ? nullptr : static_cast<const double*>(noise.data()),
+                              static_cast<size_t>(noise.shape(0)),
+                              coloured ? static_cast<const cdouble*>(noise.data()) : nullptr};
+    const bool shared = state.matrix_count == 1 && state.noise_count == 1;
     search_tally tally;
     {
         const py::gil_scoped_release unlocked;
         const poll_hook poll = signal_poll();
-        const py::ssize_t chunk = channel_step ? 64 : 256; // so that Q and R stay in cache
+        const py::ssize_t chunk = shared ? 256 : 64; // so that Q and R stay in cache
         for (py::ssize_t at = 0; at < count; at += chunk) {
             const size_t size = std::min(chunk, count - at);
-            detector.prepare(symbols, static_cast<int>(rx), static_cast<int>(streams), size,
-                             channel.data() + at * channel_step * rx * streams,
-                             channel_step ? size : 1, noise_var.data() + at * noise_step,
-                             channel_step * noise_step);
+            if (at == 0 || !shared || options.detector == "list") // whose lists are by vector
+                detector.prepare(symbols, static_cast<int>(streams), size,
+                                 part_of(state, streams, at, size));
+            if (const auto bad = detector.first_bad_covariance())
+                throw std::invalid_argument(concat(
+                    "noise_var[", at + *bad, "] must be Hermitian and positive definite"));
             const pass_arrays part{
                 all.y + at * rx, all.priors ? all.priors + at * bits : nullptr,
                 all.extrinsic + at * bits, all.labels + at * streams, all.nodes + at};

@@ -69,6 +69,20 @@ def detector_options(
     )
 
 
+def _noise(noise_var: ArrayLike, n: int, rx: int) -> Array:
+    """As (1 or n,) variances or (1 or n, rx, rx) covariances."""
+    noise = numeric("noise_var", noise_var, None)
+    if noise.shape in ((1, rx, rx), (n, rx, rx)):
+        return numeric("noise_var", noise, np.complex128)
+    if noise.shape not in ((), (n,)):
+        covariance = f"for a covariance, (n or 1, rx, rx) = ({n} or 1, {rx}, {rx})"
+        raise wrong_shape("noise_var", f"() or (n,) = ({n},) or, {covariance}", noise)
+    variance = numeric("noise_var", noise, np.float64).reshape(-1)
+    if not np.all(variance > 0):
+        raise ValueError(f"noise_var must be above 0, not {variance[~(variance > 0)][0]}")
+    return variance
+
+
 def detect(
     y: ArrayLike,
     H: ArrayLike,
@@ -93,8 +107,10 @@ def detect(
 
     Args:
         y: (n, rx) received vectors.
-        H: (n, rx, tx), or (rx, tx) for all vectors; tx <= 8 and tx <= rx <= 64.
-        noise_var: per complex sample; a scalar or (n,).
+        H: (n, rx, tx), or (rx, tx) for all vectors; tx <= 8 and rx <= 64. There may be
+            more streams than antennas.
+        noise_var: per complex sample; a scalar or (n,). Or the noise's covariance C, as
+            (n, rx, rx) or (1, rx, rx), which makes the first term (y - H s)^H C^-1 (y - H s).
         points: the constellation, indexed by label with the first bit most significant.
         priors: (n, tx * bits) a-priori LLRs.
         llr_max: the clipping level. A lower one makes the search shorter.
@@ -126,20 +142,16 @@ def detect(
     if channel.ndim not in (2, 3) or channel.shape[:-1] not in ((rx,), (n, rx)):
         raise wrong_shape("H", f"(n, rx, tx) = ({n}, {rx}, tx) or ({rx}, tx), to match y", channel)
     tx = channel.shape[-1]
-    if not (1 <= tx <= 8 and tx <= rx <= 64):
-        raise wrong_shape("H", "(..., rx, tx) with 1 <= tx <= 8 streams, tx <= rx <= 64", channel)
+    if not (1 <= tx <= 8 and 1 <= rx <= 64):
+        raise wrong_shape("H", "(..., rx, tx) with 1 <= tx <= 8 streams, 1 <= rx <= 64", channel)
 
-    variance = numeric("noise_var", noise_var, np.float64)
-    if variance.shape not in ((), (n,)):
-        raise wrong_shape("noise_var", f"() or (n,) = ({n},)", variance)
-    if not np.all(variance > 0):
-        raise ValueError(f"noise_var must be above 0, not {variance[~(variance > 0)].flat[0]}")
     if channel.ndim == 2:
-        channel = np.broadcast_to(channel, (n if variance.ndim else 1, rx, tx))
+        channel = channel[None]
+    noise = _noise(noise_var, n, rx)
 
     if priors is not None:
         priors = numeric("priors", priors, np.float32)
         expected = (n, tx * bits_per_symbol(symbols))
         if priors.shape != expected:
             raise wrong_shape("priors", f"(n, tx * bits) = {expected}", priors)
-    return Detection(*_native.detect(received, channel, variance, symbols, priors, options))
+    return Detection(*_native.detect(received, channel, noise, symbols, priors, options))

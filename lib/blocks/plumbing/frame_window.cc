@@ -16,8 +16,8 @@ using stage = frame_in_flight::stage;
 
 } // namespace
 
-frame_window::frame_window(detector_options options, int rx_antennas, int threads)
-    : d_options(std::move(options)), d_rx(rx_antennas), d_pool(threads)
+frame_window::frame_window(detector_options options, int antennas, int threads)
+    : d_options(std::move(options)), d_antennas(antennas), d_pool(threads)
 {
 }
 
@@ -27,7 +27,7 @@ bool frame_window::has_room() const
            (d_frames.size() < max_frames && d_vectors < max_window_vectors);
 }
 
-size_t frame_window::vectors_wanted()
+size_t frame_window::items_wanted()
 {
     if (!has_room())
         return arriving() ? d_last_size : 0;
@@ -43,7 +43,8 @@ frame_in_flight& frame_window::open(frame_tag tag)
         d_spare.push_back(std::make_unique<frame_in_flight>(d_options));
     d_frames.push_back(std::move(d_spare.back()));
     d_spare.pop_back();
-    d_vectors += d_last_size = vectors;
+    d_vectors += vectors;
+    d_last_size = tag.samples() / d_antennas;
 
     frame_in_flight& frame = *d_frames.back();
     frame.tag = std::move(tag);
@@ -112,12 +113,10 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, e
         bool prepares;
         search_tally tally;
     };
-    const auto prepare = [this](frame_in_flight& frame, effort& limits) {
+    const auto prepare = [](frame_in_flight& frame, effort& limits) {
         const frame_format& format = frame.format();
-        size_t size = 0;
-        frame.detector.prepare(format.symbols(), d_rx, format.streams(), format.vectors(),
-                               pmt::c32vector_elements(frame.tag->channel, size),
-                               frame.tag->tones, &frame.tag->noise_var, 0);
+        frame.detector.prepare(format.symbols(), format.streams(), format.vectors(),
+                               frame.tag->state());
         limits.linear =
             limits.linear && linear_suffices(frame.detector, format,
                                              {frame.y.data(), nullptr, frame.llrs.data()});

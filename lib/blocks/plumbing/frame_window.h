@@ -32,11 +32,11 @@ struct frame_in_flight {
 class frame_window
 {
 public:
-    frame_window(detector_options options, int rx_antennas, int threads);
+    frame_window(detector_options options, int antennas, int threads);
 
     bool has_room() const;
-    /// About how many vectors it has room for, if the next frames are like the last.
-    size_t vectors_wanted();
+    /// About how many stream items it has room for, if the next frames are like the last.
+    size_t items_wanted();
     /// Starts the next frame. Throws if it is too large for the detector.
     frame_in_flight& open(frame_tag tag);
     /// The frame whose vectors are still coming in, if any.
@@ -61,11 +61,11 @@ public:
 
 private:
     detector_options d_options;
-    int d_rx;
+    int d_antennas; ///< values in a stream item
     std::deque<std::unique_ptr<frame_in_flight>> d_frames;
     std::vector<std::unique_ptr<frame_in_flight>> d_spare; ///< keep their memory
     size_t d_vectors = 0;
-    size_t d_last_size = 1;
+    size_t d_last_size = 1; ///< in stream items
     int64_t d_next_number = 0;
     worker_pool d_pool;
 };

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/plumbing/protocol.h"
 #include "base/require.h"
-#include "detect/frame_detector.h"
+
+#include <numeric>
 
 namespace gr::turbomimo
 {
@@ -10,27 +11,88 @@ namespace
 
 constexpr int64_t largest = INT64_MAX / 2;
 
+template <class To, class From>
+void copy_noise(const From* (*elements)(pmt::pmt_t, size_t&), const pmt::pmt_t& vector,
+                std::vector<To>& out)
+{
+    size_t size = pmt::length(vector);
+    require_range("the length of 'noise_var'", size, size_t{1}, max_channel_entries);
+    const From* first = elements(vector, size);
+    out.assign(first, first + size);
+}
+
 } // namespace
 
-frame_tag::frame_tag(fields& entries, int rx_antennas, format_cache& formats)
-    : format(formats.of(entries)), channel(entries.get(TURBOMIMO_KEY("channel"))),
-      noise_var(entries.real(TURBOMIMO_KEY("noise_var"))),
+frame_tag::frame_tag(fields& entries, int antennas, format_cache& formats)
+    : format(formats.of(entries)),
+      rx(static_cast<int>(
+          entries.integer(TURBOMIMO_KEY("rx_antennas"), 1, max_antennas, antennas))),
+      channel(entries.get(TURBOMIMO_KEY("channel"))),
       backlog(entries.real(TURBOMIMO_KEY("backlog"), 0))
 {
     const int streams = format.format.streams();
-    validate_antennas(rx_antennas, streams);
+    require(rx % antennas == 0, "'rx_antennas' must be a multiple of the block's ", antennas,
+            ", not ", rx);
     require(pmt::is_c32vector(channel), "'channel' must be a c32vector");
     const size_t size = pmt::length(channel);
-    const size_t matrix = static_cast<size_t>(rx_antennas) * streams;
+    const size_t matrix = static_cast<size_t>(rx) * streams;
     tones = size / matrix;
-    require(tones > 0 && size % matrix == 0, "'channel' must hold tones * ", rx_antennas, " * ",
-            streams, " values, not ", size);
+    require(tones > 0 && size % matrix == 0, "'channel' must hold tones * ", rx, " * ", streams,
+            " values, not ", size);
     require(size <= max_channel_entries, "'channel' may hold at most ", max_channel_entries,
             " values, not ", size);
     require(backlog >= 0 && backlog <= 1, "'backlog' must be from 0 to 1");
+    read_noise(entries);
+    if (rx != antennas) // a PDU's reader would take it for the number of antennas
+        entries.erase(TURBOMIMO_KEY("rx_antennas"));
     entries.erase(TURBOMIMO_KEY("format"));
     entries.erase(TURBOMIMO_KEY("channel"));
     entries.erase(TURBOMIMO_KEY("noise_var"));
+}
+
+void frame_tag::read_noise(const fields& entries)
+{
+    const pmt::pmt_t& noise = entries.get(TURBOMIMO_KEY("noise_var"));
+    if (noise->is_real() || noise->is_integer()) {
+        noise_var = pmt::to_double(noise);
+        return;
+    }
+    if (pmt::is_f32vector(noise))
+        copy_noise(pmt::f32vector_elements, noise, variances);
+    else if (pmt::is_f64vector(noise))
+        copy_noise(pmt::f64vector_elements, noise, variances);
+    else if (pmt::is_c32vector(noise))
+        copy_noise(pmt::c32vector_elements, noise, covariances);
+    else if (pmt::is_c64vector(noise))
+        copy_noise(pmt::c64vector_elements, noise, covariances);
+    else
+        throw std::invalid_argument("'noise_var' must be a real number, a real vector of "
+                                    "variances or a complex vector of covariances");
+    const size_t size = rx;
+    require(covariances.size() % (size * size) == 0, "a complex 'noise_var' must hold tones * ",
+            rx, " * ", rx, " values, not ", covariances.size());
+    const size_t count = state().noise_count;
+    require(count == 1 || tones == 1 || count == tones, "'noise_var' is for ", count,
+            " tones, but 'channel' for ", tones);
+    require(count * size * format.format.streams() <= max_channel_entries,
+            "'noise_var' has too many tones: tones * rx * streams must not exceed ",
+            max_channel_entries);
+
+    noise_var = std::accumulate(variances.begin(), variances.end(), 0.0);
+    for (size_t row = 0; row * size < covariances.size(); ++row)
+        noise_var += covariances[row * size + row % size].real() / rx;
+    noise_var /= static_cast<double>(count);
+}
+
+channel_state frame_tag::state() const
+{
+    size_t size = 0;
+    const cfloat* matrices = pmt::c32vector_elements(channel, size);
+    if (!covariances.empty())
+        return {rx, matrices, tones, nullptr, covariances.size() / rx / rx, covariances.data()};
+    if (!variances.empty())
+        return {rx, matrices, tones, variances.data(), variances.size()};
+    return {rx, matrices, tones, &noise_var};
 }
 
 pass_tag::pass_tag(const fields& entries, format_cache& formats) : format(formats.of(entries))

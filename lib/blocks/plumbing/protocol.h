@@ -4,21 +4,33 @@
 #pragma once
 
 #include "blocks/plumbing/format_dictionary.h"
-#include "detect/constellation.h"
+#include "detect/frame_detector.h"
 
 namespace gr::turbomimo
 {
 
 /// The tag "frame", on the first vector of a frame.
 struct frame_tag {
-    /// Leaves in `entries` those that the detector has no use for.
-    frame_tag(fields& entries, int rx_antennas, format_cache& formats);
+    /// A stream item has `antennas` values. Leaves in `entries` those that the detector has no
+    /// use for.
+    frame_tag(fields& entries, int antennas, format_cache& formats);
+
+    /// Points into the tag.
+    channel_state state() const;
+    /// The values of y in the frame.
+    size_t samples() const { return static_cast<size_t>(format.format.vectors()) * rx; }
 
     tagged_format format;
+    int rx; ///< the length of a received vector, which is a whole number of stream items
     pmt::pmt_t channel;
-    size_t tones;
-    double noise_var;
+    size_t tones;                     ///< of `channel`
+    double noise_var = 0;             ///< the mean over tones and antennas
+    std::vector<double> variances;    ///< by tone, if given so
+    std::vector<cdouble> covariances; ///< (1 or tones, rx, rx), if given so
     double backlog;
+
+private:
+    void read_noise(const fields& entries);
 };
 
 /// The tag "pass", on the first LLR of a pass over a frame.

@@ -11,13 +11,13 @@ Array = NDArray[Any]
 T = TypeVar("T")
 
 
-def numeric(name: str, value: ArrayLike, dtype: DTypeLike) -> Array:
-    """`value` as an aligned, C-ordered array of `dtype`."""
+def numeric(name: str, value: ArrayLike, dtype: DTypeLike | None) -> Array:
+    """`value` as an aligned, C-ordered array of `dtype`, or of its own type."""
     try:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers") from error
-    wants_complex = np.dtype(dtype).kind == "c"
+    wants_complex = dtype is None or np.dtype(dtype).kind == "c"
     if array.dtype.kind not in ("biufc" if wants_complex else "biuf"):
         kind = "numbers" if wants_complex else "real numbers"
         raise TypeError(f"{name} must hold {kind}, not {array.dtype}")

@@ -71,8 +71,6 @@ class Link:
         self._channel = channel_model(channel, rx_antennas, streams, spacing, los)
         self._fmt = fmt or frame_format(self._channel.streams)
         rx, streams = self._channel.rx_antennas, self._channel.streams
-        if rx < streams:
-            raise ValueError(f"rx_antennas must be at least the {streams} streams, not {rx}")
         size = check_frame_size(self._fmt.vectors, rx, streams)
         if clip is not None and llr_max is not None:
             raise ValueError("give clip or llr_max, not both")
