@@ -24,7 +24,7 @@ public:
     }
 
 private:
-    std::shared_ptr<ofdm::burst_finder> make_finder() final
+    std::shared_ptr<ofdm::finder> make_finder() final
     {
         return std::make_shared<wifi::packet_finder>(
             antennas(), [this](const wifi::announced_packet& packet) { receive(packet); },

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/finder.h"
 #include "ofdm/header_reader.h"
 #include "ofdm/scanner.h"
 
@@ -12,7 +13,7 @@ namespace gr::turbomimo::ofdm
 
 /// Turns sample streams into packets, in the order in which they start. The scan never skips
 /// what a header announces, so a false or cut-off packet cannot hide the next one.
-class burst_finder
+class burst_finder : public finder
 {
 public:
     /// A packet whose header has been read.
@@ -34,11 +35,8 @@ public:
     /// `layout` must outlive it.
     burst_finder(const preamble& layout, int antennas, handlers waveform);
 
-    /// Returns the number of samples that were not finite.
-    int64_t push(const cfloat* const* samples, size_t count);
-
-    /// Tells that the input has ended, or paused for good. Everything pending is settled.
-    void flush();
+    int64_t push(const cfloat* const* samples, size_t count) override;
+    void flush() override;
 
     /// No packet that is still to come out starts before this sample.
     int64_t settled() const;

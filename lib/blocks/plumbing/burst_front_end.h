@@ -40,7 +40,7 @@ protected:
 
     /// Called for each unbroken stretch of samples. The finder's handlers call admit() for each
     /// whole packet, and if that agrees, enqueue() for each of its frames.
-    virtual std::shared_ptr<ofdm::burst_finder> make_finder() = 0;
+    virtual std::shared_ptr<ofdm::finder> make_finder() = 0;
 
     /// Counts a packet. False if there is no room for it, which is counted too.
     bool admit();
@@ -69,8 +69,8 @@ private:
     const double d_sample_rate;
     const size_t d_queue_vectors;
 
-    std::shared_ptr<ofdm::burst_finder> d_finder; ///< null between stretches
-    int64_t d_position = 0;                       ///< samples taken in this run
+    std::shared_ptr<ofdm::finder> d_finder; ///< null between stretches
+    int64_t d_position = 0;                 ///< samples taken in this run
     int64_t d_stretch_start = 0;
     stream_clock d_clock;
     /// When the last sample came, if it was the last of a transmitter's burst.

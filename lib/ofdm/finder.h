@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "base/complex.h"
+
+#include <cstdint>
+
+namespace gr::turbomimo::ofdm
+{
+
+/// What a front end gives its samples to: a burst_finder, or several behind filters.
+class finder
+{
+public:
+    virtual ~finder() = default;
+
+    /// Returns the number of samples that were not finite.
+    virtual int64_t push(const cfloat* const* samples, size_t count) = 0;
+
+    /// Tells that the input has ended, or paused for good. Everything pending is settled.
+    virtual void flush() = 0;
+};
+
+} // namespace gr::turbomimo::ofdm
