@@ -123,6 +123,9 @@ outputs:
 - id: stats
   domain: message
   optional: true
+- id: vectors
+  domain: message
+  optional: true
 asserts:
 - ${ (1 <= antennas <= 4) or not 'Antennas must be from 1 to 4' }
 - ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
@@ -138,8 +141,8 @@ templates:
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         adaptive=${adaptive})
   callbacks:
-  - set_iterations(${iterations})
-  - set_llr_max(${llr_max})
+  - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
+  - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
 documentation: |
   Receives 802.11a/g and HT-mixed MCS 0 to 31 from 20 MS/s streams. Gives a PDU per MPDU, FCS
   included, with crc_ok, mcs, snr_db, cfo_hz, iterations, nodes and channel_estimate.

@@ -91,7 +91,7 @@ templates:
     turbomimo.wifi_transmitter(
         ${antennas}, ${mcs}, ${rate_mbps}, ${short_gi}, ${append_fcs}, ${level}, ${gap})
   callbacks:
-  - set_mcs(${mcs})
+  - turbomimo.adjust(self.${id}.set_mcs, ${mcs})
 documentation: |
   Sends each PDU as one burst at 20 MS/s, tagged with tx_sob, tx_eob and packet_len. A PDU's
   metadata may set mcs, rate_mbps or short_gi for that packet, or mpdu_lengths for an A-MPDU.

@@ -57,7 +57,7 @@ def main(file, block, counter, goal, *settings):
     top.start()
     if application:
         top.show()
-        for name, value in (setting.split("=") for setting in settings):
+        for name, value in (s.split("=") for s in settings if not s.startswith("device=")):
             getattr(top, f"set_{name}")(json.loads(value))
 
     def counters():

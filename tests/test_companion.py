@@ -1,9 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a user meets while editing a flowgraph, on Companion's own model of one."""
 
+import json
+import os
+import re
 import runpy
+import subprocess
+import sys
+from itertools import combinations
 
 import pytest
+import yaml
 from gnuradio import gr
 from gnuradio.grc.core.platform import Platform
 from support import ROOT
@@ -107,3 +114,55 @@ def test_a_program_that_sets_a_format_is_told(platform, tmp_path, capsys):
     top.set_iterations(0)
     assert "iterations must be from 1 to 64" in capsys.readouterr().err
     assert top.receiver.iterations() == 4
+
+
+def test_no_callback_can_raise():
+    for file in (ROOT / "grc").glob("*.yml"):
+        for callback in yaml.safe_load(file.read_text())["templates"].get("callbacks", []):
+            assert re.search(r"turbomimo\.(adjust|_companion\.warn_fixed)\(", callback), file.name
+
+
+def test_an_iterations_slider_with_no_feedback_wire(platform, loop, tmp_path):
+    loop.remove_element(next(c for c in loop.connections if c.source_port.key == "feedback"))
+    assert errors(loop, iterations={"value": "1"}) == []
+    platform.Generator(loop, str(tmp_path)).write()
+    script = """
+from turbo_loop import Qt, turbo_loop
+application = Qt.QApplication([])
+top = turbo_loop()
+top.start()
+top._iterations_win.findChild(Qt.QDoubleSpinBox).setValue(3)
+print(top.iterations, top.detector.iterations())
+top.stop()
+top.wait()
+"""
+    done = windowed("-c", script, cwd=tmp_path)
+    assert done.stdout.split()[-2:] == ["3", "1"]
+    assert "nothing is connected to its 'feedback' port" in done.stderr
+
+
+def test_every_canvas_fits_a_screen_beside_the_block_list(tmp_path):
+    files = sorted((ROOT / "examples").glob("*.grc"))
+    done = windowed(ROOT / "tests" / "draw_canvas.py", tmp_path, *files, cwd=tmp_path)
+    canvases = json.loads(done.stdout.splitlines()[-1])
+    assert len(canvases) == len(files)
+    for name, areas in canvases.items():
+        for block, (left, top, right, bottom) in areas.items():
+            assert 0 <= left < right <= 1650, (name, block)
+            assert 0 <= top < bottom <= 900, (name, block)
+        for (one, a), (other, b) in combinations(areas.items(), 2):
+            apart = a[2] <= b[0] or b[2] <= a[0] or a[3] <= b[1] or b[3] <= a[1]
+            assert apart, (name, one, other)
+
+
+def windowed(*arguments, cwd):
+    done = subprocess.run(
+        ["xvfb-run", "-a", sys.executable, *arguments],
+        cwd=cwd,
+        env=os.environ | {"HOME": str(cwd), "GRC_BLOCKS_PATH": str(ROOT / "grc")},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done

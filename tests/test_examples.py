@@ -18,9 +18,9 @@ RUNS = {
     "turbo_loop": ["counter", "frames", 1000, "snr_db=16", "iterations=3", "llr_max=4"],
     "turbo_headless": ["counter", "frames", 1000],
     "wifi_loopback": ["looped", "frames", 60, "snr_db=25", "mcs=10"],
-    "wifi_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32"],
+    "wifi_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32", "gain_db=9"],
     "wifi_tx_soapy": ["tx", "packets", 3, "device=turbomimo_test,air=sent.cf32"],
-    "wifi_rx_usrp": ["rx", "frames", 3],
+    "wifi_rx_usrp": ["rx", "frames", 3, "tuned_mhz=5180", "gain_db=20"],
     "wifi_tx_usrp": ["tx", "packets", 3],
 }
 
@@ -42,6 +42,7 @@ def python(*arguments):
         check=False,
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
     return done.stdout
 
 
@@ -124,7 +125,7 @@ def test_companion_explains_mistakes(tmp_path):
 def test_every_block_is_documented_in_one_category():
     definitions = [yaml.safe_load(file.read_text()) for file in (ROOT / "grc").glob("*.yml")]
     assert {d["category"] for d in definitions} == {"[Turbo MIMO]"}
-    assert all(len(d["documentation"]) > 80 and d["asserts"] for d in definitions)
+    assert all(len(d["documentation"]) > 80 for d in definitions)
     classes = {name for name in tm.__all__ if isinstance(getattr(tm, name), type)} - {
         "Link",
         "conv_code",

@@ -14,6 +14,13 @@ except ImportError as error:
         f"gr-turbomimo's compiled part did not load: {error}. Run `turbomimo doctor`."
     ) from error
 
+from ._blocks.displays import (
+    channel_plot,
+    constellation_plot,
+    counter_list,
+    history_plot,
+    packet_list,
+)
 from ._blocks.fading import fading_channel
 from ._blocks.loop import (
     attach_channel,
@@ -50,16 +57,21 @@ __all__ = [
     "bcjr",
     "bcjr_decoder",
     "channel_model",
+    "channel_plot",
+    "constellation_plot",
     "conv_code",
+    "counter_list",
     "detect",
     "error_rate",
     "fading_channel",
     "frame_encoder",
     "frame_format",
+    "history_plot",
     "impair",
     "instruction_set",
     "instruction_sets",
     "operating_points",
+    "packet_list",
     "qam",
     "radio_channel",
     "set_instruction_set",

@@ -77,9 +77,3 @@ class HierBlock(gr.hier_block2):
         self.msg_connect(inner, port, self, port)
         self._cycle.edges.append((inner, port, self._impl, port))
         self._cycle.references = _native.other_owners(self._impl)
-
-    def _import_messages(self, inner: Any, port: str) -> None:
-        self.message_port_register_hier_in(port)
-        self.msg_connect(self, port, inner, port)
-        self._cycle.edges.append((self._impl, port, inner.to_basic_block(), port))
-        self._cycle.references = _native.other_owners(self._impl)

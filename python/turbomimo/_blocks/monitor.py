@@ -1,29 +1,41 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Streams to plot, from the Wi-Fi receiver's PDUs."""
+"""Streams to plot, from a receiver's PDUs."""
 
 from collections import deque
 from typing import Any
 
 import numpy as np
 import pmt
+from gnuradio import gr
 
 from .._base.arguments import Array, whole
 from .._base.lifetimes import PythonBlock
+from .pdus import MALFORMED, entry, gains_db, matrices
 
 TONES = 52
+_LEGACY_TONES = 48
+_MOST_BEHIND = 100
+"""Further behind than this many PDUs, the gains skip ahead, so that a plot shows the present."""
 
 
 class wifi_monitor(PythonBlock):
-    """For each PDU on "pdus", gives an item on each of six outputs.
+    """For each PDU on "pdus", from any receiver, gives an item on each of up to six outputs.
 
-    They are the share of the last `window` PDUs that failed their FCS, the iterations used, and
-    the gains in dB of h00, h01, h10 and h11 over 52 data tones (-100 where there is none).
+    They are the share of the last `window` PDUs that failed their check, the iterations used, and
+    the gains in dB of h00, h01, h10 and h11 (-100 where there is none). Those have `tones` values,
+    spread evenly over the packet's data tones; 802.11a's 48 fill the first 48 of 52.
+    As with any block, the connected outputs must start at 0 and leave no gap.
     """
 
-    def __init__(self, window: int = 100) -> None:
-        super().__init__("wifi_monitor", None, [np.float32] * 2 + [(np.float32, (TONES,))] * 4)
+    def __init__(self, window: int = 100, tones: int = TONES) -> None:
+        tones = whole("tones", tones, 1, 4096)
+        outputs = gr.py_io_signature(0, 6, [np.float32] * 2 + [(np.float32, (tones,))] * 4)
+        super().__init__("wifi_monitor", None, outputs)
+        self._tones = tones
         self._failures: deque[bool] = deque(maxlen=whole("window", window, 1))
+        self._failed = 0
         self._items: deque[tuple[Any, ...]] = deque(maxlen=1024)  # plots need not see them all
+        self._newest = self._gains(None)
         self._bad_messages = 0
         self.message_port_register_in(pmt.intern("pdus"))
         self.set_msg_handler(pmt.intern("pdus"), self._take)
@@ -31,29 +43,35 @@ class wifi_monitor(PythonBlock):
     def stats(self) -> dict[str, int]:
         return {"bad_messages": self._bad_messages}
 
-    def _take(self, pdu: Any) -> None:
-        def entry(key: str) -> Any:
-            return pmt.dict_ref(pmt.car(pdu), pmt.intern(key), pmt.PMT_NIL)
+    def _gains(self, H: Array | None) -> Array:
+        corner = np.zeros((self._tones, 2, 2), np.complex64)
+        if H is not None:
+            if (len(H), self._tones) != (_LEGACY_TONES, TONES):
+                H = H[np.arange(self._tones) * len(H) // self._tones]
+            corner[: len(H), : H.shape[1], : H.shape[2]] = H[:, :2, :2]
+        return gains_db(corner).reshape(self._tones, 4).T
 
+    def _take(self, pdu: Any) -> None:
         try:
-            tones = TONES if pmt.is_integer(entry("mcs")) else 48
-            H = np.reshape(
-                pmt.c32vector_elements(entry("channel_estimate")),
-                (tones, -1, pmt.to_long(entry("streams"))),
-            )[:, :2, :2]
-            failed, iterations = not pmt.to_bool(entry("crc_ok")), pmt.to_long(entry("iterations"))
-        except (ValueError, RuntimeError):
+            failed, iterations = entry(pdu, "crc_ok") is False, int(entry(pdu, "iterations"))
+            waiting = self.nmsgs(pmt.intern("pdus"))
+            if waiting % _MOST_BEHIND == 0 or waiting < _MOST_BEHIND:
+                self._newest = self._gains(matrices(pdu, "channel_estimate"))
+        except MALFORMED:
             self._bad_messages += 1
             return
-        power = np.zeros((TONES, 2, 2))
-        power[:tones, : H.shape[1], : H.shape[2]] = np.abs(H) ** 2
-        gains = 10 * np.log10(power + 1e-10).reshape(TONES, 4).T
+        if len(self._failures) == self._failures.maxlen:
+            self._failed -= self._failures[0]
+        self._failed += failed
         self._failures.append(failed)
-        self._items.append((sum(self._failures) / len(self._failures), iterations, *gains))
+        self._items.append((self._failed / len(self._failures), iterations, self._newest))
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         count = min(len(self._items), len(output_items[0]))
         for n in range(count):
-            for out, value in zip(output_items, self._items.popleft(), strict=True):
+            share, iterations, gains = self._items.popleft()
+            if len(self._items) > _MOST_BEHIND:
+                gains = self._newest
+            for out, value in zip(output_items, (share, iterations, *gains), strict=False):
                 out[n] = value
         return count

@@ -1,0 +1,93 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Reading the PDUs of any receiver, for the blocks that show them."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .._base.arguments import Array
+
+MALFORMED = (ValueError, TypeError, RuntimeError)
+"""What these functions, and the pmt module, raise for a message of another shape."""
+
+
+def entry(pdu: Any, key: str) -> Any:
+    """A flag, number or name in the metadata, or None."""
+    value = pmt.dict_ref(pmt.car(pdu), pmt.intern(key), pmt.PMT_NIL)
+    for fits, convert in (
+        (pmt.is_bool, pmt.to_bool),
+        (pmt.is_integer, pmt.to_long),
+        (pmt.is_real, pmt.to_double),
+        (pmt.is_symbol, pmt.symbol_to_string),
+    ):
+        if fits(value):
+            return convert(value)
+    return None
+
+
+def matrices(pdu: Any, key: str) -> Array | None:
+    """The metadata's (tones, antennas, streams) array, or None if it has none."""
+    value = pmt.dict_ref(pmt.car(pdu), pmt.intern(key), pmt.PMT_NIL)
+    if pmt.is_null(value):
+        return None
+    antennas, streams = entry(pdu, "antennas"), entry(pdu, "streams")
+    if antennas is None:  # then it is 802.11 at 20 MHz
+        shape = (48 if entry(pdu, "mcs") is None else 52, -1, streams)
+    else:
+        shape = (-1, antennas, streams)
+    H = np.array(pmt.c32vector_elements(value), np.complex64).reshape(shape)
+    if H.size == 0:
+        raise ValueError(f"{key} is empty")
+    return H
+
+
+def gains_db(H: Array) -> Array:
+    """-100 stands for nothing."""
+    with np.errstate(all="ignore"):
+        gains: Array = 10 * np.log10(np.nan_to_num(np.abs(H) ** 2) + 1e-10)
+    return gains
+
+
+def equalised(pdu: Any) -> Array:
+    """A detector's "vectors" as (vectors, streams) symbols, by unbiased linear MMSE."""
+    H = matrices(pdu, "channel")
+    if H is None:
+        raise ValueError("the message has no channel")
+    y = np.array(pmt.c32vector_elements(pmt.cdr(pdu))).reshape(-1, H.shape[1], 1)
+    H = H[np.arange(len(y)) % len(H)].astype(complex)
+    matched = H.conj().swapaxes(1, 2)
+    with np.errstate(all="ignore"):
+        W = np.linalg.solve(matched @ H + entry(pdu, "noise_var") * np.eye(H.shape[2]), matched)
+        symbols = (W @ y)[..., 0] / np.einsum("nij,nji->ni", W, H).real
+    return np.asarray(symbols[np.isfinite(symbols).all(axis=1)])
+
+
+def summary(pdu: Any) -> str:
+    """A line under SUMMARY_HEADER."""
+
+    def shown(key: str, style: str, scale: float = 1) -> str:
+        value = entry(pdu, key)
+        return "-" if value is None else format(value * scale, style)
+
+    data = pmt.cdr(pdu)
+    size = pmt.length(data)
+    start = (pmt.u8vector_ref(data, n) for n in range(min(size, 24)))
+    mcs, rate = entry(pdu, "mcs"), entry(pdu, "rate_mbps")
+    return _COLUMNS.format(
+        shown("frame", "d"),
+        {True: "ok", False: "FAILED"}.get(entry(pdu, "crc_ok"), "-"),
+        size,
+        f"MCS {mcs}" if mcs is not None else "-" if rate is None else f"{rate:g} Mb/s",
+        shown("streams", "d"),
+        shown("snr_db", ".1f"),
+        shown("cfo_hz", ".1f", 1e-3),
+        shown("iterations", "d"),
+        "".join(chr(byte) if 32 <= byte < 127 else "." for byte in start),
+    )
+
+
+_COLUMNS = "{:>8} {:<6} {:>6} {:>8} {:>7} {:>6} {:>7} {:>6}  {}"
+SUMMARY_HEADER = _COLUMNS.format(
+    "frame", "check", "length", "mode", "streams", "SNR dB", "CFO kHz", "passes", "data"
+)
