@@ -5,6 +5,7 @@
 #include "blocks/plumbing/outbox.h"
 #include "blocks/plumbing/pdu_outlet.h"
 #include <gnuradio/turbomimo/bcjr_decoder.h>
+#include <gnuradio/turbomimo/ldpc_decoder.h>
 
 namespace gr::turbomimo
 {
@@ -15,13 +16,14 @@ namespace
 constexpr size_t max_held_frames = 1024;
 constexpr size_t burst_llrs = 32768;
 
-class decoder_block : public bcjr_decoder, public pdu_outlet
+/// Both decoders. They differ in their options alone, since a tag can bring any code.
+class decoder_block : public bcjr_decoder, public ldpc_decoder, public pdu_outlet
 {
 public:
-    decoder_block(const frame_format& format, bcjr_metric metric)
-        : gr::block("bcjr_decoder", io_signature::make(1, 1, sizeof(float)),
+    decoder_block(const char* name, const frame_format& format, decoder_options options)
+        : gr::block(name, io_signature::make(1, 1, sizeof(float)),
                     io_signature::make(0, 1, sizeof(uint8_t))),
-          d_formats(format), d_decoder(metric)
+          d_formats(format), d_decoder(options)
     {
         set_min_output_buffer(0, 1 << 17);
         dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
@@ -163,7 +165,8 @@ private:
                 answer(pass, nullptr);
             return;
         }
-        decoded_frame frame = d_decoder.decode(std::move(pass), llrs);
+        decoded_frame frame = d_decoder.decode(
+            std::move(pass), llrs, held == d_held.end() ? nullptr : &held->second.frame);
         ++d_passes;
         if (!frame.tag.last)
             answer(frame.tag, frame.priors);
@@ -185,12 +188,11 @@ private:
     void release(decoded_frame& frame)
     {
         d_released = frame.tag.frame;
-        if (frame.bits.empty())
+        if (!frame.progress.decided)
             return report(d_dropped, concat("dropped frame ", frame.tag.frame,
                                             ", whose last pass never came"));
         ++d_frames;
-        d_failures +=
-            frame.tag.format.format.params().check != frame_check::none && !frame.check_passed;
+        d_failures += frame.failed();
         if (d_pdus_wanted) {
             try {
                 d_meta.read(frame.tag.meta);
@@ -202,9 +204,11 @@ private:
         }
         if (detail()->noutputs() == 0)
             return;
-        if (!d_length || pmt::to_long(d_length) != static_cast<long>(frame.bits.size()))
-            d_length = pmt::from_long(static_cast<long>(frame.bits.size()));
-        d_outbox.push(std::move(frame.bits), {make_tag(TURBOMIMO_KEY("packet_len"), d_length)});
+        const long length = frame.format().info_bits();
+        if (!d_length || pmt::to_long(d_length) != length)
+            d_length = pmt::from_long(length);
+        d_outbox.push(frame.progress.take_info(frame.format()),
+                      {make_tag(TURBOMIMO_KEY("packet_len"), d_length)});
     }
 
     void drop_held(const char* why)
@@ -250,7 +254,15 @@ private:
 
 bcjr_decoder::sptr bcjr_decoder::make(const frame_format& format, bcjr_metric metric)
 {
-    return gnuradio::make_block_sptr<decoder_block>(format, metric);
+    return gnuradio::make_block_sptr<decoder_block>("bcjr_decoder", format,
+                                                    decoder_options{metric});
+}
+
+ldpc_decoder::sptr ldpc_decoder::make(const frame_format& format, int sweeps,
+                                      bcjr_metric metric)
+{
+    return gnuradio::make_block_sptr<decoder_block>("ldpc_decoder", format,
+                                                    decoder_options{metric, sweeps});
 }
 
 } // namespace gr::turbomimo

@@ -1,16 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/require.h"
+#include "code/conv_encoders.h"
 #include "code/crc.h"
+#include "code/ldpc/codewords.h"
 #include "detect/constellation.h"
 #include <gnuradio/turbomimo/frame_format.h>
 
 #include <algorithm>
+#include <mutex>
 #include <numeric>
 #include <random>
 
 namespace gr::turbomimo
 {
 
+/// Of one frame.
 struct frame_format::layout {
     explicit layout(parameters given);
 
@@ -19,7 +23,7 @@ struct frame_format::layout {
     void for_each_bit(Visit visit) const
     {
         const size_t period = position.size();
-        const size_t coded_bits = static_cast<size_t>(steps) * p.code.outputs();
+        const size_t coded_bits = code->coded_bits();
         const uint32_t* table = position.data();
         size_t first = 0;
         size_t base = 0;
@@ -33,13 +37,24 @@ struct frame_format::layout {
                     visit(first + i, base + table[i]);
     }
 
+    void use_convolutional_code(size_t check_bits);
+    void use_ldpc_code(size_t check_bits);
+    template <class Index>
+    size_t tabulate(size_t code_period, Index coded_index);
+
     parameters p;
     constellation symbols;
     size_t channel_bits = 0;
-    int steps = 0;
+    std::unique_ptr<const channel_code> code;
     /// The coded bit behind each channel bit, over one period of interleaver and puncturing.
     std::vector<uint32_t> position;
     size_t coded_period = 0;
+};
+
+/// Copied only if asked for, since an interleaver can be long.
+struct frame_format::train_parameters {
+    std::once_flag once;
+    parameters p;
 };
 
 namespace
@@ -73,6 +88,23 @@ std::vector<uint32_t> kept_places(const std::vector<uint8_t>& pattern)
     return kept;
 }
 
+void require_train(int frames, size_t channel_bits)
+{
+    require_range("frames", frames, 1, frame_format::max_channel_bits);
+    require(frames * channel_bits <= frame_format::max_channel_bits, "a train holds at most ",
+            frame_format::max_channel_bits, " bits, not ", frames, " frames of ", channel_bits);
+}
+
+/// Bits with no pattern, since a run of one symbol would make a peak in an OFDM signal.
+void fill_at_random(std::vector<uint8_t>& bits, std::minstd_rand& random)
+{
+    for (size_t i = 0; i < bits.size(); i += 16) {
+        const unsigned word = random() >> 8;
+        for (size_t j = i; j < std::min(i + 16, bits.size()); ++j)
+            bits[j] = word >> (j - i) & 1U;
+    }
+}
+
 } // namespace
 
 frame_format::layout::layout(parameters given) : p(std::move(given)), symbols(p.points)
@@ -82,42 +114,117 @@ frame_format::layout::layout(parameters given) : p(std::move(given)), symbols(p.
     channel_bits = static_cast<size_t>(p.vectors) * p.streams * symbols.bits;
     require(channel_bits <= max_channel_bits, "a frame holds at most ", max_channel_bits,
             " bits, but vectors * streams * bits per symbol is ", channel_bits);
+    require_train(p.frames, channel_bits);
     if (!p.interleaver.empty())
         require_permutation(p.interleaver, channel_bits);
+    const size_t check_bits = p.crc || p.check == frame_check::crc32 ? crc_bits : 0;
+    if (p.ldpc)
+        use_ldpc_code(check_bits);
+    else
+        use_convolutional_code(check_bits);
+}
 
+void frame_format::layout::use_convolutional_code(size_t check_bits)
+{
+    require(p.codewords == 0 && p.sent_bits == 0, "codewords and sent_bits need an LDPC code");
+    require_range("encoders", p.encoders, 1, max_encoders);
+    const size_t encoders = p.encoders;
+    const size_t outputs = p.code.outputs();
     const size_t pattern = std::max<size_t>(p.puncture.size(), 1);
     const auto kept = p.puncture.empty() ? std::vector<uint32_t>{0} : kept_places(p.puncture);
-    require(pattern <= kept.size() * p.code.outputs(), "puncture keeps ", kept.size(), " of ",
-            pattern, " bits, which makes the code rate exceed 1");
-    const auto coded_index = [&](size_t punctured) {
+    require(pattern <= kept.size() * outputs, "puncture keeps ", kept.size(), " of ", pattern,
+            " bits, which makes the code rate exceed 1");
+    const auto unpunctured = [&](size_t punctured) {
         return punctured / kept.size() * pattern + kept[punctured % kept.size()];
     };
+    const auto coded_index = [&](size_t punctured) {
+        if (encoders == 1)
+            return unpunctured(punctured);
+        const size_t own = unpunctured(punctured / encoders);
+        return (own / outputs * encoders + punctured % encoders) * outputs + own % outputs;
+    };
 
-    const int overhead =
-        (p.terminated ? p.code.memory() : 0) + (p.check == frame_check::crc32 ? crc_bits : 0);
-    const int room = static_cast<int>(coded_index(channel_bits) / p.code.outputs()) - overhead;
-    require(room > 0, "vectors is too small: a frame of ", channel_bits,
+    size_t whole_steps = SIZE_MAX; // the first that any encoder cannot finish
+    for (size_t next = channel_bits; next < channel_bits + encoders; ++next)
+        whole_steps = std::min(whole_steps, coded_index(next) / outputs);
+    const size_t overhead = (p.terminated ? encoders * p.code.memory() : 0) + check_bits;
+    require(whole_steps > overhead, "vectors is too small: a frame of ", channel_bits,
             " bits leaves no room for information after the tail and the CRC");
+    const int room = static_cast<int>(whole_steps - overhead);
     if (p.info_bits == 0)
         p.info_bits = room;
     require_range("info_bits", p.info_bits, 1, room);
-    if (p.check == frame_check::wifi || p.check == frame_check::wifi_ampdu)
-        require(p.info_bits > 16 && p.info_bits % 8 == 0,
-                "info_bits of an 802.11 frame must be 16 plus whole bytes, not ", p.info_bits);
-    steps = p.info_bits + overhead;
+    code = std::make_unique<conv_encoders>(p.code, encoders, p.info_bits + overhead,
+                                           p.terminated, !p.puncture.empty());
+    // Several encoders' patterns only repeat together at the end of a step.
+    const size_t patterns = encoders == 1 ? 1 : encoders * outputs / std::gcd(pattern, outputs);
+    coded_period = tabulate(patterns * kept.size(), coded_index) / kept.size() * pattern;
+}
 
+void frame_format::layout::use_ldpc_code(size_t check_bits)
+{
+    require(p.puncture.empty(), "puncture is for convolutional codes; an LDPC code's rate is "
+                                "its own, or is matched by sent_bits");
+    require(p.encoders == 1, "encoders is for convolutional codes");
+    const int room = static_cast<int>(channel_bits);
+    require_range("codewords", p.codewords, 0, room);
+    require_range("sent_bits", p.sent_bits, 0, room);
+    require_range("info_bits", p.info_bits, 0, room);
+    const size_t k = p.ldpc->k();
+    const size_t n = p.ldpc->n();
+    const size_t vector_bits = channel_bits / p.vectors;
+    size_t words = p.codewords;
+    if (words == 0 && p.info_bits > 0)
+        words = (p.info_bits + check_bits + k - 1) / k;
+    else if (words == 0)
+        words = p.sent_bits > 0 ? std::max<size_t>(1, p.sent_bits / n) : channel_bits / n;
+    require(words > 0, "vectors is too small: a codeword of ", n, " bits needs ",
+            (n + vector_bits - 1) / vector_bits, ", not ", p.vectors);
+    require(words * k > check_bits, "vectors is too small: the ", words * k,
+            " bits that its codewords hold leave no room for information after the CRC");
+    const size_t input = p.info_bits == 0 ? words * k : p.info_bits + check_bits;
+    require(input >= words && input <= words * k, words, " codewords hold from ", words, " to ",
+            words * k, " bits, but info_bits and any CRC make ", input);
+    const size_t sent = p.sent_bits > 0 ? p.sent_bits : words * (n - k) + input;
+    require(sent <= channel_bits, "vectors is too small: ", words, " codewords with ", input,
+            " bits of information take ", sent, " bits, and the frame has ", channel_bits);
+    require(sent >= input, "sent_bits is ", sent, ", fewer than the ", input, " that go in");
+    p.codewords = static_cast<int>(words);
+    p.sent_bits = static_cast<int>(sent);
+    p.info_bits = static_cast<int>(input - check_bits);
+    code = std::make_unique<ldpc_codewords>(*p.ldpc, words, input, sent);
+    coded_period = tabulate(1, [](size_t sent_bit) { return sent_bit; });
+}
+
+/// Fills `position`. Returns the period in channel bits, which may exceed the frame.
+template <class Index>
+size_t frame_format::layout::tabulate(size_t code_period, Index coded_index)
+{
     const size_t block = p.interleaver.empty() ? 256 : p.interleaver.size();
-    const size_t period = std::lcm(block, kept.size());
-    coded_period = period / kept.size() * pattern;
+    const size_t period = std::lcm(block, code_period);
     position.resize(std::min(period, channel_bits));
     for (size_t i = 0; i < position.size(); ++i)
         position[i] =
             coded_index(p.interleaver.empty() ? i : i - i % block + p.interleaver[i % block]);
-    if (period > channel_bits)
-        coded_period = coded_index(channel_bits);
+    return period;
 }
 
-frame_format::frame_format(parameters p) : d_layout(std::make_shared<layout>(std::move(p))) {}
+frame_format::frame_format(parameters p)
+    : d_layout(std::make_shared<layout>(std::move(p))), d_frames(d_layout->p.frames),
+      d_check(d_layout->p.check)
+{
+}
+
+frame_format frame_format::train(int frames, frame_check check) const
+{
+    require_train(frames, d_layout->channel_bits);
+    require(check != frame_check::crc32 || crc(), "a train cannot add a CRC to its frames");
+    frame_format out = *this;
+    out.d_train = std::make_shared<train_parameters>();
+    out.d_frames = frames;
+    out.d_check = check;
+    return out;
+}
 
 std::vector<int32_t> frame_format::random_interleaver(size_t length, uint64_t seed)
 {
@@ -131,47 +238,83 @@ std::vector<int32_t> frame_format::random_interleaver(size_t length, uint64_t se
     return order;
 }
 
-const frame_format::parameters& frame_format::params() const { return d_layout->p; }
+const frame_format::parameters& frame_format::params() const
+{
+    if (!d_train)
+        return d_layout->p;
+    std::call_once(d_train->once, [this] {
+        d_train->p = d_layout->p;
+        d_train->p.frames = d_frames;
+        d_train->p.check = d_check;
+        d_train->p.crc = crc();
+    });
+    return d_train->p;
+}
+
+const frame_format::parameters& frame_format::frame_params() const { return d_layout->p; }
 const constellation& frame_format::symbols() const { return d_layout->symbols; }
+const channel_code& frame_format::coding() const { return *d_layout->code; }
 int frame_format::bits_per_symbol() const { return d_layout->symbols.bits; }
-int frame_format::steps() const { return d_layout->steps; }
+int frame_format::steps() const { return d_frames * static_cast<int>(coding().steps()); }
+
+int frame_format::coded_bits() const
+{
+    return d_frames * static_cast<int>(coding().coded_bits());
+}
 
 void frame_format::encode(const uint8_t* bits, std::complex<float>* out) const
 {
+    const parameters& p = frame_params();
     std::vector<uint8_t> input(steps());
-    std::copy_n(bits, info_bits(), input.begin());
-    if (params().check == frame_check::crc32) {
-        const uint32_t crc = crc32_of_bits(bits, info_bits());
+    for (int frame = 0; frame < d_frames; ++frame, bits += p.info_bits) {
+        uint8_t* check = std::copy_n(bits, p.info_bits, &input[frame * coding().steps()]);
+        if (!crc())
+            continue;
+        const uint32_t sum = crc32_of_bits(bits, p.info_bits);
         for (int i = 0; i < crc_bits; ++i)
-            input[info_bits() + i] = (crc >> i) & 1U;
+            check[i] = (sum >> i) & 1U;
     }
     std::vector<uint8_t> coded(coded_bits());
-    code().encode(input.data(), input.size(), coded.data());
+    coding().encode(input.data(), d_frames, coded.data());
 
-    std::vector<uint8_t> channel(channel_bits());
-    d_layout->for_each_bit(
-        [to = channel.data(), from = coded.data()](size_t i, size_t j) { to[i] = from[j]; });
+    std::vector<uint8_t> channel(d_layout->channel_bits);
+    std::minstd_rand random;
     const int width = bits_per_symbol();
-    const cfloat* points = params().points.data();
-    for (auto bit = channel.begin(); bit != channel.end();) {
-        unsigned label = 0;
-        for (int b = 0; b < width; ++b)
-            label = label << 1 | *bit++;
-        *out++ = points[label];
+    const cfloat* points = p.points.data();
+    for (int frame = 0; frame < d_frames; ++frame) {
+        if (p.ldpc && coding().coded_bits() < channel.size())
+            fill_at_random(channel, random);
+        d_layout->for_each_bit(
+            [to = channel.data(), from = &coded[frame * coding().coded_bits()]](
+                size_t i, size_t j) { to[i] = from[j]; });
+        for (auto bit = channel.begin(); bit != channel.end();) {
+            unsigned label = 0;
+            for (int b = 0; b < width; ++b)
+                label = label << 1 | *bit++;
+            *out++ = points[label];
+        }
     }
 }
 
 void frame_format::deinterleave(const float* channel, float* coded) const
 {
-    if (!params().puncture.empty())
+    if (!frame_params().puncture.empty())
         std::fill_n(coded, coded_bits(), 0.0F);
-    d_layout->for_each_bit([=](size_t i, size_t j) { coded[j] = channel[i]; });
+    for (int frame = 0; frame < d_frames; ++frame) {
+        d_layout->for_each_bit([=](size_t i, size_t j) { coded[j] = channel[i]; });
+        channel += d_layout->channel_bits;
+        coded += coding().coded_bits();
+    }
 }
 
 void frame_format::interleave(const float* coded, float* channel) const
 {
     std::fill_n(channel, channel_bits(), 0.0F);
-    d_layout->for_each_bit([=](size_t i, size_t j) { channel[i] = coded[j]; });
+    for (int frame = 0; frame < d_frames; ++frame) {
+        d_layout->for_each_bit([=](size_t i, size_t j) { channel[i] = coded[j]; });
+        channel += d_layout->channel_bits;
+        coded += coding().coded_bits();
+    }
 }
 
 } // namespace gr::turbomimo

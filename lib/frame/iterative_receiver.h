@@ -2,7 +2,7 @@
 #pragma once
 
 #include "detect/frame_detector.h"
-#include <gnuradio/turbomimo/frame_format.h>
+#include "frame/pass_decoder.h"
 
 namespace gr::turbomimo
 {
@@ -14,10 +14,11 @@ class iterative_receiver
 {
 public:
     iterative_receiver(frame_format format, int rx_antennas, const detector_options& options,
-                       int iterations, bcjr_metric metric);
+                       int iterations, decoder_options decoder);
 
     /// Runs every iteration on one frame. Writes each iteration's decisions to `bits`
     /// (iterations, info_bits), and adds its nodes and CPU seconds to the other two arrays.
+    /// Once an LDPC frame's checks hold, its decisions stand and cost nothing more.
     void receive(const cfloat* y, const cfloat* channel, size_t tones, double noise_var,
                  uint8_t* bits, int64_t* nodes, double* seconds, const poll_hook& poll);
 
@@ -27,8 +28,8 @@ private:
     effort d_effort;
     int d_rx;
     int d_iterations;
-    bcjr_metric d_metric;
-    std::vector<float> d_priors, d_llrs, d_coded, d_extrinsic, d_info;
+    pass_decoder d_decoder;
+    std::vector<float> d_priors, d_llrs;
 };
 
 } // namespace gr::turbomimo

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 #include "code/bcjr.h"
+#include "code/ldpc/codewords.h"
 
 namespace gr::turbomimo
 {
@@ -28,6 +29,64 @@ py::tuple decode(const array<float>& llrs, const conv_code& code, bool terminate
     return py::make_tuple(extrinsic, info);
 }
 
+/// Returns the extrinsic LLRs, the information bits' LLRs, and which words' checks hold.
+py::tuple decode_ldpc(const array<float>& llrs, const ldpc_code& code, decoder_options options)
+{
+    const size_t words = llrs.shape(0);
+    const size_t k = code.k();
+    const size_t n = code.n();
+    array<float> extrinsic({words, n});
+    array<float> info({words, k});
+    array<uint8_t> ok(static_cast<py::ssize_t>(words));
+    std::fill_n(ok.mutable_data(), words, 0);
+    {
+        const py::gil_scoped_release unlocked;
+        std::vector<uint8_t> bits(words * k);
+        ldpc_codewords(code, 1, k, n)
+            .decode({llrs.data(), words, ok.mutable_data(), bits.data(),
+                     extrinsic.mutable_data(), true, options, signal_poll()},
+                    info.mutable_data());
+    }
+    return py::make_tuple(extrinsic, info, ok);
+}
+
+void bind_ldpc(py::module_& m)
+{
+    py::class_<ldpc_code>(m, "ldpc_code")
+        .def(py::init(&ldpc_code::named))
+        .def(py::init([](int rows, int columns, const array<int32_t>& ones) {
+            return ldpc_code({rows, columns, to_vector(ones)});
+        }))
+        .def_readonly_static("_max_side", &ldpc_code::max_side)
+        .def_readonly_static("_max_ones", &ldpc_code::max_ones)
+        .def_readonly_static("_default_sweeps", &ldpc_code::default_sweeps)
+        .def_readonly_static("_max_sweeps", &ldpc_code::max_sweeps)
+        .def_property_readonly("name", &ldpc_code::name)
+        .def_property_readonly("k", &ldpc_code::k)
+        .def_property_readonly("n", &ldpc_code::n)
+        .def_property_readonly("info_columns",
+                               [](const ldpc_code& c) { return to_array(c.info_columns()); })
+        .def("_checks",
+             [](const ldpc_code& c) {
+                 const ldpc_code::matrix checks = c.checks();
+                 return py::make_tuple(checks.rows, checks.columns, to_array(checks.ones));
+             })
+        .def("_encode", [](const ldpc_code& c, const array<uint8_t>& bits) {
+            array<uint8_t> coded({bits.shape(0), py::ssize_t{c.n()}});
+            {
+                const py::gil_scoped_release unlocked;
+                const poll_hook poll = signal_poll();
+                constexpr py::ssize_t chunk = 256;
+                for (py::ssize_t at = 0; at < bits.shape(0); at += chunk, poll())
+                    c.encode(bits.data(at), std::min(chunk, bits.shape(0) - at),
+                             coded.mutable_data(at));
+            }
+            return coded;
+        });
+    py::class_<decoder_options>(m, "decoder_options").def(py::init<bcjr_metric, int>());
+    m.def("ldpc", &decode_ldpc);
+}
+
 } // namespace
 
 void bind_codes(py::module_& m)
@@ -50,6 +109,7 @@ void bind_codes(py::module_& m)
         .value("log_map", bcjr_metric::log_map)
         .value("fixed_point", bcjr_metric::fixed_point);
     m.def("bcjr", &decode);
+    bind_ldpc(m);
 }
 
 } // namespace gr::turbomimo

@@ -7,14 +7,16 @@ namespace gr::turbomimo
 namespace
 {
 
+using namespace pybind11::literals;
+
 /// y is (frames, vectors, rx) and channel (frames, tones, rx, streams).
 py::tuple iterate(const frame_format& format, const array<cfloat>& y,
                   const array<cfloat>& channel, double noise_var,
                   const detector_options& options, int iterations, bcjr_metric metric,
-                  const py::function& check)
+                  const py::function& check, int sweeps)
 {
     iterative_receiver receiver(format, static_cast<int>(y.shape(2)), options, iterations,
-                                metric);
+                                {metric, sweeps});
     array<uint8_t> bits({y.shape(0), py::ssize_t{iterations}, py::ssize_t{format.info_bits()}});
     std::vector<int64_t> nodes(iterations);
     std::vector<double> seconds(iterations);
@@ -31,11 +33,13 @@ py::tuple iterate(const frame_format& format, const array<cfloat>& y,
 frame_format make_format(int streams, const array<cfloat>& points, const conv_code& code,
                          int vectors, const array<int32_t>& interleaver,
                          const array<uint8_t>& puncture, bool crc, bool terminated,
-                         int info_bits)
+                         int info_bits, int frames, int encoders,
+                         const std::optional<ldpc_code>& ldpc, int codewords, int sent_bits)
 {
     return frame_format({streams, to_vector(points), code, vectors, to_vector(interleaver),
                          to_vector(puncture), crc ? frame_check::crc32 : frame_check::none,
-                         terminated, info_bits});
+                         terminated, info_bits, frames, encoders, false, ldpc, codewords,
+                         sent_bits});
 }
 
 } // namespace
@@ -57,9 +61,21 @@ void bind_frames(py::module_& m)
         .def_property_readonly("puncture",
                                [](const format& f) { return to_array(f.params().puncture); })
         .def_property_readonly(
-            "crc", [](const format& f) { return f.params().check != frame_check::none; })
+            "crc", [](const format& f) { return f.crc() || f.check() != frame_check::none; })
         .def_property_readonly("terminated",
                                [](const format& f) { return f.params().terminated; })
+        .def_property_readonly("frames", &format::frames)
+        .def_property_readonly("encoders", [](const format& f) { return f.params().encoders; })
+        .def_property_readonly(
+            "codewords", [](const format& f) { return f.frames() * f.params().codewords; })
+        .def("_transfer",
+             [](const format& f, const array<float>& llrs, decoder_options options) {
+                 pass_decoder decoder(options);
+                 const poll_hook poll = signal_poll();
+                 return map_rows<float>(
+                     llrs, f.channel_bits(),
+                     [&](const float* in, float* out) { decoder.transfer(f, in, out, poll); });
+             })
         .def("_encode",
              [](const format& f, const array<uint8_t>& bits) {
                  return map_rows<cfloat>(
@@ -79,7 +95,8 @@ void bind_frames(py::module_& m)
     m.def("random_interleaver", [](size_t length, uint64_t seed) {
         return to_array(format::random_interleaver(length, seed));
     });
-    m.def("iterate", &iterate);
+    m.def("iterate", &iterate, "format"_a, "y"_a, "channel"_a, "noise_var"_a, "options"_a,
+          "iterations"_a, "metric"_a, "check"_a, "sweeps"_a = ldpc_code::default_sweeps);
 }
 
 } // namespace gr::turbomimo

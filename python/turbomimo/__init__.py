@@ -35,6 +35,7 @@ from ._blocks.radio_channel import radio_channel
 from ._channel.models import channel_model
 from ._channel.radio_path import impair
 from ._code.convolutional import bcjr, conv_code
+from ._code.ldpc import ldpc, ldpc_code
 from ._companion import adjust
 from ._detect import detect, qam
 from ._frame import frame_format
@@ -70,6 +71,8 @@ __all__ = [
     "impair",
     "instruction_set",
     "instruction_sets",
+    "ldpc",
+    "ldpc_code",
     "operating_points",
     "packet_list",
     "qam",

@@ -21,12 +21,17 @@ from ._base.arguments import (
     wrong_shape,
 )
 from ._code.convolutional import conv_code
+from ._code.ldpc import ldpc_code
 from ._detect import qam
 
 _RATES = {"2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
 
 
-def _pattern(puncture: ArrayLike | None, code: conv_code) -> Array:
+def _pattern(puncture: ArrayLike | None, code: conv_code | ldpc_code) -> Array:
+    if isinstance(code, ldpc_code):
+        if puncture is not None and np.size(puncture):
+            raise ValueError("puncture is for convolutional codes; choose an LDPC code's own rate")
+        return bit_array("puncture", [])
     if isinstance(puncture, float):  # 3/4 without its quotes
         puncture = str(Fraction(puncture).limit_denominator(64) if 0 < puncture < 1 else puncture)
     if isinstance(puncture, str):
@@ -65,12 +70,14 @@ def _permutation(interleaver: ArrayLike | None, length: int) -> Array:
 class frame_format(_native.frame_format):
     """How information bits become a frame: CRC, code, puncturing, interleaver, mapping.
 
-    The defaults are the paper's frame. A frame holds at most 2**20 vectors and 2**24 bits.
+    The defaults are the paper's frame. A frame holds at most 2**20 vectors, and a frame or a
+    train at most 2**24 bits.
 
     Args:
         streams: 1 to 8.
         points: the constellation, as for `detect`; 16-QAM by default.
-        code: from `conv_code`; (0o133, 0o171) by default.
+        code: a `conv_code`, (0o133, 0o171) by default; or an `ldpc_code`, of which a frame
+            holds as many whole codewords as fit.
         vectors: symbol vectors per frame.
         interleaver: a seed; or a permutation, with channel bit i being punctured bit
             interleaver[i]; or None. A permutation whose length divides the frame's repeats.
@@ -79,10 +86,16 @@ class frame_format(_native.frame_format):
         crc: append a CRC-32, which lets a frame stop iterating as soon as it is right.
         terminated: append the code's tail.
         info_bits: fewer information bits than fit, if wanted.
+        frames: makes a train of this many frames, which is handled as one. Each has its own
+            CRC, tail and interleaver. The arguments are each frame's sizes, and the attributes
+            are the train's.
+        encoders: convolutional encoders that take the bits in turn, 1 to 6.
+        codewords: LDPC codewords, which are shortened evenly to `info_bits`.
+        sent_bits: the LDPC codewords are punctured or repeated evenly to this many bits.
 
     Attributes:
         info_bits: information bits per frame, without CRC and tail.
-        coded_bits: the encoder's output before puncturing.
+        coded_bits: a convolutional code's output before puncturing, or the LDPC bits sent.
         channel_bits: vectors * streams * bits per symbol.
     """
 
@@ -90,33 +103,45 @@ class frame_format(_native.frame_format):
         self,
         streams: int = 4,
         points: Any = None,
-        code: conv_code | None = None,
+        code: conv_code | ldpc_code | None = None,
         vectors: int = 64,
         interleaver: ArrayLike | None = 0,
         puncture: ArrayLike | None = None,
         crc: bool = False,
         terminated: bool = True,
         info_bits: int | None = None,
+        frames: int = 1,
+        encoders: int = 1,
+        codewords: int | None = None,
+        sent_bits: int | None = None,
     ) -> None:
         symbols = qam(16) if points is None else constellation_points(points)
-        self._code = conv_code() if code is None else instance("code", code, conv_code)
+        self._code = conv_code() if code is None else code
+        if not isinstance(self._code, conv_code | ldpc_code):
+            raise TypeError(f"code must be a conv_code or an ldpc_code, not {type(code).__name__}")
+        is_ldpc = isinstance(code, ldpc_code)
         streams = whole("streams", streams, 1, 8)
         vectors = whole("vectors", vectors, 1, 2**20)
         pattern = _pattern(puncture, self._code)
         super().__init__(
             streams,
             symbols,
-            self._code,
+            conv_code() if is_ldpc else self._code,
             vectors,
             _permutation(interleaver, vectors * streams * bits_per_symbol(symbols)),
             pattern,
             bool(crc),
             bool(terminated),
             0 if info_bits is None else whole("info_bits", info_bits, 1),
+            whole("frames", frames),
+            whole("encoders", encoders),
+            code if is_ldpc else None,
+            0 if codewords is None else whole("codewords", codewords, 1),
+            0 if sent_bits is None else whole("sent_bits", sent_bits, 1),
         )
 
     @property
-    def code(self) -> conv_code:
+    def code(self) -> conv_code | ldpc_code:
         return self._code
 
     def encode(self, bits: ArrayLike) -> Array:
@@ -154,8 +179,11 @@ class frame_format(_native.frame_format):
 
     def __reduce__(self) -> tuple[Any, ...]:
         order = self.interleaver if self.interleaver.size else None
-        layout = (self.streams, self.points, self.code, self.vectors, order, self.puncture)
-        return frame_format, (*layout, self.crc, self.terminated, self.info_bits)
+        frames = self.frames
+        layout = (self.streams, self.points, self.code, self.vectors // frames, order)
+        coding = (self.puncture, self.crc, self.terminated, self.info_bits // frames)
+        matching = (self.codewords // frames, self.coded_bits // frames) if self.codewords else ()
+        return frame_format, (*layout, *coding, frames, self.encoders, *matching)
 
 
 def checked_format(fmt: Any) -> Any:

@@ -149,18 +149,31 @@ pmt::pmt_t damaged(input& in, const pmt::pmt_t& value, bool is_dictionary = true
     return out.to_pmt();
 }
 
-const frame_format& small_format()
+/// One of each kind of code, all with three streams.
+const frame_format& small_format(input& in)
 {
-    static const frame_format format(
-        {3, qam(4), conv_code(), 20, {2, 0, 1}, {1, 1, 1, 0}, frame_check::crc32});
-    return format;
+    static const auto formats = [] {
+        frame_format::parameters p{3,         qam(4),       conv_code(),       20,
+                                   {2, 0, 1}, {1, 1, 1, 0}, frame_check::crc32};
+        std::vector<frame_format> all{frame_format(p)};
+        p.frames = p.encoders = 2;
+        all.push_back(frame_format(p).train(3, frame_check::wifi_ampdu));
+        p.puncture.clear();
+        p.encoders = 1;
+        p.ldpc = ldpc_code::nr(40, 60);
+        all.emplace_back(p);
+        p.ldpc = ldpc_code({2, 6, {0, 0, 0, 3, 0, 4, 1, 1, 1, 2, 1, 5}});
+        all.emplace_back(p);
+        return all;
+    }();
+    return formats[in.ConsumeIntegralInRange<size_t>(0, formats.size() - 1)];
 }
 
 /// What parses must also be safe to detect and to decode.
 void tags(input& in)
 {
     constexpr int rx = 4;
-    format_cache formats(small_format());
+    format_cache formats(small_format(in));
     fields valid;
     const std::vector<cfloat> channel = qam(16);
     valid.set(pmt::intern("channel"), pmt::init_c32vector(12, channel.data()))
@@ -199,7 +212,7 @@ void tags(input& in)
     const auto metric = in.PickValueInArray({bcjr_metric::max_log, bcjr_metric::fixed_point});
     std::vector<pmt::pmt_t> pdus;
     entries.read(pass.meta);
-    frame_decoder(metric).decode(pass, priors.data()).append_pdus(entries, pdus);
+    frame_decoder({metric}).decode(pass, priors.data()).append_pdus(entries, pdus);
     check(!pdus.empty());
 }
 

@@ -2,32 +2,40 @@
 #pragma once
 
 #include <gnuradio/turbomimo/conv_code.h>
+#include <gnuradio/turbomimo/ldpc_code.h>
 
 #include <complex>
 #include <memory>
+#include <optional>
 #include <vector>
 
 namespace gr::turbomimo
 {
 
+class channel_code;
 class constellation;
 
-/// How a decoder tells that a frame is right.
+/// How a decoder tells that a frame is right. Those after crc32 only name a check, which the
+/// decoder block hands to the frame.
 enum class frame_check : uint8_t {
     none,
-    crc32,     ///< 32 bits after the information bits
-    wifi,      ///< the bits are a scrambled 802.11 SERVICE field and one MPDU
-    wifi_ampdu ///< likewise, with an A-MPDU
+    crc32,      ///< 32 bits after the information bits
+    wifi,       ///< the bits are a scrambled 802.11 SERVICE field and one MPDU
+    wifi_ampdu, ///< likewise, with an A-MPDU
 };
 
 /// How information bits become a frame of symbol vectors: check, code, puncturing,
 /// interleaver, mapping. Immutable, and cheap to copy.
+///
+/// A train is several frames back to back, which the blocks handle as one. The parameters give
+/// the sizes of each frame, and the methods those of the train.
 class frame_format
 {
 public:
     static constexpr int max_streams = 8;
-    static constexpr int max_vectors = 1 << 20;
-    static constexpr int max_channel_bits = 1 << 24;
+    static constexpr int max_vectors = 1 << 20;      ///< of each frame
+    static constexpr int max_channel_bits = 1 << 24; ///< of a train
+    static constexpr int max_encoders = 6;
 
     struct parameters {
         int streams = 1;
@@ -44,6 +52,21 @@ public:
         bool terminated = true;
         /// 0 takes as many as fit. Channel bits left over carry no information.
         int info_bits = 0;
+        /// Each frame of a train has its own CRC, termination and interleaver. A handed check
+        /// sees the information bits of them all.
+        int frames = 1;
+        /// Convolutional encoders, each with its own tail and puncturing. Input bit i goes to
+        /// encoder i % encoders, and punctured bit j comes from encoder j % encoders.
+        int encoders = 1;
+        /// Gives each frame a CRC-32 whatever `check` is.
+        bool crc = false;
+        /// Takes the place of `code`, `puncture`, `terminated` and `encoders`.
+        std::optional<ldpc_code> ldpc = std::nullopt;
+        /// Of the LDPC code. 0 takes as many as fit, or as few as hold `info_bits`. They are
+        /// shortened evenly to the information that there is.
+        int codewords = 0;
+        /// The codewords are punctured or repeated evenly to this many bits. 0 does neither.
+        int sent_bits = 0;
     };
 
     /// Throws std::invalid_argument, naming the parameter at fault.
@@ -52,19 +75,33 @@ public:
     /// The permutation that a seed stands for; the same on every platform and release.
     static std::vector<int32_t> random_interleaver(size_t length, uint64_t seed);
 
+    /// A train of `frames` frames like each of this format's. It shares this one's tables.
+    frame_format train(int frames, frame_check check) const;
+
     const parameters& params() const;
+    /// Like params(), but `frames`, `check` and `crc` may be another train's. Never copies.
+    const parameters& frame_params() const;
     const constellation& symbols() const;
-    int streams() const { return params().streams; }
-    int vectors() const { return params().vectors; }
-    int info_bits() const { return params().info_bits; }
-    const conv_code& code() const { return params().code; }
+    /// The code of each frame.
+    const channel_code& coding() const;
+    int streams() const { return frame_params().streams; }
+    int frames() const { return d_frames; }
+    int vectors() const { return d_frames * frame_params().vectors; }
+    int info_bits() const { return d_frames * frame_params().info_bits; }
+    const conv_code& code() const { return frame_params().code; }
+    frame_check check() const { return d_check; }
+    /// Whether each frame ends in a CRC-32.
+    bool crc() const
+    {
+        return frame_params().crc || frame_params().check == frame_check::crc32;
+    }
     int bits_per_symbol() const;
     /// LLRs that the detector gives per frame.
     int channel_bits() const { return vectors() * streams() * bits_per_symbol(); }
-    /// Trellis steps: information, CRC and tail bits.
+    /// The encoder's input: information, CRC and tail bits.
     int steps() const;
-    /// Length of the encoder's output before puncturing.
-    int coded_bits() const { return steps() * code().outputs(); }
+    /// A convolutional code's output before puncturing, or the LDPC bits that are sent.
+    int coded_bits() const;
 
     /// info_bits() bits, one per byte, to vectors() * streams() symbols.
     void encode(const uint8_t* bits, std::complex<float>* out) const;
@@ -75,7 +112,11 @@ public:
 
 private:
     struct layout;
+    struct train_parameters;
     std::shared_ptr<const layout> d_layout;
+    std::shared_ptr<train_parameters> d_train; ///< only from train()
+    int d_frames;
+    frame_check d_check;
 };
 
 } // namespace gr::turbomimo

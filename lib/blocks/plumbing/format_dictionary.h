@@ -15,8 +15,19 @@ struct tagged_format {
     explicit tagged_format(const frame_format& given);
     explicit tagged_format(const pmt::pmt_t& given);
 
+    /// As frame_format::train. The dictionary shares its entries with this one's, which lets a
+    /// format_cache share the tables too.
+    tagged_format train(int frames, frame_check check) const;
+
     frame_format format;
     pmt::pmt_t dictionary;
+
+private:
+    friend class format_cache;
+    tagged_format(frame_format parsed, pmt::pmt_t entries);
+
+    /// The dictionary without the entries at its head in which trains differ.
+    pmt::pmt_t d_body;
 };
 
 pmt::pmt_t to_pmt(const frame_format::parameters& p);
@@ -28,7 +39,7 @@ public:
     explicit format_cache(const frame_format& fallback) : d_fallback(fallback) {}
 
     /// The format in a tag's entries, or the fallback if there is none.
-    const tagged_format& of(const fields& tag);
+    tagged_format of(const fields& tag);
     const tagged_format& fallback() const { return d_fallback; }
 
 private:

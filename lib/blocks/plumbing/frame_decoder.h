@@ -2,7 +2,7 @@
 #pragma once
 
 #include "blocks/plumbing/protocol.h"
-#include "wifi/psdu.h"
+#include "frame/pass_decoder.h"
 
 namespace gr::turbomimo
 {
@@ -11,29 +11,30 @@ namespace gr::turbomimo
 struct decoded_frame {
     explicit decoded_frame(pass_tag pass) : tag(std::move(pass)) {}
 
-    /// One PDU, or one per MPDU for an 802.11 frame. The results are added to `meta`.
+    const frame_format& format() const { return tag.format.format; }
+    /// Whether there is a check, of any kind, that the frame has not passed.
+    bool failed() const;
+    /// One PDU of bits, or one per packet that a handed check found. The results are added to
+    /// `meta`.
     void append_pdus(fields& meta, std::vector<pmt::pmt_t>& out) const;
 
     pass_tag tag;
-    std::vector<uint8_t> bits; ///< empty after an early pass that has no check to make
-    bool check_passed = false;
-    wifi::bytes psdu;
-    wifi::psdu_contents contents;
+    frame_progress progress;
     /// For the detector's next pass; null if there is to be none.
     pmt::pmt_t priors;
 };
 
-/// Decodes and checks one pass over a frame, doing no more work than its outcome needs.
+/// A pass_decoder that finds each frame's check, and answers in PMTs.
 class frame_decoder
 {
 public:
-    explicit frame_decoder(bcjr_metric metric) : d_metric(metric) {}
+    explicit frame_decoder(decoder_options options) : d_decoder(options) {}
 
-    decoded_frame decode(pass_tag tag, const float* llrs);
+    /// Takes what it can use from `earlier`, the same frame's last pass.
+    decoded_frame decode(pass_tag tag, const float* llrs, decoded_frame* earlier = nullptr);
 
 private:
-    bcjr_metric d_metric;
-    std::vector<float> d_coded, d_extrinsic, d_info, d_priors;
+    pass_decoder d_decoder;
 };
 
 } // namespace gr::turbomimo

@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The one interface behind which a frame finds its code.
+#pragma once
+
+#include "base/poll.h"
+#include <gnuradio/turbomimo/conv_code.h>
+#include <gnuradio/turbomimo/ldpc_code.h>
+
+namespace gr::turbomimo
+{
+
+struct decoder_options {
+    /// For LDPC, log_map is the sum-product reference, and the others are the SIMD kernel.
+    bcjr_metric metric = bcjr_metric::max_log;
+    int sweeps = ldpc_code::default_sweeps;
+};
+
+/// Frames to decode. Words that are `settled` are skipped, and their outputs left alone.
+struct code_task {
+    const float* llrs; ///< (frames, coded_bits)
+    size_t frames;
+    uint8_t* settled; ///< (frames, words); a code that checks itself sets those that hold
+    uint8_t* bits;    ///< (frames, steps); may be null unless the code checks itself
+    float* extrinsic; ///< like llrs, or null
+    /// Words that settle need their extrinsic LLRs too.
+    bool always_soft;
+    decoder_options options;
+    const poll_hook& poll;
+};
+
+/// A code at the size of one frame. The frame is one or more words, each decoded on its own.
+class channel_code
+{
+public:
+    virtual ~channel_code() = default;
+
+    /// The encoder's input: the frame's bits, then any tail of zeros.
+    virtual size_t steps() const = 0;
+    virtual size_t coded_bits() const = 0;
+    virtual size_t words() const { return 1; }
+    /// The first coded bit of a word; for words(), the end of the last.
+    virtual size_t word_start(size_t word) const { return word * coded_bits(); }
+    /// Whether decode() can tell by itself that a word is right.
+    virtual bool checks_itself() const { return false; }
+
+    /// (frames, steps) bits, one per byte, to (frames, coded_bits).
+    virtual void encode(const uint8_t* bits, size_t frames, uint8_t* coded) const = 0;
+
+    /// Short cuts to `bits` alone, which return false where they do not apply. A guess is the
+    /// cheaper, but only a check can vouch for it. A decision is what decode() would give.
+    virtual bool guess(const code_task&) const { return false; }
+    virtual bool decide(const code_task&) const { return false; }
+
+    virtual void decode(const code_task& task) const = 0;
+};
+
+} // namespace gr::turbomimo

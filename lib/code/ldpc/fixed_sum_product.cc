@@ -1,0 +1,420 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// sum_product.cc's sweeps in 8 bits, with a layer's checks side by side in the lanes.
+//
+// A check sends two magnitudes (A-min*: Jones, Vallés, Smith and Villasenor, 2003). Its weakest
+// bit gets the exact message, and the others get the one that all its bits make together.
+//
+// Where a lifting is too small to fill the registers, several words are interleaved. That is
+// the same graph with lifting and shifts multiplied by their number.
+#include "code/bcjr.h"
+#include "code/ldpc/layered.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "code/ldpc/fixed_sum_product.cc"
+#include <hwy/foreach_target.h>
+
+#include "base/complex_inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::turbomimo::HWY_NAMESPACE
+{
+namespace
+{
+
+// Liftings of 27, 54 and 81 fill 84% of 32 lanes, but as little as 42% of 64.
+constexpr hn::CappedTag<int8_t, 32> d8;
+constexpr hn::RebindToUnsigned<decltype(d8)> du8;
+using vbyte = hn::Vec<decltype(d8)>;
+using vsize = hn::Vec<decltype(du8)>; // magnitudes
+constexpr int width = static_cast<int>(hn::MaxLanes(d8));
+
+/// At this scale, ln(1 + exp(-x)) rounds to 0 just where a byte shuffle's table ends.
+constexpr float steps_per_unit = 6;
+alignas(16) constexpr uint8_t log_terms[16] = {4, 4, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0};
+/// One check can overturn any input but a certainty, and cannot empty a full posterior.
+constexpr int largest_input = 63;
+constexpr int largest_message = 72;
+
+HWY_INLINE vsize log_term(vsize x)
+{
+    const vsize index = hn::Min(x, hn::Set(du8, 15));
+#if HWY_TARGET == HWY_SCALAR
+    return hn::Set(du8, log_terms[hn::GetLane(index)]);
+#else
+    return hn::TableLookupBytes(hn::LoadDup128(du8, log_terms), index);
+#endif
+}
+
+/// The magnitude of the LLR of the sum of two bits.
+HWY_INLINE vsize box_plus(vsize a, vsize b)
+{
+    const vsize least = hn::Min(a, b);
+    return hn::SaturatedSub(least + log_term(hn::SaturatedAdd(a, b)),
+                            log_term(hn::Max(a, b) - least));
+}
+
+HWY_INLINE vsize magnitude(vbyte llr) { return hn::BitCast(du8, hn::Abs(llr)); }
+
+HWY_INLINE vbyte negated_if_negative(vbyte value, vbyte sign)
+{
+    const vbyte all = hn::VecFromMask(d8, sign < hn::Zero(d8));
+    return hn::Xor(value, all) - all;
+}
+
+HWY_INLINE uint32_t lane_bits(hn::Mask<decltype(d8)> mask)
+{
+    uint8_t bytes[8] = {};
+    hn::StoreMaskBits(d8, mask, bytes);
+    return bytes[0] | bytes[1] << 8 | bytes[2] << 16 | uint32_t{bytes[3]} << 24;
+}
+
+/// May write up to a register too much.
+HWY_INLINE void copy_over(const int8_t* from, int count, int8_t* to)
+{
+    for (int i = 0; i < count; i += width)
+        hn::StoreU(hn::LoadU(d8, from + i), d8, to + i);
+}
+
+/// To ln P(0) / P(1) in steps, so that the sign bit is the bit.
+void quantise(const float* llrs, int count, int8_t* levels)
+{
+    const hn::Rebind<int8_t, float_tag> narrow;
+    const auto convert = [&](const float* from, int8_t* to) {
+        const vfloat llr = hn::IfThenZeroElse(hn::IsNaN(load(from)), load(from));
+        const vfloat limit =
+            hn::IfThenElse(hn::Abs(llr) < splat(certain_llr), splat(largest_input), splat(127));
+        const vint level = hn::NearestInt(clamp(llr * splat(-steps_per_unit), limit));
+        hn::StoreU(hn::DemoteTo(narrow, level), narrow, to);
+    };
+    int i = 0;
+    for (; i + lanes <= count; i += lanes)
+        convert(llrs + i, levels + i);
+    float last[lanes] = {};
+    std::copy(llrs + i, llrs + count, last);
+    convert(last, levels + i);
+}
+
+/// Where a block finds its column, as offsets into the rings.
+struct block_place {
+    int read;  ///< during a sweep
+    int write; ///< the ring's start
+    int rest;  ///< between sweeps
+};
+
+/// What a register of checks has to send.
+struct check_state {
+    vsize least;
+    vbyte to_weakest, to_others; ///< signed by the parity of all the bits
+};
+
+struct workspace {
+    std::vector<int8_t> rings, messages, input, posterior, one_word;
+    std::vector<block_place> places;
+    std::vector<int> turn;
+    std::vector<uint8_t> checks;
+};
+
+template <class T>
+T* aligned(std::vector<T>& memory, size_t bytes)
+{
+    if (memory.size() < bytes + 64)
+        memory.resize(bytes + 64);
+    return memory.data() + -reinterpret_cast<uintptr_t>(memory.data()) % 64;
+}
+
+/// Each column's posteriors are a ring, written out twice so that any rotation of it can be
+/// loaded straight. A ring stays as the last layer to use it had it turned.
+class batch_decoder
+{
+public:
+    batch_decoder(const layered_task& task, int batch, workspace& work)
+        : d_task(task), d_graph(task.graph), w(work), d_batch(batch),
+          d_ring(d_graph.lifting * batch), d_padded((d_ring + width - 1) / width * width),
+          d_stride(d_graph.lifting == 1 ? d_padded : 2 * d_padded + width),
+          d_rings(aligned(w.rings, size_t{1} * d_stride * (d_graph.columns + 3))),
+          d_messages(aligned(w.messages, d_graph.blocks.size() * d_padded)),
+          d_input(aligned(w.input, size_t{1} * d_graph.bits() * batch + 2 * width + lanes)),
+          d_posterior(aligned(w.posterior, size_t{1} * d_graph.bits() * batch + 2 * width)),
+          d_checks(reinterpret_cast<check_state*>(
+              aligned(w.checks, sizeof(check_state) * (d_padded / width))))
+    {
+        place_blocks();
+        read_input();
+    }
+
+    void run()
+    {
+        uint32_t pending = ~uint32_t{0} >> (32 - d_task.words);
+        for (int done = 0;; ++done) {
+            if (done > 0 || d_task.soft != soft_output::always) {
+                const uint32_t failing = failing_words(pending);
+                const uint32_t finished = done == d_task.sweeps ? pending : pending & ~failing;
+                write_output(finished, failing);
+                if ((pending &= ~finished) == 0)
+                    return;
+            }
+            if (done == 0)
+                std::fill_n(d_messages, d_graph.blocks.size() * d_padded, 0);
+            if (d_graph.lifting == 1)
+                sweep<false>();
+            else
+                sweep<true>();
+            if (done % 16 == 15)
+                d_task.poll();
+        }
+    }
+
+private:
+    void place_blocks()
+    {
+        w.turn.assign(d_graph.columns, 0);
+        w.places.resize(d_graph.blocks.size());
+        int* const turn = w.turn.data();
+        for (const ldpc_graph::block& b : d_graph.blocks)
+            turn[b.column] = b.shift * d_batch;
+        const int ring = d_ring;
+        const auto from_turn = [=](const ldpc_graph::block& b, int shift) {
+            return shift - turn[b.column] + (shift < turn[b.column] ? ring : 0);
+        };
+        block_place* place = w.places.data();
+        for (const ldpc_graph::block& b : d_graph.blocks) {
+            place->write = b.column * d_stride;
+            place->rest = place->write + from_turn(b, b.shift * d_batch);
+            ++place;
+        }
+        place = w.places.data();
+        for (const ldpc_graph::block& b : d_graph.blocks) {
+            place->read = place->write + from_turn(b, b.shift * d_batch);
+            turn[b.column] = b.shift * d_batch;
+            ++place;
+        }
+    }
+
+    void read_input()
+    {
+        const int bits = d_graph.bits();
+        const size_t batch = d_batch;
+        if (batch == 1)
+            quantise(d_task.llrs, bits, d_input);
+        for (size_t word = 0; batch > 1 && word < d_task.words; ++word) {
+            int8_t* const own = aligned(w.one_word, bits + lanes);
+            int8_t* const to = d_input + word;
+            quantise(d_task.llrs + word * bits, bits, own);
+            for (int i = 0; i < bits; ++i)
+                to[i * batch] = own[i];
+        }
+        const int ring = d_ring;
+        for (int column = 0; column < d_graph.columns; ++column) {
+            const int8_t* from = d_input + column * ring;
+            int8_t* to = d_rings + column * d_stride;
+            const int turn = w.turn[column];
+            copy_over(from + turn, ring - turn, to);
+            if (d_graph.lifting == 1)
+                continue;
+            copy_over(from, ring, to + ring - turn);
+            copy_over(from, turn, to + 2 * ring - turn);
+        }
+    }
+
+    template <bool Turns>
+    HWY_NOINLINE void sweep()
+    {
+        // Locals, since a store of bytes could change any member as far as the compiler knows.
+        int8_t* const rings = d_rings;
+        check_state* const checks = d_checks;
+        const block_place* const places = w.places.data();
+        const int* const starts = d_graph.layer_start.data();
+        const int ring = d_ring;
+        const int padded = d_padded;
+        int8_t* messages = d_messages;
+        for (int layer = 0, layers = d_graph.layers; layer < layers; ++layer) {
+            const block_place* const place = places + starts[layer];
+            const int degree = starts[layer + 1] - starts[layer];
+            if (degree == 0)
+                continue;
+            for (int at = 0; at < padded; at += width)
+                checks[at / width] = gather(rings + at, place, degree, messages + at * degree);
+            // Backwards, so that what the last register writes past the ring is overwritten.
+            for (int at = padded - width; at >= 0; at -= width)
+                scatter<Turns>(checks[at / width], rings + at, ring, place, degree,
+                               messages + at * degree);
+            messages += padded * degree;
+        }
+    }
+
+    /// Replaces each message from a check by the bit's message to it.
+    static HWY_INLINE check_state gather(const int8_t* rings, const block_place* place,
+                                         int degree, int8_t* messages)
+    {
+        const auto from_bit = [&](int i) {
+            const vbyte llr = hn::SaturatedSub(hn::LoadU(d8, rings + place[i].read),
+                                               hn::Load(d8, messages + i * width));
+            hn::Store(llr, d8, messages + i * width);
+            return llr;
+        };
+        vbyte parity = from_bit(0);
+        vsize least = magnitude(parity);
+        vsize others = hn::Set(du8, 255);
+        for (int i = 1; i < degree; ++i) {
+            const vbyte llr = from_bit(i);
+            const vsize size = magnitude(llr);
+            parity = hn::Xor(parity, llr);
+            others = box_plus(others, hn::Max(least, size));
+            least = hn::Min(least, size);
+        }
+        const auto message = [&](vsize size) {
+            return negated_if_negative(
+                hn::BitCast(d8, hn::Min(size, hn::Set(du8, largest_message))), parity);
+        };
+        return {least, message(others), message(box_plus(others, least))};
+    }
+
+    /// Keeps as the message only what the posterior had room for. Otherwise the next sweep
+    /// would take back more than this one gave, and strong bits would wear away.
+    template <bool Turns>
+    static HWY_INLINE void scatter(check_state check, int8_t* rings, int ring,
+                                   const block_place* place, int degree, int8_t* messages)
+    {
+        for (int i = 0; i < degree; ++i) {
+            const vbyte llr = hn::Load(d8, messages + i * width);
+            const auto weakest = hn::RebindMask(d8, magnitude(llr) == check.least);
+            const vbyte message = hn::IfThenElse(weakest, check.to_weakest, check.to_others);
+            const vbyte posterior = hn::SaturatedAdd(llr, negated_if_negative(message, llr));
+            int8_t* const to = rings + place[i].write;
+            hn::Store(posterior - llr, d8, messages + i * width);
+            hn::Store(posterior, d8, to);
+            if constexpr (Turns)
+                hn::StoreU(posterior, d8, to + ring);
+        }
+    }
+
+    /// The words in whose lanes `test(at)` finds anything, over the registers of a ring.
+    template <class Test>
+    HWY_INLINE uint32_t words_where(Test test) const
+    {
+        int at = d_padded - width;
+        uint32_t found = lane_bits(test(at)) & ~uint32_t{0} >> (32 - (d_ring - at));
+        while ((at -= width) >= 0)
+            found |= lane_bits(test(at));
+        for (int half = width / 2; half >= d_batch; half /= 2)
+            found |= found >> half;
+        return found;
+    }
+
+    uint32_t failing_words(uint32_t pending) const
+    {
+        uint32_t passing = pending;
+        const block_place* const places = w.places.data();
+        for (int layer = 0; passing && layer < d_graph.layers; ++layer)
+            passing &= ~words_where([&](int at) {
+                vbyte parity = hn::Zero(d8);
+                for (int b = d_graph.layer_start[layer]; b < d_graph.layer_start[layer + 1];
+                     ++b)
+                    parity = hn::Xor(parity, hn::LoadU(d8, d_rings + places[b].rest + at));
+                return parity < hn::Zero(d8);
+            });
+        for (int column = 0; passing && column < d_graph.columns; ++column)
+            passing &= ~words_where([&](int at) {
+                return hn::Load(d8, d_rings + column * d_stride + at) == hn::Zero(d8);
+            });
+        return pending & ~passing;
+    }
+
+    void write_output(uint32_t words, uint32_t failing)
+    {
+        for (int column = 0; words && column < d_graph.columns; ++column) {
+            const int back = w.turn[column] ? d_ring - w.turn[column] : 0;
+            copy_over(d_rings + column * d_stride + back, d_ring,
+                      d_posterior + column * d_ring);
+        }
+        for (; words; words &= words - 1) {
+            const int word = __builtin_ctz(words);
+            d_task.ok[word] = !(failing >> word & 1U);
+            if (d_batch == 1)
+                write_word(word, std::integral_constant<int, 1>());
+            else
+                write_word(word, d_batch);
+        }
+    }
+
+    template <class Stride>
+    HWY_INLINE void write_word(int word, Stride stride) const
+    {
+        const int count = d_graph.bits();
+        const int8_t* HWY_RESTRICT posterior = d_posterior + word;
+        const int8_t* HWY_RESTRICT input = d_input + word;
+        uint8_t* HWY_RESTRICT bits = d_task.bits + word * count;
+        for (int i = 0; i < count; ++i)
+            bits[i] = posterior[i * stride] < 0;
+        if (d_task.soft == soft_output::never ||
+            (d_task.soft == soft_output::on_failure && d_task.ok[word]))
+            return;
+        float* HWY_RESTRICT extrinsic = d_task.extrinsic + word * count;
+        for (int i = 0; i < count; ++i)
+            extrinsic[i] = (input[i * stride] - posterior[i * stride]) * (1 / steps_per_unit);
+    }
+
+    const layered_task& d_task;
+    const ldpc_graph& d_graph;
+    workspace& w;
+    int d_batch;  ///< words interleaved: a power of two, so that a lane keeps to one word
+    int d_ring;   ///< bytes in a column
+    int d_padded; ///< the same, in whole registers
+    int d_stride; ///< from ring to ring
+    int8_t* d_rings;
+    int8_t* d_messages;
+    int8_t* d_input; ///< in the bits' order, as is the next
+    int8_t* d_posterior;
+    check_state* d_checks;
+};
+
+} // namespace
+
+/// The fewest words that fill three quarters of their registers.
+size_t batch_for(int lifting)
+{
+    int batch = 1;
+    while (4 * lifting * batch < 3 * ((lifting * batch + width - 1) / width * width))
+        batch *= 2;
+    return batch;
+}
+
+void decode_batch(const layered_task& task)
+{
+    thread_local workspace work;
+    size_t batch = 1;
+    while (batch < task.words)
+        batch *= 2;
+    batch_decoder(task, static_cast<int>(batch), work).run();
+}
+
+} // namespace gr::turbomimo::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::turbomimo
+{
+
+HWY_EXPORT(batch_for);
+HWY_EXPORT(decode_batch);
+
+size_t fixed_batch(const ldpc_graph& graph)
+{
+    return TURBOMIMO_DISPATCH(batch_for)(graph.lifting);
+}
+
+void fixed_sum_product(const layered_task& task)
+{
+    // Another thread may have chosen a narrower instruction set since the batch was made.
+    const size_t set = dispatch_index();
+    const size_t most = HWY_DISPATCH_TABLE(batch_for)[set](task.graph.lifting);
+    for (size_t word = 0; word < task.words; word += most) {
+        const size_t at = word * task.graph.bits();
+        HWY_DISPATCH_TABLE(decode_batch)
+        [set]({task.graph, task.llrs + at, std::min(most, task.words - word), task.sweeps,
+               task.soft, task.extrinsic + at, task.bits + at, task.ok + word, task.poll});
+    }
+}
+
+} // namespace gr::turbomimo
+#endif
