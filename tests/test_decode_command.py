@@ -126,7 +126,7 @@ def test_tshark_reads_the_pcap(tmp_path, samples):
         "radiotap.mcs.index",
         "radiotap.mcs.gi",
     ]
-    fields += ["wlan_radio.data_rate", "radiotap.ampdu.flags.last"]
+    fields += ["wlan_radio.data_rate", "radiotap.ampdu.flags.last", "radiotap.mcs.known"]
     command = [
         "tshark",
         "-n",
@@ -145,12 +145,13 @@ def test_tshark_reads_the_pcap(tmp_path, samples):
         for line in output.stdout.splitlines()
     ]
     assert [row[:3] for row in rows] == [["1", "02:00:00:00:00:01", "5180"]] * 4
-    assert [row[3:5] + row[6:] for row in rows] == [
+    assert [row[3:5] + row[6:7] for row in rows] == [
         ["", "", ""],
         ["12", "1", ""],
         ["9", "0", "0"],
         ["9", "0", "1"],
     ]
+    assert [row[7] for row in rows] == ["", "0x7f", "0x7f", "0x7f"]
     assert [round(float(row[5])) for row in rows] == [24, 87, 26, 26]
 
 

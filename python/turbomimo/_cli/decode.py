@@ -2,116 +2,113 @@
 """`turbomimo decode`."""
 
 import argparse
-import math
 import os
+import re
 import sys
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
-import numpy as np
 from tqdm import tqdm
 
 from .._base.arguments import Array
-from .._blocks.streaming import Packet, decode_chunks
-from .._io.recordings import RAW_FORMATS, Recording, raw_recording, side_by_side
+from .._blocks.streaming import Packet
+from .._io.formats import open_recording
+from .._io.formats.raw import RAW_FORMATS
+from .._io.recordings import Recording
 from .._io.resampling import Resampling
-from .._io.sigmf_files import DATA, META, is_sigmf, sigmf_recordings
-from .._wifi import SAMPLE_RATE
-from .output import check_outputs, note
+from .._io.tuning import Tuner
+from .._wifi_recording import in_true_units, wifi_resampling, wifi_tuner
+from .output import check_outputs, counted, note
 from .packet_report import PacketReport, add_receiver_options, receiver_from
+from .summary import Source
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    # Before Python 3.14, argparse takes the value in "--offset -19e6" for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="SigMF, or raw samples (- for standard input)")
-    add("--format", choices=RAW_FORMATS, help="of raw files (by their suffix)")
+    kinds = "SigMF, WAV, GNU Radio metadata, .npy, .mat, CSV, .sdriq or raw (- for standard input)"
+    add("files", nargs="+", metavar="FILE", help=kinds)
+    add("--format", choices=RAW_FORMATS, help="of raw files (by their name)")
     add("--channels", type=int, default=1, help="antennas interleaved in each raw file (1)")
-    add("--rate", type=float, help="samples per second (SigMF's, or 20e6)")
+    add("--rate", type=float, help="samples per second (the file's, or 20e6)")
     add("--bandwidth", type=float, help="the transmitter's sample rate, if not 20e6")
+    add("--offset", type=float, metavar="HZ", help="one channel, from the centre (all of them)")
     add("--swap-iq", action="store_true", help="exchange I and Q")
     add_receiver_options(parser)
 
 
-def _open(options: argparse.Namespace) -> list[Recording]:
+def _open(options: argparse.Namespace) -> Recording:
     if options.channels < 1:
         raise ValueError(f"--channels must be from 1 to 4, not {options.channels}")
-    recordings: list[Recording] = []
-    for name in options.files:
-        if is_sigmf(name):
-            recordings += sigmf_recordings(name)
-        else:
-            recordings.append(raw_recording(name, options.format, options.channels))
-    antennas = sum(recording.channels for recording in recordings)
-    if antennas > 4:
-        raise ValueError(
-            f"the files hold {antennas} antennas, and the receiver takes 1 to 4. Files given "
-            "together are the antennas of one recording; decode separate ones in turn."
-        )
-    if (options.format or options.channels != 1) and all(map(is_sigmf, options.files)):
-        note("--format and --channels have no effect, since SigMF's metadata gives both.")
-    for recording in recordings:
-        if recording.samples == 0:
-            raise ValueError(f"{recording.name} is empty: it does not hold one whole sample")
-    if len({recording.rate for recording in recordings} - {None}) > 1:
-        raise ValueError(f"the recordings' sample rates differ: {[r.rate for r in recordings]}")
-    if len({recording.samples for recording in recordings} - {None}) > 1:
-        lengths = ", ".join(f"{r.name} has {r.samples} samples" for r in recordings)
-        note(f"The files differ in length ({lengths}); zeros extend the shorter.")
-    return recordings
+    settings = {name: getattr(options, name) for name in ("format", "channels", "rate", "swap_iq")}
+    recording = open_recording(options.files, warn=note, **settings)
+    read = [str(path) for track in recording._tracks for path in track.files]
+    check_outputs([options.pcap], [*options.files, *read])
+    return recording
 
 
-def _first(*values: float | None) -> float | None:
-    return next((value for value in values if value is not None), None)
+def _channel(packet: Packet) -> str:
+    if "frequency_hz" in packet:
+        return f"{packet['frequency_hz'] / 1e6:.7g} MHz"
+    return f"{packet['offset_hz'] / 1e6:+.7g} MHz from the centre"
 
 
-def _swapped(samples: Array) -> Array:
-    return 1j * samples.conj() if samples.ndim == 1 else samples[:, ::-1]
+def _source(recording: Recording, resampling: Resampling, tuner: Tuner) -> Source:
+    tracks = recording._tracks
+    raw = not all(track.described for track in tracks)
+    doubts = [f"the sample rate (taken as {resampling.rate / 1e6:g} MS/s; --rate)"]
+    if raw:
+        doubts += ["the sample format (--format)", "the interleaved antennas (--channels)"]
+    return Source(
+        f"Check {', '.join(doubts)}, and whether I and Q are swapped (--swap-iq).",
+        recording.antennas,
+        tuner.samples / resampling.rate,
+        list(tuner.receivers),
+        from_file=True,
+        may_be_interleaved=raw and recording.antennas == 1,
+        doubts=[track.doubt for track in tracks],
+    )
 
 
 def run(options: argparse.Namespace) -> int:
     """Decodes 802.11a/g/n packets from recordings, one file per antenna or interleaved."""
-    pairs = [
-        n.removesuffix(META).removesuffix(DATA) + s for n in options.files for s in (META, DATA)
-    ]
-    check_outputs([options.pcap], [*options.files, *pairs])
-    recordings = _open(options)
-    rate = _first(options.rate, *(r.rate for r in recordings))
-    bandwidth = _first(options.bandwidth, *(r.bandwidth for r in recordings), SAMPLE_RATE) or 0
-    resampling = Resampling(bandwidth if rate is None else rate, bandwidth)
-    antennas = sum(recording.channels for recording in recordings)
-    receiver = receiver_from(options, antennas, live=False)
+    recording = _open(options)
+    resampling = wifi_resampling(recording, options.bandwidth)
+    tuner = wifi_tuner(
+        recording,
+        resampling,
+        lambda: receiver_from(options, recording.antennas, live=False),
+        options.offset,
+    )
+    retuned = len({capture.frequency for capture in recording._captures}) > 1
+    by_channel: Counter[str] = Counter()
 
     # No block then preempts the one that feeds it, so each works on larger pieces.
     with suppress(OSError, AttributeError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     with ExitStack() as stack:
-        report = PacketReport(options, stack, resampling, recordings[0].frequency)
-        total = max(recording.samples or 0 for recording in recordings) or None
+        report = PacketReport(options, stack, resampling, None)
+        report.shows_frequency = tuner.names_offsets or retuned
         hidden = not sys.stderr.isatty()
-        bar = tqdm(total=total, unit="S", unit_scale=True, disable=hidden, leave=False)
+        bar = tqdm(total=recording.samples, unit="S", unit_scale=True, disable=hidden, leave=False)
         stack.enter_context(bar)
-        samples_read = 0
 
-        def chunks() -> Iterator[list[Array]]:
-            nonlocal samples_read
-            for chunk in side_by_side(recordings, note):
-                yield [_swapped(samples) for samples in chunk] if options.swap_iq else chunk
-                samples_read += len(chunk[0])
-                bar.update(len(chunk[0]))
-            if resampling.needed:  # pushes the last packet through the filter
-                yield [np.zeros(math.ceil(4 * resampling.delay) + 4096, np.complex64)] * antennas
+        def watch(chunk: Sequence[Array]) -> None:
+            bar.update(len(chunk[0]))
+            report.excerpt.add(chunk)
 
         def deliver(packets: list[Packet]) -> None:
             if packets and not hidden and sys.stdout.isatty():
                 bar.clear()
-            report.write(packets)
+            if tuner.names_offsets:
+                by_channel.update(_channel(packet) for packet in packets if packet["crc_ok"])
+            report.write_placed(in_true_units(packets, resampling.bandwidth))
 
-        decode_chunks(chunks(), receiver, deliver, resampling.block if resampling.needed else None)
-    report.summarise(
-        receiver,
-        f"Check the sample format (read as {recordings[0].component.name}; --format), the sample "
-        f"rate (taken as {resampling.rate / 1e6:g} MS/s; --rate), the number of interleaved "
-        "antennas (--channels), and whether I and Q are swapped (--swap-iq).",
-        samples_read,
-    )
+        tuner.run(deliver, watch)
+    if by_channel and len(tuner.receivers) > 1:
+        listed = (f"{counted(count, 'packet')} at {name}" for name, count in by_channel.items())
+        note(f"Found {', '.join(listed)}.")
+    report.conclude(tuner.counters(), _source(recording, resampling, tuner))
     return 0

@@ -3,6 +3,7 @@
 
 import argparse
 import sys
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,29 +12,22 @@ from typing import IO
 from .._blocks.loop import DEFAULT_ITERATIONS
 from .._blocks.streaming import Packet
 from .._detect import DETECTORS
-from .._io.excerpt import Excerpt
 from .._io.pcap import PcapWriter
 from .._io.resampling import Resampling
-from .._wifi import SAMPLE_RATE, WIFI_LLR_MAX, wifi_receiver
-from .output import counted, note
+from .._wifi import WIFI_LLR_MAX, wifi_receiver
+from .._wifi_recording import in_true_units
+from .summary import Source, Summary
 
-_REASONS = {
-    "bad_headers": "with a corrupt header",
-    "cut_off": "cut off",
-    "skipped_streams": "with more streams than antennas",
-    "skipped_stbc": "with STBC",
-    "skipped_ldpc": "with LDPC",
-    "skipped_40mhz": "of 40 MHz",
-    "skipped_vht": "of VHT",
-    "skipped_he": "of 802.11ax",
-    "skipped_greenfield": "in greenfield format",
-    "skipped_multi_user": "for several users",
-    "skipped_mcs": "with an MCS above 31",
-    "skipped_no_data": "with no data",
-    "dropped_packets": "dropped under overload",
-}
 _JSON = ("false", "true")
-_ROW = "{:>12} {:>10} {:>6} {:>4} {:>7} {:>8} {:>10}  {}\n"
+_ROW = "{:>12} {:>10} {:>6} {:>4} {:>7} {:>8} {:>10}  {}"
+_WIDTH = len(_ROW.format(*[""] * 7, bytes(16).hex()))
+
+
+def _megahertz(packet: Packet) -> str:
+    """With a sign, from the centre."""
+    if "frequency_hz" in packet:
+        return f"{packet['frequency_hz'] / 1e6:.7g}"
+    return f"{packet.get('offset_hz', 0) / 1e6:+.7g}"
 
 
 def add_receiver_options(parser: argparse.ArgumentParser) -> None:
@@ -51,11 +45,11 @@ def receiver_from(options: argparse.Namespace, antennas: int, live: bool) -> wif
     return wifi_receiver(antennas, options.iterations, options.llr_max, live, **extra)
 
 
-class PacketReport:
+class PacketReport(Summary):
     """Writes packets with their places in the radio's own samples and hertz.
 
     A packet's time is its own "time_ns", or else counts from `epoch`. Each of `sinks` is given
-    every batch of packets. Samples added to `excerpt` explain a poor result.
+    every batch of packets.
     """
 
     def __init__(
@@ -67,34 +61,38 @@ class PacketReport:
         epoch: float = 0,
         sinks: Sequence[Callable[[list[Packet]], None]] = (),
     ) -> None:
-        self.excerpt = Excerpt()
+        super().__init__(resampling)
+        self.shows_frequency = False
         self._frequency, self._sinks = frequency, sinks
-        self.passed = self.failed = 0
-        self._resampling, self._epoch = resampling, round(epoch * 1e9)
+        self._epoch = round(epoch * 1e9)
         self._line = self._json if options.json else self._table_row
         self._prints = options.pcap != "-"
         self._pcap = None
         if options.pcap:
-            self._file: IO[bytes] = sys.stdout.buffer
+            self._file: IO[bytes]
             if self._prints:
                 self._file = stack.enter_context(Path(options.pcap).open("wb"))  # noqa: SIM115
+            else:
+                self._file = sys.stdout.buffer
             self._pcap = PcapWriter(self._file, resampling.bandwidth)
 
     def write(self, packets: list[Packet]) -> None:
-        lines = []
+        """Takes packets as the receiver gave them."""
         for packet in packets:
             packet["start"] = self._resampling.input_index(packet["start"])
-            packet["cfo_hz"] *= self._resampling.bandwidth / SAMPLE_RATE
-            packet["rate_mbps"] *= self._resampling.bandwidth / SAMPLE_RATE
             if self._frequency:
                 packet["frequency_hz"] = self._frequency
+        self.write_placed(in_true_units(packets, self._resampling.bandwidth))
+
+    def write_placed(self, packets: list[Packet]) -> None:
+        lines = []
+        for packet in packets:
             if self._prints:
                 lines.append(self._line(packet))
             if self._pcap:
                 elapsed = round(1e9 * packet["start"] / self._resampling.rate)
                 self._pcap.write(packet, packet.get("time_ns", self._epoch + elapsed))
-            self.passed += packet["crc_ok"]
-            self.failed += not packet["crc_ok"]
+            self._count(packet)
         if packets:
             sys.stdout.write("".join(lines))
             sys.stdout.flush()
@@ -111,10 +109,16 @@ class PacketReport:
             extra = "".join(
                 f'"{k}": {packet[k]}, ' for k in ("mpdu", "mpdus", "damaged_delimiters")
             )
+        for key in ("frequency_hz", "offset_hz"):
+            if key in packet:
+                extra += f'"{key}": {round(packet[key])}, '
+        if "time_ns" in packet:
+            extra += f'"time_ns": {packet["time_ns"]}, '
+        rate = round(packet["rate_mbps"], 1 if packet["rate_mbps"] > 5 else 3)
         return (
             f'{{"start": {packet["start"]}, "fcs_ok": {_JSON[packet["crc_ok"]]}, '
             f'"iterations": {packet["iterations"]}, "format": "{kind}", '
-            f'"mcs": {"null" if mcs is None else mcs}, "rate_mbps": {packet["rate_mbps"]:.1f}, '
+            f'"mcs": {"null" if mcs is None else mcs}, "rate_mbps": {rate}, '
             f'"short_gi": {_JSON[packet.get("short_gi", False)]}, "length": {len(packet["data"])}, '
             f'"snr_db": {packet["snr_db"]:.1f}, "cfo_hz": {round(packet["cfo_hz"])}, '
             f'"nodes": {packet["nodes"]}, {extra}"psdu": "{packet["data"].hex()}"}}\n'
@@ -131,44 +135,33 @@ class PacketReport:
             "iterations",
             "first bytes",
         )
-        header = "" if self.passed + self.failed else _ROW.format(*names)
-        return header + _ROW.format(
-            packet["start"],
-            f"MCS {packet['mcs']}" if "mcs" in packet else f"{packet['rate_mbps']:g} Mb/s",
-            len(packet["data"]),
-            "ok" if packet["crc_ok"] else "BAD",
-            f"{packet['snr_db']:.1f}",
-            f"{packet['cfo_hz'] / 1e3:.1f}",
-            packet["iterations"],
-            packet["data"][:16].hex(),
+        header, row = (
+            _ROW.format(*names),
+            _ROW.format(
+                packet["start"],
+                f"MCS {packet['mcs']}" if "mcs" in packet else f"{packet['rate_mbps']:g} Mb/s",
+                len(packet["data"]),
+                "ok" if packet["crc_ok"] else "BAD",
+                f"{packet['snr_db']:.1f}",
+                f"{packet['cfo_hz'] / 1e3:.1f}",
+                packet["iterations"],
+                packet["data"][:16].hex(),
+            ),
         )
+        if self.shows_frequency:
+            header, row = (
+                f"{header:<{_WIDTH}} {'MHz':>9}",
+                f"{row:<{_WIDTH}} {_megahertz(packet):>9}",
+            )
+        return f"{row}\n" if self.passed + self.failed else f"{header}\n{row}\n"
 
     def summarise(
         self, receiver: wifi_receiver, advice: str, samples: int | None = None, overflows: int = 0
     ) -> None:
-        """Says what was seen and, if nothing decoded, what to check. `samples` is of the input."""
-        seen = receiver.stats()["front_end"]
-        others = "".join(f", {seen[key]} {text}" for key, text in _REASONS.items() if seen.get(key))
-        if overflows := overflows or seen.get("overflows", 0):
-            others += f", {counted(overflows, 'overflow')}"
+        """Concludes for one receiver. `samples` is of the input."""
+        seen = Counter(receiver.stats()["front_end"])
+        seen["overflows"] = overflows or seen["overflows"]
         seconds = seen["samples"] / self._resampling.bandwidth
         if samples is not None:
             seconds = samples / self._resampling.rate
-        antennas = counted(receiver.input_signature().max_streams(), "antenna")
-        note(
-            f"{1e3 * seconds:.1f} ms of signal on {antennas}: "
-            f"{self.passed} passed the FCS, {self.failed} failed{others}."
-        )
-        if seen["bad_samples"]:
-            note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
-        if self.passed:
-            return
-        if seen["skipped_streams"]:
-            note("Nothing decoded: these packets need more antennas.")
-        elif any(seen.get(key) for key in _REASONS if key.startswith("skipped")):
-            note("Nothing decoded: these packets are of kinds that this receiver skips.")
-        elif seen["false_alarms"] or seen["bad_headers"] or self.failed:
-            alarms = counted(seen["false_alarms"], "preamble")
-            note(f"Nothing decoded, and {alarms} led to no header. {advice}")
-        else:
-            note(f"Nothing decoded: no preamble was seen. {advice}")
+        self.conclude(seen, Source(advice, receiver.input_signature().max_streams(), seconds))

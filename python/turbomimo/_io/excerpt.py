@@ -28,7 +28,8 @@ class Excerpt:
         """Takes the same number of consecutive samples from each antenna."""
         antennas = [samples[:_PIECE_SAMPLES] for samples in chunk[:_ANTENNAS]]
         probes = (as_complex(samples[::_STRIDE]) for samples in antennas)
-        energy = sum(float(np.vdot(probe, probe).real) for probe in probes)
+        with np.errstate(all="ignore"):  # not vdot: OpenBLAS reads past the end of a strided array
+            energy = sum(float(np.square(np.abs(probe)).sum()) for probe in probes)
         if not energy < np.inf:
             energy = 0
         if len(self._kept) == _PIECES:

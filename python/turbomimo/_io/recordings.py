@@ -1,100 +1,64 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sample files, read a chunk at a time."""
+"""What every kind of sample file is opened as, and several of them as one set of antennas."""
 
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+import warnings
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from .._base.arguments import Array
+from .._base.arguments import Array, whole
+from .excerpt import as_complex
 
-RAW_FORMATS = {"cf32": "<f4", "ci16": "<i2", "ci8": "i1", "cu8": "u1"}
-_SUFFIXES = {"cfile": "cf32", "fc32": "cf32", "cs16": "ci16", "sc16": "ci16", "cs8": "ci8"}
 CHUNK_SAMPLES = 1 << 17
 
 Warn = Callable[[str], None]
 
 
+def python_warning(text: str) -> None:
+    warnings.warn(text, stacklevel=2)
+
+
 @dataclass(frozen=True)
-class Recording:
-    name: str
-    open: Callable[[], AbstractContextManager[IO[bytes]]]
-    component: np.dtype[Any]
-    """Of I and of Q."""
-    channels: int
-    size: int | None
-    """In bytes, up to the last sample. None for a pipe."""
-    rate: float | None = None
-    bandwidth: float | None = None
+class Capture:
+    """From sample `start` on, the tuning and the clock. Times count from 1970."""
+
+    start: int = 0
     frequency: float | None = None
-    headers: dict[int, int] = field(default_factory=dict)
-    """The number of bytes to skip before a sample, by its index."""
-
-    @property
-    def sample_bytes(self) -> int:
-        return 2 * self.component.itemsize * self.channels
-
-    @property
-    def samples(self) -> int | None:
-        if self.size is None:
-            return None
-        return max(0, self.size - sum(self.headers.values())) // self.sample_bytes
-
-    def chunks(self, warn: Warn) -> Iterator[Array]:
-        """Chunks as `ChunkSource` takes them, all but the last of CHUNK_SAMPLES."""
-        with self.open() as file:
-            done = position = 0
-            while True:
-                parts = []
-                end = done + CHUNK_SAMPLES
-                for stop in [*sorted(i for i in self.headers if done < i < end), end]:
-                    position += len(file.read(self.headers.get(done, 0)))
-                    wanted = (stop - done) * self.sample_bytes
-                    if self.size is not None:
-                        wanted = max(0, min(wanted, self.size - position))
-                    parts.append(file.read(wanted))
-                    position += len(parts[-1])
-                    done = stop
-                data = b"".join(parts)
-                count, rest = divmod(len(data), self.sample_bytes)
-                if rest:
-                    warn(f"{self.name}: ignored {rest} trailing byte(s), less than a whole sample")
-                if count:
-                    yield self._convert(data, count)
-                if count < CHUNK_SAMPLES:
-                    return
-
-    def _convert(self, data: bytes, count: int) -> Array:
-        values: Array = np.frombuffer(data, self.component, 2 * count * self.channels)
-        if self.component.kind == "u":
-            values = values - np.float32(np.iinfo(self.component).max / 2)
-        if self.channels > 1 or self.component.itemsize == 8:
-            # One antenna's pairs are too short a stride to convert quickly later.
-            with np.errstate(over="ignore", invalid="ignore"):
-                samples = values.astype(np.float32, copy=False).view(np.complex64)
-            return samples.reshape(count, self.channels).T
-        return values.reshape(1, count, 2)
+    time_ns: int | None = None
+    lost: int = 0
+    """Samples that passed unrecorded just before `start`."""
 
 
-def raw_recording(name: str, sample_format: str | None, channels: int) -> Recording:
-    path = Path(name)
-    suffix = path.suffix.lower().lstrip(".")
-    sample_format = sample_format or _SUFFIXES.get(suffix, suffix)
-    if name != "-" and (path.is_dir() or not path.exists()):
-        raise FileNotFoundError(f"{name}: {'is a folder' if path.is_dir() else 'no such file'}")
-    if sample_format not in RAW_FORMATS:
-        raise ValueError(f"{name}: its name does not tell the format; give --format")
-    return Recording(
-        name,
-        lambda: sys.stdin.buffer if name == "-" else path.open("rb"),
-        np.dtype(RAW_FORMATS[sample_format]),
-        channels,
-        path.stat().st_size if name != "-" and path.is_file() else None,
-    )
+@dataclass(frozen=True)
+class Track:
+    """One file's antennas."""
+
+    name: str
+    chunks: Callable[[Warn], Iterator[Array]]
+    """(channels, n) complex or (channels, n, 2) real; n is CHUNK_SAMPLES in all but the last."""
+    channels: int
+    samples: int | None
+    """None where only reading to the end would tell."""
+    rate: float | None = None
+    captures: Sequence[Capture] = ()
+    extension: Mapping[str, Any] = field(default_factory=dict)
+    """What SigMF stores under "turbomimo:", without that prefix."""
+    files: Sequence[Path] = ()
+    """Those that it reads, beside the one that was named."""
+    doubt: Callable[[], str | None] = lambda: None
+    """After reading: what shows that the bytes are not of the type that they were read as."""
+    described: bool = True
+    """Whether the file itself gives the type of its samples and their channels."""
+
+
+def paired(columns: Array) -> Array:
+    """(samples, 2 * channels) of I and Q in turn, as a chunk."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.ascontiguousarray(columns, np.float32).view(np.complex64).T
 
 
 def _extended(samples: Array, length: int) -> Array:
@@ -103,19 +67,106 @@ def _extended(samples: Array, length: int) -> Array:
     )
 
 
-def side_by_side(recordings: Sequence[Recording], warn: Warn) -> Iterator[list[Array]]:
-    """A list of every antenna's samples for each chunk. Zeros extend the shorter files."""
-    sources = [recording.chunks(warn) for recording in recordings]
-    while True:
-        parts = [
-            next(source, np.empty((recording.channels, 0), np.complex64))
-            for source, recording in zip(sources, recordings, strict=True)
+def _swapped(samples: Array) -> Array:
+    return 1j * samples.conj() if samples.ndim == 1 else samples[:, ::-1]
+
+
+class Recording:
+    """Samples on disk, read a chunk at a time.
+
+    Attributes:
+        antennas: how many there are, in all its files.
+        samples: of each antenna; None for text and pipes.
+        rate: samples per second, or None if nothing says.
+        frequency: the centre at the first sample, in hertz, or None.
+        bandwidth: the transmitter's sample rate, in a recording of this project's, or None.
+    """
+
+    def __init__(
+        self, tracks: Sequence[Track], rate: float | None, swap_iq: bool, warn: Warn
+    ) -> None:
+        self._tracks, self._swap_iq, self._warn = tracks, swap_iq, warn
+        for track in tracks:
+            if track.samples == 0:
+                raise ValueError(f"{track.name} is empty: it does not hold one whole sample")
+        rates = [track.rate for track in tracks if track.rate is not None]
+        if len(set(rates)) > 1:
+            raise ValueError(f"the recordings' sample rates differ: {rates}")
+        lengths = {track.samples for track in tracks if track.samples}
+        if len(lengths) > 1:
+            listed = ", ".join(f"{t.name} has {t.samples} samples" for t in tracks if t.samples)
+            warn(f"The files differ in length ({listed}); zeros extend the shorter.")
+        if len({t.captures[0].frequency for t in tracks if t.captures} - {None}) > 1:
+            warn("The files' frequencies differ, yet they are taken as antennas of one receiver.")
+        self._captures = next((track.captures for track in tracks if track.captures), [Capture()])
+        self._extension = {k: v for track in tracks[::-1] for k, v in track.extension.items()}
+        self.antennas = sum(track.channels for track in tracks)
+        self.samples = max(lengths, default=None)
+        self.rate = next(iter(rates), None) if rate is None else rate
+        self.frequency = self._captures[0].frequency
+        self.bandwidth: float | None = self._extension.get("bandwidth")
+
+    def __repr__(self) -> str:
+        facts = (f"{k}={getattr(self, k)}" for k in ("antennas", "samples", "rate", "frequency"))
+        return f"<recording {', '.join([*(t.name for t in self._tracks), *facts])}>"
+
+    def _stored_chunks(self) -> Iterator[list[Array]]:
+        """Every antenna's samples as `ChunkSource` takes them. Zeros extend the shorter files."""
+        sources = [track.chunks(self._warn) for track in self._tracks]
+        while True:
+            parts = [
+                next(source, np.empty((track.channels, 0), np.complex64))
+                for source, track in zip(sources, self._tracks, strict=True)
+            ]
+            length = max(part.shape[1] for part in parts)
+            if length == 0:
+                return
+            chunk = [a if len(a) == length else _extended(a, length) for p in parts for a in p]
+            yield [_swapped(samples) for samples in chunk] if self._swap_iq else chunk
+
+    def chunks(self) -> Iterator[Array]:
+        """All the samples in turn, as complex64 (antennas, n), in constant memory."""
+        for chunk in self._stored_chunks():
+            yield np.array([as_complex(samples) for samples in chunk], np.complex64)
+
+    def read(self, start: int = 0, count: int | None = None) -> Array:
+        """`count` samples from `start`, or all the rest, as complex64 (antennas, samples)."""
+        start = whole("start", start, 0, 2**62)
+        end = start + (2**62 if count is None else whole("count", count, 0, 2**62))
+        parts, position = [np.empty((self.antennas, 0), np.complex64)], 0
+        for chunk in self.chunks():
+            if position + chunk.shape[1] > start:
+                parts.append(chunk[:, max(0, start - position) : end - position])
+            position += chunk.shape[1]
+            if position >= end:
+                break
+        return np.hstack(parts)
+
+
+class Timeline:
+    """Each sample's frequency and time. A capture with no time follows on from the one before."""
+
+    def __init__(self, captures: Sequence[Capture], rate: float) -> None:
+        self._rate = rate
+        self._starts = [capture.start for capture in captures]
+        self._frequencies = [capture.frequency for capture in captures]
+        ticks, lost = [], 0
+        for capture in captures:
+            lost += capture.lost
+            ticks.append(round(1e9 * (capture.start + lost) / rate))
+        origins = [
+            None if capture.time_ns is None else capture.time_ns - tick
+            for capture, tick in zip(captures, ticks, strict=True)
         ]
-        length = max(part.shape[1] for part in parts)
-        if length == 0:
-            return
-        yield [
-            antenna if len(antenna) == length else _extended(antenna, length)
-            for part in parts
-            for antenna in part
-        ]
+        origin = next((known for known in origins if known is not None), None)
+        self.timed = origin is not None or lost > 0
+        self.says_anything = self.timed or any(f is not None for f in self._frequencies)
+        self._times = []
+        for own, tick in zip(origins, ticks, strict=True):
+            origin = origin if own is None else own
+            self._times.append((origin or 0) + tick)
+
+    def at(self, sample: int) -> tuple[float | None, int]:
+        index = max(0, bisect_right(self._starts, sample) - 1)
+        elapsed = round(1e9 * (sample - self._starts[index]) / self._rate)
+        return self._frequencies[index], self._times[index] + elapsed

@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The last lines of `decode` and `rx`: what was seen and, if little decoded, why."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from .._blocks.streaming import Packet
+from .._io.excerpt import Excerpt
+from .._io.resampling import Resampling
+from .output import counted, note
+
+_REASONS = {
+    "bad_headers": "with a corrupt header",
+    "cut_off": "cut off",
+    "skipped_streams": "with more streams than antennas",
+    "skipped_stbc": "with STBC",
+    "skipped_ldpc": "with LDPC",
+    "skipped_40mhz": "of 40 MHz",
+    "skipped_vht": "of VHT",
+    "skipped_he": "of 802.11ax",
+    "skipped_greenfield": "in greenfield format",
+    "skipped_multi_user": "for several users",
+    "skipped_mcs": "with an MCS above 31",
+    "skipped_no_data": "with no data",
+    "dropped_packets": "dropped under overload",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the samples came from."""
+
+    advice: str
+    """What to check when no cause can be measured."""
+    antennas: int
+    seconds: float
+    offsets: Sequence[float] = (0.0,)
+    from_file: bool = False
+    may_be_interleaved: bool = False
+    doubts: Sequence[Callable[[], str | None]] = ()
+
+
+class Summary:
+    """Counts packets. Samples added to `excerpt` explain a poor result."""
+
+    def __init__(self, resampling: Resampling) -> None:
+        self.passed = self.failed = 0
+        self.excerpt = Excerpt()
+        self._resampling = resampling
+        self._failures: deque[Packet] = deque(maxlen=100)
+
+    def _count(self, packet: Packet) -> None:
+        if packet["crc_ok"]:
+            self.passed += 1
+        else:
+            self.failed += 1
+            self._failures.append(packet)
+
+    def _causes(self, source: Source) -> list[str]:
+        if not self.passed and (doubts := [text for doubt in source.doubts if (text := doubt())]):
+            return doubts
+        from .._survey.diagnosis import Attempt, causes  # noqa: PLC0415
+
+        attempt = Attempt(
+            self._resampling.rate,
+            self._resampling.bandwidth,
+            source.antennas,
+            source.offsets,
+            self.passed,
+            self._failures,
+            source.from_file,
+            source.may_be_interleaved,
+        )
+        return causes(self.excerpt.samples(), attempt)
+
+    def conclude(self, seen: Counter[str], source: Source) -> None:
+        """`seen` has the front ends' counters."""
+        others = "".join(f", {seen[key]} {text}" for key, text in _REASONS.items() if seen[key])
+        if seen["overflows"]:
+            others += f", {counted(seen['overflows'], 'overflow')}"
+        note(
+            f"{1e3 * source.seconds:.1f} ms of signal on {counted(source.antennas, 'antenna')}: "
+            f"{self.passed} passed the FCS, {self.failed} failed{others}."
+        )
+        if seen["bad_samples"]:
+            note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
+        damaged = self.failed + seen["bad_headers"]
+        skipped = sum(count for key, count in seen.items() if key.startswith("skipped"))
+        if self.passed > damaged:
+            return
+        if self.passed:
+            if causes := self._causes(source):
+                note(" ".join(["Little decoded.", *causes]))
+        elif skipped > damaged and seen["skipped_streams"]:
+            note("Nothing decoded: these packets need more antennas.")
+        elif skipped > damaged:
+            note("Nothing decoded: these packets are of kinds that this receiver skips.")
+        elif seen["cut_off"] > damaged + seen["false_alarms"]:
+            note("Nothing decoded: the samples end, or break off, before the packets do.")
+        else:
+            opening = "Nothing decoded: no preamble was seen."
+            if damaged:
+                opening = "Nothing decoded."
+            elif seen["false_alarms"]:
+                alarms = counted(seen["false_alarms"], "preamble")
+                opening = f"Nothing decoded, and {alarms} led to no header."
+            note(" ".join([opening, *(self._causes(source) or [source.advice])]))

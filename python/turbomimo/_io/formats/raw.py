@@ -1,0 +1,135 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Interleaved binary samples: alone in a file or a pipe, or between other formats' headers."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..._base.arguments import Array
+from ..datatypes import datatype_name, likelier_datatype
+from ..recordings import CHUNK_SAMPLES, Track, Warn, paired
+from .names import named_format
+
+RAW_FORMATS = {
+    "cf32": "<f4",
+    "cf64": "<f8",
+    "ci32": "<i4",
+    "ci16": "<i2",
+    "ci8": "i1",
+    "cu8": "u1",
+}
+_SUFFIXES = {
+    **dict.fromkeys(("cfile", "fc32"), "cf32"),
+    **dict.fromkeys(("cs32", "sc32"), "ci32"),
+    **dict.fromkeys(("cs16", "sc16"), "ci16"),
+    **dict.fromkeys(("cs8", "sc8"), "ci8"),
+    "fc64": "cf64",
+}
+_SPECIMEN_BYTES = 1 << 17
+
+Extent = tuple[int, int]
+"""Where a run of samples starts, and its length, in bytes."""
+
+
+@dataclass
+class Packed:
+    name: str
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+    component: np.dtype[Any]
+    """Of I and of Q."""
+    channels: int
+    extents: Sequence[Extent] | None
+    """None for a pipe."""
+    remedy: str = "The file's header is wrong: give --format {format}."
+    """For a wrong type, with the likelier one as {format} and, in SigMF's words, {datatype}."""
+    _specimen: bytes = b""
+
+    @property
+    def _sample_bytes(self) -> int:
+        return 2 * self.component.itemsize * self.channels
+
+    def track(self, **facts: Any) -> Track:
+        samples = None
+        if self.extents is not None:
+            samples = sum(length for _, length in self.extents) // self._sample_bytes
+        return Track(self.name, self._chunks, self.channels, samples, doubt=self._doubt, **facts)
+
+    def _blocks(self, size: int) -> Iterator[bytes]:
+        with self.open() as file:
+            if self.extents is None:
+                yield from iter(lambda: file.read(size), b"")
+                return
+            parts, held = [], 0
+            for start, length in self.extents:
+                file.seek(start)
+                left = length
+                while left > 0 and (part := file.read(min(left, size - held))):
+                    parts.append(part)
+                    left, held = left - len(part), held + len(part)
+                    if held == size:
+                        yield b"".join(parts)
+                        parts, held = [], 0
+            yield b"".join(parts)
+
+    def _chunks(self, warn: Warn) -> Iterator[Array]:
+        for data in self._blocks(CHUNK_SAMPLES * self._sample_bytes):
+            count, rest = divmod(len(data), self._sample_bytes)
+            if rest:
+                warn(f"{self.name}: ignored {rest} trailing byte(s), less than a whole sample")
+            if not self._specimen:
+                self._keep_specimen(data)
+            if count:
+                yield self._convert(data, count)
+
+    def _keep_specimen(self, data: bytes) -> None:
+        """The first bytes that are not mere padding."""
+        probes = np.frombuffer(data, np.uint64, len(data) // 8)[::61]
+        if len(changes := np.flatnonzero(probes[1:] != probes[:-1])):
+            start = int(changes[0]) * 61 * 8 // 16 * 16
+            self._specimen = data[start : start + _SPECIMEN_BYTES]
+
+    def _convert(self, data: bytes, count: int) -> Array:
+        values: Array = np.frombuffer(data, self.component, 2 * count * self.channels)
+        if self.component.kind == "u":
+            values = values - np.float32(np.iinfo(self.component).max / 2)
+        if self.channels > 1 or self.component.itemsize == 8:
+            # One antenna's pairs are too short a stride to convert quickly later.
+            return paired(values.reshape(count, -1))
+        return values.reshape(1, count, 2)
+
+    def _doubt(self) -> str | None:
+        likelier = likelier_datatype(self._specimen, self.component)
+        if likelier is None:
+            return None
+        datatype = datatype_name(likelier)
+        remedy = self.remedy.format(datatype=datatype, format=datatype.removesuffix("_le"))
+        if datatype.removesuffix("_le") not in RAW_FORMATS and "{format}" in self.remedy:
+            remedy = "Describe them in a .sigmf-meta file, with that as core:datatype."
+        return (
+            f"The datatype is wrong: {self.name} was read as {datatype_name(self.component)}, "
+            f"but its bytes look like {datatype}. {remedy}"
+        )
+
+
+def raw_track(name: str, sample_format: str | None, channels: int) -> Track:
+    path = Path(name)
+    suffix = path.suffix.lower().lstrip(".")
+    sample_format = sample_format or _SUFFIXES.get(suffix, suffix)
+    if sample_format not in RAW_FORMATS:
+        sample_format = named_format(path.name)
+    if sample_format is None:
+        raise ValueError(f"{name}: its name does not tell the format; give --format")
+    packed = Packed(
+        name,
+        lambda: nullcontext(sys.stdin.buffer) if name == "-" else path.open("rb"),
+        np.dtype(RAW_FORMATS[sample_format]),
+        channels,
+        [(0, path.stat().st_size)] if name != "-" and path.is_file() else None,
+        "Give --format {format}.",
+    )
+    return packed.track(described=False)

@@ -1,0 +1,57 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Measurements of (antennas, samples) that hold for any waveform."""
+
+import numpy as np
+from scipy import fft
+
+from .._base.arguments import Array
+
+_FULL_SCALES = np.array([1, 127.5, 2047.5, 8191.5, 32767.5, 2**23, 2**31])
+
+
+def _components(samples: Array) -> Array:
+    return np.abs(np.ascontiguousarray(samples).view(np.float32))
+
+
+def clipped_share(samples: Array) -> float:
+    """Of the I and Q values in bursts, those at the peak, on the worst antenna."""
+    shares = [0.0]
+    for values in _components(samples):
+        peak = values.max(initial=0)
+        at_peak = np.count_nonzero(values >= 0.99 * peak)
+        blocks = values[: len(values) // 128 * 128].reshape(-1, 128)
+        in_bursts = 128 * np.count_nonzero(blocks.max(axis=1, initial=0) > peak / 2)
+        if at_peak >= 32 and in_bursts:
+            shares.append(min(1, at_peak / in_bursts))
+    return max(shares)
+
+
+def reaches_full_scale(samples: Array) -> bool:
+    return bool(np.any(np.abs(_components(samples).max(initial=0) / _FULL_SCALES - 1) < 0.01))
+
+
+def levels(samples: Array) -> int:
+    """How many different values I and Q take."""
+    return len(np.unique(np.ascontiguousarray(samples).view(np.float32)))
+
+
+def burst_db(samples: Array) -> float:
+    """How far the loudest stretch is above the quiet ones. Steady noise gives about 1.5."""
+    count = samples.shape[1] // 256
+    if count < 2:
+        return 0
+    blocks = samples[:, : 256 * count].astype(np.complex128).reshape(len(samples), count, 256)
+    power = blocks.var(axis=2).sum(axis=0) + 1e-300
+    return float(10 * (np.log10(power.max()) - np.log10(np.quantile(power, 0.1))))
+
+
+def repeat_lags(samples: Array, shortest: int, longest: int, count: int) -> list[float]:
+    """The delays at which the signal is most like itself. In OFDM, one is the FFT's span."""
+    centred = samples - samples.mean(axis=1, keepdims=True)
+    spectra = fft.fft(centred, fft.next_fast_len(samples.shape[1] + longest + 2))
+    likeness = np.abs(fft.ifft(np.sum(np.abs(spectra) ** 2, axis=0))[: longest + 2])
+    lags = np.arange(shortest, longest + 1)
+    peaks = lags[(likeness[lags] > likeness[lags - 1]) & (likeness[lags] >= likeness[lags + 1])]
+    peaks = peaks[np.argsort(-likeness[peaks])[:count]]
+    before, at, after = (likeness[peaks + step].astype(float) for step in (-1, 0, 1))
+    return list(peaks + (before - after) / (before - 2 * at + after) / 2)
