@@ -18,6 +18,7 @@ RUNS = {
     "turbo_loop": ["counter", "frames", 1000, "snr_db=16", "iterations=3", "llr_max=4"],
     "turbo_headless": ["counter", "frames", 1000],
     "wifi_loopback": ["looped", "frames", 60, "snr_db=25", "mcs=10"],
+    "wifi_rx_file": ["rx", "frames", 6],
     "wifi_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32", "gain_db=9"],
     "wifi_tx_soapy": ["tx", "packets", 3, "device=turbomimo_test,air=sent.cf32"],
     "wifi_rx_usrp": ["rx", "frames", 3, "tuned_mhz=5180", "gain_db=20"],
@@ -51,6 +52,8 @@ def test_example_compiles_and_runs(name, radio, tmp_path):
     assert grcc(EXAMPLES / f"{name}.grc", tmp_path).returncode == 0
     if name == "wifi_rx_soapy":
         turbomimo("tx", "--out", "air.cf32", "--freq", 1e9, "--count", 3, "--interval", 0)
+    if name == "wifi_rx_file":
+        turbomimo("tx", "--out", "test", "--freq", 1e9, "--count", 3, "--interval", 0)
     output = python(ROOT / "tests" / "run_example.py", tmp_path / f"{name}.py", *RUNS[name])
     stats = json.loads(re.findall(r'\{"[^{}]*\}', output)[-1])
     _, counter, goal, *_ = RUNS[name]

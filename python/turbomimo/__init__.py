@@ -32,6 +32,7 @@ from ._blocks.loop import (
 )
 from ._blocks.monitor import wifi_monitor
 from ._blocks.radio_channel import radio_channel
+from ._blocks.recording import recording_source
 from ._channel.models import channel_model
 from ._channel.radio_path import impair
 from ._code.convolutional import bcjr, conv_code
@@ -39,6 +40,7 @@ from ._code.ldpc import ldpc, ldpc_code
 from ._companion import adjust
 from ._detect import detect, qam
 from ._frame import frame_format
+from ._io.formats import open_recording
 from ._study.link import Link
 from ._study.sweep import operating_points, simulate
 from ._wifi import (
@@ -48,6 +50,7 @@ from ._wifi import (
     wifi_receiver,
     wifi_transmitter,
 )
+from ._wifi_recording import wifi_decode_recording
 
 __version__ = "0.1.0"
 
@@ -73,15 +76,18 @@ __all__ = [
     "instruction_sets",
     "ldpc",
     "ldpc_code",
+    "open_recording",
     "operating_points",
     "packet_list",
     "qam",
     "radio_channel",
+    "recording_source",
     "set_instruction_set",
     "simulate",
     "sphere_detector",
     "turbo_receiver",
     "wifi_decode",
+    "wifi_decode_recording",
     "wifi_front_end",
     "wifi_modulate",
     "wifi_monitor",
