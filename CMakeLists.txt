@@ -12,13 +12,20 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 option(TURBOMIMO_DEVELOPER "Build the test radio driver and the benchmark's peer" OFF)
 option(TURBOMIMO_SANITIZE "Build with AddressSanitizer and UBSan, and build the fuzzers" OFF)
+option(TURBOMIMO_KERNELS_ONLY "Build only the signal processing and tests/arm, with no GNU Radio" OFF)
 
-# GNU Radio's own Python support is off: it would take the first Python on the PATH, which often
-# cannot see GNU Radio. python/CMakeLists.txt looks for the one that can.
-set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
-set(ENABLE_TESTING OFF CACHE BOOL "" FORCE)
-find_package(Gnuradio 3.10 REQUIRED)
-find_package(hwy 1.0 REQUIRED)
+find_package(hwy 1.0 QUIET CONFIG)
+if(NOT hwy_FOUND)
+    if(hwy_CONSIDERED_VERSIONS)
+        list(GET hwy_CONSIDERED_VERSIONS 0 version)
+        set(found "the one here is version ${version}")
+    else()
+        set(found "none with a CMake package was found")
+    endif()
+    message(FATAL_ERROR "gr-turbomimo needs Highway 1.0 or later (libhwy-dev), but ${found}. "
+        "Ubuntu 22.04's is too old: install a newer one from https://github.com/google/highway, "
+        "and name its prefix in CMAKE_PREFIX_PATH. docs/install.md has the commands.")
+endif()
 find_package(ZLIB REQUIRED)
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
@@ -30,6 +37,18 @@ if(TURBOMIMO_SANITIZE)
     add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=undefined -O1 -g1)
     add_link_options(-fsanitize=address,undefined -shared-libasan)
 endif()
+
+if(TURBOMIMO_KERNELS_ONLY)
+    add_subdirectory(lib)
+    add_subdirectory(tests/arm)
+    return()
+endif()
+
+# GNU Radio's own Python support is off: it would take the first Python on the PATH, which often
+# cannot see GNU Radio. python/CMakeLists.txt looks for the one that can.
+set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
+set(ENABLE_TESTING OFF CACHE BOOL "" FORCE)
+find_package(Gnuradio 3.10 REQUIRED)
 
 add_subdirectory(lib)
 add_subdirectory(python)
@@ -45,4 +64,11 @@ if(NOT SKBUILD)
     install(DIRECTORY include/gnuradio DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
     install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
     install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/turbomimo)
+
+    include(CMakePackageConfigHelpers)
+    set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-turbomimo)
+    set(version_file ${PROJECT_BINARY_DIR}/gnuradio-turbomimoConfigVersion.cmake)
+    write_basic_package_version_file(${version_file} COMPATIBILITY SameMajorVersion)
+    install(EXPORT gnuradio-turbomimoTargets NAMESPACE gnuradio:: DESTINATION ${package_dir})
+    install(FILES cmake/gnuradio-turbomimoConfig.cmake ${version_file} DESTINATION ${package_dir})
 endif()

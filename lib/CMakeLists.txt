@@ -13,6 +13,13 @@ if(TURBOMIMO_SANITIZE)
     string(APPEND unused_sets |HWY_SSE4)
 endif()
 target_compile_definitions(turbomimo-signal PRIVATE "HWY_DISABLED_TARGETS=(${unused_sets})")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)")
+    # Every such processor has NEON, so there is nothing to choose. Told that it cannot ask the
+    # system, Highway also stops marking functions "+crypto", which GCC then fails to inline.
+    target_compile_definitions(turbomimo-signal PRIVATE
+        HWY_COMPILE_ONLY_STATIC TOOLCHAIN_MISS_SYS_AUXV_H)
+    target_compile_options(turbomimo-signal PUBLIC -Wno-psabi)
+endif()
 # Neither flag gives up NaN or infinity, which the kernels test for.
 target_compile_options(turbomimo-signal PRIVATE -fno-math-errno -fno-trapping-math
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -fno-semantic-interposition>)
@@ -23,6 +30,10 @@ set_source_files_properties(detect/qr.cc detect/batched_search.cc detect/direct_
     detect/mmse_pic.cc ofdm/sample_history.cc
     PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-vectorize>)
 
+if(TURBOMIMO_KERNELS_ONLY)
+    return()
+endif()
+
 add_library(gnuradio-turbomimo SHARED ${block_sources})
 # GNU Radio's headers take longer to compile than any block, so they are read only once.
 set_target_properties(gnuradio-turbomimo PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
@@ -30,5 +41,6 @@ target_link_libraries(gnuradio-turbomimo
     PUBLIC gnuradio::gnuradio-runtime PRIVATE turbomimo-signal Threads::Threads)
 target_include_directories(gnuradio-turbomimo PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
+target_compile_features(gnuradio-turbomimo INTERFACE cxx_std_17)
 # A real-time loop has no use for symbol interposition within the library.
 target_link_options(gnuradio-turbomimo PRIVATE $<$<PLATFORM_ID:Linux>:-Wl,-Bsymbolic-functions>)

@@ -14,9 +14,7 @@ if(NOT Python_EXECUTABLE)
     endif()
 endif()
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
-# Blocks only pass between modules built with the same pybind11, so look beside GNU Radio first.
-find_package(pybind11 REQUIRED CONFIG NO_CMAKE_PATH NO_PACKAGE_ROOT_PATH NO_SYSTEM_ENVIRONMENT_PATH
-    HINTS ${Gnuradio_DIR}/../pybind11 ${Gnuradio_DIR}/../../../cmake/pybind11)
+include(${PROJECT_SOURCE_DIR}/cmake/pybind11.cmake)
 
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${binding_sources})
@@ -26,9 +24,6 @@ target_compile_options(_native PRIVATE -O1) # glue: -O1 halves its build time
 # pybind11 keeps the types of different compilers apart, although Clang follows GCC's ABI. So a
 # Clang build takes the names from GNU Radio's own bindings.
 if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
-    execute_process(OUTPUT_VARIABLE gr_bindings OUTPUT_STRIP_TRAILING_WHITESPACE
-        COMMAND ${Python_EXECUTABLE} -c "from gnuradio.gr import gr_python as m; print(m.__file__)")
-    file(STRINGS ${gr_bindings} gr_abi REGEX __pybind11_internals LIMIT_COUNT 1)
     if(gr_abi MATCHES "_gcc_libstdcpp(_cxxabi[0-9]+)")
         target_compile_definitions(_native PRIVATE
             PYBIND11_COMPILER_TYPE="_gcc" PYBIND11_BUILD_ABI="${CMAKE_MATCH_1}")
@@ -59,7 +54,8 @@ get_filename_component(to ${library_dir} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFI
 file(RELATIVE_PATH to_library ${from} ${to})
 set_target_properties(_native PROPERTIES INSTALL_RPATH "$ORIGIN/${to_library}")
 
-install(TARGETS gnuradio-turbomimo LIBRARY DESTINATION ${library_dir})
+install(TARGETS gnuradio-turbomimo EXPORT gnuradio-turbomimoTargets
+    LIBRARY DESTINATION ${library_dir} INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(TARGETS _native LIBRARY DESTINATION ${package})
 install(DIRECTORY turbomimo/ DESTINATION ${package} PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/grc/ DESTINATION ${package}/grc)

@@ -81,6 +81,41 @@ def test_cmake_and_make_install(tmp_path, source, building):
     paths = {"PYTHONPATH": str(site), "GRC_BLOCKS_PATH": str(prefix / "share/gnuradio/grc/blocks")}
     assert_works_in_companion(prefix / "bin/turbomimo", tmp_path, **paths)
 
+    project = shutil.copytree(ROOT / "tests" / "cpp_user", tmp_path / "project")
+    call("cmake", "-B", "build", f"-DCMAKE_PREFIX_PATH={prefix}", home=project, **building)
+    call("cmake", "--build", "build", home=project, **building)
+    assert call(project / "build" / "link", home=project).split()[-1] == "10110010"
+
+
+def configure(folder, *options, **variables):
+    command = ["cmake", "-S", ROOT, "-B", folder / "build", *options]
+    done = subprocess.run(
+        command, env=os.environ | variables, capture_output=True, text=True, check=False
+    )
+    return done.returncode, " ".join(done.stderr.split())
+
+
+def test_an_old_highway_is_named(tmp_path):
+    (tmp_path / "hwy-config.cmake").touch()
+    (tmp_path / "hwy-config-version.cmake").write_text("set(PACKAGE_VERSION 0.16.0)")
+    only_there = [f"-DCMAKE_FIND_ROOT_PATH={tmp_path}", "-DCMAKE_FIND_ROOT_PATH_MODE_PACKAGE=ONLY"]
+    status, said = configure(tmp_path, *only_there, f"-DCMAKE_PREFIX_PATH={tmp_path}")
+    assert status != 0
+    assert "Highway 1.0 or later (libhwy-dev), but the one here is version 0.16.0" in said
+
+
+def test_another_pybind11_is_passed_over_or_refused(tmp_path):
+    other = tmp_path / "other"
+    (other / "pybind11").mkdir(parents=True)
+    (other / "pybind11" / "pybind11.h").write_text("#define PYBIND11_INTERNALS_VERSION 11\n")
+    (other / "pybind11Config.cmake").write_text(f"set(pybind11_INCLUDE_DIRS {other})")
+    paths = {"CMAKE_PREFIX_PATH": str(other), "pybind11_ROOT": str(other)}
+    assert configure(tmp_path, f"-DCMAKE_PREFIX_PATH={other}", **paths)[0] == 0
+    for forced in (f"-Dpybind11_DIR={other}", f"-DCMAKE_CXX_FLAGS=-I{other}"):
+        status, said = configure(tmp_path, "-Upybind11_DIR", forced)
+        assert status != 0
+        assert "pybind11 mismatch" in said
+
 
 @pytest.mark.install
 @pytest.mark.timeout(900)

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a new user gets wrong is named, not taken in silence."""
 
+import re
+
 import numpy as np
 import pytest
 from gnuradio import turbomimo as tm
@@ -62,3 +64,12 @@ def test_decode_says_what_it_read(tmp_path):
     np.zeros(25_000, np.complex64).tofile(tmp_path / "a.cf32")
     said = turbomimo("decode", "a.cf32", "a.cf32", "--rate", 25e6, cwd=tmp_path).stderr
     assert "1.0 ms of signal on 2 antennas" in said
+
+
+@pytest.mark.parametrize("command", ["simulate", "exit-chart"])
+def test_a_saved_plot_names_its_link(tmp_path, command):
+    link = ["--streams", 2, "--channel", "rayleigh", "--llr-max", 3]
+    turbomimo(command, *link, "--snr", 9, "--frames", 4, "--plot", "p.svg", cwd=tmp_path)
+    words = " ".join(re.findall("<!-- (.*) -->", (tmp_path / "p.svg").read_text()))
+    for part in ("2 x 2", "16 points", "code 133/171", "channel rayleigh", "llr_max 3"):
+        assert part in words

@@ -13,6 +13,17 @@ namespace gr::turbomimo
 namespace
 {
 
+/// As on ARM, or with -march=native. Highway's dispatch tables then have one entry.
+constexpr bool single_target = (HWY_TARGETS & (HWY_TARGETS - 1)) == 0;
+
+std::vector<int64_t> usable_targets()
+{
+    // Highway would deny NEON to a Raspberry Pi 4, for want of AES, which no kernel uses.
+    if (single_target)
+        return {HWY_TARGETS};
+    return hwy::SupportedAndGeneratedTargets();
+}
+
 std::string name_of(int64_t target)
 {
     if (target == HWY_AVX3)
@@ -21,13 +32,13 @@ std::string name_of(int64_t target)
         return "portable";
     std::string name = hwy::TargetName(target);
     std::transform(name.begin(), name.end(), name.begin(), ::tolower);
-    return name;
+    return name.rfind("neon", 0) == 0 ? "neon" : name;
 }
 
 int64_t target_named(const std::string& name, const char* origin)
 {
     std::string known;
-    for (const int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    for (const int64_t target : usable_targets()) {
         if (name_of(target) == name)
             return target;
         known += " " + name_of(target);
@@ -44,7 +55,7 @@ struct choice {
     {
         const char* forced = std::getenv("TURBOMIMO_ISA");
         set(forced && *forced ? target_named(forced, "TURBOMIMO_ISA")
-                              : hwy::SupportedAndGeneratedTargets().front());
+                              : usable_targets().front());
     }
 
     void set(int64_t wanted)
@@ -65,7 +76,7 @@ choice& chosen()
 std::vector<std::string> instruction_sets()
 {
     std::vector<std::string> names;
-    for (const int64_t target : hwy::SupportedAndGeneratedTargets())
+    for (const int64_t target : usable_targets())
         names.push_back(name_of(target));
     return names;
 }
@@ -77,6 +88,10 @@ void set_instruction_set(const std::string& name)
     chosen().set(target_named(name, "instruction set"));
 }
 
-size_t dispatch_index() { return chosen().table.GetIndex(); }
+size_t dispatch_index()
+{
+    const choice& current = chosen(); // reports a wrong TURBOMIMO_ISA in any build
+    return single_target ? 0 : current.table.GetIndex();
+}
 
 } // namespace gr::turbomimo

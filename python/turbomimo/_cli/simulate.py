@@ -121,7 +121,7 @@ def run(options: argparse.Namespace) -> int:
             writer.writerows(rows)
     if options.plot:
         draw = plots.error_rates if options.target_fer is None else plots.operating_points
-        draw(rows, options.plot)
+        draw(rows, options.plot, plots.describe(link, options.channel))
     if scratch:
         scratch.unlink(missing_ok=True)
     return 0

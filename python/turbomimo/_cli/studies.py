@@ -57,7 +57,9 @@ def reproduce(options: argparse.Namespace) -> int:
     (folder / "results.json").write_text(json.dumps(summary, indent=1) + "\n")
     plots.node_trade_off(rows, folder / "clipping.png", options.channel, with_lists=False)
     plots.node_trade_off(rows, folder / "list-decoder.png", options.channel, with_lists=True)
-    plots.time_trade_off(rows, folder / "cpu-time.png")
+    plots.time_trade_off(
+        rows, folder / "cpu-time.png", f"4x4 16-QAM on {Path(options.channel).name}"
+    )
     header = ["detector", "setting", "iterations", "SNR dB", "nodes", "untightened", "CPU us/frame"]
     print_table(header, map(_cells, rows))
     note(f"Wrote clipping.png, list-decoder.png, cpu-time.png and results.json to {folder}")
@@ -81,7 +83,7 @@ def exit_chart(options: argparse.Namespace) -> int:
     plots.check_writable(options.plot)
     link = link_from(options)
     chart = measure_exit_chart(link, options.snr, options.iterations, options.frames, options.seed)
-    plots.exit_chart(chart, options.plot)
+    plots.exit_chart(chart, options.plot, plots.describe(link, options.channel))
     if options.json:
         print(json.dumps(chart))
     else:

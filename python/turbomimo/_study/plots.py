@@ -2,12 +2,14 @@
 """The figures."""
 
 import os
+import textwrap
 from collections.abc import Iterable
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from .._base.optional import from_distribution
+from .link import Link
 from .tally import Row
 
 File = str | os.PathLike[str]
@@ -29,6 +31,33 @@ def check_writable(file: File) -> None:
     from_distribution("matplotlib.figure", "Plotting")
 
 
+def describe(link: Link, channel: str) -> str:
+    """The link in words, so that a saved plot says what it shows. `channel` is its name or file."""
+    fmt, settings = link._fmt, link._settings()
+    code = settings["code"]
+    parts = [
+        f"{fmt.streams} x {settings['rx_antennas']} (streams x antennas)",
+        f"{settings['points'].split(':')[0]} points",
+        f"code {code if isinstance(code, str) else '/'.join(code)}",
+        f"{fmt.info_bits} bits in {fmt.vectors} vectors",
+        f"channel {Path(channel).name}",
+        f"{settings['detector']} detector",
+    ]
+    usual = Link(fmt, "rayleigh")._settings() | {"spacing": 1.0, "los": False, "puncture": ""}
+    parts += [
+        name if value is True else f"{name} {value}"
+        for name, value in settings.items()
+        if name not in ("rx_antennas", "channel", "detector") and value != usual.get(name, value)
+    ]
+    return ", ".join(parts)
+
+
+def _save(figure: Any, file: File, link: str) -> None:
+    lines = textwrap.fill(link, int(13 * figure.get_figwidth()))
+    figure.suptitle(lines, fontsize=9, parse_math=False)
+    figure.savefig(file)
+
+
 def _by(key: str, rows: Iterable[Row]) -> list[tuple[Any, list[Row]]]:
     ordered = sorted(rows, key=lambda row: row[key])
     return [(value, list(group)) for value, group in groupby(ordered, lambda row: row[key])]
@@ -38,7 +67,7 @@ def _passes(count: int) -> str:
     return f"{count} iteration{'s' * (count > 1)}"
 
 
-def error_rates(rows: list[Row], file: File) -> None:
+def error_rates(rows: list[Row], file: File, link: str) -> None:
     figure, axes = new_figure(2, (12, 4.4))
     for panel, rate, title in zip(axes, ("fer", "ber"), ("Frame", "Bit"), strict=True):
         for count, curve in _by("iterations", rows):
@@ -60,10 +89,10 @@ def error_rates(rows: list[Row], file: File) -> None:
         axes[0].plot([], [], "v", mfc="none", color="grey", label="No errors: upper bound")
     entries = axes[0].get_legend_handles_labels()
     axes[1].legend(*entries, title="with 95% intervals", loc="upper left", bbox_to_anchor=(1, 1))
-    figure.savefig(file)
+    _save(figure, file, link)
 
 
-def operating_points(rows: list[Row], file: File) -> None:
+def operating_points(rows: list[Row], file: File, link: str) -> None:
     figure, (panel,) = new_figure()
     found = [row for row in rows if row["snr_db"] is not None]
     counts = [row["iterations"] for row in found]
@@ -71,7 +100,7 @@ def operating_points(rows: list[Row], file: File) -> None:
     panel.errorbar(counts, [row["snr_db"] for row in found], margins, marker="o", capsize=3)
     label = f"SNR for a frame error rate of {rows[0]['target_fer']:g} (dB)"
     panel.set(xlabel="Iterations", xticks=counts, ylabel=label)
-    figure.savefig(file)
+    _save(figure, file, link)
 
 
 def _labelled_curve(panel: Any, curve: list[Row], cost: str, labels: bool, **style: Any) -> None:
@@ -113,7 +142,7 @@ def node_trade_off(rows: list[Row], file: File, channel: str, with_lists: bool) 
     figure.savefig(file)
 
 
-def time_trade_off(rows: list[Row], file: File) -> None:
+def time_trade_off(rows: list[Row], file: File, link: str) -> None:
     figure, (panel,) = new_figure(size=(8.5, 5.6))
     families = {
         "sphere": "Sphere",
@@ -133,10 +162,10 @@ def time_trade_off(rows: list[Row], file: File) -> None:
     panel.set(yscale="log", xlabel=OPERATING_POINT, ylabel="CPU time per frame (µs)")
     panel.set_title("Detector and decoder; a line joins clipping levels or list sizes", fontsize=10)
     panel.legend(fontsize=8, ncols=2)
-    figure.savefig(file)
+    _save(figure, file, link)
 
 
-def exit_chart(chart: dict[str, Any], file: File) -> None:
+def exit_chart(chart: dict[str, Any], file: File, link: str) -> None:
     figure, (panel,) = new_figure(size=(6, 6))
     panel.plot(chart["prior"], chart["detector"], label=f"Detector at {chart['snr_db']:g} dB")
     panel.plot(chart["decoder"], chart["prior"], label="Decoder (axes swapped)")
@@ -145,4 +174,4 @@ def exit_chart(chart: dict[str, Any], file: File) -> None:
     panel.set_xlabel("Information from decoder to detector (bit)")
     panel.set_ylabel("Information from detector to decoder (bit)")
     panel.legend(loc="lower right")
-    figure.savefig(file)
+    _save(figure, file, link)

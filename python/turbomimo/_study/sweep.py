@@ -13,10 +13,11 @@ import numpy as np
 
 from .._base.arguments import instance, numeric, real, whole
 from .._channel.models import noise_variance
+from .cluster import DaskWorkers
 from .journal import Journal, Point
 from .link import Link
 from .tally import Row, Tally, wilson
-from .workers import DaskWorkers, LocalWorkers
+from .workers import LocalWorkers
 
 GRID_DB = 0.5
 SEARCH_DB = (-20.0, 70.0)
@@ -51,7 +52,7 @@ class Sweep:
                 frames = min(size, self._frames - batch * size)
                 running.append(self._pool.submit(*point, self._seed, batch, frames))
                 batch += 1
-            result = running.popleft().result()
+            result = self._pool.result(running.popleft())
             self._journal.add(point, result)
             self._bar.update(result.frames)
             total = self._journal.total(point)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Where batches run: on this machine's cores, or on a Dask cluster."""
+"""Running batches on this machine's cores."""
 
 import os
 import threading
@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 
 from .._base.arguments import whole
-from .._base.optional import require
 from .link import Link
+from .tally import Tally
 
 
 class LocalWorkers:
@@ -28,6 +28,10 @@ class LocalWorkers:
     def submit(self, *batch: Any) -> Any:
         return self._pool.submit(partial(self._link._run, check=self._check), *batch)
 
+    def result(self, batch: Any) -> Tally:
+        tally: Tally = batch.result()
+        return tally
+
     def _check(self) -> None:
         if self._closing.is_set():
             raise CancelledError
@@ -35,26 +39,3 @@ class LocalWorkers:
     def close(self) -> None:
         self._closing.set()
         self._pool.shutdown(cancel_futures=True)
-
-
-class DaskWorkers:
-    """Dask runs a lost worker's batches again, and a batch always gives the same counts."""
-
-    def __init__(self, link: Link, scheduler: Any) -> None:
-        distributed = require("distributed", "A scheduler", "pip install 'dask[distributed]'")
-        self._client = distributed.Client(scheduler, set_as_default=False, timeout=10)
-        # As a task, the link is sent once, and unlike scattered data it outlives any worker.
-        self._link = self._client.submit(_identity, link, pure=False)
-
-    def capacity(self) -> int:
-        return 2 * max(1, int(sum(self._client.nthreads().values())))
-
-    def submit(self, *batch: Any) -> Any:
-        return self._client.submit(Link._run, self._link, *batch, pure=False)
-
-    def close(self) -> None:
-        self._client.close()
-
-
-def _identity(link: Link) -> Link:
-    return link
