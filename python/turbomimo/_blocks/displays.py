@@ -116,7 +116,8 @@ class channel_plot(_Display):
     def gains(self) -> Array:
         """(tones, antennas, streams), in dB over the noise; empty until a PDU brings some."""
         newest = self._read(lambda pdu: pdus.matrices(pdu, "channel_estimate"))
-        return pdus.gains_db(newest[0]) if newest else np.empty((0, 0, 0))
+        H = newest[0] if newest else None
+        return np.empty((0, 0, 0)) if H is None else pdus.gains_db(H)
 
     def widget(self, title: str = "Channel estimate") -> Any:
         def curves() -> dict[str, tuple[Array, Array]]:

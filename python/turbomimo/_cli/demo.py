@@ -9,8 +9,9 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from .. import _air, _blocks, instruction_set
+from .. import _air, instruction_set
 from .._base.arguments import whole
+from .._blocks import loop
 from .._blocks.fading import fading_channel
 from .._blocks.streaming import run_until_done
 from .._channel.models import Channel, channel_model
@@ -35,14 +36,12 @@ def _loop(options: argparse.Namespace, model: Channel, snr_db: float, passes: in
     pattern = np.random.default_rng(0).integers(2, size=100_003).tolist()
     bits = blocks.head(gr.sizeof_char, options.frames * fmt.info_bits)
     channel = fading_channel(fmt, rx, snr_db, options.channel, options.spacing, options.los)
-    attach = _blocks.attach_channel(fmt, rx)
-    detector = _blocks.sphere_detector(fmt, rx, passes)
-    decoder = _blocks.bcjr_decoder(fmt)
-    counter = _blocks.error_rate(fmt)
+    attach = loop.attach_channel(fmt, rx)
+    detector = loop.sphere_detector(fmt, rx, passes)
+    decoder = loop.bcjr_decoder(fmt)
+    counter = loop.error_rate(fmt)
     flowgraph = gr.top_block()
-    flowgraph.connect(
-        blocks.vector_source_b(pattern, True), bits, _blocks.frame_encoder(fmt), channel
-    )
+    flowgraph.connect(blocks.vector_source_b(pattern, True), bits, loop.frame_encoder(fmt), channel)
     for port in range(3):
         flowgraph.connect((channel, port), (attach, port))
     flowgraph.connect(attach, detector, decoder, (counter, 1))
