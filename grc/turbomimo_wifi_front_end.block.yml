@@ -45,4 +45,7 @@ documentation: |
   Set Live source for a radio: the source is then never held up, the effort falls as a backlog
   grows, and packets that must be dropped are counted on stats. From a file, leave it off and
   nothing is lost.
+
+  A radio's tags give each frame its rx_time. Overflows are counted, and cost only the packet
+  that they cut.
 file_format: 1

@@ -19,6 +19,33 @@ parameters:
   option_labels:
   - 'Yes'
   - 'No'
+- id: oversampling
+  label: Oversampling
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if oversampling == 1 else 'none' }
+- id: drop_failed
+  label: Drop failed packets
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'none' if drop_failed else 'part' }
+- id: strip_fcs
+  label: Strip FCS
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'none' if strip_fcs else 'part' }
 - id: iterations
   label: Iterations
   dtype: int
@@ -132,6 +159,7 @@ asserts:
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
 - ${ (1 <= threads <= 256) or not 'Threads must be from 1 to 256' }
 - ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
+- ${ (1 <= oversampling <= 100) or not 'Oversampling must be from 1 to 100' }
 templates:
   imports: from gnuradio import turbomimo
   make: |-
@@ -139,13 +167,17 @@ templates:
         ${antennas}, ${iterations}, ${llr_max}, ${live}, fixed_point=${fixed_point},
         detector='${detector}', threads=${threads}, max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
-        adaptive=${adaptive})
+        adaptive=${adaptive}, oversampling=${oversampling}, drop_failed=${drop_failed},
+        strip_fcs=${strip_fcs})
   callbacks:
   - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
   - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
 documentation: |
   Receives 802.11a/g and HT-mixed MCS 0 to 31 from 20 MS/s streams. Gives a PDU per MPDU, FCS
   included, with crc_ok, mcs, snr_db, cfo_hz, iterations, nodes and channel_estimate.
+
+  With Drop failed packets and Strip FCS, the PDUs are exactly what the transmitter was given,
+  ready for a Socket PDU block. Oversampling is the radio's sample rate over the signal's.
 
   Set Live source for a radio: the source is then never held up, the effort falls as a backlog
   grows, and packets that must be dropped are counted on stats. From a file, leave it off and

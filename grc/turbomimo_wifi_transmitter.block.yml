@@ -70,6 +70,24 @@ parameters:
   dtype: int
   default: '1024'
   hide: part
+- id: oversampling
+  label: Oversampling
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if oversampling == 1 else 'none' }
+- id: continuous
+  label: Output
+  dtype: enum
+  default: None
+  options:
+  - None
+  - 'False'
+  - 'True'
+  option_labels:
+  - To suit the radio
+  - Tagged bursts
+  - Unbroken stream
+  hide: part
 inputs:
 - id: pdus
   domain: message
@@ -85,15 +103,23 @@ asserts:
   each stream needs one'' }'
 - ${ (0 < level <= 1) or not 'Level must be above 0 and at most 1' }
 - ${ (gap >= 0) or not 'Gap must be 0 or more' }
+- ${ (1 <= oversampling <= 100) or not 'Oversampling must be from 1 to 100' }
 templates:
   imports: from gnuradio import turbomimo
   make: |-
     turbomimo.wifi_transmitter(
-        ${antennas}, ${mcs}, ${rate_mbps}, ${short_gi}, ${append_fcs}, ${level}, ${gap})
+        ${antennas}, ${mcs}, ${rate_mbps}, ${short_gi}, ${append_fcs}, ${level}, ${gap},
+        continuous=${continuous}, oversampling=${oversampling})
   callbacks:
   - turbomimo.adjust(self.${id}.set_mcs, ${mcs})
 documentation: |
   Sends each PDU as one burst at 20 MS/s, tagged with tx_sob, tx_eob and packet_len. A PDU's
   metadata may set mcs, rate_mbps or short_gi for that packet, or mpdu_lengths for an A-MPDU.
   MCS can follow a slider.
+
+  A Soapy sink gets an unbroken stream instead, with zeros between packets, since its drivers
+  send only whole buffers. Give it no length tag. Give a USRP sink the length tag "packet_len",
+  and time its bursts with a snippet: self.tx.follow_clock(self.radio).
+
+  Oversampling is the radio's sample rate over the signal's: 25e6 / 20e6 on an N310.
 file_format: 1

@@ -39,7 +39,7 @@ def stand_in(name):
 
             def call(*arguments):
                 assert fits(real, method, arguments), (method, arguments)
-                return uhd.time_spec(1.0)
+                return 20e6 if method == "get_samp_rate" else uhd.time_spec(1.0)
 
             return call
 

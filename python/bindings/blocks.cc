@@ -67,10 +67,14 @@ void bind_blocks(py::module_& m)
             return gnuradio::make_block_sptr<radio_tap>(channels, rate, length);
         }))
         .def("finish", &radio_tap::finish)
+        .def("excerpt", &radio_tap::excerpt)
         .def("drain", &radio_tap::drain);
     py::class_<packet_log, gr::block, gr::basic_block, std::shared_ptr<packet_log>>(
         m, "packet_log")
-        .def(py::init([] { return gnuradio::make_block_sptr<packet_log>(); }))
+        .def(
+            py::init([](size_t limit) { return gnuradio::make_block_sptr<packet_log>(limit); }),
+            "limit"_a = SIZE_MAX)
+        .def("dropped", &packet_log::dropped)
         .def("drain", &packet_log::drain, "with_arrays"_a = false);
 
     m.def("filter_pdus", [](gr::basic_block& decoder, bool drop_failed, size_t strip_bytes) {

@@ -7,6 +7,7 @@
 #include <gnuradio/block.h>
 #include <gnuradio/io_signature.h>
 
+#include <atomic>
 #include <mutex>
 
 namespace gr::turbomimo
@@ -17,8 +18,10 @@ namespace gr::turbomimo
 class packet_log : public gr::block
 {
 public:
-    packet_log()
-        : gr::block("packet_log", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0))
+    /// PDUs that find `limit` waiting are dropped.
+    explicit packet_log(size_t limit)
+        : gr::block("packet_log", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0)),
+          d_limit(limit)
     {
         message_port_register_in(TURBOMIMO_KEY("pdus"));
         set_msg_handler(TURBOMIMO_KEY("pdus"), [this](const pmt::pmt_t& pdu) { keep(pdu); });
@@ -59,13 +62,18 @@ public:
         return out;
     }
 
+    int64_t dropped() const { return d_dropped; }
+
 private:
     void keep(const pmt::pmt_t& pdu)
     {
         const std::chrono::duration<double> now =
             std::chrono::steady_clock::now().time_since_epoch();
         const std::lock_guard lock(d_mutex);
-        d_pdus.emplace_back(pdu, now.count());
+        if (d_pdus.size() < d_limit)
+            d_pdus.emplace_back(pdu, now.count());
+        else
+            ++d_dropped;
     }
 
     static const py::str& name_of(const pmt::pmt_t& key, std::map<pmt::pmt_t, py::str>& known)
@@ -95,6 +103,8 @@ private:
         return array<gr_complex>(static_cast<py::ssize_t>(size), first);
     }
 
+    const size_t d_limit;
+    std::atomic<int64_t> d_dropped{0};
     std::mutex d_mutex;
     std::vector<std::pair<pmt::pmt_t, double>> d_pdus;
 };

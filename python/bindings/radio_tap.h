@@ -27,7 +27,7 @@ public:
         : gr::sync_block("radio_tap",
                          io_signature::make(channels, channels, sizeof(gr_complex)),
                          io_signature::make(channels, channels, sizeof(gr_complex))),
-          d_rate(rate), d_clock(rate), d_length(length)
+          d_rate(rate), d_clock(rate), d_length(length), d_excerpt(channels)
     {
         set_tag_propagation_policy(TPP_ONE_TO_ONE);
     }
@@ -39,6 +39,19 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         return std::exchange(d_stretches, {});
+    }
+
+    /// (channels, samples) from soon after the last call that gave any; none until they are in.
+    array<gr_complex> excerpt()
+    {
+        const std::lock_guard lock(d_mutex);
+        const size_t count = d_excerpt[0].size() == excerpt_samples ? excerpt_samples : 0;
+        array<gr_complex> out({d_excerpt.size(), count});
+        for (size_t port = 0; count > 0 && port < d_excerpt.size(); ++port) {
+            std::copy_n(d_excerpt[port].data(), count, out.mutable_data() + port * count);
+            d_excerpt[port].clear();
+        }
+        return out;
     }
 
     int work(int available, gr_vector_const_void_star& in, gr_vector_void_star& out) override
@@ -56,10 +69,17 @@ public:
         for (size_t port = 0; port < in.size(); ++port)
             std::copy_n(static_cast<const gr_complex*>(in[port]), count,
                         static_cast<gr_complex*>(out[port]));
+        const std::lock_guard lock(d_mutex);
+        const size_t kept = std::min<size_t>(count, excerpt_samples - d_excerpt[0].size());
+        for (size_t port = 0; port < in.size(); ++port)
+            std::copy_n(static_cast<const gr_complex*>(in[port]), kept,
+                        std::back_inserter(d_excerpt[port]));
         return count;
     }
 
 private:
+    static constexpr size_t excerpt_samples = 65536;
+
     void follow(const radio_mark& mark, int64_t newest)
     {
         const auto index = static_cast<int64_t>(mark.offset);
@@ -80,6 +100,7 @@ private:
     std::vector<tag_t> d_tags;
     std::mutex d_mutex;
     std::vector<stretch> d_stretches;
+    std::vector<std::vector<gr_complex>> d_excerpt;
 };
 
 } // namespace gr::turbomimo

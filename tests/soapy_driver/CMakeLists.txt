@@ -2,3 +2,4 @@
 pkg_check_modules(SOAPY REQUIRED IMPORTED_TARGET SoapySDR)
 add_library(turbomimo_test_radio MODULE test_radio.cc)
 target_link_libraries(turbomimo_test_radio PRIVATE PkgConfig::SOAPY)
+target_compile_options(turbomimo_test_radio PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)

@@ -54,10 +54,11 @@ def run_until_done(
     tick: Callable[[], None] = lambda: None,
     wind_down: Callable[[], None] | None = None,
     period: float = 0.02,
+    patience: float = 2,
 ) -> None:
     """Runs the flowgraph to its end, calling `tick` each `period`. Unlike run(), raises Ctrl-C.
 
-    After Ctrl-C, `wind_down` may end the input; the flowgraph then has two seconds to drain.
+    After Ctrl-C, `wind_down` may end the input; the flowgraph then has `patience` seconds to drain.
     """
     finished = threading.Event()
 
@@ -73,7 +74,7 @@ def run_until_done(
     except KeyboardInterrupt:
         if wind_down:
             wind_down()
-            finished.wait(2)
+            finished.wait(patience)
         raise
     finally:
         flowgraph.stop()

@@ -3,78 +3,118 @@
 
 import argparse
 import math
-import time
 from contextlib import ExitStack, suppress
+from typing import Any
 
 from gnuradio import blocks, gr
 
 from .. import _native
 from .._blocks.streaming import run_until_done
+from .._io.radios import OpenRadio
+from .._io.recorder import check_recording, recording_paths, start_recording
 from .._io.resampling import Resampling
-from .._io.sigmf_files import start_recording
-from .output import check_outputs, note
+from .._io.timeline import Timeline
+from .output import check_outputs, counted, note
 from .packet_report import PacketReport, add_receiver_options, receiver_from
-from .radio_options import add_radio_options, radio_from
+from .payload_file import PayloadFile, add_payload_options, check_payload
+from .radio_options import add_radio_options, open_radio
+
+_BUFFER_SAMPLES = 1 << 19
+_MOST_UNPRINTED = 16384
+"""Packets that may wait for a slow reader of the output."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_radio_options(parser, "the middle of the range")
     add = parser.add_argument
     add("--antennas", type=int, default=2, help="1 to 4 (2)")
-    add("--bandwidth", type=float, help="the transmitter's sample rate, if below --rate")
-    add("--duration", type=float, metavar="SECONDS", help="of samples (until Ctrl-C)")
+    length = "of samples (until Ctrl-C, or until --payload is whole)"
+    add("--duration", type=float, metavar="SECONDS", help=length)
     add("--record", metavar="NAME", help="also write NAME.sigmf-data and NAME.sigmf-meta")
+    add_payload_options(parser)
     add_receiver_options(parser)
+
+
+class _Reception:
+    """The flowgraph from a radio to any waveform's receiver, and to a recording."""
+
+    def __init__(
+        self,
+        options: argparse.Namespace,
+        stack: ExitStack,
+        radio: OpenRadio,
+        resampling: Resampling,
+        receiver: Any,
+    ) -> None:
+        channels = options.antennas
+        length = math.ceil(options.duration * radio.rate) if options.duration else 2**62
+        self.flowgraph = gr.top_block()
+        self.tap = _native.radio_tap(channels, radio.rate, length)
+        self.log = _native.packet_log(_MOST_UNPRINTED)
+        self._resampling, self._timeline = resampling, Timeline(radio.rate, radio.clock_offset)
+        self.flowgraph.msg_connect(receiver, "pdus", self.log, "pdus")
+        for port in range(channels):
+            filters = [resampling.block()] if resampling.needed else []
+            radio.block.set_min_output_buffer(port, _BUFFER_SAMPLES)
+            self.tap.set_min_output_buffer(port, _BUFFER_SAMPLES)
+            self.flowgraph.connect((radio.block, port), (self.tap, port))
+            self.flowgraph.connect((self.tap, port), *filters, (receiver, port))
+        self._recording = None
+        if options.record:
+            self._recording = start_recording(
+                options.record, channels, resampling, options.freq, options.overwrite
+            )
+            interleave = blocks.streams_to_vector(gr.sizeof_gr_complex, channels)
+            sink = blocks.file_sink(gr.sizeof_gr_complex * channels, str(self._recording.data))
+            stack.callback(self._recording.save)
+            stack.callback(sink.close)
+            self.flowgraph.connect(interleave, sink)
+            for port in range(channels):
+                self.flowgraph.connect((self.tap, port), (interleave, port))
+
+    def deliver(self, report: PacketReport) -> None:
+        packets = self.log.drain()  # first, so that the stretches which hold them are known
+        for mark in self.tap.drain():
+            stretch = self._timeline.add(*mark)
+            if self._recording:
+                self._recording.mark(stretch)
+        for packet in packets:
+            start = self._resampling.input_index(packet["start"])
+            packet["time_ns"] = self._timeline.time_ns(start)
+        report.write(packets)
+        if not report.passed and (samples := self.tap.excerpt()).size:
+            report.excerpt.add(samples)
 
 
 def run(options: argparse.Namespace) -> int:
     """Receives 802.11a/g/n packets from a radio."""
-    check_outputs([options.pcap, options.record])
+    recorded = recording_paths(options.record) if options.record else ()
+    check_outputs([options.pcap, options.payload, *map(str, recorded)])
+    check_payload(options)
+    if options.record:
+        check_recording(options.record, options.overwrite)
     if options.duration is not None and not 0 < options.duration < 1e9:
         raise ValueError(f"--duration must be above 0, not {options.duration}")
-    radio = radio_from(options, options.antennas)
-    resampling = Resampling(radio.rate, options.bandwidth or radio.rate)
-    receiver = receiver_from(options, radio.channels, live=True)
-    source = radio.open(transmit=False)
-    log = _native.packet_log()
-    flowgraph = gr.top_block()
-    flowgraph.msg_connect(receiver, "pdus", log, "pdus")
-    if options.record:
-        data = start_recording(
-            options.record, radio.channels, radio.rate, resampling.bandwidth, radio.frequency
-        )
-        interleave = blocks.streams_to_vector(gr.sizeof_gr_complex, radio.channels)
-        recorder = blocks.file_sink(gr.sizeof_gr_complex * radio.channels, str(data))
-        flowgraph.connect(interleave, recorder)
-    # Ending the samples, where stop() would not, lets the packets in flight come out.
-    length = math.ceil(options.duration * radio.rate) if options.duration else 2**63
-    heads = [blocks.head(gr.sizeof_gr_complex, length) for _ in range(radio.channels)]
-    for port, head in enumerate(heads):
-        source.set_min_output_buffer(port, 1 << 19)
-        head.set_min_output_buffer(0, 1 << 19)
-        filters = [resampling.block()] if resampling.needed else []
-        flowgraph.connect((source, port), head, *filters, (receiver, port))
-        if options.record:
-            flowgraph.connect(head, (interleave, port))
+    receiver = receiver_from(options, options.antennas, live=True)
+    radio, resampling = open_radio(options, options.antennas, False, "Give fewer --antennas.")
 
     with ExitStack() as stack:
-        report = PacketReport(options, stack, resampling, radio.frequency, time.time())
+        reception = _Reception(options, stack, radio, resampling, receiver)
+        payload = PayloadFile(options, stack)
+        report = PacketReport(options, stack, resampling, options.freq, sinks=[payload])
 
         def tick() -> None:
-            report.write(log.drain())
+            reception.deliver(report)
+            if payload.whole and not options.duration:
+                reception.tap.finish()
 
-        def wind_down() -> None:
-            for head in heads:
-                head.set_length(0)
-
-        note(f"Receiving on {radio.frequency / 1e6:g} MHz at {radio.rate / 1e6:g} MS/s.")
-        radio.arm(source)
+        note(f"Receiving on {options.freq / 1e6:g} MHz at {radio.rate / 1e6:g} MS/s.")
         with suppress(KeyboardInterrupt):
-            run_until_done(flowgraph, tick, wind_down)
+            run_until_done(reception.flowgraph, tick, reception.tap.finish)
         tick()
-    if options.record:
-        recorder.close()
     report.summarise(
         receiver, "Check that both ends share --freq and --rate, and try another --gain."
     )
-    return 0
+    if unread := reception.log.dropped() + receiver.stats()["decoder"]["dropped_pdus"]:
+        note(f"Dropped {counted(unread, 'decoded packet')}, since the output was read too slowly.")
+    return payload.summarise()

@@ -4,7 +4,10 @@
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 from gnuradio import filter as filters
+
+from .._base.arguments import Array
 
 MAX_RATIO = 100
 
@@ -36,6 +39,16 @@ class Resampling:
     def block(self) -> Any:
         ratio = self._ratio
         return filters.rational_resampler_ccf(ratio.denominator, ratio.numerator, self._taps)
+
+    def raised(self, chains: Array) -> Array:
+        """The other way: (antennas, samples) from `bandwidth` to `rate`, tails included."""
+        if not self.needed:
+            return chains
+        from scipy.signal import upfirdn  # noqa: PLC0415  (slow to import)
+
+        taps = np.multiply(self._taps, float(self._ratio))
+        ratio = self._ratio
+        return np.asarray(upfirdn(taps, chains, ratio.numerator, ratio.denominator), np.complex64)
 
     def input_index(self, index: int) -> int:
         """The input sample that an output sample stands for."""

@@ -1,0 +1,52 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Stand-in radios: tests/soapy_driver through the real gr-soapy, or through the real gr-uhd."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+from support import COMMAND
+
+NO_NETWORK = ["unshare", "--net", "--map-root-user"]
+"""UHD broadcasts when it looks for a device."""
+
+
+def isolated(command):
+    if subprocess.run([*NO_NETWORK, "true"], capture_output=True, check=False).returncode:
+        pytest.skip("UHD needs a network namespace here, and this system gives none")
+    return [*NO_NETWORK, *command]
+
+
+def device(profile, **settings):
+    """The flags for it. It forgives a busy machine, unless `slack` says otherwise."""
+    settings = {"air": "air.cf32", "log": "log", "slack": 60} | settings
+    arguments = f"driver=turbomimo_test,profile={profile}"
+    arguments += "".join(f",{key}={value}" for key, value in settings.items())
+    usrp = profile in ("b210", "n310")
+    return ["--uhd", f"type=soapy,{arguments}"] if usrp else ["--soapy", arguments]
+
+
+def on_air(*arguments, status=0):
+    """Runs the command, with a fresh log."""
+    Path("log").unlink(missing_ok=True)
+    command = [*COMMAND, *map(str, arguments)]
+    if "--uhd" in command:
+        command = isolated(command)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def packets_of(done):
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def events():
+    return [line.split() for line in Path("log").read_text().splitlines()]
+
+
+def logged(event):
+    """The last word of each such line."""
+    return [words[-1] for words in events() if words[0] == event]
