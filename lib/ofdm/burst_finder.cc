@@ -1,7 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/burst_finder.h"
 #include "ofdm/demodulator.h"
+#include "ofdm/interference.h"
+#include "ofdm/mend.h"
+#include "ofdm/skew.h"
 #include "ofdm/synchronise.h"
+
+#include <algorithm>
 
 namespace gr::turbomimo::ofdm
 {
@@ -18,39 +23,115 @@ int64_t end_of(const burst_finder::announcement& packet)
 burst_finder::burst_finder(const preamble& layout, int antennas, handlers waveform)
     : d_layout(layout), d_waveform(std::move(waveform)),
       d_history(antennas, layout.look_back() + 8 * layout.unit), d_scanner(layout),
+      d_background(layout, d_history), d_position(d_scanner.position()),
       d_last_start(-layout.look_ahead() - layout.look_back())
 {
 }
 
-void burst_finder::examine(int64_t hit)
+bool burst_finder::in_last_packet(int64_t index, int position, int distance) const
 {
-    const auto near = [&](int position) {
-        return std::abs(hit - d_last_start - position) < d_layout.short_samples();
-    };
-    const bool encore = d_layout.encore && near(d_layout.encore); // a hit too, but no alarm
-    const auto radio = synchronise(d_layout, d_history, hit, encore);
-    if (!radio) {
-        if (!encore && !near(0))
-            d_waveform.false_alarm();
-        return;
-    }
-    if (std::abs(radio->start - d_last_start) < 2 * d_layout.unit) // the same preamble again
-        return;
-    if (auto packet = d_waveform.read_header(*radio))
-        d_waiting.push_back(std::move(*packet));
-    d_last_start = radio->start;
+    return std::any_of(
+        d_last_skew.begin(), d_last_skew.begin() + d_history.antennas(),
+        [&](int skew) { return std::abs(index - d_last_start - skew - position) < distance; });
 }
 
+/// Where the last packet that ended before `start` did.
+int64_t burst_finder::quiet_before(int64_t start)
+{
+    std::sort(d_ends.begin(), d_ends.end());
+    const auto running = std::upper_bound(d_ends.begin(), d_ends.end(), start + d_layout.unit);
+    if (running == d_ends.begin())
+        return 0;
+    return *d_ends.erase(d_ends.begin(), running - 1) + d_layout.unit / 2;
+}
+
+std::optional<tuner> burst_finder::lock_on(int64_t hit, bool suspect) const
+{
+    if (const auto& filtered = d_background.filtered())
+        if (auto radio = synchronise(d_layout, tuner(filtered, hit), suspect))
+            return radio;
+    return synchronise(d_layout, tuner(d_history, hit), suspect);
+}
+
+bool burst_finder::examine(int64_t hit)
+{
+    const auto near = [&](int position) {
+        return in_last_packet(hit, position, d_layout.short_samples());
+    };
+    const bool encore = d_layout.encore && near(d_layout.encore); // a hit too, but no alarm
+    const auto guide = lock_on(hit, encore);
+    if (!guide) {
+        if (!encore && !near(0))
+            d_waveform.false_alarm();
+        return true;
+    }
+    if (in_last_packet(guide->start, 0, 2 * d_layout.unit)) // the same preamble again
+        return true;
+
+    const auto& filter = guide->done().filter;
+    const auto skew =
+        filter && !filter->apart ? per_antenna<int>{} : find_skew(d_layout, *guide);
+    if (!skew)
+        return false;
+    const int latest = *std::max_element(skew->begin(), skew->end());
+    if (latest > 0 &&
+        guide->start + latest + d_layout.look_ahead() - d_layout.lags() / 2 > d_history.end())
+        return false;
+    const tuner unfiltered = aligned(d_layout, d_history, *guide, *skew);
+    const tuner radio = mend(d_layout, unfiltered, quiet_before(unfiltered.start));
+    d_last_start = radio.start;
+    d_last_skew = radio.skew();
+    if (auto packet = d_waveform.read_header(radio)) {
+        d_ends.push_back(end_of(*packet));
+        d_busy_until = std::max(d_busy_until,
+                                end_of(*packet) + radio.done().most_skew() + d_layout.unit / 2);
+        d_waiting.push_back(std::move(*packet));
+    }
+    return true;
+}
+
+// The background is reviewed at fixed places, and knows of the packets before each. So the
+// result does not depend on the pieces in which the samples come.
 void burst_finder::scan(int64_t limit)
 {
     for (const int64_t hit : d_scanner.scan(d_history, limit))
-        examine(hit);
+        d_raw_hits.push_back(hit);
+    const int interval = background_watch::interval(d_layout);
+    for (;;) {
+        d_hits.erase(d_hits.begin(),
+                     std::find_if_not(d_hits.begin(), d_hits.end(),
+                                      [&](int64_t hit) { return examine(hit); }));
+        if (!d_hits.empty() || d_position >= limit)
+            return;
+        const int64_t past = (d_position % interval + interval) % interval;
+        if (past == 0)
+            d_background.review(d_position, d_busy_until);
+        d_position = std::min(limit, d_position - past + interval);
+        for (; !d_raw_hits.empty() && d_raw_hits.front() < d_position; d_raw_hits.pop_front())
+            if (!d_background.repeats())
+                d_hits.push_back(d_raw_hits.front());
+        d_background.scan(d_position, d_hits);
+        std::sort(d_hits.begin(), d_hits.end());
+    }
 }
 
 int64_t burst_finder::settled() const
 {
-    const int64_t next = d_scanner.position() - d_layout.lags() / 2;
+    // Another chain may have a preamble earlier than the one that was hit.
+    const int earlier = d_layout.lags() * (d_history.antennas() > 1 ? 4 : 1) / 2;
+    const int64_t next = (d_hits.empty() ? d_position : d_hits.front()) - earlier;
     return d_waiting.empty() ? next : std::min(next, d_waiting.front().heard.radio.start);
+}
+
+int64_t burst_finder::needed_for(const announcement& packet) const
+{
+    const reception& heard = packet.heard;
+    const int64_t end = end_of(packet) + heard.radio.done().most_skew();
+    const int64_t least = end + overrun(d_layout, packet.samples);
+    const bool wait =
+        least <= d_history.end() && end + aftermath > d_history.end() &&
+        disturbed_after(heard.radio, packet.samples, heard.noise, d_layout.tones.size);
+    return wait ? end + aftermath : least;
 }
 
 int64_t burst_finder::push(const cfloat* const* samples, size_t count)
@@ -59,11 +140,11 @@ int64_t burst_finder::push(const cfloat* const* samples, size_t count)
     scan(d_history.end() - d_layout.look_ahead());
     for (; !d_waiting.empty(); d_waiting.pop_front()) {
         const announcement& packet = d_waiting.front();
-        if (end_of(packet) + overrun(d_layout, packet.samples) > d_history.end())
+        if (needed_for(packet) > d_history.end())
             break;
         packet.complete(packet.heard);
     }
-    d_history.forget_before(settled() - d_layout.look_back());
+    d_history.forget_before(settled() - d_layout.look_back() - d_layout.lags());
     return bad;
 }
 
@@ -78,6 +159,10 @@ void burst_finder::flush()
     };
     pad(d_layout.look_ahead());
     scan(end);
+    if (!d_hits.empty()) {
+        pad(max_skew + d_layout.look_ahead());
+        scan(end);
+    }
     for (; !d_waiting.empty(); d_waiting.pop_front()) {
         const announcement& packet = d_waiting.front();
         const int64_t beyond = overrun(d_layout, packet.samples);
@@ -85,7 +170,8 @@ void burst_finder::flush()
             d_waveform.cut_off();
             continue;
         }
-        pad(std::max<int64_t>(0, end_of(packet) + beyond - d_history.end()));
+        pad(std::max<int64_t>(0, end_of(packet) + beyond +
+                                     packet.heard.radio.done().most_skew() - d_history.end()));
         packet.complete(packet.heard);
     }
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/background.h"
 #include "ofdm/finder.h"
 #include "ofdm/header_reader.h"
 #include "ofdm/scanner.h"
@@ -12,7 +13,8 @@ namespace gr::turbomimo::ofdm
 {
 
 /// Turns sample streams into packets, in the order in which they start. The scan never skips
-/// what a header announces, so a false or cut-off packet cannot hide the next one.
+/// what a header announces, so a false or cut-off packet cannot hide the next one. Packets
+/// come with their chains aligned, and with interference and the I/Q image taken out.
 class burst_finder : public finder
 {
 public:
@@ -34,6 +36,8 @@ public:
 
     /// `layout` must outlive it.
     burst_finder(const preamble& layout, int antennas, handlers waveform);
+    burst_finder(const burst_finder&) = delete; // its packets point into it
+    burst_finder& operator=(const burst_finder&) = delete;
 
     int64_t push(const cfloat* const* samples, size_t count) override;
     void flush() override;
@@ -43,14 +47,28 @@ public:
 
 private:
     void scan(int64_t limit);
-    void examine(int64_t hit);
+    /// Returns false if it has to be called again, with more samples.
+    bool examine(int64_t hit);
+    std::optional<tuner> lock_on(int64_t hit, bool suspect) const;
+    /// Whether `index` is this close to a position in the last packet, on any of its chains.
+    bool in_last_packet(int64_t index, int position, int distance) const;
+    int64_t quiet_before(int64_t start);
+    /// Where the history has to end for a packet to be complete.
+    int64_t needed_for(const announcement& packet) const;
 
     const preamble& d_layout;
     handlers d_waveform;
     sample_history d_history;
     preamble_scanner d_scanner;
+    background_watch d_background;
+    int64_t d_position;             ///< hits before it have been examined, or are in d_hits
+    std::deque<int64_t> d_raw_hits; ///< the scanner's, from d_position on
+    std::vector<int64_t> d_hits;
     std::deque<announcement> d_waiting;
+    std::vector<int64_t> d_ends; ///< of the latest packets
+    int64_t d_busy_until = 0;
     int64_t d_last_start;
+    per_antenna<int> d_last_skew{};
 };
 
 } // namespace gr::turbomimo::ofdm

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/demodulator.h"
-#include "base/wide.h"
-#include "ofdm/phasor.h"
-#include "ofdm/pilot_tracker.h"
+#include "base/cholesky.h"
+#include "ofdm/data_reader.h"
+#include "ofdm/interference.h"
 
 #include <algorithm>
 
@@ -11,192 +11,20 @@ namespace gr::turbomimo::ofdm
 namespace
 {
 
-/// Calls work(antennas), with a constant for the usual numbers so that its loops unroll.
-template <class Work>
-void with_antennas(int antennas, Work work)
-{
-    if (antennas == 1)
-        work(std::integral_constant<int, 1>());
-    else if (antennas == 2)
-        work(std::integral_constant<int, 2>());
-    else if (antennas == 4)
-        work(std::integral_constant<int, 4>());
-    else
-        work(antennas);
-}
-
-class data_reader
-{
-public:
-    data_reader(const reception& heard, const data_field& field,
-                const channel_estimate& channel)
-        : d_heard(heard), d_field(field), d_tones(field.tones()), d_channel(channel),
-          d_antennas(channel.antennas), d_pilot_count(d_tones.pilots.size()),
-          d_estimate_error(channel.error * static_cast<float>(channel.streams)),
-          d_tracker(d_tones, field.symbols, d_estimate_error),
-          d_pilots(field.symbols * d_pilot_count * d_antennas), d_expected(d_pilots.size())
-    {
-    }
-
-    received_field read()
-    {
-        received_field out{};
-        out.y.resize(d_field.symbols * d_tones.data.size() * d_antennas);
-        if (d_field.symbols > 0) {
-            transform(out.y.data());
-            d_tracker.finish();
-        }
-        const auto scale = whitening();
-        correct(scale, out.y.data());
-
-        out.channel.resize(d_tones.data.size() * d_antennas * d_channel.streams);
-        const int matrix = d_antennas * d_channel.streams;
-        double snr = 0;
-        for (int a = 0; a < d_antennas; ++a)
-            for (int s = 0; s < d_channel.streams; ++s) {
-                const cfloat* h = d_channel.h(a, s);
-                cfloat* to = &out.channel[a * d_channel.streams + s];
-                float power = 0;
-                for (size_t k = 0; k < d_tones.data.size(); ++k) {
-                    to[k * matrix] = h[d_tones.data_bins[k]] * scale[a];
-                    power += std::norm(h[d_tones.data_bins[k]]);
-                }
-                snr += power * precision(d_heard.noise[a]);
-            }
-        snr /= static_cast<double>(d_tones.data.size() * d_antennas);
-        out.snr_db = 10 * std::log10(std::max(snr, 1e-3));
-        out.carrier_offset = (d_heard.radio.frequency() + d_tracker.frequency()) / two_pi;
-        out.clock_offset_ppm = -1e6 * (d_heard.radio.drift + d_tracker.drift());
-        return out;
-    }
-
-private:
-    /// Transforms each symbol with a window that follows the sampling offset.
-    void transform(cfloat* y)
-    {
-        spectra received(d_antennas, d_tones.size);
-        std::vector<cfloat> sent(d_channel.streams * d_pilot_count);
-        std::vector<cfloat> sums(d_pilot_count);
-        for (int n = 0; n < d_field.symbols; ++n, y += d_tones.data.size() * d_antennas) {
-            const int position =
-                d_field.first + d_field.guard + n * (d_tones.size + d_field.guard);
-            const int time = position - d_channel.position;
-            const int slip = static_cast<int>(std::lrint(d_tracker.drift() * time));
-            d_heard.radio.symbol(d_tones, position + d_channel.window + slip, received);
-            d_field.pilots(n, sent.data());
-            compare_pilots(n, received, sent.data(), sums.data());
-            d_tracker.add(sums.data(), time, slip);
-            with_antennas(d_antennas, [&, to = y](auto antennas) mutable {
-                for (const int bin : d_tones.data_bins)
-                    for (int a = 0; a < antennas; ++a)
-                        *to++ = received[a][bin];
-            });
-        }
-    }
-
-    void compare_pilots(int symbol, const spectra& received, const cfloat* sent, cfloat* sums)
-    {
-        size_t at = symbol * d_pilot_count * d_antennas;
-        for (size_t i = 0; i < d_pilot_count; ++i) {
-            const int bin = d_tones.pilot_bins[i];
-            cfloat sum;
-            for (int a = 0; a < d_antennas; ++a, ++at) {
-                cfloat expected;
-                for (int s = 0; s < d_channel.streams; ++s)
-                    expected += sent[s * d_pilot_count + i] * d_channel.h(a, s)[bin];
-                d_expected[at] = expected;
-                d_pilots[at] = received[a][bin];
-                sum += received[a][bin] * std::conj(expected) * precision(d_heard.noise[a]);
-            }
-            sums[i] = sum;
-        }
-    }
-
-    /// Writes what undoes a symbol's phase and delay on each of `tones`.
-    void corrections(int symbol, const std::vector<int>& tones, cfloat* __restrict out) const
-    {
-        const double turns = -d_tracker.phase(symbol) / two_pi;
-        const auto phase = static_cast<float>(turns - std::rint(turns));
-        const auto slope = static_cast<float>(d_tracker.delay(symbol) / d_tones.size);
-        for (size_t k = 0; k < tones.size(); ++k)
-            out[k] = phasor_of_turns(phase + slope * static_cast<float>(tones[k]));
-    }
-
-    /// The gain that brings each antenna's noise, with the channel estimate's error, to 1. The
-    /// pilots add what the headers cannot show, such as echoes beyond a short guard interval.
-    per_antenna<float> whitening() const
-    {
-        const int stride = d_field.symbols / 32 + 1;
-        per_antenna<float> scatter{};
-        std::vector<cfloat> turn(d_pilot_count);
-        float looks = 0;
-        for (int n = 0; n < d_field.symbols; n += stride) {
-            corrections(n, d_tones.pilots, turn.data());
-            size_t at = n * d_pilot_count * d_antennas;
-            for (const cfloat undo : turn)
-                for (int a = 0; a < d_antennas; ++a, ++at)
-                    scatter[a] += std::norm(d_pilots[at] * undo - d_expected[at]);
-            looks += static_cast<float>(d_pilot_count);
-        }
-        constexpr float header_looks = 150;
-        per_antenna<float> scale{};
-        for (int a = 0; a < d_antennas; ++a) {
-            const float from_headers = d_heard.noise[a] * (1 + d_estimate_error);
-            // A packet that was cut off or hit must not talk its good part down to nothing.
-            const float from_pilots = std::min(scatter[a], 10 * looks * from_headers);
-            scale[a] = std::sqrt(precision((header_looks * from_headers + from_pilots) /
-                                           (header_looks + looks)));
-        }
-        return scale;
-    }
-
-    void correct(const per_antenna<float> scale, cfloat* __restrict y) const
-    {
-        std::vector<cfloat> turn(d_tones.data.size());
-        for (int n = 0; n < d_field.symbols; ++n, y += turn.size() * d_antennas) {
-            corrections(n, d_tones.data, turn.data());
-            with_antennas(d_antennas, [&](auto antennas) {
-                for (size_t k = 0; k < turn.size(); ++k)
-                    for (int a = 0; a < antennas; ++a)
-                        y[k * antennas + a] *= turn[k] * scale[a];
-            });
-        }
-    }
-
-    const reception& d_heard;
-    const data_field& d_field;
-    const grid& d_tones;
-    const channel_estimate& d_channel;
-    int d_antennas;
-    size_t d_pilot_count;
-    float d_estimate_error;
-    pilot_tracker d_tracker;
-    std::vector<cfloat> d_pilots, d_expected; ///< (symbols, pilots, antennas)
-};
-
-/// log2 det(I + H H^H / noise) at one bin, by Cholesky's method.
+/// log2 det(I + H H^H / noise) at one bin.
 double capacity(const channel_estimate& channel, const per_antenna<float>& noise, int bin)
 {
-    per_antenna<per_antenna<std::complex<double>>> lower;
-    double determinant = 1;
+    lower_triangle matrix(channel.antennas);
     for (int a = 0; a < channel.antennas; ++a)
         for (int b = 0; b <= a; ++b) {
             cfloat product;
             for (int s = 0; s < channel.streams; ++s)
                 product += channel.h(a, s)[bin] * std::conj(channel.h(b, s)[bin]);
-            std::complex<double> rest =
+            matrix[a][b] =
                 product * std::sqrt(precision(noise[a])) * std::sqrt(precision(noise[b]));
-            for (int k = 0; k < b; ++k)
-                rest -= lower[a][k] * std::conj(lower[b][k]);
-            if (b < a) {
-                lower[a][b] = rest / lower[b][b].real();
-            } else {
-                const double pivot = 1 + std::max(rest.real(), 0.0);
-                lower[a][a] = std::sqrt(pivot);
-                determinant *= pivot;
-            }
+            matrix[a][b] += a == b ? 1 : 0;
         }
-    return std::log2(determinant);
+    return matrix.factor().log_determinant() / M_LN2;
 }
 
 } // namespace
@@ -225,9 +53,32 @@ bool demodulator::can_carry(double bits) const
     return sum / looks > margin * bits;
 }
 
-TURBOMIMO_WIDE received_field demodulator::read() const
+received_field demodulator::read() const { return read(d_heard.radio.chains_apart(), 1); }
+
+received_field demodulator::read(bool apart, int retunings) const
 {
-    return data_reader(d_heard, d_field, d_channel).read();
+    data_reader reader(d_heard, d_field, d_channel, apart);
+    if (!apart && reader.chains_wander())
+        return read(true, retunings);
+    if (apart && retunings > 0 && reader.worth_retuning()) {
+        reception again = d_heard;
+        for (int a = 0; a < d_channel.antennas; ++a)
+            again.radio.chain_offset[a] += static_cast<float>(reader.frequency(a));
+        return demodulator(again, d_field).read(true, retunings - 1);
+    }
+    // An interferer that came after the preamble can be learnt from what follows the packet.
+    const auto plain = reader.last_symbols();
+    if (plain.excess > 3)
+        if (auto radio = filtered_as_after(d_heard.radio, d_field)) {
+            reception again{std::move(*radio), d_heard.window, {}};
+            std::fill_n(again.noise.begin(), d_channel.antennas, 1);
+            const demodulator second(again, d_field);
+            data_reader filtered(again, d_field, second.d_channel, again.radio.chains_apart());
+            const auto better = filtered.last_symbols();
+            if (better.excess < 3 && better.nats > plain.nats + 0.5F)
+                return filtered.finish();
+        }
+    return reader.finish();
 }
 
 } // namespace gr::turbomimo::ofdm

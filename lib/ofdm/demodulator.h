@@ -6,6 +6,15 @@
 namespace gr::turbomimo::ofdm
 {
 
+/// What was wrong with the air and the receiver. Each is 0 if it was not seen.
+struct findings {
+    int antennas = 0;
+    float interference = 0;  ///< its power over the packet's
+    float image = 0;         ///< the power of the worst chain's I/Q image, over the signal's
+    per_antenna<int> skew{}; ///< samples after the earliest chain
+    per_antenna<float> chain_offset{}; ///< cycles per sample, from the first chain's carrier
+};
+
 /// A packet's data field as the detector takes it: y = H s + n, the noise having unit variance.
 struct received_field {
     std::vector<cfloat> y;       ///< (symbols, data tones, antennas)
@@ -13,6 +22,7 @@ struct received_field {
     double snr_db;               ///< per antenna, on the data tones
     double carrier_offset;       ///< in cycles per sample
     double clock_offset_ppm;     ///< positive if the sender's clock is the faster
+    findings found;
 };
 
 /// How many samples after its nominal end a packet of this length may be read.
@@ -36,6 +46,8 @@ public:
     received_field read() const;
 
 private:
+    received_field read(bool apart, int retunings) const;
+
     const reception& d_heard;
     const data_field& d_field;
     channel_estimate d_channel;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/header_reader.h"
 #include "base/wide.h"
+#include "ofdm/sum_of.h"
 
 #include <algorithm>
 
@@ -13,21 +14,6 @@ namespace
 int early_window(const preamble& layout)
 {
     return -std::min(layout.guard, layout.tones.size / 2) / 2;
-}
-
-/// Adds term(0) to term(count - 1) in partial sums, which the compiler can vectorise.
-template <class Term>
-auto sum_of(int count, Term term)
-{
-    constexpr int ways = 8;
-    std::array<decltype(term(0)), ways> sums{};
-    int k = 0;
-    for (; k + ways <= count; k += ways)
-        for (int i = 0; i < ways; ++i)
-            sums[i] += term(k + i);
-    for (; k < count; ++k)
-        sums[0] += term(k);
-    return sums[0] + sums[1] + sums[2] + sums[3] + (sums[4] + sums[5] + sums[6] + sums[7]);
 }
 
 } // namespace

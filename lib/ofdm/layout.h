@@ -12,6 +12,8 @@ namespace gr::turbomimo::ofdm
 {
 
 constexpr int max_fft_size = 4096;
+/// The FFT that measures the spectrum of interference, whatever a symbol's size.
+constexpr int probe_size = 64;
 
 /// The tones of a symbol. Slow to make, so waveforms keep theirs.
 class grid
@@ -97,6 +99,7 @@ public:
     int period, unit, long_guard, guard, header_symbols, encore;
     int search_size;
     const fft& search;
+    const fft& probe = fft::of(probe_size);
     std::vector<cfloat> matched_filter; ///< of the long training symbol, by bin of `search`
 };
 

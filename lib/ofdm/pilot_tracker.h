@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ofdm/layout.h"
+#include "ofdm/sample_history.h"
 
 namespace gr::turbomimo::ofdm
 {
@@ -12,11 +13,12 @@ class pilot_tracker
 {
 public:
     /// `estimate_error` is the variance of the expected pilots, in units of the noise variance.
-    pilot_tracker(const grid& tones, int symbols, float estimate_error);
+    /// `chains` share their clock, and each has a phase of its own.
+    pilot_tracker(const grid& tones, int symbols, float estimate_error, int chains = 1);
 
     /// Takes a symbol `time` samples after the channel estimate, whose window was moved by
-    /// `slip`. Each of `pilots` is the sum over the antennas of received * conj(expected) /
-    /// noise variance.
+    /// `slip`. `pilots` is (chains, pilots): sums over a chain's antennas of received *
+    /// conj(expected) / noise variance.
     void add(const cfloat* pilots, int time, int slip);
 
     /// How many samples late a symbol arrives per sample of time, by the pilots so far.
@@ -26,13 +28,17 @@ public:
     void finish();
 
     /// What a symbol's tones have been turned by: phase - 2 pi tone * delay / fft_size.
-    double phase(int symbol) const { return d_symbols[symbol].phase; }
+    double phase(int symbol, int chain = 0) const
+    {
+        return d_phases[chain * d_symbols.size() + symbol];
+    }
     double delay(int symbol) const;
     /// The carrier offset that was left, in radians per sample.
-    double frequency() const { return d_frequency; }
+    double frequency(int chain = 0) const { return d_frequencies[chain]; }
 
 private:
     void fit_drift();
+    void follow_phase(int chain);
 
     /// Weighted least squares for value = offset + slope * time.
     struct line_fit {
@@ -46,20 +52,20 @@ private:
     struct record {
         int time;
         int slip;
-        double phase;
-        double weight;
     };
 
     /// Fills d_level with a symbol's pilots less a delay, and returns their sum.
-    cfloat undo_delay(size_t symbol, double delay);
+    cfloat undo_delay(size_t symbol, int chain, double delay);
 
     std::vector<float> d_levers; ///< each pilot's turns per sample of delay
     std::vector<cfloat> d_pilots, d_level;
     std::vector<record> d_symbols;
+    std::vector<double> d_phases; ///< (chains, symbols)
     line_fit d_delay_fit;
     double d_estimate_error;
     double d_drift = 0;
-    double d_frequency = 0;
+    int d_chains;
+    per_antenna<double> d_frequencies{};
 };
 
 } // namespace gr::turbomimo::ofdm

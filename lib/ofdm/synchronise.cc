@@ -4,6 +4,7 @@
 #include "ofdm/dc_offset.h"
 #include "ofdm/phasor.h"
 #include "ofdm/scanner.h"
+#include "ofdm/training_search.h"
 
 #include <algorithm>
 #include <numeric>
@@ -42,57 +43,33 @@ per_antenna<cfloat> level(const preamble& layout, tuner& radio)
     return repetition;
 }
 
-/// How far the strongest path's long training field is from where the tuner expects it.
-std::optional<int> find_long_training(const preamble& layout, const tuner& radio,
-                                      const per_antenna<cfloat>& repetition)
+/// Moves the tuner's start to the strongest path's, unless no long training field is near.
+bool find_long_training(const preamble& layout, tuner& radio,
+                        const per_antenna<cfloat>& repetition)
 {
-    const int size = layout.tones.size;
-    const int lags = layout.lags();
-    const int first = layout.long_start() - lags / 2;
-    std::vector<float> match(lags);
-    std::vector<float> power(lags + size);
-    spectra work(3, layout.search_size + size);
+    per_antenna<float> weights{};
+    for (int a = 0; a < radio.antennas(); ++a)
+        weights[a] = std::norm(repetition[a]);
+    const training_search search(layout, radio, weights);
+    const auto best = search.best();
+    // Where the chains are not aligned, the field is in one place on only some of them.
+    int clearest = 0;
     for (int a = 0; a < radio.antennas(); ++a) {
-        const float weight = std::norm(repetition[a]);
-        cfloat* __restrict samples = work[0];
-        cfloat* __restrict folded = work[1]; // the field's two symbols on top of each other
-        cfloat* __restrict tones = work[2];
-        radio.read(a, first, lags + 2 * size, 1, samples);
-        for (int n = 0; n < lags + size; ++n) {
-            folded[n] = samples[n] + samples[n + size];
-            power[n] += weight * std::norm(folded[n]);
-        }
-        layout.search.forward(folded, tones);
-        for (int k = 0; k < layout.search_size; ++k)
-            tones[k] *= layout.matched_filter[k];
-        layout.search.inverse(tones, samples);
-        for (int lag = 0; lag < lags; ++lag)
-            match[lag] += weight * std::norm(samples[lag]);
+        radio.explained[a] = search.explained(best, a);
+        clearest = radio.explained[a] > radio.explained[clearest] ? a : clearest;
     }
-
-    const int paths = std::min(layout.guard / 2, size / 4); // shifts and echoes spread the peak
-    double sum = std::accumulate(match.begin(), match.begin() + paths, 0.0);
-    double most = sum;
-    int best = 0;
-    for (int lag = 1; lag + paths <= lags; ++lag) {
-        sum += static_cast<double>(match[lag + paths - 1]) - match[lag - 1];
-        if (sum > most) {
-            most = sum;
-            best = lag;
-        }
-    }
-    const int peak =
-        static_cast<int>(std::max_element(&match[best], &match[best] + paths) - match.data());
-    // A clean packet explains about all of the power; the best lags of noise explain a quarter.
-    if (!(most > 0.33F * std::accumulate(&power[peak], &power[peak] + size, 0.0F)))
-        return std::nullopt;
-    return peak - lags / 2;
+    const int offset = search.offset(best.peak);
+    radio.start += offset;
+    radio.centre = search.centre(best, clearest) - static_cast<float>(offset);
+    return search.explained(best) > 0.33F || radio.explained[clearest] > 0.75F;
 }
 
 struct repeat {
     double frequency; ///< the carrier offset, modulo 2 pi / lag
     float likeness;   ///< the best antenna's correlation coefficient
     int lag;
+    int count;
+    per_antenna<cfloat> coefficients;
 
     double nearest(double guess) const
     {
@@ -109,6 +86,7 @@ repeat measure_repeat(const tuner& radio, int position, int count, int lag)
     count -= count % ways;
     std::complex<double> sum;
     float likeness = 0;
+    per_antenna<cfloat> coefficients{};
     for (int a = 0; a < radio.antennas(); ++a) {
         const cfloat* x = radio.raw(a, position);
         std::array<cfloat, ways> sums[3] = {};
@@ -135,9 +113,10 @@ repeat measure_repeat(const tuner& radio, int position, int count, int lag)
         if (!(energy > 0))
             continue;
         sum += correlation / std::max(energy - std::abs(correlation), 1e-3F * energy);
+        coefficients[a] = correlation / energy;
         likeness = std::max(likeness, std::abs(correlation) / energy);
     }
-    return {std::arg(sum) / lag, likeness, lag};
+    return {std::arg(sum) / lag, likeness, lag, count, coefficients};
 }
 
 repeat long_repeat(const preamble& layout, const tuner& radio)
@@ -200,9 +179,30 @@ double measure_drift(const preamble& layout, const tuner& radio)
     return drift;
 }
 
-void fine_tune(const preamble& layout, tuner& radio, double frequency)
+/// Only offsets that the pilots could hardly follow are taken from the preamble.
+per_antenna<float> chain_offsets(const repeat& training, int antennas)
 {
+    const cfloat undo = unit_phasor(-training.frequency * training.lag);
+    per_antenna<float> offsets{};
+    for (int a = 0; a < antennas; ++a) {
+        const cfloat rest = training.coefficients[a] * undo;
+        if (std::abs(rest.imag()) < 0.15F * rest.real() || std::norm(rest) < 0.25F)
+            continue;
+        const float angle = std::arg(rest);
+        const float variance = (1 / std::norm(rest) - 1) / static_cast<float>(training.count);
+        if (angle * angle > 25 * variance)
+            offsets[a] = angle / static_cast<float>(training.lag);
+    }
+    return offsets;
+}
+
+void settle(const preamble& layout, tuner& radio, const repeat& training, double guess)
+{
+    const double frequency = training.nearest(guess);
     radio.set_frequency(frequency);
+    radio.likeness = training.likeness;
+    radio.chain_offset = chain_offsets(training, radio.antennas());
+    radio.drift = 0;
     for (int a = 0; a < radio.antennas(); ++a)
         if (radio.gain[a] > 0)
             radio.dc[a] = estimate_dc(layout, radio, a);
@@ -218,17 +218,15 @@ void fine_tune(const preamble& layout, tuner& radio, double frequency)
 
 } // namespace
 
-TURBOMIMO_WIDE std::optional<tuner>
-synchronise(const preamble& layout, const sample_history& history, int64_t hit, bool suspect)
+TURBOMIMO_WIDE std::optional<tuner> synchronise(const preamble& layout, tuner radio,
+                                                bool suspect)
 {
-    tuner radio(history, hit);
+    radio.reach(layout.header_start() + layout.lags() / 2);
     const auto repetition = level(layout, radio);
     const cfloat sum = std::accumulate(repetition.begin(), repetition.end(), cfloat());
     radio.set_frequency(sharpened(layout, radio, layout.unit, std::arg(sum) / block_samples));
-    const auto offset = find_long_training(layout, radio, repetition);
-    if (!offset)
+    if (!find_long_training(layout, radio, repetition))
         return std::nullopt;
-    radio.start += *offset;
 
     const int settled = 9 * layout.unit / 4;
     const repeat training = long_repeat(layout, radio);
@@ -237,17 +235,14 @@ synchronise(const preamble& layout, const sample_history& history, int64_t hit, 
     if (training.likeness < (suspect ? 0.55F : 0.3F) ||
         training.likeness < opening.likeness - 0.3F)
         return std::nullopt;
-    fine_tune(layout, radio,
-              training.nearest(sharpened(layout, radio, settled, opening.frequency)));
+    settle(layout, radio, training, sharpened(layout, radio, settled, opening.frequency));
     return radio;
 }
 
-tuner tune_to(const preamble& layout, const sample_history& history, int64_t start,
-              double frequency)
+TURBOMIMO_WIDE tuner fine_tune(const preamble& layout, tuner radio, double frequency)
 {
-    tuner radio(history, start);
     level(layout, radio);
-    fine_tune(layout, radio, long_repeat(layout, radio).nearest(frequency));
+    settle(layout, radio, long_repeat(layout, radio), frequency);
     return radio;
 }
 

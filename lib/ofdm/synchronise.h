@@ -9,15 +9,17 @@
 namespace gr::turbomimo::ofdm
 {
 
-/// Finds the long training field near a hit, and estimates DC, gain and the offsets.
-/// The tuner starts where the strongest path does. Returns nothing if it is not a preamble.
-/// A `suspect` hit, one that another packet may explain, needs stronger evidence.
-std::optional<tuner> synchronise(const preamble& layout, const sample_history& history,
-                                 int64_t hit, bool suspect);
+/// Finds the long training field near a hit, at which `radio` starts, and estimates DC, gain
+/// and the offsets. The result starts where the strongest path does; it is empty if there is no
+/// preamble. A `suspect` hit, one that another packet may explain, needs stronger evidence.
+std::optional<tuner> synchronise(const preamble& layout, tuner radio, bool suspect);
 
-/// The same for a packet that is known to be at `start`, with about this carrier offset in
-/// radians per sample.
+/// The same for a packet that is known to be where `radio` starts, with about this carrier
+/// offset in radians per sample.
+tuner fine_tune(const preamble& layout, tuner radio, double frequency);
+
+/// Also takes out interference and the I/Q image, and reads each chain `skew` samples later.
 tuner tune_to(const preamble& layout, const sample_history& history, int64_t start,
-              double frequency);
+              double frequency, const per_antenna<int>& skew = {});
 
 } // namespace gr::turbomimo::ofdm

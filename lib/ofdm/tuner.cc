@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/tuner.h"
 #include "base/wide.h"
+#include "ofdm/phasor.h"
 
 #include <algorithm>
 
@@ -42,6 +43,18 @@ void tuner::set_frequency(double frequency)
     }
 }
 
+void tuner::follow(const tuner& other)
+{
+    set_frequency(other.frequency());
+    chain_offset = other.chain_offset;
+}
+
+const repairs& tuner::done() const
+{
+    static const repairs nothing;
+    return d_mended ? d_mended->done() : nothing;
+}
+
 void tuner::interpolate(int antenna, int position, int count, cfloat* out) const
 {
     const auto& filters = interpolators();
@@ -62,6 +75,8 @@ void tuner::interpolate(int antenna, int position, int count, cfloat* out) const
 TURBOMIMO_WIDE void tuner::read(int antenna, int position, int count, cfloat turn,
                                 cfloat* __restrict out) const
 {
+    reach(position + count +
+          (drift != 0 ? taps / 2 + 1 + static_cast<int>(drift * (position + count)) : 0));
     const cfloat offset = dc[antenna];
     turn *= gain[antenna];
     std::array<float, size_t{2} * ramp_samples> moved;
@@ -75,6 +90,12 @@ TURBOMIMO_WIDE void tuner::read(int antenna, int position, int count, cfloat tur
         }
         for (int n = 0; n < part; ++n)
             out[done + n] = (in[n] - offset) * turn * d_ramp[n];
+    }
+    if (chain_offset[antenna] != 0) {
+        const double rate = -chain_offset[antenna] / two_pi;
+        const auto first = static_cast<float>(std::remainder(rate * position, 1.0));
+        for (int n = 0; n < count; ++n)
+            out[n] *= phasor_of_turns(first + static_cast<float>(rate) * static_cast<float>(n));
     }
 }
 

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "ofdm/layout.h"
-#include "ofdm/sample_history.h"
+#include "ofdm/mended_history.h"
+
+#include <memory>
 
 namespace gr::turbomimo::ofdm
 {
@@ -22,7 +24,24 @@ public:
     {
     }
 
+    /// Reads a repaired copy of the samples, which it has made as far as it needs.
+    tuner(std::shared_ptr<mended_history> mended, int64_t packet_start)
+        : start(packet_start), d_history(&mended->samples()), d_mended(std::move(mended))
+    {
+    }
+
     const sample_history& history() const { return *d_history; }
+    /// The samples as they came, and what has been done to them.
+    const sample_history& source() const { return d_mended ? d_mended->source() : *d_history; }
+    const repairs& done() const;
+    const per_antenna<int>& skew() const { return done().skew; }
+    /// Makes sure that history() and raw() have what is before `position`.
+    void reach(int position) const
+    {
+        if (d_mended)
+            d_mended->reach(start + position);
+    }
+
     int antennas() const { return d_history->antennas(); }
     const cfloat* raw(int antenna, int position) const
     {
@@ -32,6 +51,9 @@ public:
     /// In radians per sample.
     double frequency() const { return d_frequency; }
     void set_frequency(double frequency);
+    /// Takes over another tuner's carrier offsets.
+    void follow(const tuner& other);
+    bool chains_apart() const { return chain_offset != per_antenna<float>{}; }
 
     /// The correction for the carrier offset at a position.
     cfloat phasor(int position) const { return unit_phasor(-d_frequency * position); }
@@ -47,6 +69,14 @@ public:
     /// How many samples late the packet arrives per sample. If not 0, reads are interpolated,
     /// which long symbols need to keep their tones apart.
     double drift = 0;
+    /// What each chain's carrier offset adds to frequency().
+    per_antenna<float> chain_offset{};
+
+    // What the preamble showed.
+    per_antenna<float> explained{}; ///< as training_search gives it
+    float centre = 0;               ///< the paths' mean delay
+    float likeness = 0;             ///< of the long training symbols, on the best antenna
+    float interference = 0;         ///< the power that the filter removes, over the packet's
 
 private:
     static constexpr int ramp_samples = 64;
@@ -54,6 +84,7 @@ private:
     void interpolate(int antenna, int position, int count, cfloat* out) const;
 
     const sample_history* d_history;
+    std::shared_ptr<mended_history> d_mended;
     double d_frequency = 0;
     std::array<cfloat, ramp_samples + 1> d_ramp{};
 };

@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <algorithm>
+#include <complex>
+#include <vector>
+
+namespace gr::turbomimo
+{
+
+/// The lower triangle of a small Hermitian matrix, or of its Cholesky factor.
+class lower_triangle
+{
+public:
+    using value = std::complex<double>;
+
+    explicit lower_triangle(int rows) : d_rows(rows), d_values(rows * (rows + 1) / 2) {}
+
+    int rows() const { return d_rows; }
+    value* operator[](int row) { return &d_values[row * (row + 1) / 2]; }
+    const value* operator[](int row) const { return &d_values[row * (row + 1) / 2]; }
+
+    /// Replaces the matrix with L, for which it is L L^H. A pivot that rounding has left at or
+    /// below 0 is taken as a tiny share of its diagonal entry, or as 1 if that is 0 too.
+    lower_triangle& factor()
+    {
+        for (int i = 0; i < d_rows; ++i) {
+            value* row = (*this)[i];
+            for (int j = 0; j <= i; ++j) {
+                const value* above = (*this)[j];
+                value rest = row[j];
+                for (int k = 0; k < j; ++k)
+                    rest -= row[k] * std::conj(above[k]);
+                if (j < i) {
+                    row[j] = rest / above[j].real();
+                } else {
+                    const double pivot = std::max(rest.real(), 1e-9 * row[i].real());
+                    row[i] = pivot > 0 ? std::sqrt(pivot) : 1;
+                }
+            }
+        }
+        return *this;
+    }
+
+    /// Of the matrix whose factor this is.
+    double log_determinant() const
+    {
+        double sum = 0;
+        for (int i = 0; i < d_rows; ++i)
+            sum += 2 * std::log((*this)[i][i].real());
+        return sum;
+    }
+
+    /// A row of this factor's inverse, up to the diagonal.
+    std::vector<value> inverse_row(int row) const
+    {
+        std::vector<value> out(row + 1);
+        out[row] = 1;
+        for (int i = row; i >= 0; --i) {
+            out[i] /= (*this)[i][i].real();
+            for (int k = 0; k < i; ++k)
+                out[k] -= out[i] * (*this)[i][k];
+        }
+        return out;
+    }
+
+private:
+    int d_rows;
+    std::vector<value> d_values;
+};
+
+} // namespace gr::turbomimo

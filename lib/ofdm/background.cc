@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/background.h"
+
+namespace gr::turbomimo::ofdm
+{
+namespace
+{
+
+/// Interference that is less correlated than this is too weak to hide a packet.
+constexpr float strongly_related = 0.3F;
+constexpr int reviews_between_examinations = 64;
+
+/// An antenna's power, and the size of its correlation from block to block, per sample.
+std::pair<float, float> level_of(const sample_history& history, int antenna, int64_t first,
+                                 int count)
+{
+    const block_sums* block = history.sums(antenna, first);
+    float energy = 0;
+    cfloat correlation;
+    for (const block_sums* end = block + count / block_samples; block != end; ++block) {
+        energy += block->energy;
+        correlation += block->correlation;
+    }
+    return {energy / static_cast<float>(count),
+            (std::abs(correlation.real()) + std::abs(correlation.imag())) /
+                static_cast<float>(count)};
+}
+
+} // namespace
+
+background_watch::background_watch(const preamble& layout, const sample_history& history)
+    : d_layout(layout), d_history(history)
+{
+}
+
+void background_watch::review(int64_t position, int64_t quiet_from)
+{
+    // A preamble that has not been hit yet starts after `end`.
+    const int antennas = d_history.antennas();
+    const int64_t end = block_start(position - 3 * d_layout.unit);
+    const int64_t first = std::max(end - std::max(128, 16 * antennas),
+                                   block_start(quiet_from + block_samples - 1));
+    if (end - first < 96)
+        return;
+    const auto count = static_cast<int>(end - first);
+
+    per_antenna<float> levels;
+    bool changed = --d_reviews_left < 0;
+    for (int a = 0; a < antennas; ++a) {
+        levels[a] = level_of(d_history, a, first, count).first;
+        changed |= levels[a] > 2 * d_levels[a] || 2 * levels[a] < d_levels[a];
+        if (d_filtered && levels[a] > 0) {
+            const float left = level_of(d_filtered->samples(), a, first, count).first;
+            changed |= left > 2.5F || (left < 0.3F && d_reviews_left % 8 == 0);
+        }
+    }
+    if (!changed)
+        return;
+    std::copy_n(levels.begin(), antennas, d_levels.begin());
+    d_reviews_left = reviews_between_examinations;
+    fit(first, count, position);
+}
+
+void background_watch::fit(int64_t first, int count, int64_t position)
+{
+    const int antennas = d_history.antennas();
+    const stretch quiet(d_history, first, count);
+    if (quiet.looks_white(strongly_related)) {
+        d_filtered.reset();
+        return;
+    }
+    lagged_covariance covariance(antennas,
+                                 std::min(most_order(d_layout.guard), antennas > 4   ? 2
+                                                                      : antennas > 1 ? 4
+                                                                                     : 8));
+    covariance.add(quiet);
+    // Chains that are kept apart can still be aligned, so that is worth 5 dB.
+    repairs to_do;
+    to_do.filter = whitener(covariance, true);
+    if (antennas > 1) {
+        const whitener joint(covariance, false);
+        if (joint.log_error + joint.optimism < to_do.filter->log_error - 1.2 * (antennas - 1))
+            to_do.filter = joint;
+    }
+    d_repeats = false;
+    for (int a = 0; a < antennas; ++a) {
+        const auto [power, correlation] = level_of(d_history, a, first, count);
+        d_repeats |= correlation > 0.5F * power;
+    }
+    d_filtered = std::make_shared<mended_history>(
+        d_history, std::move(to_do), position - 8 * d_layout.unit - 256, d_layout.look_back());
+    d_scanner.emplace(d_layout, position + 4 * d_layout.unit);
+}
+
+void background_watch::scan(int64_t limit, std::vector<int64_t>& hits)
+{
+    if (!d_filtered)
+        return;
+    d_filtered->forget_before(d_scanner->position() - d_layout.look_back() -
+                              interval(d_layout) - 8 * d_layout.unit);
+    d_filtered->reach(limit + 13 * d_layout.unit);
+    const auto& found = d_scanner->scan(d_filtered->samples(), limit);
+    hits.insert(hits.end(), found.begin(), found.end());
+}
+
+} // namespace gr::turbomimo::ofdm

@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/mended_history.h"
+#include "ofdm/scanner.h"
+
+#include <memory>
+
+namespace gr::turbomimo::ofdm
+{
+
+/// Watches what lies between the packets. While that is strong interference, it keeps a
+/// filtered copy of the samples, in which preambles stand out again, and scans it.
+class background_watch
+{
+public:
+    /// The places in a stream at which the background is reviewed are multiples of this.
+    static int interval(const preamble& layout) { return 128 * ((layout.unit + 63) / 64); }
+
+    background_watch(const preamble& layout, const sample_history& history);
+
+    /// Looks at the samples before `position`, but not at those before `quiet_from`.
+    void review(int64_t position, int64_t quiet_from);
+
+    /// Adds the filtered copy's hits up to `limit`, if there is a copy.
+    void scan(int64_t limit, std::vector<int64_t>& hits);
+
+    /// Null while the background is white.
+    const std::shared_ptr<mended_history>& filtered() const { return d_filtered; }
+    /// Whether the background repeats as a short training field does, so that the unfiltered
+    /// samples give hits that mean nothing.
+    bool repeats() const { return d_filtered && d_repeats; }
+
+private:
+    void fit(int64_t first, int count, int64_t position);
+
+    const preamble& d_layout;
+    const sample_history& d_history;
+    std::shared_ptr<mended_history> d_filtered;
+    std::optional<preamble_scanner> d_scanner;
+    bool d_repeats = false;
+    per_antenna<float> d_levels{}; ///< the powers when it was last examined
+    int d_reviews_left = 0;        ///< until it is examined though they have not changed
+};
+
+} // namespace gr::turbomimo::ofdm
