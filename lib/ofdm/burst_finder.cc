@@ -78,13 +78,27 @@ bool burst_finder::examine(int64_t hit)
         guide->start + latest + d_layout.look_ahead() - d_layout.lags() / 2 > d_history.end())
         return false;
     const tuner unfiltered = aligned(d_layout, d_history, *guide, *skew);
-    const tuner radio = mend(d_layout, unfiltered, quiet_before(unfiltered.start));
+    tuner radio = mend(d_layout, unfiltered, quiet_before(unfiltered.start));
+    // Interference itself can pass for a preamble, though hardly for a clear one.
+    bool clear = guide->clear();
+    if (radio.done().filter) {
+        const auto again = synchronise(d_layout, radio, encore);
+        if (again && std::abs(again->start - radio.start) < d_layout.unit) {
+            clear = again->clear();
+        } else if (clear && !filter) {
+            radio = unfiltered;
+        } else {
+            d_waveform.false_alarm();
+            return true;
+        }
+    }
     d_last_start = radio.start;
     d_last_skew = radio.skew();
     if (auto packet = d_waveform.read_header(radio)) {
         d_ends.push_back(end_of(*packet));
-        d_busy_until = std::max(d_busy_until,
-                                end_of(*packet) + radio.done().most_skew() + d_layout.unit / 2);
+        if (clear) // a false packet must not keep the background from being reviewed
+            d_busy_until = std::max(d_busy_until, end_of(*packet) + radio.done().most_skew() +
+                                                      d_layout.unit / 2);
         d_waiting.push_back(std::move(*packet));
     }
     return true;

@@ -9,9 +9,6 @@ namespace gr::turbomimo::ofdm
 namespace
 {
 
-/// A share of the long training field's power that noise never explains.
-constexpr float clear = 0.55F;
-
 /// Whether a short training field may start within the search's reach of `shift`.
 bool repeats_near(const preamble& layout, const tuner& radio, int antenna, int shift)
 {
@@ -70,7 +67,7 @@ std::optional<per_antenna<int>> find_skew(const preamble& layout, const tuner& r
     const float* shares = radio.explained.data();
     const auto anchor =
         static_cast<int>(std::max_element(shares, shares + radio.antennas()) - shares);
-    if (shares[anchor] < clear)
+    if (!radio.clear())
         return skew;
     const int width = training_search::width(layout);
     const int reach = layout.lags() / 2 - width;
@@ -100,9 +97,9 @@ std::optional<per_antenna<int>> find_skew(const preamble& layout, const tuner& r
             const auto late = static_cast<int>(std::lrint(search.centre(best) - radio.centre));
             const float share = search.explained(best);
             if (std::abs(late) <= 5 * width / 8 + 1 ||
-                (step == 0 && share < 1.2F * shares[a] && shares[a] > 0.7F * clear))
+                (step == 0 && share < 1.2F * shares[a] && shares[a] > 0.7F * clear_share))
                 break; // it is only weak, or has other echoes
-            if (share > clear && same_header(layout, probe, anchor, a, late)) {
+            if (share > clear_share && same_header(layout, probe, anchor, a, late)) {
                 skew[a] = late;
                 break;
             }

@@ -21,6 +21,7 @@ per_antenna<cfloat> level(const preamble& layout, tuner& radio)
     const int blocks = scan_units * layout.unit / block_samples;
     const auto count = static_cast<float>(blocks);
     per_antenna<cfloat> repetition{};
+    radio.gain = {};
     for (int a = 0; a < radio.antennas(); ++a) {
         const block_sums* block = radio.history().sums(a, block_start(radio.start));
         cfloat correlation;
@@ -222,6 +223,8 @@ TURBOMIMO_WIDE std::optional<tuner> synchronise(const preamble& layout, tuner ra
                                                 bool suspect)
 {
     radio.reach(layout.header_start() + layout.lags() / 2);
+    radio.drift = 0;
+    radio.chain_offset = {};
     const auto repetition = level(layout, radio);
     const cfloat sum = std::accumulate(repetition.begin(), repetition.end(), cfloat());
     radio.set_frequency(sharpened(layout, radio, layout.unit, std::arg(sum) / block_samples));

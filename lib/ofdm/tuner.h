@@ -14,6 +14,8 @@ constexpr double max_drift = 100e-6;
 /// What is expected of one, before a packet has shown its own.
 constexpr double clock_deviation = 30e-6;
 
+constexpr float clear_share = 0.55F;
+
 /// Reads one packet's samples with each antenna's DC offset and gain, and the carrier offset,
 /// taken out. Positions count from the start of the packet.
 class tuner
@@ -62,6 +64,12 @@ public:
     void read(int antenna, int position, int count, cfloat turn, cfloat* out) const;
     /// Transforms the window at `position`, into a row per antenna.
     void symbol(const grid& tones, int position, spectra& out) const;
+
+    /// Whether some antenna's long training field was plainer than noise ever makes it look.
+    bool clear() const
+    {
+        return *std::max_element(explained.begin(), explained.end()) > clear_share;
+    }
 
     int64_t start;
     per_antenna<cfloat> dc{};
