@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/background.h"
 
+#include <tuple>
+
 namespace gr::turbomimo::ofdm
 {
 namespace
@@ -44,20 +46,23 @@ void background_watch::review(int64_t position, int64_t quiet_from)
         return;
     const auto count = static_cast<int>(end - first);
 
-    per_antenna<float> levels;
-    bool changed = --d_reviews_left < 0;
+    per_antenna<float> levels{};
+    bool changed = false;
     for (int a = 0; a < antennas; ++a) {
-        levels[a] = level_of(d_history, a, first, count).first;
+        float correlation = 0;
+        std::tie(levels[a], correlation) = level_of(d_history, a, first, count);
+        changed |= !d_filtered && correlation > 0.7F * levels[a];
         changed |= levels[a] > 2 * d_levels[a] || 2 * levels[a] < d_levels[a];
         if (d_filtered && levels[a] > 0) {
             const float left = level_of(d_filtered->samples(), a, first, count).first;
-            changed |= left > 2.5F || (left < 0.3F && d_reviews_left % 8 == 0);
+            changed |= left > 2.5F || (left < 0.3F && d_reviews_left % 8 == 7);
         }
     }
-    if (!changed)
+    if (!changed && --d_reviews_left > 0)
         return;
-    std::copy_n(levels.begin(), antennas, d_levels.begin());
-    d_reviews_left = reviews_between_examinations;
+    d_levels = levels;
+    // Samples that straddle a change describe neither side, so the next ones are examined too.
+    d_reviews_left = changed ? 1 : reviews_between_examinations;
     fit(first, count, position);
 }
 

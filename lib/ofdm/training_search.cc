@@ -46,7 +46,11 @@ TURBOMIMO_WIDE void training_search::add(const preamble& layout, const tuner& ra
         layout.search.inverse(tones, samples);
         for (int lag = 0; lag < lags; ++lag)
             own[lag] = std::norm(samples[lag]);
-        const float weight = weights[a];
+        // The gain makes a sample's power 1 / size. A chain that is late had it set on noise.
+        const float power = sum_of(lags + size, [&](int n) { return own[lags + n]; });
+        const float expected =
+            8.0F * static_cast<float>(lags + size) / static_cast<float>(size);
+        const float weight = weights[a] * (power > expected ? expected / power : 1);
         for (int n = 0; n < 2 * lags + size; ++n)
             d_rows[n] += weight * own[n];
     }
