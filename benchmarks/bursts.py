@@ -9,15 +9,16 @@ from pathlib import Path
 
 from gnuradio import turbomimo as tm
 
-RATE, COUNT, MCS, LENGTH, GAP = 20e6, 10000, 8, 300, 1024
+MCS, LENGTH, GAP = 8, 300, 1024
 DRIVER = Path(__file__).resolve().parents[1] / "build" / "tests" / "soapy_driver"
 
 
-def main() -> None:
+def measure(rate: float, count: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder) / "log"
         device = f"type=soapy,driver=turbomimo_test,profile=b210,air=/dev/null,log={log}"
-        flags = f"--freq 2.45e9 --mcs {MCS} --length {LENGTH} --count {COUNT} --interval 0"
+        flags = f"--freq 2.45e9 --mcs {MCS} --length {LENGTH} --count {count}"
+        flags += f" --rate {rate} --interval 0"
         isolated = ["unshare", "--net", "--map-root-user"]  # UHD broadcasts to find devices
         command = [sys.executable, "-m", "turbomimo_command", "tx", "--uhd", device]
         only_ours = {"SOAPY_SDR_PLUGIN_PATH": str(DRIVER), "SOAPY_SDR_ROOT": folder}
@@ -26,11 +27,12 @@ def main() -> None:
         )
         events = [line.split() for line in log.read_text().splitlines()]
     starts = [int(words[1]) for words in events if words[0] == "burst"]
-    sent = (len(starts) - 1) * RATE / (starts[-1] - starts[0])
-    fit = RATE / (tm.wifi_modulate(bytes(LENGTH - 4), MCS).shape[1] + GAP)
+    sent = (len(starts) - 1) * rate / (starts[-1] - starts[0])
+    fit = rate / (tm.wifi_modulate(bytes(LENGTH - 4), MCS).shape[1] + GAP)
     faults = {name: sum(words[0] == name for words in events) for name in ("late", "underflow")}
-    print(f"{sent:.0f} packets a second, {sent / fit:.0%} of the {fit:.0f} that fit; {faults}")
+    print(f"{rate / 1e6:g} MS/s: {sent:.0f} packets/s, {sent / fit:.0%} of {fit:.0f}", faults)
 
 
 if __name__ == "__main__":
-    main()
+    measure(2e6, 1000)
+    measure(20e6, 10000)

@@ -55,6 +55,8 @@ class FollowsRadio:
         # start() makes the streamer, for which a B210 may change its master clock, and with it
         # the time. In burst mode it sends nothing, and the flowgraph reuses that streamer.
         usrp.start()
+        # The sink sorts all the tags that it is offered for each burst that it sends.
+        usrp.set_max_noutput_items(16384)
         _read_clock(self, usrp)
         ends = weakref.ref(self), weakref.ref(usrp)
 
