@@ -27,9 +27,11 @@ void with_antennas(int antennas, Work work)
 } // namespace
 
 data_reader::data_reader(const reception& heard, const data_field& field,
-                         const channel_estimate& channel, bool apart)
+                         const channel_estimate& channel, bool apart,
+                         std::optional<double> drift)
     : d_heard(heard), d_field(field), d_tones(field.tones()), d_channel(channel),
-      d_apart(apart), d_antennas(channel.antennas), d_pilot_count(d_tones.pilots.size()),
+      d_apart(apart), d_following(drift.has_value()), d_antennas(channel.antennas),
+      d_pilot_count(d_tones.pilots.size()),
       d_estimate_error(channel.error * static_cast<float>(channel.streams)),
       d_tracker(d_tones, field.symbols, d_estimate_error, apart ? d_antennas : 1),
       d_pilots(field.symbols * d_pilot_count * d_antennas), d_expected(d_pilots.size()),
@@ -37,6 +39,13 @@ data_reader::data_reader(const reception& heard, const data_field& field,
 {
     for (int a = 0; a < d_antennas; ++a)
         d_precision[a] = precision(heard.noise[a]);
+    d_pilot_channel.reserve(d_pilot_count * d_antennas * channel.streams);
+    for (const int bin : d_tones.pilot_bins)
+        for (int a = 0; a < d_antennas; ++a)
+            for (int s = 0; s < channel.streams; ++s)
+                d_pilot_channel.push_back(channel.h(a, s)[bin]);
+    if (drift)
+        d_tracker.hold_drift(*drift);
     if (field.symbols > 0) {
         transform();
         d_tracker.finish();
@@ -58,6 +67,8 @@ TURBOMIMO_WIDE void data_reader::transform()
         d_field.pilots(n, sent.data());
         compare_pilots(n, received, sent.data(), sums.data());
         d_tracker.add(sums.data(), time, slip);
+        if (d_following)
+            follow_channel(n, sent.data(), sums.data());
         with_antennas(d_antennas, [&, to = y](auto antennas) mutable {
             for (const int bin : d_tones.data_bins)
                 for (int a = 0; a < antennas; ++a)
@@ -70,13 +81,14 @@ inline void data_reader::compare_pilots(int symbol, const spectra& received, con
                                         cfloat* sums)
 {
     size_t at = symbol * d_pilot_count * d_antennas;
+    const cfloat* h = d_pilot_channel.data();
     for (size_t i = 0; i < d_pilot_count; ++i) {
         const int bin = d_tones.pilot_bins[i];
         cfloat sum;
         for (int a = 0; a < d_antennas; ++a, ++at) {
             cfloat expected;
             for (int s = 0; s < d_channel.streams; ++s)
-                expected += sent[s * d_pilot_count + i] * d_channel.h(a, s)[bin];
+                expected += sent[s * d_pilot_count + i] * *h++;
             d_expected[at] = expected;
             d_pilots[at] = received[a][bin];
             const cfloat match = received[a][bin] * std::conj(expected) * d_precision[a];
@@ -87,6 +99,74 @@ inline void data_reader::compare_pilots(int symbol, const spectra& received, con
         if (!d_apart)
             sums[i] = sum;
     }
+}
+
+/// One step of least mean squares, with the symbol's phase and delay taken out.
+void data_reader::follow_channel(int symbol, const cfloat* sent, const cfloat* sums)
+{
+    constexpr float step = 0.08F;
+    const int streams = d_channel.streams;
+    const auto slope = static_cast<float>(d_tracker.delay(symbol) / d_tones.size);
+    for (size_t i = 0; i < d_pilot_count; ++i)
+        d_pilot_turns[i] = phasor_of_turns(slope * static_cast<float>(d_tones.pilots[i]));
+    for (int a = 0; a < d_antennas; ++a) {
+        cfloat sum;
+        for (size_t i = 0; i < d_pilot_count; ++i)
+            sum += sums[(d_apart ? a * d_pilot_count : 0) + i] * d_pilot_turns[i];
+        const cfloat turn = std::conj(sum) / std::sqrt(std::norm(sum) + 1e-30F);
+        for (size_t i = 0; i < d_pilot_count; ++i) {
+            const size_t at = (symbol * d_pilot_count + i) * d_antennas + a;
+            const cfloat error = d_pilots[at] * d_pilot_turns[i] * turn - d_expected[at];
+            cfloat* h = &d_pilot_channel[(i * d_antennas + a) * streams];
+            for (int s = 0; s < streams; ++s)
+                h[s] += step * error * std::conj(sent[s * d_pilot_count + i]);
+        }
+    }
+}
+
+std::optional<double> data_reader::short_term_drift() const
+{
+    constexpr int lag = 12; // the pilots' patterns over the streams repeat by then
+    if (d_field.symbols < 2 * lag || d_pilot_count == 0)
+        return std::nullopt;
+    // With the tracker's delay taken out, what turns the pilots apart is its error.
+    const size_t row = d_pilot_count * d_antennas;
+    std::vector<std::complex<double>> turns(row);
+    for (int n = lag; n < d_field.symbols; ++n) {
+        const auto slope =
+            static_cast<float>((d_tracker.delay(n) - d_tracker.delay(n - lag)) / d_tones.size);
+        for (size_t k = 0; k < row; ++k) {
+            const auto look = [&](int symbol) {
+                return d_pilots[symbol * row + k] * std::conj(d_expected[symbol * row + k]);
+            };
+            const auto tone = static_cast<float>(d_tones.pilots[k / d_antennas]);
+            turns[k] += look(n) * std::conj(look(n - lag)) * phasor_of_turns(slope * tone);
+        }
+    }
+    const double span = lag * (d_tones.size + d_field.guard);
+    double pull = 0;
+    double spread = 0;
+    for (int a = 0; a < d_antennas; ++a) {
+        std::complex<double> common;
+        double weight = 1e-300;
+        double moment = 0;
+        for (size_t i = 0; i < d_pilot_count; ++i) {
+            const auto turn = turns[i * d_antennas + a];
+            common += turn;
+            weight += std::sqrt(std::abs(turn));
+            moment += std::sqrt(std::abs(turn)) * d_tones.pilots[i];
+        }
+        for (size_t i = 0; i < d_pilot_count; ++i) {
+            const auto turn = turns[i * d_antennas + a];
+            const double lever = -two_pi * (d_tones.pilots[i] - moment / weight) / d_tones.size;
+            const double trust = std::sqrt(std::abs(turn)) * d_precision[a];
+            pull += trust * lever * std::arg(turn * std::conj(common));
+            spread += trust * lever * lever;
+        }
+    }
+    return spread > 0
+               ? std::clamp(d_tracker.drift() + pull / (spread * span), -max_drift, max_drift)
+               : 0;
 }
 
 /// Writes what undoes a symbol's phase and delay on each of `tones`.

@@ -12,15 +12,18 @@ namespace gr::turbomimo::ofdm
 class data_reader
 {
 public:
-    /// If `apart`, each antenna's phase is followed alone.
+    /// If `apart`, each antenna's phase is followed alone. Given a `drift`, the channel is
+    /// taken to move: the pilots are compared with their own recent past, and not with the
+    /// training.
     data_reader(const reception& heard, const data_field& field,
-                const channel_estimate& channel, bool apart);
+                const channel_estimate& channel, bool apart,
+                std::optional<double> drift = std::nullopt);
 
     /// Whether the antennas' phases move apart by more than noise or fading explains.
     bool chains_wander() const;
     /// The carrier offset that the tuner left on an antenna, in radians per sample.
     double frequency(int antenna) const { return d_tracker.frequency(d_apart ? antenna : 0); }
-    /// Whether those, or the drift, blurred the channel estimate or the symbols.
+    /// Whether those blurred the channel estimate or the symbols.
     bool worth_retuning() const;
 
     /// What the pilots of the last few symbols show.
@@ -30,12 +33,17 @@ public:
     };
     ending last_symbols() const;
 
+    /// The clock's drift by how the pilots turn over a few symbols, which holds though the
+    /// channel moves. Empty if the packet is too short to tell.
+    std::optional<double> short_term_drift() const;
+
     /// Corrects the symbols. Call it once.
     received_field finish();
 
 private:
     void transform();
     void compare_pilots(int symbol, const spectra& received, const cfloat* sent, cfloat* sums);
+    void follow_channel(int symbol, const cfloat* sent, const cfloat* sums);
     void corrections(int symbol, int chain, const std::vector<int>& tones, cfloat* out) const;
     /// Calls look(antenna, received, expected) for each pilot of a symbol, corrected.
     template <class Look>
@@ -49,12 +57,14 @@ private:
     const grid& d_tones;
     const channel_estimate& d_channel;
     bool d_apart;
+    bool d_following;
     int d_antennas;
     size_t d_pilot_count;
     float d_estimate_error;
     per_antenna<float> d_precision{};
     pilot_tracker d_tracker;
     std::vector<cfloat> d_pilots, d_expected; ///< (symbols, pilots, antennas)
+    std::vector<cfloat> d_pilot_channel;      ///< (pilots, antennas, streams)
     std::vector<cfloat> d_y;
     mutable std::vector<cfloat> d_pilot_turns;
 };

@@ -78,6 +78,11 @@ received_field demodulator::read(bool apart, int retunings) const
             if (better.excess < 3 && better.nats > plain.nats + 0.5F)
                 return filtered.finish();
         }
+    // Pilots that have come this far from the training say nothing of phase and drift.
+    constexpr float lost = 3; // nats an antenna: 13 dB
+    if (plain.excess > 3 && plain.nats < lost * static_cast<float>(d_channel.antennas))
+        if (const auto drift = reader.short_term_drift())
+            return data_reader(d_heard, d_field, d_channel, apart, drift).finish();
     return reader.finish();
 }
 

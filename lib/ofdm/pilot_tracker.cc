@@ -52,6 +52,8 @@ TURBOMIMO_WIDE void pilot_tracker::add(const cfloat* pilots, int time, int slip)
 {
     d_pilots.insert(d_pilots.end(), pilots, pilots + d_chains * d_level.size());
     d_symbols.push_back({time, slip});
+    if (d_holding)
+        return;
     const double predicted = d_drift * time;
     double weight = 0;
     double spread = 0;

@@ -24,6 +24,13 @@ public:
     /// How many samples late a symbol arrives per sample of time, by the pilots so far.
     double drift() const { return d_drift; }
 
+    /// Takes the drift as known.
+    void hold_drift(double drift)
+    {
+        d_drift = drift;
+        d_holding = true;
+    }
+
     /// Call once, after the last symbol.
     void finish();
 
@@ -64,6 +71,7 @@ private:
     line_fit d_delay_fit;
     double d_estimate_error;
     double d_drift = 0;
+    bool d_holding = false;
     int d_chains;
     per_antenna<double> d_frequencies{};
 };

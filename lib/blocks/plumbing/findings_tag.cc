@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/plumbing/findings_tag.h"
+
+namespace gr::turbomimo
+{
+
+void describe_findings(const ofdm::findings& found, double sample_rate, int scale,
+                       dictionary_series& tag)
+{
+    const auto decibels = [](float ratio) { return pmt::from_double(10 * std::log10(ratio)); };
+    if (found.interference > 0)
+        tag.add(TURBOMIMO_KEY("interference_db"), decibels(found.interference));
+    if (found.image > 0)
+        tag.add(TURBOMIMO_KEY("image_db"), decibels(found.image));
+    if (found.skew != ofdm::per_antenna<int>{}) {
+        std::vector<int32_t> samples(found.antennas);
+        for (int a = 0; a < found.antennas; ++a)
+            samples[a] = found.skew[a] * scale;
+        tag.add(TURBOMIMO_KEY("skew"), pmt::init_s32vector(samples.size(), samples));
+    }
+    if (found.chain_offset != ofdm::per_antenna<float>{}) {
+        std::vector<double> hertz(found.antennas);
+        for (int a = 0; a < found.antennas; ++a)
+            hertz[a] = found.chain_offset[a] * sample_rate;
+        tag.add(TURBOMIMO_KEY("chain_cfo_hz"), pmt::init_f64vector(hertz.size(), hertz));
+    }
+}
+
+} // namespace gr::turbomimo

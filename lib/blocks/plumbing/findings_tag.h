@@ -1,0 +1,15 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/plumbing/fields.h"
+#include "ofdm/demodulator.h"
+
+namespace gr::turbomimo
+{
+
+/// Adds an entry for each fault that was found. The packet was read at `sample_rate`, and each of
+/// its samples is `scale` of the block's.
+void describe_findings(const ofdm::findings& found, double sample_rate, int scale,
+                       dictionary_series& tag);
+
+} // namespace gr::turbomimo
