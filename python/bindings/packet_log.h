@@ -96,6 +96,10 @@ private:
             pmt::is_uint64(pmt::tuple_ref(value, 0))) // a time
             return py::float_(static_cast<double>(pmt::to_uint64(pmt::tuple_ref(value, 0))) +
                               pmt::to_double(pmt::tuple_ref(value, 1)));
+        if (value->is_s32vector())
+            return py::cast(pmt::s32vector_elements(value));
+        if (value->is_f64vector())
+            return py::cast(pmt::f64vector_elements(value));
         if (!value->is_c32vector())
             return py::cast(value);
         size_t size = 0;

@@ -16,6 +16,7 @@ from .._io.pcap import PcapWriter
 from .._io.resampling import Resampling
 from .._wifi import WIFI_LLR_MAX, wifi_receiver
 from .._wifi_recording import in_true_units
+from .findings import as_json
 from .summary import Source, Summary
 
 _JSON = ("false", "true")
@@ -103,10 +104,10 @@ class PacketReport(Summary):
 
     def _json(self, packet: Packet) -> str:
         # Every value is a number or hex, and json.dumps would take longer than decoding does.
-        mcs, extra = packet.get("mcs"), ""
+        mcs, extra = packet.get("mcs"), as_json(packet)
         kind = "legacy" if mcs is None else "HT"
         if "mpdu" in packet:
-            extra = "".join(
+            extra += "".join(
                 f'"{k}": {packet[k]}, ' for k in ("mpdu", "mpdus", "damaged_delimiters")
             )
         for key in ("frequency_hz", "offset_hz"):

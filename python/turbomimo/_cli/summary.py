@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from .._blocks.streaming import Packet
 from .._io.excerpt import Excerpt
 from .._io.resampling import Resampling
+from .findings import Findings
 from .output import counted, note
 
 _REASONS = {
@@ -49,8 +50,10 @@ class Summary:
         self.excerpt = Excerpt()
         self._resampling = resampling
         self._failures: deque[Packet] = deque(maxlen=100)
+        self._findings = Findings()
 
     def _count(self, packet: Packet) -> None:
+        self._findings.add(packet)
         if packet["crc_ok"]:
             self.passed += 1
         else:
@@ -85,6 +88,8 @@ class Summary:
         )
         if seen["bad_samples"]:
             note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
+        for line in self._findings.lines(self.passed + self.failed):
+            note(line)
         damaged = self.failed + seen["bad_headers"]
         skipped = sum(count for key, count in seen.items() if key.startswith("skipped"))
         if self.passed > damaged:

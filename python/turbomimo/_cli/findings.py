@@ -1,0 +1,73 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the packets say was wrong with the air and the radio, and what mends each fault."""
+
+from collections import Counter, deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._blocks.streaming import Packet
+
+KEPT = 1000
+LEAST_SHARE = 0.1  # fewer packets than this may have seen a fault by chance
+
+
+def _each(values: Any) -> str:
+    return ", ".join(str(round(value)) for value in values)
+
+
+_WORDING: dict[str, Callable[[Any], tuple[str, str]]] = {
+    "interference_db": lambda level: (
+        f"Interference at {round(level):+d} dB from the signal",
+        "If it stays at another frequency or with no antennas, it is the radio's own spur.",
+    ),
+    "burst_db": lambda level: (
+        f"Interference inside the packet at {round(level):+d} dB",
+        "Try another channel, or a spare antenna.",
+    ),
+    "doppler_hz": lambda hertz: (
+        f"A channel that moves, with about {hertz:.0f} Hz of Doppler,",
+        "Shorter packets suffer less.",
+    ),
+    "skew": lambda samples: (
+        f"Chains that are {_each(samples)} samples late",
+        "Start them on the same sample.",
+    ),
+    "chain_cfo_hz": lambda hertz: (
+        f"Chains whose phases move apart, with carriers at {_each(hertz)} Hz,",
+        "Give them one oscillator or one reference.",
+    ),
+    "image_db": lambda level: (
+        f"A receive I/Q image at {level:.0f} dB",
+        "Calibrate the radio's I/Q balance.",
+    ),
+}
+
+
+class Findings:
+    """Keeps the latest values of each finding, and reports their medians."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._values: dict[str, deque[Any]] = {key: deque(maxlen=KEPT) for key in _WORDING}
+
+    def add(self, packet: Packet) -> None:
+        for key, values in self._values.items():
+            if key in packet:
+                self._counts[key] += 1
+                values.append(packet[key])
+
+    def lines(self, packets: int) -> list[str]:
+        lines = []
+        for key, wording in _WORDING.items():
+            if self._counts[key] > LEAST_SHARE * packets:
+                fault, advice = wording(np.median(self._values[key], axis=0))
+                lines.append(f"{fault} showed in {self._counts[key]} of {packets}. {advice}")
+        return lines
+
+
+def as_json(packet: Packet) -> str:
+    """Its findings as members of an object, each followed by a comma."""
+    found = [key for key in _WORDING if key in packet]
+    return "".join(f'"{key}": {np.round(packet[key], 1).tolist()}, ' for key in found)
