@@ -45,8 +45,8 @@ class Recorder:
         moment = datetime.fromtimestamp(seconds, timezone.utc).strftime("%Y-%m-%dT%H:%M:%S")
         place = {"core:sample_start": stretch.start}
         capture = place | self._tuning | {"core:datetime": f"{moment}.{nanoseconds:09d}Z"}
-        if stretch.index is not None:
-            capture["core:global_index"] = stretch.index
+        if stretch.global_index is not None:
+            capture["core:global_index"] = stretch.global_index
         if stretch.start == 0:
             self._metadata["captures"] = [capture]
         else:

@@ -14,7 +14,7 @@ class Stretch(NamedTuple):
 
     start: int
     """Among the samples that were received."""
-    index: int | None
+    global_index: int | None
     """Among those that the radio took, if its clock tells."""
     time_ns: int
     """Since 1970."""
