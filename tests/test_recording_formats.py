@@ -196,6 +196,9 @@ def test_matlab_variables(tmp_path):
         ("# fs = 25 MHz\n", "  {i:.8e}   {q:.8e}\n", "utf-8", 25e6),
         (",real,imag\n", "{n},{i},{q}\n", "utf-8", None),
         ("Time (s),A,B\n", "{t:.3E},{i},{q}\n", "utf-8", 25e6),
+        ("label,I (V),Q (V),note\n,V,V\n", "a{n},{i},{q},\n", "utf-8", None),
+        ('"I" "Q"\n', '"{n}" {i} {q}\n', "utf-8", None),
+        ("time;Re;Im\n", "{t};{i_};{q_}\n", "utf-8", 25e6),
         ("", "{i}{q:+}i\n", "utf-8", None),
         ("", " ({i:e}+{q:e}j)\n", "utf-8", None),
     ],
@@ -217,6 +220,11 @@ def test_text_of_other_shapes(tmp_path):
         holds(path)
     path.write_text("1.200;-15\n-30.000;7\n")
     holds(path, [1200 - 15j, -30000 + 7j])
+    path.write_text("(3),4\n")
+    holds(path, [-3 + 4j])
+    path.write_text("n/a,4\n1,2\n")
+    with pytest.warns(UserWarning, match="line 1 is not all numbers"):
+        holds(path, [1 + 2j])
     path.write_text("1.200;-1.5\n")
     holds(path, [1.2 - 1.5j])
 
@@ -224,8 +232,10 @@ def test_text_of_other_shapes(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("r.csv", b"1,2\n3,4\n5,#N/A\n", "line 3: '#N/A' is not a number"),
+        ("r.csv", b"1,2\n# note\n#N/A,5\n", "line 3: '#N/A' is not a number"),
         ("r.csv", b"1,2\n3,\n", "line 2: 1 value"),
+        ("r.csv", b"I,Q\n,4\n", "line 2: '' is not a number"),
+        ("r.csv", b"I,Q\n0,5,0,25\n", "line 2: 4 value"),
         ("r.csv", b"1,2,3\n", "each antenna takes two"),
         ("r.csv", b"I,Q\n", "no line of samples"),
         ("r.wav", b"RIFF....WAVE", "not a readable WAV"),

@@ -168,11 +168,11 @@ class Tuner:
             for packet in packets:
                 packet["start"] = first + resampling.input_index(packet["start"])
                 if self.names_offsets:
-                    packet["offset_hz"] = offset
+                    packet["offset_hz"] = offset + packet.get("offset_hz", 0)
                 if timeline.says_anything:
                     frequency, time_ns = timeline.at(packet["start"])
                     if frequency is not None:
-                        packet["frequency_hz"] = frequency + offset
+                        packet["frequency_hz"] = frequency + packet.get("offset_hz", 0)
                     if timeline.timed:
                         packet["time_ns"] = time_ns
             deliver(packets)

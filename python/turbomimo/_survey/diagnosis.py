@@ -20,6 +20,7 @@ _HT_NEEDS = (1, 4, 6, 9, 13, 17, 19, 20)
 _LEGACY_NEEDS = {6: 1, 9: 4, 12: 4, 18: 6, 24: 9, 36: 13, 48: 17, 54: 19}
 _FADING_DB = 8
 _CLIPPED = 0.02
+_SHORTEST_PACKET = 480
 _USUAL_WIDTHS = (5e6, 10e6, 20e6, 40e6)
 _USUAL_RATES = 1e6 * np.array([20, 23.04, 25, 30, 30.72, 40, 50, 56, 60, 61.44, 80, 100, 122.88])
 
@@ -145,6 +146,8 @@ def _clipping(samples: Array, has_packets: bool) -> str | None:
 
 def causes(samples: Array, attempt: Attempt) -> list[str]:
     """What was measured to be wrong, if anything."""
+    if 0 < samples.shape[1] < _SHORTEST_PACKET * attempt.rate / attempt.bandwidth:
+        return [f"There are only {samples.shape[1]} samples, too few for a packet."]
     if samples.size == 0 or np.all(samples == samples[:, :1]):
         if attempt.failures:
             return [_weakness(attempt)]

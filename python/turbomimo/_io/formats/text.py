@@ -5,6 +5,7 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO
@@ -20,11 +21,14 @@ _MAX_TITLE_LINES = 200
 _MAX_COLUMNS = 64
 """A table with more has its samples along the lines."""
 _DELIMITERS = "\t;,| "
+_COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
+_T = re.compile(r"t|time|times|seconds")
 _I = re.compile(r"(rx|ch|ant)?\d*(i|re|real|inphase)(data|part)?\d*v?")
 _Q = re.compile(r"(rx|ch|ant)?\d*(q|im|imag|imaginary|quadrature)(data|part)?\d*v?")
 # Spreadsheets' typography, and what marks a cell as text or as a formula.
-_TIDY = str.maketrans("\u2212\u2013", "--", " \t\u00a0\u202f\ufeff\x1a'\u2019\"=")
+_TIDY = str.maketrans("\u2212\u2013", "--", " \r\t\u00a0\u202f\ufeff\x1a'\u2019\"=")
 _UNIT = re.compile(r"(?<=[\d.nfN])\*?[iIJ](?=\)?$)", re.MULTILINE)
+_BRACKETED = re.compile(r"^\(([\d.,]+(?:[eE][-+]?\d+)?)\)$", re.MULTILINE)  # as accounts have it
 _GROUPED = {
     mark: re.compile(rf"(?:[-+]?(?:[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+|\d{{1,3}})\n)*")
     for mark in ",."
@@ -54,7 +58,11 @@ def _open(path: Path) -> IO[str]:
 
 def _numbers(cells: list[str]) -> Array:
     """Complex if any cell is. A comma or a point is decimal, unless all are in whole thousands."""
-    text = "\n".join(cells).translate(_TIDY)
+    text = "\0".join(cells).replace("\n", "").replace("\0", "\n").translate(_TIDY)
+    if "(" in text:
+        text = _BRACKETED.sub(r"-\1", text)
+    if text.count("\n") != len(cells) - 1:
+        raise ValueError("a cell has a NUL")
     for mark, grouped in _GROUPED.items():
         if mark in text and grouped.fullmatch(text + "\n"):
             text = text.replace(mark, "")
@@ -69,20 +77,20 @@ def _numbers(cells: list[str]) -> Array:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    """Without the empty ones at either end."""
+    """Without the empty ones at the end."""
     if delimiter == " ":
         return re.sub(r"(?<=\d) ([-+]) (?=\S+[ij]\b)", r"\1", line).split()
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter)) if '"' in line else None
-    except csv.Error:
-        cells = None
-    return cells or line.strip(f"{delimiter} \n\x1a").split(delimiter)
+    cells = line.split(delimiter)
+    if '"' in line:
+        with suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    while cells and not cells[-1].strip(" \n\x1a"):
+        cells.pop()
+    return cells
 
 
 def _trimmed(line: str, delimiter: str) -> list[str]:
     cells = _cells(line, delimiter)
-    while cells and not cells[-1].strip():
-        cells.pop()
     while cells and not cells[0].strip():
         cells.pop(0)
     return cells
@@ -103,44 +111,84 @@ def _delimiter_of(line: str) -> str | None:
     return None
 
 
+def _headed_columns(line: str, delimiter: str) -> list[int]:
+    """If the line heads I and Q: any column of times, then those two for each antenna."""
+    names = [plain(re.sub(r"\(.*\)|\[.*\]", "", cell)) for cell in _cells(line, delimiter)]
+    times, i, q = ([n for n, x in enumerate(names) if part.fullmatch(x)] for part in (_T, _I, _Q))
+    is_prose = delimiter == " " and len(names) > len(i + q) + 1
+    if not i or len(i) != len(q) or is_prose:
+        return []
+    return times[:1] + list(chain.from_iterable(zip(i, q, strict=True)))
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        _numbers([cell])
+    except ValueError:
+        return False
+    return True
+
+
 class _Table:
     def __init__(self, name: str) -> None:
         self._name = name
-        self.title: list[str] = []
+        self._title: list[str] = []
+        self.headed: list[int] = []
+        """The columns that headings chose. Without any, all are read."""
+        headings = 0
         with _open(Path(name)) as file:
             for line in islice(file, _MAX_TITLE_LINES):
-                if delimiter := _delimiter_of(line):
-                    self.delimiter, self._width = delimiter, len(_trimmed(line, delimiter))
+                if self.headed:
+                    cells = _cells(line, self._delimiter)
+                    if any(_is_number(cell) for cell in cells):
+                        if len(cells) == headings + 1:  # R gives its index no heading
+                            self.headed = [column + 1 for column in self.headed]
+                        self._width, self._widest = len(self.headed), headings + 1
+                        return
+                elif delimiter := _delimiter_of(line):
+                    self._delimiter, self._width = delimiter, len(_trimmed(line, delimiter))
                     return
-                self.title.append(line)
+                for delimiter in _DELIMITERS:
+                    if columns := _headed_columns(line.lstrip("#% "), delimiter):
+                        self.headed, self._delimiter = columns, delimiter
+                        headings = len(_cells(line.lstrip("#% "), delimiter))
+                        break
+                self._title.append(line)
         raise ValueError(
             f"{name} has no line of samples, such as 0.5,-0.25 or 0.5-0.25i, among its first "
-            f"{_MAX_TITLE_LINES}. If it is binary, give --format."
+            f"{_MAX_TITLE_LINES}. Beside other columns, head them I and Q. If it is binary, give "
+            "--format."
         )
 
+    def doubtful_line(self) -> int | None:
+        """The title's last line, if it may be a damaged sample instead."""
+        cells = _trimmed(self._title[-1], self._delimiter) if self._title else []
+        is_fact = any(self.fact(label) for label in (RATE, PERIOD, FREQUENCY))
+        return len(self._title) if any(map(_is_number, cells)) and not is_fact else None
+
     def _rows(self) -> Iterator[Row]:
+        split = _cells if self.headed else _trimmed
         with _open(Path(self._name)) as file:
-            for number, line in islice(enumerate(file, 1), len(self.title), None):
-                if not line.startswith(("#", "%")) and (cells := _trimmed(line, self.delimiter)):
-                    yield number, cells
+            for number, line in islice(enumerate(file, 1), len(self._title), None):
+                if _COMMENT.match(line) or not (cells := split(line, self._delimiter)):
+                    continue
+                if self.headed and len(cells) <= self._widest:
+                    cells = [cells[n] if n < len(cells) else "" for n in self.headed]
+                yield number, cells
 
     def _values(self, rows: list[Row]) -> Array:
         for number, cells in rows:
             if len(cells) != self._width:
                 raise ValueError(
-                    f"{self._name}, line {number}: {len(cells)} value(s), where the lines before "
-                    f"have {self._width}"
+                    f"{self._name}, line {number}: {len(cells)} value(s), where "
+                    f"{self._width} were expected"
                 )
         try:
             values = _numbers([cell for _, cells in rows for cell in cells])
         except ValueError:
-            for number, cell in ((number, cell) for number, cells in rows for cell in cells):
-                try:
-                    _numbers([cell])
-                except ValueError:
-                    problem = f"{cell.strip()[:40]!r} is not a number"
-                    raise ValueError(f"{self._name}, line {number}: {problem}") from None
-            raise
+            number, cell = next((n, c) for n, cells in rows for c in cells if not _is_number(c))
+            problem = f"{cell.strip()[:40]!r} is not a number"
+            raise ValueError(f"{self._name}, line {number}: {problem}") from None
         return values.reshape(len(rows), self._width)
 
     def batches(self) -> Iterator[Array]:
@@ -153,19 +201,10 @@ class _Table:
         while batch := list(islice(rows, _BATCH_ROWS)):
             yield self._values(batch)
 
-    def headings(self) -> list[str]:
-        """Of the last columns, since pandas and R leave their index without one."""
-        for line in reversed(self.title):
-            cells = _trimmed(line, self.delimiter)
-            if self._width - 1 <= len(cells) <= self._width and len(cells) > 1:
-                names = [plain(re.sub(r"\(.*\)|\[.*\]", "", cell)) for cell in cells]
-                return [""] * (self._width - len(cells)) + names
-        return []
-
     def fact(self, label: re.Pattern[str]) -> float | None:
         """From a line above the table, such as "Sample rate,25e6" or "# fs = 25 MHz"."""
         line_of_fact = r'([^,;:=\t]+)[,;:=\t" ]+(\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)[ ,;\t]*([kMG]?)'
-        for line in self.title:
+        for line in self._title:
             if (match := re.match(line_of_fact, line)) and label.fullmatch(plain(match[1])):
                 scale = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}[match[3]]
                 value = float(match[2].replace(",", ".")) * scale
@@ -188,13 +227,16 @@ def _rate_of(axis: Array) -> float | None:
 
 def tracks(name: str) -> list[Track]:
     table = _Table(name)
-    first, headings = next(table.batches()), table.headings()
-    axes = [n for n in range(first.shape[1] - 1) if _is_axis(first[:, n])]
-    columns = [n for n in range(first.shape[1]) if n not in axes]
+    first = next(table.batches(), None)
+    if first is None:
+        raise ValueError(f"{name} is empty: it does not hold one whole sample")
+    if table.headed:
+        columns = list(range(first.shape[1] % 2, first.shape[1]))
+        axes = [0] * (columns[0] == 1 and _is_axis(first[:, 0]))
+    else:
+        axes = [n for n in range(first.shape[1] - 1) if _is_axis(first[:, n])]
+        columns = [n for n in range(first.shape[1]) if n not in axes]
     is_complex = first.dtype.kind == "c"
-    i, q = ([n for n, text in enumerate(headings) if part.fullmatch(text)] for part in (_I, _Q))
-    if i and len(i) == len(q) and not is_complex:
-        columns = list(chain.from_iterable(zip(i, q, strict=True)))
     if len(columns) % 2 and not is_complex:
         raise ValueError(
             f"{name} has {len(columns)} column(s) of samples, but each antenna takes two. "
@@ -202,6 +244,8 @@ def tracks(name: str) -> list[Track]:
         )
 
     def chunks(warn: Warn) -> Iterator[Array]:
+        if line := table.doubtful_line():
+            warn(f"{name}: line {line} is not all numbers, and is taken as a title")
         batches = table.batches()
         while parts := list(islice(batches, CHUNK_SAMPLES // _BATCH_ROWS)):
             values = np.vstack(parts)[:, columns]
