@@ -29,6 +29,7 @@ _LONG_TRAINING = np.array(
 _COMB_NOISE, _COMB_MARGIN = 4.0, 4.2  # of 12; one antenna's noise has a deviation of 0.8
 _MATCH_THRESHOLD = 0.56  # noise passes one try in 10^7
 _MAX_CHECKS = 24
+_PREAMBLE_WINDOWS = 11
 _IN_CACHE = 1 << 14
 
 
@@ -69,20 +70,20 @@ def _checked(samples: Array, centre: int, offset: float, rate: float, width: flo
     """
     ratio = rate / width
     length = round(_WINDOW * ratio)
-    starts = centre + np.round(np.arange(32, 193, 16) * ratio).astype(int)
+    starts = centre + np.round(np.arange(32, 193, 32) * ratio).astype(int)
     starts = starts[starts + length <= samples.shape[1]]
     if len(starts) == 0:
         return Preamble(offset, 0)
-    size = fft.next_fast_len(4 * length)
-    spectra = fft.fft(samples[:, starts[:, None] + np.arange(length)], size)
-    tries = offset + width / 64 * np.add.outer(4 * np.arange(-2, 3), np.arange(-4, 5) / 8).ravel()
+    size = fft.next_fast_len(3 * length, real=True)
+    spectra = fft.fft(np.stack([samples[:, start : start + length] for start in starts], 1), size)
+    tries = offset + width / 64 * np.add.outer(4 * np.arange(-2, 3), np.arange(-2, 3) / 6).ravel()
     bins = np.round(np.add.outer(tries, np.arange(-26, 27) * width / 64) * size / rate).astype(int)
     tones = spectra[..., bins % size].astype(np.complex128) * _LONG_TRAINING
     steps = np.delete(np.sum(tones[..., 1:] * tones[..., :-1].conj(), axis=0), (25, 26), axis=-1)
     sizes = np.abs(steps)
     # Each step has one vote, so neither a spur nor half a channel decides.
     match = np.abs(np.mean(steps / (sizes + 1e-300), axis=-1))
-    strength = np.nan_to_num(match**4 * np.median(sizes, axis=-1))
+    strength = np.nan_to_num(match**4 * np.partition(sizes, 25, axis=-1)[..., 25])
     window, best = np.unravel_index(np.argmax(strength), match.shape)
     centred = (tries[best] + rate / 2) % rate - rate / 2
     return Preamble(float(centred), float(match[window, best]))
@@ -105,12 +106,17 @@ def find_preambles(
         windows, offsets = windows[order], fft.fftfreq(size, 1 / rate)[bins[order]]
         while len(windows) and checks < _MAX_CHECKS:
             window, offset = windows[0], offsets[0]
-            if all(abs(offset - other) > 0.7 * SAME_CHANNEL * width for other in known):
+            is_known = any(abs(offset - other) <= 0.7 * SAME_CHANNEL * width for other in known)
+            if not is_known:
                 checks += 1
                 preamble = _checked(samples, (window + 1) * (size // 2), offset, rate, width)
                 if preamble.match > _MATCH_THRESHOLD:
                     found.append(preamble)
-            apart = (np.abs(windows - window) > 2) | (np.abs(offsets - offset) > 0.45 * width)
+            # The rest of a known channel's preamble has more combs, which need no checking.
+            other_time = (windows < window - 2) | (
+                windows > window + (_PREAMBLE_WINDOWS if is_known else 2)
+            )
+            apart = other_time | (np.abs(offsets - offset) > 0.45 * width)
             windows, offsets = windows[apart], offsets[apart]
     return found
 
