@@ -21,6 +21,7 @@ from .._io.tuning import Tuner
 from .._wifi_recording import in_true_units, wifi_resampling, wifi_tuner
 from .output import check_outputs, counted, note
 from .packet_report import PacketReport, add_receiver_options, receiver_from
+from .payload_file import PayloadFile, add_payload_options
 from .summary import Source
 
 
@@ -37,6 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--offset", type=float, metavar="HZ", help="one channel, from the centre (all of them)")
     add("--swap-iq", action="store_true", help="exchange I and Q")
     add_receiver_options(parser)
+    add_payload_options(parser)
 
 
 def _open(options: argparse.Namespace) -> Recording:
@@ -45,7 +47,7 @@ def _open(options: argparse.Namespace) -> Recording:
     settings = {name: getattr(options, name) for name in ("format", "channels", "rate", "swap_iq")}
     recording = open_recording(options.files, warn=note, **settings)
     read = [str(path) for track in recording._tracks for path in track.files]
-    check_outputs([options.pcap], [*options.files, *read])
+    check_outputs([options.pcap, options.payload], [*options.files, *read])
     return recording
 
 
@@ -89,7 +91,8 @@ def run(options: argparse.Namespace) -> int:
     with suppress(OSError, AttributeError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     with ExitStack() as stack:
-        report = PacketReport(options, stack, resampling, None)
+        payload = PayloadFile(options, stack)
+        report = PacketReport(options, stack, resampling, None, sinks=[payload])
         report.shows_frequency = tuner.names_offsets or retuned
         hidden = not sys.stderr.isatty()
         bar = tqdm(total=recording.samples, unit="S", unit_scale=True, disable=hidden, leave=False)
@@ -111,4 +114,4 @@ def run(options: argparse.Namespace) -> int:
         listed = (f"{counted(count, 'packet')} at {name}" for name, count in by_channel.items())
         note(f"Found {', '.join(listed)}.")
     report.conclude(tuner.counters(), _source(recording, resampling, tuner))
-    return 0
+    return payload.summarise()

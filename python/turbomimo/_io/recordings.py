@@ -143,7 +143,7 @@ class Recording:
         return np.hstack(parts)
 
 
-class Timeline:
+class CaptureTimeline:
     """Each sample's frequency and time. A capture with no time follows on from the one before."""
 
     def __init__(self, captures: Sequence[Capture], rate: float) -> None:

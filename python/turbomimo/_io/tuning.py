@@ -14,7 +14,7 @@ import numpy as np
 from .._base.arguments import Array
 from .._blocks.streaming import Packet, decode_chunks
 from .excerpt import as_complex
-from .recordings import CHUNK_SAMPLES, Recording, Timeline
+from .recordings import CHUNK_SAMPLES, CaptureTimeline, Recording
 from .resampling import Resampling
 
 MAX_CHANNELS = 32
@@ -122,7 +122,7 @@ class Tuner:
     ) -> None:
         self._recording, self._resampling = recording, resampling
         self._make_receiver, self._search, self._with_arrays = make_receiver, search, with_arrays
-        self._timeline = Timeline(recording._captures, resampling.rate)
+        self._timeline = CaptureTimeline(recording._captures, resampling.rate)
         self.names_offsets = offset is not None or search is not None
         self.receivers = {checked_offset(offset or 0.0, resampling.rate): make_receiver()}
         """By offset."""

@@ -135,7 +135,7 @@ class _Table:
         self._title: list[str] = []
         self.headed: list[int] = []
         """The columns that headings chose. Without any, all are read."""
-        headings = 0
+        self._delimiter, headings = ",", 0
         with _open(Path(name)) as file:
             for line in islice(file, _MAX_TITLE_LINES):
                 if self.headed:
