@@ -40,7 +40,7 @@ def test_a_file_crosses_each_radio_whole(profile, rate, antennas, bandwidth, por
     sending = ["--mcs", 8 * antennas - 5, "--payload", "sent", "--interval", 0]
     ends = (
         ["tx", *sending],
-        ["rx", "--antennas", antennas, "--payload", "received", "--duration", 0.1],
+        ["rx", "--antennas", antennas, "--payload", "received"],
     )
     for end, (command, *flags) in enumerate(ends):
         said = on_air(command, *radio, *flags).stderr
