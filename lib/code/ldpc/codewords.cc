@@ -39,10 +39,15 @@ void once_along(const std::vector<bit_run>& runs, Visit visit)
 }
 
 /// The decoder limits its input, so it can overturn an LLR that the plain sum would not.
-float posterior_of(float llr, float extrinsic, bool bit)
+void write_posteriors(const float* llrs, const float* extrinsic, const uint8_t* bits,
+                      size_t count, float* __restrict out)
 {
-    const float sum = finite_llr(llr) + extrinsic;
-    return (sum > 0) == bit ? sum : (bit ? 1.0F : -1.0F) * std::abs(extrinsic);
+    for (size_t i = 0; i < count; ++i) {
+        const float sign = static_cast<float>(2 * bits[i] - 1);
+        const float sum = finite_llr(llrs[i]) + extrinsic[i];
+        const float overturned = sign * std::abs(extrinsic[i]);
+        out[i] = sum * sign > 0 ? sum : overturned;
+    }
 }
 
 } // namespace
@@ -171,9 +176,9 @@ void ldpc_codewords::decode(const code_task& task, float* info) const
         task.settled[word.index] = ok[slot];
         once_along(word.shape->info, [&](int bit, size_t at, size_t count) {
             std::copy_n(own_bits + bit, count, task.bits + word.input + at);
-            for (size_t i = 0; info && i < count; ++i)
-                info[word.input + at + i] =
-                    posterior_of(own_llrs[bit + i], own_extrinsic[bit + i], own_bits[bit + i]);
+            if (info)
+                write_posteriors(own_llrs + bit, own_extrinsic + bit, own_bits + bit, count,
+                                 info + word.input + at);
         });
         if (soft == soft_output::never || (soft == soft_output::on_failure && ok[slot]))
             return;

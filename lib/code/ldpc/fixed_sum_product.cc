@@ -31,9 +31,9 @@ constexpr int width = static_cast<int>(hn::MaxLanes(d8));
 /// At this scale, ln(1 + exp(-x)) rounds to 0 just where a byte shuffle's table ends.
 constexpr float steps_per_unit = 6;
 alignas(16) constexpr uint8_t log_terms[16] = {4, 4, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0};
-/// One check can overturn any input but a certainty, and cannot empty a full posterior.
-constexpr int largest_input = 63;
-constexpr int largest_message = 72;
+/// One check can overturn any input but a certainty, and two messages' difference fits a byte.
+constexpr int largest_input = 60;
+constexpr int largest_message = 63;
 
 HWY_INLINE vsize log_term(vsize x)
 {
@@ -57,8 +57,7 @@ HWY_INLINE vsize magnitude(vbyte llr) { return hn::BitCast(du8, hn::Abs(llr)); }
 
 HWY_INLINE vbyte negated_if_negative(vbyte value, vbyte sign)
 {
-    const vbyte all = hn::VecFromMask(d8, sign < hn::Zero(d8));
-    return hn::Xor(value, all) - all;
+    return hn::IfNegativeThenElse(sign, hn::Zero(d8) - value, value);
 }
 
 HWY_INLINE uint32_t lane_bits(hn::Mask<decltype(d8)> mask)
@@ -90,7 +89,8 @@ void quantise(const float* llrs, int count, int8_t* levels)
     for (; i + lanes <= count; i += lanes)
         convert(llrs + i, levels + i);
     float last[lanes] = {};
-    std::copy(llrs + i, llrs + count, last);
+    for (int j = 0; j < lanes; ++j)
+        last[j] = i + j < count ? llrs[i + j] : 0;
     convert(last, levels + i);
 }
 
@@ -107,10 +107,99 @@ struct check_state {
     vbyte to_weakest, to_others; ///< signed by the parity of all the bits
 };
 
+struct layer_view {
+    int8_t* rings;
+    const block_place* place;
+    int degree;
+    int8_t* messages; ///< from the checks, as they were last sent
+    int8_t* found;    ///< like messages: the posteriors as this layer found them
+    check_state* checks;
+    int ring;
+};
+
+/// Calls work(first byte, registers) for up to three registers at a time, whose chains of
+/// box_plus can then overlap. It goes backwards, so that whatever the last register writes past
+/// a ring is overwritten.
+template <class Work>
+HWY_INLINE void in_groups(int bytes, Work work)
+{
+    for (; bytes >= 3 * width && bytes != 4 * width; bytes -= 3 * width)
+        work(bytes - 3 * width, std::integral_constant<int, 3>());
+    for (; bytes >= 2 * width; bytes -= 2 * width)
+        work(bytes - 2 * width, std::integral_constant<int, 2>());
+    if (bytes > 0)
+        work(0, std::integral_constant<int, 1>());
+}
+
+/// Works out what the checks have to send.
+template <int Group>
+HWY_INLINE void gather(layer_view layer, ptrdiff_t at)
+{
+    const auto from_bit = [&](ptrdiff_t i, int reg) {
+        const ptrdiff_t slot = at * layer.degree + (i * Group + reg) * width;
+        const vbyte posterior =
+            hn::LoadU(d8, layer.rings + at + layer.place[i].read + reg * width);
+        hn::Store(posterior, d8, layer.found + slot);
+        return hn::SaturatedSub(posterior, hn::Load(d8, layer.messages + slot));
+    };
+    vbyte parity[Group];
+    vsize least[Group];
+    vsize others[Group];
+    for (int reg = 0; reg < Group; ++reg) {
+        const vbyte first = from_bit(0, reg);
+        const vbyte second = layer.degree > 1 ? from_bit(1, reg) : hn::Set(d8, 127);
+        parity[reg] = hn::Xor(first, second);
+        least[reg] = hn::Min(magnitude(first), magnitude(second));
+        others[reg] = hn::Max(magnitude(first), magnitude(second));
+    }
+    for (ptrdiff_t i = 2; i < layer.degree; ++i)
+        for (int reg = 0; reg < Group; ++reg) {
+            const vbyte llr = from_bit(i, reg);
+            const vsize size = magnitude(llr);
+            parity[reg] = hn::Xor(parity[reg], llr);
+            others[reg] = box_plus(others[reg], hn::Max(least[reg], size));
+            least[reg] = hn::Min(least[reg], size);
+        }
+    for (int reg = 0; reg < Group; ++reg) {
+        const auto message = [&](vsize size) {
+            return negated_if_negative(
+                hn::BitCast(d8, hn::Min(size, hn::Set(du8, largest_message))), parity[reg]);
+        };
+        layer.checks[at / width + reg] = {least[reg], message(others[reg]),
+                                          message(box_plus(others[reg], least[reg]))};
+    }
+}
+
+/// Sends it. A message changes only by as much as the posterior has room for, so that a
+/// posterior is always the input plus the messages. Otherwise strong bits wear away.
+template <int Group, bool Turns>
+HWY_INLINE void scatter(layer_view layer, ptrdiff_t at)
+{
+    check_state checks[Group];
+    for (int reg = 0; reg < Group; ++reg)
+        checks[reg] = layer.checks[at / width + reg];
+    for (ptrdiff_t i = 0; i < layer.degree; ++i) {
+        int8_t* const to = layer.rings + at + layer.place[i].write;
+        for (int reg = Group - 1; reg >= 0; --reg) {
+            const ptrdiff_t slot = at * layer.degree + (i * Group + reg) * width;
+            const vbyte before = hn::Load(d8, layer.found + slot);
+            const vbyte sent = hn::Load(d8, layer.messages + slot);
+            const vbyte llr = hn::SaturatedSub(before, sent);
+            const auto weakest = hn::RebindMask(d8, magnitude(llr) == checks[reg].least);
+            const vbyte message = negated_if_negative(
+                hn::IfThenElse(weakest, checks[reg].to_weakest, checks[reg].to_others), llr);
+            const vbyte posterior = hn::SaturatedAdd(before, message - sent);
+            hn::Store(posterior - before + sent, d8, layer.messages + slot);
+            hn::Store(posterior, d8, to + reg * width);
+            if constexpr (Turns)
+                hn::StoreU(posterior, d8, to + reg * width + layer.ring);
+        }
+    }
+}
+
 struct workspace {
-    std::vector<int8_t> rings, messages, input, posterior, one_word;
+    std::vector<int8_t> rings, messages, layer, input, posterior, one_word;
     std::vector<block_place> places;
-    std::vector<int> turn;
     std::vector<uint8_t> checks;
 };
 
@@ -133,6 +222,7 @@ public:
           d_stride(d_graph.lifting == 1 ? d_padded : 2 * d_padded + width),
           d_rings(aligned(w.rings, size_t{1} * d_stride * (d_graph.columns + 3))),
           d_messages(aligned(w.messages, d_graph.blocks.size() * d_padded)),
+          d_layer(aligned(w.layer, size_t{1} * d_graph.largest_degree * d_padded)),
           d_input(aligned(w.input, size_t{1} * d_graph.bits() * batch + 2 * width + lanes)),
           d_posterior(aligned(w.posterior, size_t{1} * d_graph.bits() * batch + 2 * width)),
           d_checks(reinterpret_cast<check_state*>(
@@ -167,27 +257,13 @@ public:
 private:
     void place_blocks()
     {
-        w.turn.assign(d_graph.columns, 0);
         w.places.resize(d_graph.blocks.size());
-        int* const turn = w.turn.data();
-        for (const ldpc_graph::block& b : d_graph.blocks)
-            turn[b.column] = b.shift * d_batch;
-        const int ring = d_ring;
-        const auto from_turn = [=](const ldpc_graph::block& b, int shift) {
-            return shift - turn[b.column] + (shift < turn[b.column] ? ring : 0);
-        };
-        block_place* place = w.places.data();
-        for (const ldpc_graph::block& b : d_graph.blocks) {
-            place->write = b.column * d_stride;
-            place->rest = place->write + from_turn(b, b.shift * d_batch);
-            ++place;
-        }
-        place = w.places.data();
-        for (const ldpc_graph::block& b : d_graph.blocks) {
-            place->read = place->write + from_turn(b, b.shift * d_batch);
-            turn[b.column] = b.shift * d_batch;
-            ++place;
-        }
+        std::transform(d_graph.blocks.begin(), d_graph.blocks.end(), w.places.begin(),
+                       [stride = d_stride, batch = d_batch](const ldpc_graph::block& b) {
+                           const int ring = b.column * stride;
+                           return block_place{ring + b.from_previous * batch, ring,
+                                              ring + b.from_last * batch};
+                       });
     }
 
     void read_input()
@@ -207,7 +283,7 @@ private:
         for (int column = 0; column < d_graph.columns; ++column) {
             const int8_t* from = d_input + column * ring;
             int8_t* to = d_rings + column * d_stride;
-            const int turn = w.turn[column];
+            const int turn = d_graph.last_shift[column] * d_batch;
             copy_over(from + turn, ring - turn, to);
             if (d_graph.lifting == 1)
                 continue;
@@ -221,6 +297,7 @@ private:
     {
         // Locals, since a store of bytes could change any member as far as the compiler knows.
         int8_t* const rings = d_rings;
+        int8_t* const found = d_layer;
         check_state* const checks = d_checks;
         const block_place* const places = w.places.data();
         const int* const starts = d_graph.layer_start.data();
@@ -232,59 +309,10 @@ private:
             const int degree = starts[layer + 1] - starts[layer];
             if (degree == 0)
                 continue;
-            for (int at = 0; at < padded; at += width)
-                checks[at / width] = gather(rings + at, place, degree, messages + at * degree);
-            // Backwards, so that what the last register writes past the ring is overwritten.
-            for (int at = padded - width; at >= 0; at -= width)
-                scatter<Turns>(checks[at / width], rings + at, ring, place, degree,
-                               messages + at * degree);
+            const layer_view view{rings, place, degree, messages, found, checks, ring};
+            in_groups(padded, [&](int at, auto group) { gather<group>(view, at); });
+            in_groups(padded, [&](int at, auto group) { scatter<group, Turns>(view, at); });
             messages += padded * degree;
-        }
-    }
-
-    /// Replaces each message from a check by the bit's message to it.
-    static HWY_INLINE check_state gather(const int8_t* rings, const block_place* place,
-                                         int degree, int8_t* messages)
-    {
-        const auto from_bit = [&](int i) {
-            const vbyte llr = hn::SaturatedSub(hn::LoadU(d8, rings + place[i].read),
-                                               hn::Load(d8, messages + i * width));
-            hn::Store(llr, d8, messages + i * width);
-            return llr;
-        };
-        vbyte parity = from_bit(0);
-        vsize least = magnitude(parity);
-        vsize others = hn::Set(du8, 255);
-        for (int i = 1; i < degree; ++i) {
-            const vbyte llr = from_bit(i);
-            const vsize size = magnitude(llr);
-            parity = hn::Xor(parity, llr);
-            others = box_plus(others, hn::Max(least, size));
-            least = hn::Min(least, size);
-        }
-        const auto message = [&](vsize size) {
-            return negated_if_negative(
-                hn::BitCast(d8, hn::Min(size, hn::Set(du8, largest_message))), parity);
-        };
-        return {least, message(others), message(box_plus(others, least))};
-    }
-
-    /// Keeps as the message only what the posterior had room for. Otherwise the next sweep
-    /// would take back more than this one gave, and strong bits would wear away.
-    template <bool Turns>
-    static HWY_INLINE void scatter(check_state check, int8_t* rings, int ring,
-                                   const block_place* place, int degree, int8_t* messages)
-    {
-        for (int i = 0; i < degree; ++i) {
-            const vbyte llr = hn::Load(d8, messages + i * width);
-            const auto weakest = hn::RebindMask(d8, magnitude(llr) == check.least);
-            const vbyte message = hn::IfThenElse(weakest, check.to_weakest, check.to_others);
-            const vbyte posterior = hn::SaturatedAdd(llr, negated_if_negative(message, llr));
-            int8_t* const to = rings + place[i].write;
-            hn::Store(posterior - llr, d8, messages + i * width);
-            hn::Store(posterior, d8, to);
-            if constexpr (Turns)
-                hn::StoreU(posterior, d8, to + ring);
         }
     }
 
@@ -323,7 +351,8 @@ private:
     void write_output(uint32_t words, uint32_t failing)
     {
         for (int column = 0; words && column < d_graph.columns; ++column) {
-            const int back = w.turn[column] ? d_ring - w.turn[column] : 0;
+            const int turn = d_graph.last_shift[column] * d_batch;
+            const int back = turn > 0 ? d_ring - turn : 0;
             copy_over(d_rings + column * d_stride + back, d_ring,
                       d_posterior + column * d_ring);
         }
@@ -363,6 +392,7 @@ private:
     int d_stride; ///< from ring to ring
     int8_t* d_rings;
     int8_t* d_messages;
+    int8_t* d_layer;
     int8_t* d_input; ///< in the bits' order, as is the next
     int8_t* d_posterior;
     check_state* d_checks;

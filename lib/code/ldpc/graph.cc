@@ -52,10 +52,19 @@ bool has_lifting(const std::vector<position>& ones, int size)
 ldpc_graph::ldpc_graph(int lifting_size, int layer_count, int column_count,
                        std::vector<block> sorted)
     : lifting(lifting_size), layers(layer_count), columns(column_count),
-      blocks(std::move(sorted)), layer_start(layers + 1)
+      blocks(std::move(sorted)), layer_start(layers + 1), last_shift(columns)
 {
-    for (const block& b : blocks)
+    for (const block& b : blocks) {
         ++layer_start[b.layer + 1];
+        last_shift[b.column] = b.shift;
+    }
+    std::vector<int> previous = last_shift;
+    for (block& b : blocks) {
+        b.from_previous = (b.shift + lifting - previous[b.column]) % lifting;
+        b.from_last = (b.shift + lifting - last_shift[b.column]) % lifting;
+        previous[b.column] = b.shift;
+    }
+    largest_degree = *std::max_element(layer_start.begin(), layer_start.end());
     std::partial_sum(layer_start.begin(), layer_start.end(), layer_start.begin());
 }
 

@@ -12,6 +12,8 @@ struct ldpc_graph {
     /// Row i of the block has its one in column (i + shift) % lifting.
     struct block {
         int layer, column, shift;
+        /// The shift less that of the column's previous block, going round, and of its last.
+        int from_previous = 0, from_last = 0;
     };
 
     /// `sorted` is by layer, then column.
@@ -30,8 +32,10 @@ struct ldpc_graph {
     ldpc_code::matrix expanded() const;
 
     int lifting, layers, columns;
+    int largest_degree = 0; ///< of a check
     std::vector<block> blocks;
     std::vector<int> layer_start; ///< in `blocks`, with the end of the last
+    std::vector<int> last_shift;  ///< by column
 };
 
 } // namespace gr::turbomimo

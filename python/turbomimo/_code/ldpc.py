@@ -143,7 +143,7 @@ def ldpc(
         code: from `ldpc_code`.
         sweeps: the most times that each check is updated, 1 to 1000.
         scalar: use the exact sum-product reference. The default kernel is some hundred times
-            faster, with LLRs in steps of 1/6 and inputs limited to ±10.5.
+            faster, with LLRs in steps of 1/6 and inputs limited to ±10.
     """
     instance("code", code, ldpc_code)
     array = numeric("llrs", llrs, np.float32)
