@@ -18,11 +18,27 @@ parameters:
   label: Constellation
   dtype: raw
   default: turbomimo.qam(16)
+- id: code
+  label: Code
+  dtype: enum
+  default: convolutional
+  options:
+  - convolutional
+  - ldpc
+  option_labels:
+  - Convolutional
+  - LDPC
+  hide: part
+- id: ldpc
+  label: LDPC code
+  dtype: raw
+  default: turbomimo.ldpc_code.wifi(648, '1/2')
+  hide: ${ 'none' if code == 'ldpc' else 'all' }
 - id: generators
   label: Generators
   dtype: raw
   default: (0o133, 0o171)
-  hide: part  # the canvas would show them in decimal
+  hide: ${ 'all' if code == 'ldpc' else 'part' }  # the canvas would show them in decimal
 - id: vectors
   label: Vectors
   dtype: int
@@ -36,7 +52,7 @@ parameters:
   label: Puncture
   dtype: raw
   default: None
-  hide: part
+  hide: ${ 'all' if code == 'ldpc' else 'part' }
 - id: crc
   label: CRC
   dtype: bool
@@ -57,14 +73,14 @@ parameters:
   option_labels:
   - 'Yes'
   - 'No'
-  hide: part
+  hide: ${ 'all' if code == 'ldpc' else 'part' }
 - id: info_bits
   label: Information bits
   dtype: raw
   default: None
   hide: ${ 'none' if info_bits else 'part' }
-value: ${ turbomimo.frame_format(streams, points, turbomimo.conv_code(generators), vectors, interleaver,
-  puncture, crc, terminated, info_bits or None) }
+value: ${ turbomimo.frame_format(streams, points, ldpc if code == 'ldpc' else turbomimo.conv_code(generators),
+  vectors, interleaver, None if code == 'ldpc' else puncture, crc, terminated, info_bits or None) }
 asserts:
 - ${ (1 <= streams <= 8) or not 'Streams must be from 1 to 8' }
 - ${ (1 <= vectors <= 2**20) or not 'Vectors must be from 1 to 1048576' }
@@ -80,10 +96,15 @@ templates:
     %>from gnuradio import turbomimo
   var_make: |-
     self.${id} = ${id} = turbomimo.frame_format(
+    % if code == 'ldpc':
+        ${streams}, ${points}, ${ldpc}, ${vectors},
+        ${interleaver}, None, ${crc}, True, ${info_bits if info_bits() else None})
+    % else:
         ${streams}, ${points}, turbomimo.conv_code(${generators}), ${vectors},
         ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits if info_bits() else None})
+    % endif
   callbacks:
-  - 'turbomimo._companion.warn_fixed(self.${id}, lambda: (${streams}, ${points}, ${generators},
+  - 'turbomimo._companion.warn_fixed(self.${id}, lambda: (${streams}, ${points}, ${generators}, ${ldpc},
     ${vectors}, ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits or None}))'
 documentation: |
   How information bits become a frame of symbol vectors. The first one is called fmt, which is
@@ -94,6 +115,9 @@ documentation: |
   constellation object. Generators: octal, constraint length 3 to 9. Interleaver: a seed, a
   permutation or None. Puncture: None, 2/3, 3/4, 5/6 or a pattern such as [1, 1, 1, 0].
   With a CRC, a frame stops iterating as soon as it is right.
+
+  LDPC code: turbomimo.ldpc_code.wifi(648, 1296 or 1944, rate), .nr(k, n), .from_alist(path) or
+  turbomimo.ldpc_code(H). A frame holds as many whole codewords as fit.
 
   A format is fixed while the flowgraph runs, so it cannot follow a slider or a chooser.
 file_format: 1

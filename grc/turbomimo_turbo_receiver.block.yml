@@ -122,6 +122,11 @@ parameters:
   - Log-MAP
   - Max-log in 16 bits
   hide: part
+- id: sweeps
+  label: LDPC sweeps
+  dtype: int
+  default: '20'
+  hide: ${ 'part' if getattr(fmt, 'codewords', 0) else 'all' }
 inputs:
 - label: y
   domain: stream
@@ -153,6 +158,7 @@ asserts:
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
 - ${ (1 <= threads <= 256) or not 'Threads must be from 1 to 256' }
 - ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
+- ${ (1 <= sweeps <= 1000) or not 'LDPC sweeps must be from 1 to 1000' }
 templates:
   imports: from gnuradio import turbomimo
   make: |-
@@ -161,13 +167,13 @@ templates:
         log_map=${metric == 'log_map'}, fixed_point=${metric == 'fixed_point'},
         detector='${detector}', threads=${threads}, max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
-        adaptive=${adaptive})
+        adaptive=${adaptive}, sweeps=${sweeps})
   callbacks:
   - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
   - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
   - turbomimo.adjust(self.${id}.set_noise_var, ${noise_var})
 documentation: |
-  Attach Channel, Sphere Detector and BCJR Decoder, with the feedback connected.
+  Attach Channel, Sphere Detector and BCJR or LDPC Decoder, with the feedback connected.
 
   Iterations is the most passes per frame, and LLR max the clipping level: a lower one is
   faster and costs some SNR. Both can follow a slider.

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// IT++'s exhaustive max-log detector, for the benchmark to call through ctypes.
+// IT++'s exhaustive max-log detector and its LDPC decoder, for the benchmarks to call through
+// ctypes.
 #include <itpp/itcomm.h>
 
 /// Writes a-posteriori LLRs in this project's sign. The arrays are as for turbomimo.detect.
@@ -24,4 +25,25 @@ extern "C" void itpp_detect(int count, int antennas, const std::complex<double>*
         for (int k = 0; k < result.size(); ++k)
             *llrs++ = -modulator.get_llrcalc().to_double(result(k));
     }
+}
+
+/// `ones` is the row and column of each one in the matrix. The caller's process frees it.
+extern "C" itpp::LDPC_Code* itpp_ldpc(int rows, int columns, int count, const int* ones,
+                                      int sweeps)
+{
+    itpp::LDPC_Parity checks(rows, columns);
+    for (int i = 0; i < 2 * count; i += 2)
+        checks.set(ones[i], ones[i + 1], 1);
+    auto* code = new itpp::LDPC_Code(&checks, nullptr, false);
+    code->set_exit_conditions(sweeps, false, false);
+    return code;
+}
+
+/// Replaces one word's LLRs by the a-posteriori ones, in this project's sign.
+extern "C" void itpp_ldpc_decode(itpp::LDPC_Code* code, double* llrs)
+{
+    itpp::QLLRvec posterior;
+    code->bp_decode(code->get_llrcalc().to_qllr(-itpp::vec(llrs, code->get_nvar())), posterior);
+    for (int i = 0; i < posterior.size(); ++i)
+        llrs[i] = -code->get_llrcalc().to_double(posterior(i));
 }

@@ -9,6 +9,7 @@ from .. import _native
 from .._base.arguments import real, whole
 from .._base.lifetimes import HierBlock
 from .._code.convolutional import bcjr_metric
+from .._code.ldpc import DEFAULT_SWEEPS, checked_sweeps
 from .._detect import detector_options
 from .._frame import checked_format, frame_format
 
@@ -68,6 +69,37 @@ class bcjr_decoder(_native.bcjr_decoder):
         super().__init__(checked_format(fmt), bcjr_metric(log_map, fixed_point))
 
 
+class ldpc_decoder(_native.ldpc_decoder):
+    """The ports, tags and messages of `bcjr_decoder`. Either decodes whatever code a frame has.
+
+    Args:
+        fmt: the format of frames whose tag brings none.
+        sweeps: the most per codeword and pass, 1 to 1000. A codeword stops once its checks hold.
+        log_map: decode LDPC by the exact sum-product reference. Much slower.
+        fixed_point: for convolutional frames, as for `bcjr`.
+    """
+
+    def __init__(
+        self,
+        fmt: frame_format,
+        sweeps: int = DEFAULT_SWEEPS,
+        *,
+        log_map: bool = False,
+        fixed_point: bool = False,
+    ) -> None:
+        metric = bcjr_metric(log_map, fixed_point)
+        super().__init__(checked_format(fmt), checked_sweeps(sweeps), metric)
+
+
+def decoder_for(
+    fmt: frame_format, log_map: bool, fixed_point: bool, sweeps: int = DEFAULT_SWEEPS
+) -> bcjr_decoder | ldpc_decoder:
+    """The decoder block that is named after the format's code."""
+    if checked_format(fmt).codewords or checked_sweeps(sweeps) != DEFAULT_SWEEPS:
+        return ldpc_decoder(fmt, sweeps, log_map=log_map, fixed_point=fixed_point)
+    return bcjr_decoder(fmt, log_map, fixed_point)
+
+
 class attach_channel(_native.attach_channel):
     """Cuts received vectors (input 0) into frames and tags each with its channel.
 
@@ -102,7 +134,7 @@ class error_rate(_native.error_rate):
 class LoopBlock(HierBlock):
     """A hier block around a detector and a decoder."""
 
-    def _connect_loop(self, front: Any, detector: sphere_detector, decoder: bcjr_decoder) -> None:
+    def _connect_loop(self, front: Any, detector: sphere_detector, decoder: Any) -> None:
         self._front, self._detector, self._decoder = front, detector, decoder
         self.connect(front, detector, decoder)
         self.msg_connect(decoder, "feedback", detector, "feedback")
@@ -133,8 +165,8 @@ class LoopBlock(HierBlock):
 class turbo_receiver(LoopBlock):
     """The whole loop: received vectors and channel matrices in, bits and "pdus" out.
 
-    A third input gives the noise variance, unless `noise_var` does. `options` go to
-    `sphere_detector`.
+    A third input gives the noise variance, unless `noise_var` does. `log_map`, `fixed_point` and
+    `sweeps` go to the decoder, and `options` to `sphere_detector`.
     """
 
     def __init__(
@@ -147,6 +179,7 @@ class turbo_receiver(LoopBlock):
         *,
         log_map: bool = False,
         fixed_point: bool = False,
+        sweeps: int = DEFAULT_SWEEPS,
         **options: Any,
     ) -> None:
         front = attach_channel(fmt, rx_antennas, 1.0 if noise_var is None else noise_var)
@@ -158,7 +191,7 @@ class turbo_receiver(LoopBlock):
             gr.io_signature(1, 1, gr.sizeof_char),
         )
         detector = sphere_detector(fmt, rx_antennas, iterations, llr_max, **options)
-        self._connect_loop(front, detector, bcjr_decoder(fmt, log_map, fixed_point))
+        self._connect_loop(front, detector, decoder_for(fmt, log_map, fixed_point, sweeps))
         for port in range(inputs):
             self.connect((self, port), (front, port))
         self.connect(self._decoder, self)

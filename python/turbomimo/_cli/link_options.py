@@ -2,12 +2,14 @@
 """The flags that describe a link."""
 
 import argparse
+import os
 from typing import Any
 
 import numpy as np
 
 from .._channel.models import MODEL_NAMES, channel_model
 from .._code.convolutional import conv_code
+from .._code.ldpc import DEFAULT_SWEEPS, ldpc_code, ldpc_from_text
 from .._detect import DETECTORS, qam
 from .._frame import frame_format
 from .._study.link import Link
@@ -32,12 +34,26 @@ def _points(text: str) -> Any:
     return qam(_QAM_SIZES[name])
 
 
-def _code(words: list[str]) -> conv_code:
+def code_from(words: list[str]) -> conv_code | ldpc_code:
+    text = " ".join(words)
     try:
-        generators = [int(word, 8) for word in " ".join(words).replace(",", " ").split()]
+        generators = [int(word, 8) for word in text.replace(",", " ").split()]
     except ValueError:
-        raise ValueError(f"--code takes octal generators such as 133 171, not {words}") from None
+        if text.lower().startswith(("wifi", "nr")) or ".alist" in text or os.path.isfile(text):
+            return ldpc_from_text(text)
+        raise ValueError(
+            "--code takes octal generators such as 133 171, an LDPC code such as wifi-1944-1/2 "
+            f"or nr-500-1000, or an alist file, not {words}"
+        ) from None
     return conv_code(generators)
+
+
+def default_vectors(code: conv_code | ldpc_code, streams: int, points: Any) -> int:
+    """The paper's frame, or the shortest that holds an LDPC codeword."""
+    if isinstance(code, conv_code):
+        return 64
+    vector_bits: int = frame_format(streams, points).channel_bits // 64
+    return int(-(-code.n // vector_bits))
 
 
 def add_channel_options(group: Any) -> None:
@@ -53,9 +69,14 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     add("--streams", type=int, help="transmit antennas (4, or a channel file's)")
     add("--rx-antennas", type=int, help="receive antennas (as many, or a channel file's)")
     add("--constellation", default="16qam", help="bpsk, qpsk, 8psk, 16qam, 64qam, 256qam or .npy")
-    add("--code", nargs="+", default=["133", "171"], help="octal generators (133 171)")
+    add(
+        "--code",
+        nargs="+",
+        default=["133", "171"],
+        help="octal generators (133 171), or LDPC: wifi-1944-1/2, nr-K-N or an alist file",
+    )
     add("--puncture", help="2/3, 3/4, 5/6, or a pattern such as 111001")
-    add("--vectors", type=int, default=64, help="per frame (64)")
+    add("--vectors", type=int, help="per frame (64, or as many as an LDPC codeword needs)")
     add_channel_options(link)
 
     receiver = parser.add_argument_group("receiver")
@@ -70,24 +91,32 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     add("--loose-priors", action="store_true", help="the scalar search's untightened metric")
     add("--llr-scale", type=float, default=1.0, help="multiplies unclipped LLRs (1)")
     add("--clipped-scale", type=float, default=1.0, help="multiplies clipped LLRs (1)")
-    add("--log-map", action="store_true", help="decode by log-MAP instead of max-log")
+    add(
+        "--log-map",
+        action="store_true",
+        help="decode by log-MAP instead of max-log, or LDPC exactly",
+    )
     add("--fixed-point", action="store_true", help="decode in 16 bits")
+    add(
+        "--sweeps",
+        type=int,
+        default=DEFAULT_SWEEPS,
+        help="most per LDPC codeword and pass (%(default)s)",
+    )
 
 
 def link_from(options: argparse.Namespace) -> Link:
     model = channel_model(options.channel, options.rx_antennas, options.streams)
     if (options.los or options.spacing != 1) and "spacing" not in model.identity():
         note("--spacing and --los have no effect, since they belong to the TGn channels.")
-    fmt = frame_format(
-        model.streams,
-        _points(options.constellation),
-        _code(options.code),
-        options.vectors,
-        puncture=options.puncture,
-    )
+    points, code = _points(options.constellation), code_from(options.code)
+    vectors = options.vectors
+    if vectors is None:
+        vectors = default_vectors(code, model.streams, points)
+    fmt = frame_format(model.streams, points, code, vectors, puncture=options.puncture)
     passed_on = (
         *("rx_antennas", "spacing", "los", "clip", "llr_max", "log_map", "detector", "qr"),
-        *("max_nodes", "list_size", "llr_scale", "clipped_scale", "fixed_point"),
+        *("max_nodes", "list_size", "llr_scale", "clipped_scale", "fixed_point", "sweeps"),
     )
     settings = {name: getattr(options, name) for name in passed_on}
     link = Link(fmt, options.channel, tight_priors=not options.loose_priors, **settings)

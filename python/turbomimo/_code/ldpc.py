@@ -114,7 +114,7 @@ def _made(*description: Any) -> ldpc_code:
 
 def ldpc_from_text(text: str) -> ldpc_code:
     """A code's name, or else the path of an alist file."""
-    named = text.lower().startswith(("wifi-", "nr-")) and not text.endswith(".alist")
+    named = text.lower().startswith(("wifi", "nr")) and not text.endswith(".alist")
     return _made(text.lower()) if named and not os.path.isfile(text) else ldpc_code.from_alist(text)
 
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .. import _native
 from .._base.arguments import Array, whole
-from .._code.convolutional import bcjr
+from .._code.convolutional import bcjr_metric
 from .._detect import detect
 from .link import Link
 
@@ -41,7 +42,8 @@ def exit_chart(
         np.concatenate([getattr(s, n) for s in sent])[:frames] for n in ("y", "H", "bits")
     )
     H = H[:, np.arange(fmt.vectors) % H.shape[1]].reshape(-1, *H.shape[2:])
-    signs = fmt.interleave(2.0 * fmt.code.encode(bits) - 1)
+    coded = fmt.code.encode(bits.reshape(frames * max(fmt.codewords, 1), -1))
+    signs = fmt.interleave(2.0 * coded.reshape(frames, -1) - 1)
     carried, truth = signs != 0, (signs > 0).astype(int)
 
     def information(llrs: Array) -> float:
@@ -54,8 +56,8 @@ def exit_chart(
         return result.extrinsic.reshape(frames, -1)
 
     def decoder(llrs: Array) -> Array:
-        decoded = bcjr(fmt.deinterleave(llrs), fmt.code, **link._decoder)
-        return fmt.interleave(decoded.extrinsic)
+        options = _native.decoder_options(bcjr_metric(**link._decoder), link._sweeps)
+        return np.asarray(fmt._transfer(llrs, options))
 
     rng = np.random.default_rng(seed)
     levels = np.linspace(0, 0.999, 21).tolist()

@@ -18,7 +18,8 @@ from .._channel.models import (
     noise_variance,
     pass_through,
 )
-from .._code.convolutional import bcjr_metric
+from .._code.convolutional import bcjr_metric, conv_code
+from .._code.ldpc import DEFAULT_SWEEPS, checked_sweeps
 from .._detect import detector_options
 from .._frame import frame_format
 from .tally import Tally
@@ -46,7 +47,8 @@ class Link:
         channel, rx_antennas, spacing, los: as for `channel_model`.
         clip: the paper's normalised clipping level, llr_max / SNR.
         llr_max: a fixed clipping level instead. With neither, nothing is clipped.
-        log_map, fixed_point: as for `bcjr`.
+        log_map, fixed_point: as for `bcjr`. For LDPC, `log_map` is the exact reference decoder.
+        sweeps: the most per LDPC codeword and pass. A frame whose checks hold gets no more passes.
         **options: detector, qr, max_nodes, tight_priors, list_size, llr_scale and
             clipped_scale, as for `detect`.
     """
@@ -63,6 +65,7 @@ class Link:
         llr_max: float | None = None,
         log_map: bool = False,
         fixed_point: bool = False,
+        sweeps: int = DEFAULT_SWEEPS,
         **options: Any,
     ) -> None:
         streams = None if fmt is None else instance("fmt", fmt, frame_format).streams
@@ -79,6 +82,7 @@ class Link:
         self._clip, self._llr_max = clip, llr_max
         self._decoder = {"log_map": bool(log_map), "fixed_point": bool(fixed_point)}
         bcjr_metric(**self._decoder)
+        self._sweeps = checked_sweeps(sweeps)
         detector_options(llr_max=self._clipping_level(0), **options)
         self._options = {**(detector_options.__kwdefaults__ or {}), **options}
         # Part of the results format: a batch's random numbers depend on its size.
@@ -89,13 +93,24 @@ class Link:
             return float(self._clip * 10 ** (snr_db / 10))
         return math.inf if self._llr_max is None else self._llr_max
 
+    def _code_settings(self) -> dict[str, Any]:
+        """What is at its default is left out, so that stored sweeps still match."""
+        fmt, code = self._fmt, self._fmt.code
+        counts = {"train": fmt.frames, "encoders": fmt.encoders}
+        settings = {name: count for name, count in counts.items() if count > 1}
+        if isinstance(code, conv_code):
+            return {"code": [format(g, "o") for g in code.generators], **settings}
+        name = code.name or f"ldpc-{code.k}-{code.n}:{_digest(code._checks()[2])}"
+        sizes = {"codewords": fmt.codewords, "sent_bits": fmt.coded_bits}
+        return {"code": name, "sweeps": self._sweeps, **sizes, **settings}
+
     def _settings(self) -> dict[str, Any]:
         fmt = self._fmt
         return {
             "streams": fmt.streams,
             "rx_antennas": self._channel.rx_antennas,
             "points": f"{len(fmt.points)}:{_digest(fmt.points)}",
-            "code": [format(g, "o") for g in fmt.code.generators],
+            **self._code_settings(),
             "vectors": fmt.vectors,
             "puncture": "".join(map(str, fmt.puncture)),
             "crc": fmt.crc,
@@ -142,6 +157,7 @@ class Link:
             iterations,
             bcjr_metric(**self._decoder),
             check,
+            self._sweeps,
         )
         errors = np.count_nonzero(decided != sent.bits[:frames, None], axis=2)
         return Tally(
