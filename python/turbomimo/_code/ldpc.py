@@ -4,6 +4,7 @@
 import os
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,9 @@ def _ones(H: Any) -> tuple[int, int, Array]:
         raise TypeError(f"H must hold real numbers, not {H.dtype}")
     if len(H.shape) != 2 or max(H.shape) > _MAX_SIDE:
         raise ValueError(f"H must have shape (checks, n), each at most {_MAX_SIDE}, not {H.shape}")
-    count = H.count_nonzero() if sparse else np.count_nonzero(H)
-    if count > _MAX_ONES:
-        raise ValueError(f"H may have at most {_MAX_ONES} ones, not {count}")
+    counts = [H.count_nonzero()] if sparse else map(np.count_nonzero, H)
+    if any(count > _MAX_ONES for count in accumulate(counts)):  # stops early on a huge array
+        raise ValueError(f"H may have at most {_MAX_ONES} ones")
     if sparse:
         H = H.tocsr().tocoo()  # adds up repeated entries
     where = H.nonzero()
