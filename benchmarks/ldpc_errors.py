@@ -29,5 +29,7 @@ if __name__ == "__main__":
     rows = []
     for detector, passes, sweeps, model_db in CASES:
         measured = {n: needed_db(detector, passes, n, model_db) for n in {sweeps, 20}}
-        rows.append([f"{detector}, {passes} x {sweeps}", f"{model_db}", measured[sweeps], measured[20]])
+        rows.append(
+            [f"{detector}, {passes} x {sweeps}", f"{model_db}", measured[sweeps], measured[20]]
+        )
     print_table(["detector, passes x sweeps", "model, dB", "dB", "with 20 sweeps"], rows)

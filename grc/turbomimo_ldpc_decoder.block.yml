@@ -51,7 +51,8 @@ documentation: |
   code in the Frame Format block.
 
   Sweeps is the most that a codeword gets in each pass. It stops as soon as its checks hold, and
-  a frame whose codewords all hold gets no further pass. LLRs must have their true scale.
+  a frame whose codewords all hold gets no further pass. LLRs must have their true scale,
+  and the detector's LLR max is best at 8.
 
   The exact decoder gains at most 0.1 dB, and is about a hundred times slower.
 file_format: 1

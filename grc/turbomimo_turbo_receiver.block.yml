@@ -176,7 +176,7 @@ documentation: |
   Attach Channel, Sphere Detector and BCJR or LDPC Decoder, with the feedback connected.
 
   Iterations is the most passes per frame, and LLR max the clipping level: a lower one is
-  faster and costs some SNR. Both can follow a slider.
+  faster and costs some SNR. Both can follow a slider. LDPC codes do best with 8.
 
   Node budget bounds the search of one vector (0 for none). Threads spreads it over cores,
   with the same output. An LLR scale of 0.7 gains about 0.3 dB; at 1 the LLRs are exact.

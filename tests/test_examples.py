@@ -16,6 +16,7 @@ EXAMPLES = ROOT / "examples"
 # Block, counter, goal, and the sliders to move or the device to name.
 RUNS = {
     "turbo_loop": ["counter", "frames", 1000, "snr_db=16", "iterations=3", "llr_max=4"],
+    "turbo_ldpc": ["counter", "frames", 200, "snr_db=12", "iterations=3"],
     "turbo_headless": ["counter", "frames", 1000],
     "wifi_loopback": ["looped", "frames", 60, "snr_db=25", "mcs=10"],
     "wifi_rx_file": ["rx", "frames", 6],

@@ -8,6 +8,7 @@
 #include <gnuradio/turbomimo/bcjr_decoder.h>
 #include <gnuradio/turbomimo/error_rate.h>
 #include <gnuradio/turbomimo/frame_encoder.h>
+#include <gnuradio/turbomimo/ldpc_decoder.h>
 #include <gnuradio/turbomimo/sphere_detector.h>
 #include <gnuradio/turbomimo/wifi_front_end.h>
 #include <gnuradio/turbomimo/wifi_transmitter.h>
@@ -52,6 +53,7 @@ void bind_blocks(py::module_& m)
         .def("llr_max", &sphere_detector::llr_max)
         .def("set_llr_max", &sphere_detector::set_llr_max, "llr_max"_a);
     bind_block<bcjr_decoder>(m, "bcjr_decoder");
+    bind_block<ldpc_decoder>(m, "ldpc_decoder");
     bind_block<attach_channel>(m, "attach_channel")
         .def("noise_var", &attach_channel::noise_var)
         .def("set_noise_var", &attach_channel::set_noise_var, "noise_var"_a);

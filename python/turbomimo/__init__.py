@@ -27,6 +27,7 @@ from ._blocks.loop import (
     bcjr_decoder,
     error_rate,
     frame_encoder,
+    ldpc_decoder,
     sphere_detector,
     turbo_receiver,
 )
@@ -76,6 +77,7 @@ __all__ = [
     "instruction_sets",
     "ldpc",
     "ldpc_code",
+    "ldpc_decoder",
     "open_recording",
     "operating_points",
     "packet_list",

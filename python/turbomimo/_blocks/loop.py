@@ -15,6 +15,7 @@ from .._frame import checked_format, frame_format
 
 DEFAULT_ITERATIONS = 4
 DEFAULT_LLR_MAX = 5.0
+LDPC_LLR_MAX = 8.0  # 5 would cost a high-rate code 0.2 dB
 DEFAULT_MAX_NODES = 100_000
 
 
@@ -25,7 +26,7 @@ class sphere_detector(_native.sphere_detector):
         fmt: the format of frames whose tag brings none.
         rx_antennas: the length of an input vector.
         iterations: the most passes per frame, 1 to 64. Can change while running.
-        llr_max: the clipping level. Can change while running.
+        llr_max: the clipping level: 5, or 8 for an LDPC format. Can change while running.
         max_nodes: the node budget per vector; None for no budget.
         threads: cores to spread the search over. The output is the same for any number.
         adaptive: lower the effort when a live front end reports a backlog.
@@ -38,13 +39,15 @@ class sphere_detector(_native.sphere_detector):
         fmt: frame_format,
         rx_antennas: int,
         iterations: int = DEFAULT_ITERATIONS,
-        llr_max: float = DEFAULT_LLR_MAX,
+        llr_max: float | None = None,
         *,
         max_nodes: int | None = DEFAULT_MAX_NODES,
         threads: int = 1,
         adaptive: bool = True,
         **options: Any,
     ) -> None:
+        if llr_max is None:
+            llr_max = LDPC_LLR_MAX if checked_format(fmt).codewords else DEFAULT_LLR_MAX
         super().__init__(
             checked_format(fmt),
             whole("rx_antennas", rx_antennas),
@@ -175,7 +178,7 @@ class turbo_receiver(LoopBlock):
         rx_antennas: int,
         noise_var: float | None = None,
         iterations: int = DEFAULT_ITERATIONS,
-        llr_max: float = DEFAULT_LLR_MAX,
+        llr_max: float | None = None,
         *,
         log_map: bool = False,
         fixed_point: bool = False,
