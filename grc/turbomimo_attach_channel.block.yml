@@ -20,9 +20,13 @@ parameters:
   options:
   - input
   - value
+  - per-vector
+  - covariance
   option_labels:
   - Input
   - Parameter
+  - Input, each vector's own
+  - Input, a covariance per vector
   hide: part
 - id: noise_var
   label: Noise variance
@@ -40,7 +44,8 @@ inputs:
   vlen: ${ rx_antennas * getattr(fmt, 'streams', 1) }
 - label: noise
   domain: stream
-  dtype: float
+  dtype: ${ 'complex' if noise_from == 'covariance' else 'float' }
+  vlen: ${ rx_antennas**2 if noise_from == 'covariance' else 1 }
   hide: ${ noise_from == 'value' }
 outputs:
 - label: frames
@@ -53,11 +58,14 @@ asserts:
 - ${ (noise_var > 0) or not 'Noise variance must be above 0' }
 templates:
   imports: from gnuradio import turbomimo
-  make: turbomimo.attach_channel(${fmt}, ${rx_antennas}, ${noise_var})
+  make: |-
+    turbomimo.attach_channel(
+        ${fmt}, ${rx_antennas}, ${noise_var}, noise='${'mean' if noise_from in ('input', 'value') else noise_from}')
   callbacks:
   - turbomimo.adjust(self.${id}.set_noise_var, ${noise_var})
 documentation: |
   Cuts received vectors into frames, and tags each with its channel matrices and noise
   variance for the Sphere Detector. H is one row-major matrix per vector. The noise variance
-  is per complex sample.
+  is per complex sample. From Input, a frame gets its mean. For noise that differs from tone to
+  tone, let each vector keep its own; against an interferer, give a row-major covariance.
 file_format: 1

@@ -111,8 +111,9 @@ documentation: |
   what the other blocks expect; enter another's ID as their Format. fmt.info_bits is the number
   of bits per frame: as many as fit, unless Information bits asks for fewer.
 
-  Constellation: turbomimo.qam(2, 4, 16, 64 or 256), a list of points indexed by label, or a
-  constellation object. Generators: octal, constraint length 3 to 9. Interleaver: a seed, a
+  Constellation: turbomimo.qam(2, 4, 16, 64, 256 or 1024), a list of points indexed by label,
+  or a constellation object; or a list of those, one for each stream.
+  Generators: octal, constraint length 3 to 9. Interleaver: a seed, a
   permutation or None. Puncture: None, 2/3, 3/4, 5/6 or a pattern such as [1, 1, 1, 0].
   With a CRC, a frame stops iterating as soon as it is right.
 

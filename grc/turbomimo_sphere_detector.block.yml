@@ -31,12 +31,14 @@ parameters:
   - list
   - mmse
   - mmse-pic
+  - ep
   option_labels:
   - Sphere (SIMD)
   - Sphere (scalar, as in the paper)
   - List sphere decoder
   - Linear MMSE
   - MMSE-PIC
+  - Expectation propagation
   hide: part
 - id: threads
   label: Threads
@@ -69,6 +71,12 @@ parameters:
   default: '64'
   category: Search
   hide: ${ 'part' if detector == 'list' else 'all' }
+- id: ep_iterations
+  label: EP iterations
+  dtype: int
+  default: '3'
+  category: Search
+  hide: ${ 'part' if detector == 'ep' else 'all' }
 - id: llr_scale
   label: LLR scale
   dtype: real
@@ -108,12 +116,16 @@ outputs:
 - id: vectors
   domain: message
   optional: true
+- id: symbols
+  domain: message
+  optional: true
 asserts:
 - ${ (hasattr(fmt, 'info_bits')) or not 'Format must be the ID of a Frame Format block' }
 - ${ (1 <= rx_antennas <= 64) or not 'RX antennas must be from 1 to 64' }
 - ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
 - ${ (1 <= threads <= 256) or not 'Threads must be from 1 to 256' }
+- ${ (1 <= ep_iterations <= 64) or not 'EP iterations must be from 1 to 64' }
 - ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
 templates:
   imports: from gnuradio import turbomimo
@@ -122,7 +134,7 @@ templates:
         ${fmt}, ${rx_antennas}, ${iterations}, ${llr_max},
         detector='${detector}', threads=${threads}, max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
-        adaptive=${adaptive})
+        ep_iterations=${ep_iterations}, adaptive=${adaptive})
   callbacks:
   - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
   - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
@@ -136,4 +148,8 @@ documentation: |
 
   Node budget bounds the search of one vector (0 for none). Threads spreads it over cores,
   with the same output. An LLR scale of 0.7 gains about 0.3 dB; at 1 the LLRs are exact.
+
+  There may be more streams than antennas. Expectation propagation is for many streams, where
+  the search is slow. The symbols port gives each frame's soft symbols, for a QT GUI
+  Constellation Sink of type Complex Message.
 file_format: 1

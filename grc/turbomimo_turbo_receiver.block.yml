@@ -20,9 +20,13 @@ parameters:
   options:
   - input
   - value
+  - per-vector
+  - covariance
   option_labels:
   - Input
   - Parameter
+  - Input, each vector's own
+  - Input, a covariance per vector
   hide: part
 - id: noise_var
   label: Noise variance
@@ -47,12 +51,14 @@ parameters:
   - list
   - mmse
   - mmse-pic
+  - ep
   option_labels:
   - Sphere (SIMD)
   - Sphere (scalar, as in the paper)
   - List sphere decoder
   - Linear MMSE
   - MMSE-PIC
+  - Expectation propagation
   hide: part
 - id: threads
   label: Threads
@@ -85,6 +91,12 @@ parameters:
   default: '64'
   category: Search
   hide: ${ 'part' if detector == 'list' else 'all' }
+- id: ep_iterations
+  label: EP iterations
+  dtype: int
+  default: '3'
+  category: Search
+  hide: ${ 'part' if detector == 'ep' else 'all' }
 - id: llr_scale
   label: LLR scale
   dtype: real
@@ -138,7 +150,8 @@ inputs:
   vlen: ${ rx_antennas * getattr(fmt, 'streams', 1) }
 - label: noise
   domain: stream
-  dtype: float
+  dtype: ${ 'complex' if noise_from == 'covariance' else 'float' }
+  vlen: ${ rx_antennas**2 if noise_from == 'covariance' else 1 }
   hide: ${ noise_from == 'value' }
 outputs:
 - label: bits
@@ -150,6 +163,9 @@ outputs:
 - id: vectors
   domain: message
   optional: true
+- id: symbols
+  domain: message
+  optional: true
 asserts:
 - ${ (hasattr(fmt, 'info_bits')) or not 'Format must be the ID of a Frame Format block' }
 - ${ (1 <= rx_antennas <= 64) or not 'RX antennas must be from 1 to 64' }
@@ -157,6 +173,7 @@ asserts:
 - ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
 - ${ (1 <= threads <= 256) or not 'Threads must be from 1 to 256' }
+- ${ (1 <= ep_iterations <= 64) or not 'EP iterations must be from 1 to 64' }
 - ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
 - ${ (1 <= sweeps <= 1000) or not 'LDPC sweeps must be from 1 to 1000' }
 templates:
@@ -165,9 +182,10 @@ templates:
     turbomimo.turbo_receiver(
         ${fmt}, ${rx_antennas}, ${noise_var if noise_from == 'value' else None}, ${iterations}, ${llr_max},
         log_map=${metric == 'log_map'}, fixed_point=${metric == 'fixed_point'},
+        noise='${'mean' if noise_from in ('input', 'value') else noise_from}',
         detector='${detector}', threads=${threads}, max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
-        adaptive=${adaptive}, sweeps=${sweeps})
+        ep_iterations=${ep_iterations}, adaptive=${adaptive}, sweeps=${sweeps})
   callbacks:
   - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
   - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
@@ -180,4 +198,8 @@ documentation: |
 
   Node budget bounds the search of one vector (0 for none). Threads spreads it over cores,
   with the same output. An LLR scale of 0.7 gains about 0.3 dB; at 1 the LLRs are exact.
+
+  There may be more streams than antennas. Expectation propagation is for many streams, where
+  the search is slow. The symbols port gives each frame's soft symbols, for a QT GUI
+  Constellation Sink of type Complex Message.
 file_format: 1

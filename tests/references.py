@@ -10,9 +10,38 @@ def label_bits(labels, width):
     return (np.asarray(labels)[..., None] >> np.arange(width - 1, -1, -1)) & 1
 
 
-def all_vectors(points, tx):
-    labels = np.indices((len(points),) * tx).reshape(tx, -1).T
-    return labels, label_bits(labels, len(points).bit_length() - 1).reshape(len(labels), -1)
+def per_stream(points, tx):
+    return [p.astype(complex) for p in (points if isinstance(points, list) else [points] * tx)]
+
+
+def bits_of(points):
+    """Of each label."""
+    return label_bits(np.arange(len(points)), len(points).bit_length() - 1)
+
+
+def all_vectors(sets):
+    """Labels, bits and symbols."""
+    labels = np.indices([len(points) for points in sets]).reshape(len(sets), -1).T
+    bits = np.hstack([bits_of(points)[labels[:, j]] for j, points in enumerate(sets)])
+    return labels, bits, np.stack([points[labels[:, j]] for j, points in enumerate(sets)], 1)
+
+
+def by_stream(llrs, sets):
+    return np.split(llrs, np.cumsum([len(points).bit_length() - 1 for points in sets])[:-1], -1)
+
+
+def moments(scores, values):
+    """Mean and variance, for probabilities in proportion to exp(scores)."""
+    weights = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    weights /= weights.sum(axis=-1, keepdims=True)
+    mean = weights @ values
+    return mean, np.sum(weights * np.abs(values - mean[..., None]) ** 2, axis=-1)
+
+
+def soft_symbols(llrs, sets):
+    """Means and variances, with the streams last."""
+    each = [moments(x @ bits_of(p).T, p) for x, p in zip(by_stream(llrs, sets), sets, strict=True)]
+    return [np.stack(part, axis=-1) for part in zip(*each, strict=True)]
 
 
 def channel_metrics(y, H, noise, symbols):
@@ -29,9 +58,8 @@ def max_log(metrics, bits):
 
 def exhaustive(y, H, noise_var, points, priors, list_size=None):
     """Extrinsic LLRs and MAP labels, over all vectors or the `list_size` nearest."""
-    labels, bits = all_vectors(points, H.shape[-1])
+    labels, bits, symbols = all_vectors(per_stream(points, H.shape[-1]))
     llrs, best = [], []
-    symbols = points.astype(complex)[labels]
     noises = np.broadcast_to(noise_var, (len(y), *np.shape(noise_var)[1:]))
     for received, channel, noise, prior in zip(y, H, noises, priors.astype(float), strict=True):
         metrics = channel_metrics(received, channel, noise, symbols)
@@ -46,13 +74,9 @@ def exhaustive(y, H, noise_var, points, priors, list_size=None):
 def mmse_pic(y, H, noise_var, points, priors):
     """One explicit filter per stream, for one vector."""
     rx, tx = H.shape
-    width = len(points).bit_length() - 1
-    bits = label_bits(np.arange(len(points)), width)
-    priors = priors.reshape(tx, width)
-    probability = np.exp(priors @ bits.T)
-    probability /= probability.sum(axis=1, keepdims=True)
-    mean = probability @ points
-    variance = probability @ np.abs(points) ** 2 - np.abs(mean) ** 2
+    sets = per_stream(points, tx)
+    mean, variance = soft_symbols(priors, sets)
+    priors = by_stream(priors, sets)
     llrs = []
     for j in range(tx):
         others = np.arange(tx) != j
@@ -62,9 +86,44 @@ def mmse_pic(y, H, noise_var, points, priors):
         ].conj().T + noise_var * np.eye(rx)
         w = np.linalg.solve(disturbance, H[:, j])
         gain = np.vdot(w, H[:, j]).real
-        metrics = gain * np.abs(np.vdot(w, cancelled) / gain - points) ** 2 - bits @ priors[j]
+        bits = bits_of(sets[j])
+        metrics = gain * np.abs(np.vdot(w, cancelled) / gain - sets[j]) ** 2 - bits @ priors[j]
         llrs.append(max_log(metrics, bits) - priors[j])
     return np.concatenate(llrs)
+
+
+def expectation_propagation(y, H, noise_var, points, priors, iterations=3, step=0.6):
+    """For one vector, in natural parameters and with an explicit posterior covariance."""
+    sets = per_stream(points, H.shape[1])
+    priors = by_stream(priors, sets)
+    real = np.kron(H.real, np.eye(2)) + np.kron(H.imag, [[0, -1], [1, 0]])
+    gram = 2 / noise_var * real.T @ real
+    matched = 2 / noise_var * real.T @ np.c_[y.real, y.imag].ravel()
+
+    def tilted(precision, shift):
+        scores, found = [], []
+        for j, p in enumerate(sets):
+            axes, own = np.c_[p.real, p.imag], slice(2 * j, 2 * j + 2)
+            scores.append(bits_of(p) @ priors[j] + axes @ shift[own] - axes**2 @ precision[own] / 2)
+            found += [moments(scores[j], values) for values in axes.T]
+        return scores, *np.transpose(found)
+
+    _, mean, variance = tilted(0 * matched, 0 * matched)
+    site = np.array([np.ones_like(mean), mean]) / np.maximum(variance, 1e-9)
+    for _ in range(iterations + 1):
+        covariance = np.linalg.inv(gram + np.diag(site[0]))
+        mean, variance = covariance @ (matched + site[1]), np.diag(covariance)
+        cavity = np.array([1 / variance, mean / variance]) - site
+        scores, new_mean, new_variance = tilted(*cavity)
+        mean, variance = (
+            mean + step * (new_mean - mean),
+            variance + step * (new_variance - variance),
+        )
+        proposed = np.array([1 / variance, mean / variance]) - cavity
+        site = np.where(proposed[0] * variance > 1e-3, proposed, site)
+    return np.concatenate(
+        [max_log(-s, bits_of(p)) - x for s, p, x in zip(scores, sets, priors, strict=True)]
+    )
 
 
 def convolve(bits, generators):

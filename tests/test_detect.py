@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from support import gaussian, vectors
 
 EXACT = ["sphere", "scalar"]
-ALL = [*EXACT, "list", "mmse", "mmse-pic"]
-SHAPES = [(bits, tx) for bits in range(1, 9) for tx in range(1, 9) if bits * tx <= 12]
+ALL = [*EXACT, "list", "mmse", "mmse-pic", "ep"]
+SHAPES = [(bits, tx) for bits in range(1, 11) for tx in range(1, 9) if bits * tx <= 12]
 
 
 def assert_llrs(found, expected):
@@ -38,7 +38,7 @@ def test_equals_exhaustive_search(
 ):
     bits, tx = shape
     rng = np.random.default_rng(seed)
-    is_qam = square and bits in (1, 2, 4, 6, 8)
+    is_qam = square and bits in (1, 2, 4, 6, 8, 10)
     points = tm.qam(2**bits) if is_qam else (3 * gaussian(rng, 2**bits) + 1).astype(np.complex64)
     y, H, noise_var, _ = vectors(rng, 19, max(1, tx + extra_antennas), tx, points, snr_db)
     priors = (prior_size * rng.standard_normal((19, tx * bits))).astype(np.float32)
@@ -68,7 +68,9 @@ def test_two_streams_stay_exact_as_their_llrs_reach_the_clipping_level(isa, size
     assert clipped[0] < 0.97 < 0.999 < clipped[-1]
 
 
-@pytest.mark.parametrize(("size", "tx", "n"), [(16, 4, 24), (4, 8, 8), (64, 3, 4), (256, 2, 8)])
+@pytest.mark.parametrize(
+    ("size", "tx", "n"), [(16, 4, 24), (4, 8, 8), (64, 3, 4), (256, 2, 8), (1024, 2, 1)]
+)
 def test_large_trees_equal_exhaustive_search(isa, size, tx, n):
     rng = np.random.default_rng(size)
     points = tm.qam(size)
@@ -91,6 +93,8 @@ def test_large_trees_equal_exhaustive_search(isa, size, tx, n):
         (16, 8, 8, 20, 4, 100),
         (256, 64, 8, 25, 5, 50),
         (64, 6, 5, 22, 3, 100),
+        (1024, 4, 4, 40, 6, 10),
+        (1024, 16, 8, 35, 4, 10),
     ],
 )
 def test_simd_equals_scalar_beyond_exhaustive_reach(isa, size, rx, tx, snr_db, llr_max, n):
@@ -173,6 +177,90 @@ def test_linear_detectors_equal_their_definition(isa, detector, size, rx, tx):
     ]
     found = tm.detect(y, H, noise_var, points, priors, detector=detector)
     np.testing.assert_allclose(found.extrinsic, expected, rtol=2e-3, atol=5e-3)
+
+
+def uplink(rng, n, rx, sizes, noise_var):
+    """Users of unequal power. A negative size is a constellation that is no QAM."""
+    sets = [rng.uniform(0.5, 2) * (tm.qam(m) if m > 0 else gaussian(rng, -m)) for m in sizes]
+    sets = [points.astype(np.complex64) for points in sets]
+    H = gaussian(rng, n, rx, len(sets)).astype(np.complex64)
+    sent = np.stack([rng.choice(points, n) for points in sets], axis=1)
+    y = np.einsum("nij,nj->ni", H, sent) + math.sqrt(noise_var) * gaussian(rng, n, rx)
+    priors = 2 * rng.standard_normal((n, sum(abs(m).bit_length() - 1 for m in sizes)))
+    return y.astype(np.complex64), H, sets, priors
+
+
+@settings(max_examples=40)
+@given(
+    sizes=st.lists(st.sampled_from([2, 2, 2, 4, 4, 16, 64, 1024, -8]), min_size=2, max_size=8).map(
+        lambda sizes: [m for i, m in enumerate(sizes) if abs(math.prod(sizes[: i + 1])) <= 4096]
+    ),
+    rx=st.sampled_from([1, 2, 4, 9]),
+    noise_var=st.sampled_from([0.02, 0.5]),
+    llr_max=st.sampled_from([0, 3, math.inf]),
+    qr=st.sampled_from(["plain", "sorted", "regularised"]),
+    with_priors=st.booleans(),
+    seed=st.integers(0, 2**32),
+)
+def test_a_constellation_per_stream_and_soft_symbols_equal_exhaustive_search(
+    isa, sizes, rx, noise_var, llr_max, qr, with_priors, seed
+):
+    y, H, sets, priors = uplink(np.random.default_rng(seed), 18, rx, sizes, noise_var)
+    llrs, labels = references.exhaustive(y, H, noise_var, sets, priors * with_priors)
+    llrs = np.clip(llrs, -llr_max, llr_max)
+    mean, variance = references.soft_symbols(llrs + priors * with_priors, sets)
+    arguments = (y, H, noise_var, sets, priors if with_priors else None, llr_max)
+    for detector in EXACT:
+        found = tm.detect(*arguments, detector=detector, qr=qr, soft_symbols=True)
+        assert_llrs(found.extrinsic, llrs)
+        np.testing.assert_array_equal(found.labels, labels)
+        assert_llrs(found.symbol_mean, mean)
+        assert_llrs(found.symbol_var, variance)
+
+
+def test_eight_unequal_streams_agree_in_all_three_searches(isa):
+    rng = np.random.default_rng(18)
+    y, H, sets, priors = uplink(rng, 20, 12, [1024, 2, 64, 4, 256, 16, 1024, 4], 0.01)
+    fast, slow = (tm.detect(y, H, 0.01, sets, priors, 6, detector=d) for d in EXACT)
+    assert_llrs(fast.extrinsic, slow.extrinsic)
+    np.testing.assert_array_equal(fast.labels, slow.labels)
+    listed = tm.detect(y, H, 0.01, sets, priors, detector="list")
+    np.testing.assert_array_equal(listed.labels, slow.labels)
+
+
+@pytest.mark.parametrize(
+    ("rx", "sizes"), [(1, [16]), (8, [64] * 8), (2, [4] * 4), (20, [1024, 2, -8, 16])]
+)
+def test_filters_equal_their_definition_on_any_streams(isa, rx, sizes):
+    y, H, sets, priors = uplink(np.random.default_rng(19), 17, rx, sizes, 0.2)
+    for detector, reference in [
+        ("ep", references.expectation_propagation),
+        ("mmse-pic", references.mmse_pic),
+    ]:
+        expected = [reference(y[i], H[i].astype(complex), 0.2, sets, priors[i]) for i in range(17)]
+        found = tm.detect(y, H, 0.2, sets, priors, detector=detector)
+        np.testing.assert_allclose(found.extrinsic, expected, rtol=5e-3, atol=2e-2)
+
+
+def test_expectation_propagation_has_a_fraction_of_the_linear_errors():
+    y, H, noise_var, labels = vectors(np.random.default_rng(20), 2000, 8, 8, tm.qam(64), 30)
+    linear, once, thrice = (
+        np.sum(tm.detect(y, H, noise_var, tm.qam(64), **options).labels != labels)
+        for options in (
+            {"detector": "mmse"},
+            {"detector": "ep", "ep_iterations": 1},
+            {"detector": "ep"},
+        )
+    )
+    assert 4 * thrice < linear > once > thrice
+
+
+def test_soft_symbols_take_odd_priors_and_erased_vectors(isa):
+    priors = [[np.inf, -np.inf], [np.nan, 0]]
+    found = tm.detect(np.full((2, 1), np.nan), [[1]], 1, tm.qam(4), priors, soft_symbols=True)
+    assert_llrs(found.symbol_mean, [[tm.qam(4)[0b10]], [0]])
+    assert_llrs(found.symbol_var, [[0], [1]])
+    assert tm.detect([[1]], [[1]], 1, tm.qam(4)).symbol_mean is None
 
 
 def test_node_counts_follow_the_paper():
@@ -338,7 +426,13 @@ def test_qam_has_the_labels_of_802_11():
         tm.qam(16)[[0b0000, 0b0111, 0b1110]] * 10**0.5, [-3 - 3j, -1 + 1j, 1 + 3j], 1e-6
     )
     np.testing.assert_allclose(tm.qam(64)[0b011_101] * 42**0.5, -3 + 5j, 1e-6)
-    for size in (2, 4, 16, 64, 256):
+    # 802.11ax goes on with the reflected Gray code.
+    np.testing.assert_allclose(
+        tm.qam(1024)[[0b00000_00001, 0b00011_01000, 0b11000_10000]] * 682**0.5,
+        [-31 - 29j, -27 - 1j, 1 + 31j],
+        1e-6,
+    )
+    for size in (2, 4, 16, 64, 256, 1024):
         assert np.mean(np.abs(tm.qam(size)) ** 2) == pytest.approx(1)
 
 
@@ -360,6 +454,10 @@ def test_qam_has_the_labels_of_802_11():
         ({"noise_var": [1, np.nan, 1]}, "noise_var must be above 0"),
         ({"noise_var": [1, 1]}, r"noise_var must have shape .*\(3,\)"),
         ({"points": [1, 2, 3]}, "points must have shape"),
+        ({"points": np.arange(2048)}, "from 2 to 1024"),
+        ({"points": [tm.qam(4)] * 3}, "one for each of the 2 streams, not 3"),
+        ({"points": [tm.qam(4), [1, 2, 3]]}, "points must have shape"),
+        ({"ep_iterations": 0}, "ep_iterations must be from 1"),
         ({"points": [np.nan, 1]}, "points must be finite"),
         ({"priors": np.ones((3, 3))}, r"priors must have shape .*\(3, 4\)"),
         ({"priors": np.ones((3, 4), complex)}, "priors must hold real numbers"),

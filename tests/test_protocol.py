@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The loop's tags and messages, as users' own blocks would send them, and as they should not."""
 
+import pickle
+
 import numpy as np
 import pmt
 import pytest
@@ -16,8 +18,10 @@ from support import (
     gaussian,
     run,
     source,
+    stored_pdus,
     tag,
     tagged,
+    turbomimo,
     until,
 )
 
@@ -111,6 +115,66 @@ def test_four_streams_reach_two_antennas_through_the_blocks_and_the_simulator():
     assert frame_errors("sphere") == 0 < 0.8 < frame_errors("mmse")
 
 
+@pytest.mark.parametrize("detector", ["sphere", "ep"])
+def test_a_format_may_have_a_constellation_per_stream(detector):
+    sets = [tm.qam(1024), tm.qam(2), 2 * tm.qam(16)]
+    fmt = pickle.loads(pickle.dumps(tm.frame_format(3, sets, vectors=20, interleaver=None)))
+    sent = frames(fmt, 1, 35, rx=4)
+    labels = [
+        np.argmax(fmt.encode(sent.bits[0])[:, [j]] == points, 1) for j, points in enumerate(sets)
+    ]
+    bits = np.hstack([references.bits_of(p)[k] for p, k in zip(sets, labels, strict=True)])
+    np.testing.assert_array_equal(bits.ravel(), fmt.code.encode(sent.bits[0]))
+    tags = [tag(0, "frame", frame_tag(sent, 0, format=fmt.to_pmt()))]
+    (pdu,) = Loop(source(sent.y, 4, tags=tags), FMT, 4, detector=detector).run().pdus
+    np.testing.assert_array_equal(pdu["data"], sent.bits[0])
+
+
+def test_simulate_takes_a_constellation_per_stream():
+    flags = "--constellation 1024qam qpsk --rx-antennas 4 --detector ep --ep-iterations 2"
+    done = turbomimo("simulate", *flags.split(), "--snr", 40, "--frames", 8, "--json")
+    assert "2 streams of 1024/4 points to 4 antennas" in done.stderr
+    assert '"fer": 0.0,' in done.stdout
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_soft_symbols_are_those_of_the_last_pass(threads):
+    fmt = tm.frame_format(2, [tm.qam(16), tm.qam(4)], vectors=200)
+    sent, priors = frames(fmt, 2, 8), None
+    for _ in range(2):
+        arguments = (sent.y[1], sent.H[1], sent.noise_var, fmt.points, priors, 5)
+        found = tm.detect(*arguments, soft_symbols=True)
+        decoded = tm.bcjr(fmt.deinterleave(found.extrinsic.ravel()), fmt.code)
+        priors = fmt.interleave(decoded.extrinsic).reshape(200, -1)
+    tags = [frame_tag(sent, 0), frame_tag(sent, 1, soft_symbols=True)]
+    plain, asked = tagged(sent, tags, iterations=2, threads=threads).run().pdus
+    assert "symbol_mean" not in plain
+    np.testing.assert_allclose(asked["symbol_mean"], found.symbol_mean.ravel(), atol=1e-3)
+    np.testing.assert_allclose(asked["symbol_var"], found.symbol_var.ravel(), atol=1e-3)
+
+
+@pytest.mark.parametrize("noise", ["mean", "per-vector", "covariance"])
+def test_the_receiver_survives_interference_if_told_of_it_and_gives_its_symbols(noise):
+    sent, rng = frames(FMT, 4, 25, rx=3), np.random.default_rng(3)
+    # It comes from one direction, on every sixth tone.
+    interferer = 30 * gaussian(rng, 3) * (np.arange(4 * 32) % 6 == 0)[:, None]
+    y = sent.y.reshape(-1, 3) + interferer * gaussian(rng, 4 * 32, 1)
+    C = interferer[:, :, None] * interferer[:, None].conj() + sent.noise_var * np.eye(3)
+    variances = blocks.vector_source_f(np.einsum("nii->n", C).real / 3)
+    top, sink, store = gr.top_block(), blocks.vector_sink_b(), blocks.message_debug()
+    receiver = tm.turbo_receiver(FMT, 3, noise=noise)
+    feeds = [source(y, 3), source(sent.H, 6), source(C, 9) if noise == "covariance" else variances]
+    for port, feed in enumerate(feeds):
+        top.connect(feed, (receiver, port))
+    top.connect(receiver, sink)
+    top.msg_connect(receiver, "symbols", store, "store")
+    run(top)
+    assert np.array_equal(sink.data(), sent.bits.ravel()) == (noise != "mean")
+    symbols = {pdu["frame"]: pdu["data"] for pdu in stored_pdus(store)}
+    errors = np.abs([symbols[n] for n in range(4)] - FMT.encode(sent.bits).reshape(4, -1))
+    assert (errors.mean() < 0.05) == (noise == "covariance")
+
+
 def test_cut_off_frames_are_reported_and_the_next_decodes(capfd):
     sent = frames(FMT, 4, 25)
     y = np.concatenate([sent.y[0], sent.y[1, :9], sent.y[2], sent.y[3, :31]])
@@ -136,6 +200,10 @@ def test_cut_off_frames_are_reported_and_the_next_decodes(capfd):
         lambda sent: frame_tag(sent, 1, noise_var=np.ones(6, complex)),
         lambda sent: frame_tag(sent, 1, rx_antennas=1),
         lambda sent: frame_tag(sent, 1, rx_antennas=128),
+        lambda sent: frame_tag(sent, 1, soft_symbols=1),
+        lambda sent: frame_tag(
+            sent, 1, format=pmt.dict_add(FMT.to_pmt(), pmt.intern("points"), pmt.to_pmt((1, 2)))
+        ),
         lambda sent: frame_tag(sent, 1, backlog=float("nan")),
         lambda sent: frame_tag(sent, 1, format=tm.frame_format(3).to_pmt()),
         lambda sent: frame_tag(
@@ -269,6 +337,8 @@ def test_decoder_survives_bad_cut_off_and_repeated_passes():
         (lambda: tm.sphere_detector(FMT, 65), "to 64"),
         (lambda: tm.sphere_detector(FMT, 2, llr_max=-1), "llr_max"),
         (lambda: tm.sphere_detector(None, 2), "fmt must be a frame_format"),
+        (lambda: tm.attach_channel(FMT, 2, noise="pink"), "noise must be 'mean'"),
+        (lambda: tm.turbo_receiver(FMT, 2, 0.1, noise="covariance"), "give no noise_var"),
         (lambda: tm.attach_channel(FMT, 2, 0), "noise_var must be above 0"),
         (lambda: tm.attach_channel(tm.frame_format(vectors=2**17), 64), "must not exceed"),
         (lambda: tm.fading_channel(FMT, 2, channel="tgn-z"), "channel must be rayleigh"),

@@ -18,16 +18,32 @@ void validate_noise(double noise_var)
     require(noise_var > 0, "noise_var must be above 0, not ", noise_var);
 }
 
+enum class noise_input : uint8_t { mean, per_vector, covariance };
+
+noise_input noise_named(const std::string& name)
+{
+    if (name == "mean")
+        return noise_input::mean;
+    if (name == "per-vector")
+        return noise_input::per_vector;
+    require(name == "covariance", "noise must be 'mean', 'per-vector' or 'covariance', not '",
+            name, "'");
+    return noise_input::covariance;
+}
+
 class attach_block : public attach_channel, public counting_block
 {
 public:
-    attach_block(const frame_format& format, int rx, double noise_var)
-        : gr::block("attach_channel",
-                    io_signature::makev(
-                        2, 3, {item_size(rx), item_size(rx * format.streams()), sizeof(float)}),
-                    io_signature::make(1, 1, item_size(rx))),
+    attach_block(const frame_format& format, int rx, double noise_var, noise_input noise)
+        : gr::block(
+              "attach_channel",
+              io_signature::makev(
+                  noise == noise_input::mean ? 2 : 3, 3,
+                  {item_size(rx), item_size(rx * format.streams()),
+                   noise == noise_input::covariance ? item_size(rx * rx) : int{sizeof(float)}}),
+              io_signature::make(1, 1, item_size(rx))),
           d_vectors(format.vectors()), d_rx(rx), d_matrix(d_rx * format.streams()),
-          d_noise_var(noise_var), d_outbox(rx)
+          d_noise_input(noise), d_noise_var(noise_var), d_outbox(rx)
     {
         set_min_output_buffer(0, 8192);
     }
@@ -111,14 +127,13 @@ private:
             next[0] += taken * d_rx * sizeof(cfloat);
             next[1] += taken * d_matrix * sizeof(cfloat);
             if (noise) {
-                d_noise_sum = std::accumulate(noise, noise + taken, d_noise_sum);
-                next[2] += taken * sizeof(float);
+                const size_t bytes = taken * size_on(2);
+                d_noises.insert(d_noises.end(), noise, noise + bytes / sizeof(float));
+                next[2] += bytes;
             }
             count -= taken;
             if (d_y.size() == d_vectors * d_rx)
-                finish_frame(taken < d_vectors ? d_channel.data() : h,
-                             noise ? d_noise_sum / static_cast<double>(d_vectors)
-                                   : d_noise_var.load());
+                finish_frame(taken < d_vectors ? d_channel.data() : h);
         }
     }
 
@@ -127,17 +142,30 @@ private:
         d_carried[port].insert(d_carried[port].end(), bytes.begin(), bytes.end());
     }
 
-    void finish_frame(const cfloat* channel, double noise_var)
+    pmt::pmt_t frame_noise()
     {
-        if (!d_noise || pmt::to_double(d_noise) != noise_var)
-            d_noise = pmt::from_double(noise_var);
-        d_frame_tags.add(TURBOMIMO_KEY("noise_var"), d_noise)
+        if (d_noise_input == noise_input::per_vector)
+            return pmt::init_f32vector(d_noises.size(), d_noises);
+        if (d_noise_input == noise_input::covariance)
+            return pmt::init_c32vector(d_noises.size() / 2,
+                                       reinterpret_cast<const cfloat*>(d_noises.data()));
+        const double sum = std::accumulate(d_noises.begin(), d_noises.end(), 0.0);
+        const double mean =
+            d_noises.empty() ? d_noise_var.load() : sum / static_cast<double>(d_vectors);
+        if (!d_noise || pmt::to_double(d_noise) != mean)
+            d_noise = pmt::from_double(mean);
+        return d_noise;
+    }
+
+    void finish_frame(const cfloat* channel)
+    {
+        d_frame_tags.add(TURBOMIMO_KEY("noise_var"), frame_noise())
             .add(TURBOMIMO_KEY("channel"), pmt::init_c32vector(d_vectors * d_matrix, channel));
         d_tags.push_back(make_tag(TURBOMIMO_KEY("frame"), d_frame_tags.finish()));
         d_outbox.push(std::exchange(d_y, d_outbox.spare()), std::exchange(d_tags, {}));
         d_y.clear();
         d_channel.clear();
-        d_noise_sum = 0;
+        d_noises.clear();
         ++d_frames;
     }
 
@@ -150,7 +178,7 @@ private:
         d_y.clear();
         d_tags.clear();
         d_channel.clear();
-        d_noise_sum = 0;
+        d_noises.clear();
     }
 
     void start_afresh() override
@@ -164,10 +192,11 @@ private:
     }
 
     const size_t d_vectors, d_rx, d_matrix;
+    const noise_input d_noise_input;
     std::atomic<double> d_noise_var;
     std::vector<cfloat> d_y, d_channel;
     std::vector<tag_t> d_tags;
-    double d_noise_sum = 0;
+    std::vector<float> d_noises; ///< the frame's items of input 2
     pmt::pmt_t d_noise;
     dictionary_series d_frame_tags;
     std::array<std::vector<char>, 3> d_carried;
@@ -180,7 +209,7 @@ private:
 } // namespace
 
 attach_channel::sptr attach_channel::make(const frame_format& format, int rx_antennas,
-                                          double noise_var)
+                                          double noise_var, const std::string& noise)
 {
     validate_antennas(rx_antennas, format.streams());
     validate_noise(noise_var);
@@ -188,7 +217,12 @@ attach_channel::sptr attach_channel::make(const frame_format& format, int rx_ant
         static_cast<size_t>(format.vectors()) * rx_antennas * format.streams();
     require(entries <= max_channel_entries, "vectors * rx_antennas * streams must not exceed ",
             max_channel_entries, ", but is ", entries);
-    return gnuradio::make_block_sptr<attach_block>(format, rx_antennas, noise_var);
+    const noise_input input = noise_named(noise);
+    const size_t squares = static_cast<size_t>(format.vectors()) * rx_antennas * rx_antennas;
+    require(input != noise_input::covariance || squares <= max_channel_entries,
+            "vectors * rx_antennas * rx_antennas must not exceed ", max_channel_entries,
+            ", but is ", squares);
+    return gnuradio::make_block_sptr<attach_block>(format, rx_antennas, noise_var, input);
 }
 
 } // namespace gr::turbomimo

@@ -42,6 +42,7 @@ public:
         set_msg_handler(TURBOMIMO_KEY("feedback"),
                         [this](const pmt::pmt_t& m) { on_feedback(m); });
         message_port_register_out(TURBOMIMO_KEY("vectors"));
+        message_port_register_out(TURBOMIMO_KEY("symbols"));
         d_feedback_seen = false;
     }
 
@@ -218,8 +219,11 @@ private:
         const int iterations = d_unanswered || !d_feedback_connected ? 1 : d_iterations.load();
         const frame_effort allowed =
             effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes}, iterations);
-        for (frame_in_flight* frame : frames)
+        d_symbols_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("symbols")));
+        for (frame_in_flight* frame : frames) {
             frame->llrs = d_outbox.spare();
+            frame->wants_symbols = d_symbols_wanted || frame->tag->soft_symbols;
+        }
         const search_tally tally = d_window.detect(frames, allowed.limits);
         d_passes += static_cast<int64_t>(frames.size());
         d_reduced += allowed.reduced ? static_cast<int64_t>(frames.size()) : 0;
@@ -237,13 +241,40 @@ private:
             tag.oldest = d_window.oldest();
             tag.nodes = frame.tally.nodes;
             tag.budget_hits = frame.tally.budget_hits;
-            tag.meta = frame.meta;
+            tag.meta = frame.tag->soft_symbols ? meta_with_symbols(frame) : frame.meta;
             d_outbox.push(std::move(frame.llrs),
                           {make_tag(TURBOMIMO_KEY("pass"), tag.to_pmt(d_pass_tags))});
             frame.priors = nullptr;
-            frame.state = tag.last ? stage::finished : stage::waiting;
+            frame.state = stage::waiting;
+            if (tag.last)
+                finish(frame);
         }
         d_window.retire();
+    }
+
+    static pmt::pmt_t meta_with_symbols(const frame_in_flight& frame)
+    {
+        const size_t count = frame.symbol_mean.size();
+        return fields(frame.meta)
+            .set(TURBOMIMO_KEY("symbol_mean"), pmt::init_c32vector(count, frame.symbol_mean))
+            .set(TURBOMIMO_KEY("symbol_var"), pmt::init_f32vector(count, frame.symbol_var))
+            .to_pmt();
+    }
+
+    /// After a frame's last pass.
+    void finish(frame_in_flight& frame)
+    {
+        frame.state = stage::finished;
+        if (!d_symbols_wanted || !frame.wants_symbols)
+            return;
+        const size_t count = frame.symbol_mean.size();
+        fields meta;
+        meta.set(TURBOMIMO_KEY("frame"), pmt::from_long(frame.number))
+            .set(TURBOMIMO_KEY("streams"), pmt::from_long(frame.format().streams()))
+            .set(TURBOMIMO_KEY("symbol_var"), pmt::init_f32vector(count, frame.symbol_var));
+        message_port_pub(
+            TURBOMIMO_KEY("symbols"),
+            pmt::cons(meta.to_pmt(), pmt::init_c32vector(count, frame.symbol_mean)));
     }
 
     void on_feedback(const pmt::pmt_t& value)
@@ -260,7 +291,9 @@ private:
             d_last_news = clock::now();
             // The decoder will not answer twice, so the frame goes on even if the priors are
             // bad.
-            frame->state = message.priors ? stage::ready : stage::finished;
+            frame->state = stage::ready;
+            if (!message.priors)
+                finish(*frame);
             const size_t wanted = frame->format().channel_bits();
             require(!message.priors || pmt::length(message.priors) == wanted,
                     "'priors' must hold ", wanted, " LLRs");
@@ -302,6 +335,7 @@ private:
     std::atomic<bool> d_feedback_connected{false};
     std::atomic<bool> d_running{false};
     bool d_unanswered = false;
+    bool d_symbols_wanted = false; ///< something is connected to "symbols"
     double d_backlog = 0;
     clock::time_point d_last_news;
     format_cache d_formats;

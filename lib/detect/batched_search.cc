@@ -30,15 +30,15 @@ constexpr int poll_interval = 1 << 16;
 struct alignas(64) workspace {
     node_list open[max_levels];
     node_list batch;
-    // By level and label.
-    float own_cost[max_levels][max_points]; ///< priors and regularisation
-    float label_bound[max_levels][max_points];
-    // By bit value, then level * bits + bit.
+    // A row of labels per level, each as long as the searcher's labels allow.
+    float own_cost[max_levels * max_points]; ///< priors and regularisation
+    float label_bound[max_levels * max_points];
+    // By bit value, then by bit, starting with those of level 0.
     float best[2][max_vector_bits];
     float prior_cost[2][max_vector_bits];
     float reach[2][max_vector_bits]; ///< how far above the MAP metric a leaf still matters
     float bound[2][max_vector_bits];
-    int32_t bit_in_word[2][max_vector_bits];
+    int32_t bit_in_word[max_words][max_vector_bits];
     float prior[max_vector_bits];
     float scratch[max_vector_bits];
     // By node of the batch being expanded.
@@ -47,50 +47,84 @@ struct alignas(64) workspace {
     float limit[max_batch + max_lanes];
 };
 
-/// Bits and Levels are 0 where they are only known at run time.
+/// Bits and Levels are 0 where they are only known at run time. With max_words, each level may
+/// have a constellation of its own.
 template <int Bits, int Levels, int Words>
 class searcher
 {
 public:
     searcher(search_task& task, workspace& work)
-        : d_task(task), d_block(task.block), w(work), d_re(task.symbols.re.data()),
-          d_im(task.symbols.im.data())
+        : d_task(task), d_block(task.block), w(work), d_common(task.symbols[0]),
+          d_re(d_common.re.data()), d_im(d_common.im.data()),
+          d_separable(task.symbols.separable)
     {
         std::fill_n(w.prior, max_vector_bits, 0.0F);
-        std::fill_n(&w.bit_in_word[0][0], 2 * max_vector_bits, 0);
-        for (int level = 0; level < levels(); ++level)
-            for (int b = 0; b < bits(); ++b)
-                w.bit_in_word[level / 4][level * bits() + b] =
-                    static_cast<int32_t>(1U << (8 * (level % 4) + bits() - 1 - b));
+        if constexpr (!general)
+            lay_out_bits();
     }
 
     void run(int lane)
     {
         d_lane = lane;
+        if constexpr (general) { // sorting gives each vector its own order of streams
+            for (int level = 0; level < levels(); ++level) {
+                d_symbols[level] = &d_task.symbols_on(lane, level);
+                d_first_bit[level + 1] = d_first_bit[level] + bits(level);
+            }
+            lay_out_bits();
+        }
         start();
         auto& root = w.batch;
         root.distance[0] = 0;
-        root.word[0][0] = root.word[1][0] = 0;
+        for (int i = 0; i < Words; ++i)
+            root.word[i][0] = 0;
         root.count = 1;
         expand<Levels - 1>(levels() - 1, root);
         finish();
     }
 
 private:
-    int bits() const { return Bits ? Bits : d_task.symbols.bits; }
-    int levels() const { return Levels ? Levels : d_block.levels; }
-    int points() const { return 1 << bits(); }
-    int vector_bits() const { return levels() * bits(); }
-
     using nodes = node_lanes<Words>;
+    static constexpr bool general = Words == max_words;
 
-    HWY_INLINE vfloat lookup(const float* table, vint label) const
+    int levels() const { return Levels ? Levels : d_block.levels; }
+    const constellation& symbols(int level) const
     {
-        if (lanes == 1 || points() > 4 * lanes)
-            return hn::GatherIndex(df, table, label & hn::Set(di, points() - 1));
+        return general ? *d_symbols[level] : d_common;
+    }
+    const float* real_parts(int level) const
+    {
+        return general ? symbols(level).re.data() : d_re;
+    }
+    const float* imaginary_parts(int level) const
+    {
+        return general ? symbols(level).im.data() : d_im;
+    }
+    int bits(int level) const { return Bits ? Bits : symbols(level).bits; }
+    int points(int level) const { return 1 << bits(level); }
+    int first_bit(int level) const { return general ? d_first_bit[level] : level * bits(0); }
+    int vector_bits() const { return first_bit(levels()); }
+    float* own_cost(int level) const { return w.own_cost + (level << nodes::label_bits); }
+    float* label_bound(int level) const { return w.label_bound + (level << nodes::label_bits); }
+
+    void lay_out_bits()
+    {
+        for (int i = 0; i < Words; ++i)
+            std::fill_n(w.bit_in_word[i], max_vector_bits, 0);
+        for (int level = 0; level < levels(); ++level)
+            for (int b = 0; b < bits(level); ++b)
+                w.bit_in_word[nodes::word_of(level)][first_bit(level) + b] =
+                    static_cast<int32_t>(1U << (nodes::shift_of(level) + bits(level) - 1 - b));
+    }
+
+    /// Each lane's entry of a table by the labels of `level`.
+    HWY_INLINE vfloat lookup(const float* table, int level, vint label) const
+    {
+        if (lanes == 1 || points(level) > 4 * lanes)
+            return hn::GatherIndex(df, table, label & hn::Set(di, points(level) - 1));
         const auto within = hn::IndicesFromVec(df, label & hn::Set(di, lanes - 1));
         vfloat value = hn::TableLookupLanes(load(table), within);
-        for (int first = lanes; first < points(); first += lanes)
+        for (int first = lanes; first < points(level); first += lanes)
             value = hn::IfThenElse(hn::RebindMask(df, label > hn::Set(di, first - 1)),
                                    hn::TableLookupLanes(load(table + first), within), value);
         return value;
@@ -100,9 +134,9 @@ private:
     HWY_INLINE vfloat by_bit(const float (*table)[max_vector_bits], int level, int b,
                              int first_label) const
     {
-        const int at = level * bits() + b;
+        const int at = first_bit(level) + b;
         return hn::IfThenElse(
-            has_bit(hn::Iota(di, first_label), hn::Set(di, points() >> (b + 1))),
+            has_bit(hn::Iota(di, first_label), hn::Set(di, points(level) >> (b + 1))),
             splat(table[1][at]), splat(table[0][at]));
     }
 
@@ -115,8 +149,8 @@ private:
         d_leaf_batches = 0;
         if (d_task.priors)
             for (int level = 0; level < levels(); ++level)
-                std::copy_n(d_task.priors + d_task.offset(d_lane, level), bits(),
-                            w.prior + level * bits());
+                std::copy_n(d_task.priors + d_task.offset(d_lane, level), bits(level),
+                            w.prior + first_bit(level));
         const vfloat zero = hn::Zero(df);
         const vfloat llr_max = splat(d_task.llr_max);
         for (int k = 0; k < vector_bits(); k += lanes) {
@@ -130,18 +164,16 @@ private:
             store(splat(infinity), w.best[0] + k);
             store(splat(infinity), w.best[1] + k);
         }
-        for (int first = 0; first < points(); first += lanes) {
-            vfloat gap = load(d_task.symbols.energy_gap.data() + first);
-            if (!d_block.regularised) // keeps the padding infinite
-                gap = hn::IfThenElseZero(gap == splat(infinity), gap);
-            for (int level = 0; level < levels(); ++level) {
-                vfloat cost = gap;
-                for (int b = 0; d_task.priors && b < bits(); ++b)
+        for (int level = 0; level < levels(); ++level)
+            for (int first = 0; first < points(level); first += lanes) {
+                vfloat cost = load(symbols(level).energy_gap.data() + first);
+                if (!d_block.regularised) // keeps the padding infinite
+                    cost = hn::IfThenElseZero(cost == splat(infinity), cost);
+                for (int b = 0; d_task.priors && b < bits(level); ++b)
                     cost += by_bit(w.prior_cost, level, b, first);
-                store(cost, w.own_cost[level] + first);
-                store(splat(infinity), w.label_bound[level] + first);
+                store(cost, own_cost(level) + first);
+                store(splat(infinity), label_bound(level) + first);
             }
-        }
         std::fill_n(d_open_bound, levels() + 1, infinity);
         d_bounds_batch = 0;
     }
@@ -155,9 +187,11 @@ private:
                   w.scratch + k);
         }
         for (int level = 0; level < levels(); ++level) {
-            std::copy_n(w.scratch + level * bits(), bits(),
+            std::copy_n(w.scratch + first_bit(level), bits(level),
                         d_task.extrinsic + d_task.offset(d_lane, level));
-            d_task.labels[d_lane][d_task.stream(d_lane, level)] = d_map_labels >> (8 * level);
+            d_task.labels[d_lane][d_task.stream(d_lane, level)] =
+                (d_map_word[nodes::word_of(level)] >> nodes::shift_of(level)) &
+                (points(level) - 1);
         }
     }
 
@@ -176,15 +210,15 @@ private:
         }
         d_open_bound[0] = d_map_metric;
         for (int level = 0; level < levels(); ++level) {
-            float open = w.scratch[level * bits()];
-            for (int b = 1; b < bits(); ++b)
-                open = std::max(open, w.scratch[level * bits() + b]);
+            float open = w.scratch[first_bit(level)];
+            for (int b = 1; b < bits(level); ++b)
+                open = std::max(open, w.scratch[first_bit(level) + b]);
             d_open_bound[level + 1] = std::max(d_open_bound[level], open);
-            for (int first = 0; first < points(); first += lanes) {
+            for (int first = 0; first < points(level); first += lanes) {
                 vfloat bound = by_bit(w.bound, level, 0, first);
-                for (int b = 1; b < bits(); ++b)
+                for (int b = 1; b < bits(level); ++b)
                     bound = hn::Max(bound, by_bit(w.bound, level, b, first));
-                store(bound, w.label_bound[level] + first);
+                store(bound, label_bound(level) + first);
             }
         }
     }
@@ -194,7 +228,7 @@ private:
     {
         vfloat bound = splat(d_open_bound[open]);
         for (int i = level; i < levels(); ++i)
-            bound = hn::Max(bound, lookup(w.label_bound[i], some.label(i)));
+            bound = hn::Max(bound, lookup(label_bound(i), i, some.label(i)));
         return bound;
     }
 
@@ -206,7 +240,9 @@ private:
             const vint label = some.label(i);
             const vcomplex r{splat(d_block.r_re[level][i][d_lane]),
                              splat(d_block.r_im[level][i][d_lane])};
-            centre = sub_product(centre, r, {lookup(d_re, label), lookup(d_im, label)});
+            centre = sub_product(
+                centre, r,
+                {lookup(real_parts(i), i, label), lookup(imaginary_parts(i), i, label)});
         }
         return centre;
     }
@@ -218,7 +254,7 @@ private:
         const int level = Level >= 0 ? Level : run_time_level;
         const int count = parents.count;
         d_nodes += count;
-        if constexpr (Bits > 0 && Level <= 0)
+        if constexpr (Level <= 0)
             if (level == 0 && count > 1 && sliceable())
                 return slice_leaves(parents);
         for (int at = 0; at < count; at += lanes) {
@@ -230,15 +266,17 @@ private:
         }
 
         auto& children = w.open[level];
+        const float* re_values = real_parts(level);
+        const float* im_values = imaginary_parts(level);
         const vfloat diagonal = splat(d_block.r_re[level][level][d_lane]);
         vfloat least = splat(infinity);
         int kept = 0;
-        for (int first = 0; first < points(); first += lanes) {
-            const vfloat re = diagonal * load(d_re + first);
-            const vfloat im = diagonal * load(d_im + first);
-            const vfloat cost = load(w.own_cost[level] + first);
-            const vfloat bound = load(w.label_bound[level] + first);
-            const vint label = hn::ShiftLeftSame(hn::Iota(di, first), 8 * (level % 4));
+        for (int first = 0; first < points(level); first += lanes) {
+            const vfloat re = diagonal * load(re_values + first);
+            const vfloat im = diagonal * load(im_values + first);
+            const vfloat cost = load(own_cost(level) + first);
+            const vfloat bound = load(label_bound(level) + first);
+            const vint label = hn::ShiftLeftSame(hn::Iota(di, first), nodes::shift_of(level));
             for (int p = 0; p < count; ++p) {
                 nodes child;
                 child.distance =
@@ -246,7 +284,7 @@ private:
                              {splat(w.centre_re[p]) - re, splat(w.centre_im[p]) - im});
                 for (int i = 0; i < Words; ++i) {
                     child.word[i] = hn::Set(di, parents.word[i][p]);
-                    if (Words == 1 || i == level / 4)
+                    if (i == nodes::word_of(level))
                         child.word[i] = child.word[i] | label;
                 }
                 least = hn::Min(least, child.distance);
@@ -263,55 +301,67 @@ private:
             descend<Level>(level, least);
     }
 
-    static constexpr int half = Bits / 2;
-    static constexpr int side = 1 << half;
+    static constexpr int max_side = 1 << (Bits ? Bits : nodes::label_bits) / 2;
 
     /// One level of a separable constellation, as two one-dimensional problems.
     struct slicer {
-        float position[2][side];
-        float cost[2][side];
+        float position[2][max_side];
+        float cost[2][max_side];
+        int run_time_bits[2];
         int shift;
+
+        int bits(int axis) const { return Bits ? Bits / 2 : run_time_bits[axis]; }
+        int side(int axis) const { return 1 << bits(axis); }
 
         /// For a node in each lane: fills the increments along each axis and their minima, and
         /// adds the best child's label.
-        HWY_INLINE void slice(vcomplex centre, vfloat (*metric)[side], vfloat* least,
+        HWY_INLINE void slice(vcomplex centre, vfloat (*metric)[max_side], vfloat* least,
                               vint& word) const
         {
             for (int axis = 0; axis < 2; ++axis) {
+                const vfloat along = axis == 0 ? centre.re : centre.im;
+                const auto increment = [&](int i) HWY_ATTR {
+                    const vfloat error = along - splat(position[axis][i]);
+                    return metric[axis][i] = hn::MulAdd(error, error, splat(cost[axis][i]));
+                };
+                const int place = shift + (axis == 0 ? bits(1) : 0);
                 vint nearest = hn::Zero(di);
-                for (int i = 0; i < side; ++i) {
-                    const vfloat error =
-                        (axis == 0 ? centre.re : centre.im) - splat(position[axis][i]);
-                    metric[axis][i] = hn::MulAdd(error, error, splat(cost[axis][i]));
-                    if (i > 0)
-                        nearest = hn::IfThenElse(
-                            hn::RebindMask(di, metric[axis][i] < least[axis]),
-                            hn::Set(di, (axis == 0 ? i * side : i) << shift), nearest);
-                    least[axis] =
-                        i == 0 ? metric[axis][i] : hn::Min(least[axis], metric[axis][i]);
+                vfloat lowest = increment(0);
+                for (int i = 1; i < side(axis); ++i) {
+                    const vfloat next = increment(i);
+                    nearest = hn::IfThenElse(
+                        hn::RebindMask(di, next < lowest),
+                        hn::Set(di, static_cast<int32_t>(static_cast<uint32_t>(i) << place)),
+                        nearest);
+                    lowest = hn::Min(lowest, next);
                 }
+                least[axis] = lowest;
                 word = word | nearest;
             }
         }
     };
 
-    bool sliceable() const { return Bits > 0 && d_task.symbols.separable; }
+    /// For the other sizes of one constellation, it was measured to gain nothing.
+    bool sliceable() const { return (Bits > 0 || general) && d_separable; }
 
     HWY_INLINE slicer slicer_for(int level) const
     {
-        const constellation& symbols = d_task.symbols;
-        const float ridge = d_block.regularised ? 1 / symbols.mean_energy : 0;
+        const constellation& set = symbols(level);
+        const float ridge = d_block.regularised ? 1 / set.mean_energy : 0;
         slicer out;
-        out.shift = 8 * level;
-        for (int axis = 0; axis < 2; ++axis)
-            for (int i = 0; i < side; ++i) {
-                const float value = axis == 0 ? d_re[i * side] : d_im[i];
-                out.position[axis][i] = d_block.r_re[level][level][d_lane] * value;
-                out.cost[axis][i] = (symbols.peak_energy / 2 - value * value) * ridge;
-                for (int b = 0; d_task.priors && b < half; ++b)
-                    out.cost[axis][i] +=
-                        w.prior_cost[(i >> (half - 1 - b)) & 1][level * Bits + axis * half + b];
+        out.shift = nodes::shift_of(level);
+        for (int axis = 0; axis < 2; ++axis) {
+            out.run_time_bits[axis] = set.parts[axis].bits;
+            const int width = out.bits(axis);
+            const int first = first_bit(level) + axis * out.bits(0);
+            const float* values = set.levels(axis).data();
+            for (int i = 0; i < out.side(axis); ++i) {
+                out.position[axis][i] = d_block.r_re[level][level][d_lane] * values[i];
+                out.cost[axis][i] = (set.peak_energy / 2 - values[i] * values[i]) * ridge;
+                for (int b = 0; d_task.priors && b < width; ++b)
+                    out.cost[axis][i] += w.prior_cost[(i >> (width - 1 - b)) & 1][first + b];
             }
+        }
         return out;
     }
 
@@ -320,22 +370,22 @@ private:
     void slice_leaves(const node_list& parents)
     {
         const slicer last = slicer_for(0);
-        vfloat best[2][side];
-        for (auto& along : best)
-            std::fill_n(along, side, splat(infinity));
+        vfloat best[2][max_side];
+        for (int axis = 0; axis < 2; ++axis)
+            std::fill_n(best[axis], last.side(axis), splat(infinity));
         auto& leaves = w.open[0];
         const int count = parents.count;
         int kept = 0;
         for (int at = 0; at < count; at += lanes) {
             nodes some = nodes::read(parents, at);
             const vfloat bound = bound_of(some, 1, 0);
-            vfloat metric[2][side];
+            vfloat metric[2][max_side];
             vfloat least[2];
             last.slice(centre_below(some, 0), metric, least, some.word[0]);
             const vfloat spent =
                 hn::IfThenElse(hn::FirstN(df, count - at), some.distance, splat(infinity));
             for (int axis = 0; axis < 2; ++axis)
-                for (int i = 0; i < side; ++i)
+                for (int i = 0; i < last.side(axis); ++i)
                     best[axis][i] =
                         hn::Min(best[axis][i], spent + least[1 - axis] + metric[axis][i]);
             some.distance = spent + least[0] + least[1];
@@ -344,14 +394,17 @@ private:
         leaves.count = kept;
         absorb_leaves();
 
-        for (int k = 0; k < Bits; ++k)
+        for (int k = 0; k < bits(0); ++k) {
+            const int axis = k >= last.bits(0);
+            const int place = (axis == 0 ? last.bits(0) : bits(0)) - 1 - k;
             for (int value = 0; value < 2; ++value) {
                 vfloat least = splat(w.best[value][k]);
-                for (int i = 0; i < side; ++i)
-                    if (((i >> (half - 1 - k % half)) & 1) == value)
-                        least = hn::Min(least, best[k / half][i]);
+                for (int i = 0; i < last.side(axis); ++i)
+                    if (((i >> place) & 1) == value)
+                        least = hn::Min(least, best[axis][i]);
                 w.best[value][k] = hn::GetLane(hn::MinOfLanes(df, least));
             }
+        }
     }
 
     /// Follows each open node's best children down to a leaf. A bit has no good bound until
@@ -368,13 +421,15 @@ private:
             append(nodes::read(open, at), hn::FirstN(df, lanes), leaves, at);
         for (int below = level - 1; below >= 0; --below) {
             const slicer next = slicer_for(below);
+            int32_t* words = leaves.word[nodes::word_of(below)];
             for (int at = 0; at < open.count; at += lanes) {
-                nodes some = nodes::read(leaves, at);
-                vfloat metric[2][side];
+                const nodes some = nodes::read(leaves, at);
+                vint word = hn::LoadU(di, words + at);
+                vfloat metric[2][max_side];
                 vfloat least[2];
-                next.slice(centre_below(some, below), metric, least, some.word[0]);
+                next.slice(centre_below(some, below), metric, least, word);
                 store(some.distance + least[0] + least[1], leaves.distance + at);
-                hn::StoreU(some.word[0], di, leaves.word[0] + at);
+                hn::StoreU(word, di, words + at);
             }
         }
         absorb_leaves();
@@ -388,12 +443,13 @@ private:
         for (int k = 0; k < vector_bits(); k += lanes) {
             vfloat zero = load(w.best[0] + k);
             vfloat one = load(w.best[1] + k);
-            const vint low = hn::LoadU(di, w.bit_in_word[0] + k);
-            const vint high = hn::LoadU(di, w.bit_in_word[1] + k);
+            vint place[Words];
+            for (int j = 0; j < Words; ++j)
+                place[j] = hn::LoadU(di, w.bit_in_word[j] + k);
             for (int i = 0; i < leaves.count; ++i) {
-                vint set = hn::Set(di, leaves.word[0][i]) & low;
-                if constexpr (Words > 1)
-                    set = set | (hn::Set(di, leaves.word[1][i]) & high);
+                vint set = hn::Set(di, leaves.word[0][i]) & place[0];
+                for (int j = 1; j < Words; ++j)
+                    set = set | (hn::Set(di, leaves.word[j][i]) & place[j]);
                 const vmask is_zero = hn::RebindMask(df, set == hn::Zero(di));
                 const vfloat metric = splat(leaves.distance[i]);
                 zero = hn::Min(zero, hn::IfThenElse(is_zero, metric, splat(infinity)));
@@ -412,9 +468,8 @@ private:
                     hn::FindFirstTrue(df, load(leaves.distance + at) == splat(map_metric));
                 map_index = lane < 0 ? -1 : at + static_cast<int>(lane);
             }
-            d_map_labels = static_cast<uint32_t>(leaves.word[0][map_index]);
-            if constexpr (Words > 1)
-                d_map_labels |= static_cast<uint64_t>(leaves.word[1][map_index]) << 32;
+            for (int j = 0; j < Words; ++j)
+                d_map_word[j] = leaves.word[j][map_index];
         }
     }
 
@@ -426,15 +481,15 @@ private:
         const int level = Level >= 0 ? Level : run_time_level;
         const bool top = level == levels() - 1;
         auto& open = w.open[level];
-        if constexpr (Bits > 0)
-            if (top && level > 1 && sliceable() &&
-                d_task.max_nodes > int64_t{2} * level * points()) {
-                dive<Level>(level);
-                least = prune(open, level);
-            }
+        if (top && level > 1 && sliceable() &&
+            d_task.max_nodes > int64_t{2} * level * points(level)) {
+            dive<Level>(level);
+            least = prune(open, level);
+        }
         const bool sliced = level == 1 && sliceable();
         const int full_batch =
-            sliced ? list_capacity : std::min(level >= 4 ? 8 : 32, list_capacity / points());
+            sliced ? list_capacity
+                   : std::min(level >= 4 ? 8 : 32, list_capacity / points(level - 1));
         while (open.count > 0) {
             const bool first_descent = d_leaf_batches == 0;
             const int64_t affordable = (d_task.max_nodes - d_nodes) / level;
@@ -443,7 +498,11 @@ private:
                 return;
             }
             const int room = static_cast<int>(std::clamp<int64_t>(affordable, 1, full_batch));
-            const int too_few_to_sort = sliced ? room : first_descent ? 1 : top ? 8 : 24;
+            const int too_few_to_slice = general && top ? 64 : room;
+            const int too_few_to_sort = sliced          ? too_few_to_slice
+                                        : first_descent ? 1
+                                        : top           ? 8
+                                                        : 24;
             if (open.count <= std::min(room, too_few_to_sort))
                 return expand<std::max(Level - 1, -1)>(level - 1, open);
 
@@ -503,8 +562,12 @@ private:
     search_task& d_task;
     const triangular_block& d_block;
     workspace& w;
+    const constellation& d_common; ///< unless general
     const float* d_re;
     const float* d_im;
+    bool d_separable;
+    const constellation* d_symbols[max_levels] = {}; ///< by level, if general
+    int d_first_bit[max_levels + 1] = {};
     int d_lane = 0;
     int64_t d_nodes = 0;
     int64_t d_next_poll = 0;
@@ -512,7 +575,7 @@ private:
     int64_t d_bounds_batch = 0; ///< d_leaf_batches when the bounds were last derived
     bool d_budget_hit = false;
     float d_map_metric = infinity;
-    uint64_t d_map_labels = 0;
+    uint32_t d_map_word[Words] = {};
     /// By the number of levels still open: the most that a node may have spent so far.
     float d_open_bound[max_levels + 1] = {};
 };
@@ -531,9 +594,11 @@ void search_lanes(search_task& task, workspace& work)
 void batched_search_block(search_task& task)
 {
     thread_local const auto work = std::make_unique<workspace>();
-    const int bits = task.symbols.bits;
+    const int bits = task.symbols[0].bits;
     const int levels = task.block.levels;
-    if (levels > 4)
+    if (!task.symbols.uniform() || bits > 8)
+        search_lanes<0, 0, max_words>(task, *work);
+    else if (levels > 4)
         search_lanes<0, 0, 2>(task, *work);
     else if (bits == 4 && levels == 4)
         search_lanes<4, 4, 1>(task, *work);

@@ -14,7 +14,7 @@ constellation::constellation(const std::vector<cfloat>& points)
 {
     const size_t count = points.size();
     require(count >= 2 && count <= max_points && (count & (count - 1)) == 0,
-            "points must hold 2, 4, 8 ... 256 values, not ", count);
+            "points must hold 2, 4, 8 ... 1024 values, not ", count);
     size = static_cast<int>(count);
     bits = __builtin_ctz(size);
 
@@ -34,21 +34,27 @@ constellation::constellation(const std::vector<cfloat>& points)
         energy_gap[label] = (peak_energy - std::norm(points[label])) / mean_energy;
 
     const int columns = 1 << (bits / 2);
+    std::vector<float> re_levels;
     for (int label = 0; label < size; label += columns)
         re_levels.push_back(re[label]);
-    im_levels.assign(im.begin(), im.begin() + columns);
+    const std::vector<float> im_levels(im.begin(), im.begin() + columns);
     separable = bits == 1 || bits % 2 == 0;
     for (int label = 0; label < size; ++label)
         separable &=
             re[label] == re_levels[label / columns] && im[label] == im_levels[label % columns];
+    const int re_bits = bits - bits / 2;
+    if (separable)
+        parts = {{0, re_bits, {re_levels, {}}}, {re_bits, bits / 2, {{}, im_levels}}};
+    else
+        parts = {{0, bits, {{re.begin(), re.begin() + size}, {im.begin(), im.begin() + size}}}};
 }
 
 std::vector<cfloat> qam(int size)
 {
     if (size == 2)
         return {-1.0F, 1.0F};
-    require(size == 4 || size == 16 || size == 64 || size == 256,
-            "QAM size must be 2, 4, 16, 64 or 256, not ", size);
+    require(size == 4 || size == 16 || size == 64 || size == 256 || size == 1024,
+            "QAM size must be 2, 4, 16, 64, 256 or 1024, not ", size);
     const int side = 1 << (__builtin_ctz(size) / 2);
     const double unit = std::sqrt(1.5 / (size - 1));
     std::vector<float> level(side);

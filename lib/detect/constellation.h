@@ -8,8 +8,19 @@
 namespace gr::turbomimo
 {
 
-constexpr int max_symbol_bits = 8;
+constexpr int max_symbol_bits = 10;
 constexpr int max_points = 1 << max_symbol_bits;
+
+/// A run of a label's bits that can be demapped without the others.
+struct label_part {
+    int first_bit;
+    int bits;
+    /// The real and the imaginary part for each value of the bits. Empty where other bits set
+    /// it.
+    std::vector<float> along[2];
+
+    int size() const { return 1 << bits; }
+};
 
 /// Labelled points, with the tables that the detectors work from.
 class constellation
@@ -26,15 +37,20 @@ public:
     /// (peak - |s|²) / mean energy: what regularised QR must add back. Infinite in the padding.
     std::vector<float> energy_gap;
     /// True for BPSK, and where the first half of a label sets the real part and the second the
-    /// imaginary part, as in square QAM. The levels are then indexed by those bits.
+    /// imaginary part, as in square QAM.
     bool separable = false;
-    std::vector<float> re_levels, im_levels;
+    /// If separable, the bits of the real part and those of the imaginary. Otherwise all at
+    /// once.
+    std::vector<label_part> parts;
+
+    /// If separable, the values on the real (0) or imaginary (1) axis, by that axis's bits.
+    const std::vector<float>& levels(int axis) const { return parts[axis].along[axis]; }
 
     /// Bit `index` of a label, 0 being the first.
     int bit(unsigned label, int index) const { return (label >> (bits - 1 - index)) & 1U; }
 };
 
-/// Square QAM of unit energy with 802.11's Gray labels: 2, 4, 16, 64 or 256 points.
+/// Square QAM of unit energy with 802.11's Gray labels: 2, 4, 16, 64, 256 or 1024 points.
 std::vector<cfloat> qam(int size);
 
 } // namespace gr::turbomimo

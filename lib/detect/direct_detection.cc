@@ -66,8 +66,8 @@ struct axis {
 template <int ReBits, int ImBits>
 struct stream_axes {
     stream_axes(const lane_io& io, int stream, const constellation& symbols)
-        : re(io, stream, stream * symbols.bits, symbols.re_levels),
-          im(io, stream, stream * symbols.bits + ReBits, symbols.im_levels)
+        : re(io, stream, stream * symbols.bits, symbols.levels(0)),
+          im(io, stream, stream * symbols.bits + ReBits, symbols.levels(1))
     {
     }
 
@@ -132,16 +132,16 @@ struct slice {
 template <int ReBits, int ImBits>
 HWY_INLINE bool all_clipped(const search_task& task, lane_io& io)
 {
-    const constellation& symbols = task.symbols;
+    const constellation& symbols = task.symbols[0];
     const vfloat llr_max = splat(task.llr_max);
-    const slice<ReBits> upper_re(io.y(1).re, io.r(1, 1).re, symbols.re_levels);
-    const slice<ImBits> upper_im(io.y(1).im, io.r(1, 1).re, symbols.im_levels);
+    const slice<ReBits> upper_re(io.y(1).re, io.r(1, 1).re, symbols.levels(0));
+    const slice<ImBits> upper_im(io.y(1).im, io.r(1, 1).re, symbols.levels(1));
     const vfloat upper_lead = hn::Min(upper_re.lead, upper_im.lead);
     if (!hn::AllTrue(df, upper_lead > llr_max))
         return false;
     const vcomplex centre = sub_product(io.y(0), io.r(0, 1), {upper_re.level, upper_im.level});
-    const slice<ReBits> lower_re(centre.re, io.r(0, 0).re, symbols.re_levels);
-    const slice<ImBits> lower_im(centre.im, io.r(0, 0).re, symbols.im_levels);
+    const slice<ReBits> lower_re(centre.re, io.r(0, 0).re, symbols.levels(0));
+    const slice<ImBits> lower_im(centre.im, io.r(0, 0).re, symbols.levels(1));
     // Under another upper symbol, the lower stream could at best cost nothing.
     const vfloat lead = hn::Min(upper_lead - lower_re.least - lower_im.least,
                                 hn::Min(lower_re.lead, lower_im.lead));
@@ -161,7 +161,7 @@ HWY_INLINE bool all_clipped(const search_task& task, lane_io& io)
 template <int ReBits, int ImBits>
 void detect_lanes(search_task& task, lane_io& io)
 {
-    const constellation& symbols = task.symbols;
+    const constellation& symbols = task.symbols[0];
     if (task.block.levels == 2 && !task.priors && all_clipped<ReBits, ImBits>(task, io))
         return io.write(1 + symbols.size); // so that the count does not depend on the lanes
     stream_axes<ReBits, ImBits> lower(io, 0, symbols);
@@ -209,7 +209,7 @@ void direct_detection_block(search_task& task)
 {
     for (int first = 0; first < task.block.count; first += lanes) {
         lane_io io(task, first);
-        switch (task.symbols.bits) {
+        switch (task.symbols[0].bits) {
         case 1:
             detect_lanes<1, 0>(task, io);
             break;
@@ -222,8 +222,11 @@ void direct_detection_block(search_task& task)
         case 6:
             detect_lanes<3, 3>(task, io);
             break;
-        default:
+        case 8:
             detect_lanes<4, 4>(task, io);
+            break;
+        default:
+            detect_lanes<5, 5>(task, io);
         }
     }
 }

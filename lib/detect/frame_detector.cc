@@ -20,17 +20,24 @@ qr_kind qr_named(const std::string& name)
     return qr_kind::regularised;
 }
 
+/// Whether to try every symbol of a second stream. With 1,024, the search is quicker.
+bool needs_no_search(const alphabet& symbols, int64_t max_nodes)
+{
+    const int points = symbols[0].size;
+    return symbols.uniform() && symbols.separable &&
+           symbols.streams <= (points > 256 ? 1 : 2) && (max_nodes == 0 || max_nodes > points);
+}
+
 /// An erased vector says nothing, so its MAP labels are those of the priors.
 void erase(search_task& task, int lane, const float* priors)
 {
-    const int width = task.symbols.bits;
     const int first = lane * task.vector_bits();
     std::fill_n(task.extrinsic + first, task.vector_bits(), 0.0F);
     task.nodes[lane] = 0;
     for (int stream = 0; stream < task.block.levels; ++stream) {
         unsigned label = 0;
-        for (int b = 0; priors && b < width; ++b)
-            label = label << 1 | (priors[first + stream * width + b] > 0);
+        for (int b = 0; priors && b < task.symbols[stream].bits; ++b)
+            label = label << 1 | (priors[first + task.symbols.first_bit(stream) + b] > 0);
         task.labels[lane][stream] = label;
     }
 }
@@ -45,11 +52,13 @@ frame_detector::algorithm frame_detector::algorithm_named(const std::string& nam
         return algorithm::scalar;
     if (name == "list")
         return algorithm::list;
+    if (name == "ep")
+        return algorithm::ep;
     if (name == "mmse")
         return algorithm::mmse;
     require(name == "mmse-pic",
-            "detector must be 'sphere', 'scalar', 'list', 'mmse' or 'mmse-pic', not '", name,
-            "'");
+            "detector must be 'sphere', 'scalar', 'list', 'ep', 'mmse' or 'mmse-pic', not '",
+            name, "'");
     return algorithm::mmse_pic;
 }
 
@@ -61,6 +70,7 @@ void validate(const detector_options& options)
     require(options.max_nodes >= 0, "max_nodes must be 0 (no budget) or more, not ",
             options.max_nodes);
     require_range("list_size", options.list_size, 1, 65536);
+    require_range("ep_iterations", options.ep_iterations, 1, 64);
     require_range("llr_scale", options.llr_scale, 0.01F, 100.0F);
     require_range("clipped_scale", options.clipped_scale, 0.01F, 100.0F);
     require(options.tight_priors || options.detector == "scalar",
@@ -89,20 +99,19 @@ void frame_detector::validate_size(const detector_options& options, size_t vecto
             vectors * options.list_size);
 }
 
-void frame_detector::prepare(const constellation& symbols, int streams, size_t vectors,
+void frame_detector::prepare(const alphabet& symbols, size_t vectors,
                              const channel_state& channel)
 {
-    validate_antennas(channel.rx, streams);
+    validate_antennas(channel.rx, symbols.streams);
     validate_size(d_options, vectors);
-    d_symbols = &symbols;
-    d_direct = d_algorithm == algorithm::sphere && streams <= 2 && symbols.separable &&
-               (d_options.max_nodes == 0 || d_options.max_nodes > symbols.size);
-    const bool linear = d_algorithm == algorithm::mmse || d_algorithm == algorithm::mmse_pic;
+    d_direct =
+        d_algorithm == algorithm::sphere && needs_no_search(symbols, d_options.max_nodes);
+    const bool searches = d_algorithm == algorithm::sphere ||
+                          d_algorithm == algorithm::scalar || d_algorithm == algorithm::list;
     d_qr.rx = channel.rx;
-    d_qr.streams = streams;
-    d_qr.kind = d_direct || linear ? qr_kind::plain : d_tree_qr;
-    d_qr.mean_energy = symbols.mean_energy;
-    d_qr.peak_energy = symbols.peak_energy;
+    d_qr.streams = symbols.streams;
+    d_qr.kind = searches && !d_direct ? d_tree_qr : qr_kind::plain;
+    d_qr.symbols = &symbols;
     reduce_channel(channel, vectors);
     if (d_algorithm == algorithm::list) {
         d_lists.resize(vectors);
@@ -165,6 +174,8 @@ void frame_detector::solve(search_task& task, size_t first)
         return scalar_search(task, d_options.tight_priors);
     case algorithm::list:
         return list_search(task, d_options.list_size, &d_lists[first]);
+    case algorithm::ep:
+        return expectation_propagation(task, d_options.ep_iterations);
     case algorithm::mmse:
         task.priors = nullptr;
         return mmse_pic(task);
@@ -186,7 +197,7 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
                                     effort limits, const poll_hook& poll)
 {
     const int streams = d_qr.streams;
-    const size_t bits = static_cast<size_t>(streams) * d_symbols->bits;
+    const size_t bits = d_qr.symbols->bits;
     const int64_t budget = limits.max_nodes ? limits.max_nodes : INT64_MAX;
     search_tally tally;
     triangular_block block;
@@ -195,7 +206,7 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
         reduce_vectors(arrays.y, at, count, block);
         const float* priors = arrays.priors ? arrays.priors + at * bits : nullptr;
         search_task task{block,
-                         *d_symbols,
+                         *d_qr.symbols,
                          poll,
                          limits.llr_max,
                          budget,

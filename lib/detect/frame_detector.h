@@ -52,7 +52,7 @@ struct search_tally {
 /// The arrays of one pass over a frame, each starting at the frame's first vector.
 struct pass_arrays {
     const cfloat* y;           ///< (vectors, rx)
-    const float* priors;       ///< (vectors, streams * bits), or null
+    const float* priors;       ///< (vectors, bits of a vector), or null
     float* extrinsic;          ///< like priors
     int32_t* labels = nullptr; ///< (vectors, streams), if wanted
     int64_t* nodes = nullptr;  ///< (vectors), if wanted
@@ -66,15 +66,7 @@ public:
 
     /// Starts a frame, or goes on with it under a better estimate of its channel. `symbols`
     /// must outlive the frame; the channel's arrays need not.
-    void prepare(const constellation& symbols, int streams, size_t vectors,
-                 const channel_state& channel);
-    void prepare(const constellation& symbols, int rx, int streams, size_t vectors,
-                 const cfloat* channel, size_t tones, const double* noise_var,
-                 size_t noise_step)
-    {
-        prepare(symbols, streams, vectors,
-                {rx, channel, tones, noise_var, noise_step ? tones : 1});
-    }
+    void prepare(const alphabet& symbols, size_t vectors, const channel_state& channel);
 
     /// The first of the frame's covariances that is not Hermitian and positive definite. The
     /// vectors under such a one are erased.
@@ -91,7 +83,7 @@ public:
     static void validate_size(const detector_options& options, size_t vectors);
 
 private:
-    enum class algorithm : uint8_t { sphere, scalar, list, mmse, mmse_pic };
+    enum class algorithm : uint8_t { sphere, scalar, list, ep, mmse, mmse_pic };
 
     void reduce_channel(const channel_state& channel, size_t vectors);
     void reduce_vectors(const cfloat* y, size_t first, int count, triangular_block& out) const;
@@ -105,7 +97,6 @@ private:
     algorithm d_algorithm;
     qr_kind d_tree_qr;
     bool d_direct = false;
-    const constellation* d_symbols = nullptr;
     bool d_coloured = false; ///< the noise has a covariance
     whitening d_whitening;
     std::vector<cfloat> d_channel; ///< whitened, or repeated for each tone of the noise

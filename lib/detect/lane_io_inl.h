@@ -50,7 +50,12 @@ public:
 
     vfloat stream_on(int level) const { return load(d_task.block.stream[level] + d_first); }
 
+    const constellation& symbols(int stream) const { return d_task.symbols[stream]; }
+    int first_bit(int stream) const { return d_task.symbols.first_bit(stream); }
+    bool wants_labels() const { return d_task.wants_labels; }
+
     vfloat prior(int bit) const { return load(d_prior[bit]); }
+    auto priors_from(int bit) const { return d_prior + bit; }
 
     /// The prior cost of each value of the `width` bits from `first_bit` on.
     HWY_INLINE void prior_costs(int first_bit, int width, vfloat* cost) const

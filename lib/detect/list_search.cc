@@ -32,10 +32,8 @@ void collect(scalar_tree& tree, int level, double distance, size_t size,
             std::pop_heap(heap.begin(), heap.end());
             heap.pop_back();
         }
-        uint64_t labels = 0;
-        for (int i = 0; i < max_levels; ++i)
-            labels |= static_cast<uint64_t>(tree.path[i]) << (8 * i);
-        heap.push_back({static_cast<float>(child.distance), labels});
+        candidate& leaf = heap.emplace_back(candidate{static_cast<float>(child.distance), {}});
+        std::copy(tree.path.begin(), tree.path.end(), leaf.labels.begin());
         std::push_heap(heap.begin(), heap.end());
     }
 }
@@ -43,15 +41,12 @@ void collect(scalar_tree& tree, int level, double distance, size_t size,
 void llrs_from_list(search_task& task, int lane, const std::vector<candidate>& list,
                     float limit)
 {
-    const constellation& symbols = task.symbols;
     const int levels = task.block.levels;
-    const auto label_on = [](uint64_t labels, int level) {
-        return (labels >> (8 * level)) & 255;
-    };
-
-    float prior_cost[max_levels][max_points];
-    float best[max_levels][max_points];
+    // The padding keeps the levels out of each other's cache sets.
+    float prior_cost[max_levels][max_points + max_lanes];
+    float best[max_levels][max_points + max_lanes];
     for (int level = 0; level < levels; ++level) {
+        const constellation& symbols = task.symbols_on(lane, level);
         std::fill_n(best[level], symbols.size, infinity);
         std::fill_n(prior_cost[level], symbols.size, 0.0F);
         for (int b = 0; b < symbols.bits; ++b) {
@@ -61,18 +56,19 @@ void llrs_from_list(search_task& task, int lane, const std::vector<candidate>& l
                     std::max(0.0F, symbols.bit(label, b) ? -prior : prior);
         }
     }
-    candidate map{infinity, 0};
+    candidate map{infinity, {}};
     for (candidate entry : list) {
         for (int level = 0; level < levels; ++level)
-            entry.metric += prior_cost[level][label_on(entry.labels, level)];
+            entry.metric += prior_cost[level][entry.labels[level]];
         for (int level = 0; level < levels; ++level) {
-            float& slot = best[level][label_on(entry.labels, level)];
+            float& slot = best[level][entry.labels[level]];
             slot = std::min(slot, entry.metric);
         }
         map = std::min(map, entry);
     }
     for (int level = 0; level < levels; ++level) {
-        task.labels[lane][task.stream(lane, level)] = label_on(map.labels, level);
+        const constellation& symbols = task.symbols_on(lane, level);
+        task.labels[lane][task.stream(lane, level)] = map.labels[level];
         for (int b = 0; b < symbols.bits; ++b) {
             float least[2] = {infinity, infinity};
             for (int label = 0; label < symbols.size; ++label) {

@@ -8,8 +8,7 @@
 #define HWY_TARGET_INCLUDE "detect/mmse_pic.cc"
 #include <hwy/foreach_target.h>
 
-#include "detect/lane_io_inl.h"
-#include <hwy/contrib/math/math-inl.h>
+#include "detect/demapping_inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turbomimo::HWY_NAMESPACE
@@ -17,51 +16,17 @@ namespace gr::turbomimo::HWY_NAMESPACE
 namespace
 {
 
-struct soft_symbol {
-    vcomplex mean;
-    vfloat variance;
-};
-
-soft_symbol expected_symbol(const lane_io& io, int stream, const constellation& symbols)
-{
-    vfloat probability[max_points];
-    probability[0] = splat(1);
-    for (int b = 0; b < symbols.bits; ++b) {
-        // The two limits keep the products out of the slow subnormal range.
-        const vfloat odds = hn::Exp(df, clamp(io.prior(stream * symbols.bits + b), splat(60)));
-        const vfloat zero = splat(1) / (splat(1) + odds);
-        for (int label = (1 << b) - 1; label >= 0; --label) {
-            const vfloat so_far =
-                hn::IfThenElseZero(probability[label] > splat(1e-10F), probability[label]);
-            probability[2 * label + 1] = so_far * (odds * zero);
-            probability[2 * label] = so_far * zero;
-        }
-    }
-    soft_symbol out{czero(), hn::Zero(df)};
-    for (int label = 0; label < symbols.size; ++label) {
-        out.mean.re = hn::MulAdd(probability[label], splat(symbols.re[label]), out.mean.re);
-        out.mean.im = hn::MulAdd(probability[label], splat(symbols.im[label]), out.mean.im);
-    }
-    for (int label = 0; label < symbols.size; ++label) {
-        const vcomplex error{splat(symbols.re[label]) - out.mean.re,
-                             splat(symbols.im[label]) - out.mean.im};
-        out.variance =
-            hn::MulAdd(probability[label], add_norm(hn::Zero(df), error), out.variance);
-    }
-    return out;
-}
-
 /// The Cholesky factor L of C, for whitening.
 class whitener
 {
 public:
-    whitener(const lane_io& io, const soft_symbol* soft, int size) : d_size(size)
+    whitener(const lane_io& io, const vfloat* variance, int size) : d_size(size)
     {
         for (int j = 0; j < size; ++j)
             for (int i = j; i < size; ++i) {
                 vcomplex sum = czero();
                 for (int k = i; k < size; ++k)
-                    sum = add_inner(sum, scaled(io.r(j, k), soft[k].variance), io.r(i, k));
+                    sum = add_inner(sum, scaled(io.r(j, k), variance[k]), io.r(i, k));
                 const vfloat rounding = sum.re * splat(1e-6F);
                 for (int k = 0; k < j; ++k)
                     sum = sub_product(sum, d_lower[i][k],
@@ -89,32 +54,23 @@ private:
     int d_size;
 };
 
-void demap(lane_io& io, int stream, const constellation& symbols, vcomplex estimate,
-           vfloat precision)
-{
-    vfloat metric[max_points];
-    io.prior_costs(stream * symbols.bits, symbols.bits, metric);
-    for (int label = 0; label < symbols.size; ++label) {
-        const vcomplex error{estimate.re - splat(symbols.re[label]),
-                             estimate.im - splat(symbols.im[label])};
-        metric[label] = hn::MulAdd(precision, add_norm(hn::Zero(df), error), metric[label]);
-    }
-    io.set_llrs(stream * symbols.bits, symbols.bits, metric);
-    io.set_label(stream, lane_io::arg_min(metric, symbols.size));
-}
-
 void detect_lanes(const search_task& task, lane_io& io)
 {
     const int streams = task.block.levels;
+    const bool alike = !task.priors && task.symbols.uniform();
     soft_symbol soft[max_levels];
+    vfloat variance[max_levels];
     vcomplex residual[max_levels];
     for (int j = 0; j < streams; ++j) {
-        soft[j] = j == 0 || task.priors ? expected_symbol(io, j, task.symbols) : soft[0];
+        soft[j] = j > 0 && alike
+                      ? soft[0]
+                      : expected_symbol(io.symbols(j), io.priors_from(io.first_bit(j)));
+        variance[j] = soft[j].total_variance();
         residual[j] = io.y(j);
         for (int i = 0; i <= j; ++i)
-            residual[i] = sub_product(residual[i], io.r(i, j), soft[j].mean);
+            residual[i] = sub_product(residual[i], io.r(i, j), soft[j].complex_mean());
     }
-    const whitener white(io, soft, streams);
+    const whitener white(io, variance, streams);
     white.apply(residual);
 
     for (int j = 0; j < streams; ++j) {
@@ -128,15 +84,10 @@ void detect_lanes(const search_task& task, lane_io& io)
             gain = add_norm(gain, column[i]);
             matched = add_inner(matched, column[i], residual[i]);
         }
-        const vmask heard = gain > splat(1e-12F / task.symbols.peak_energy);
-        const vcomplex step = keep_if(heard, scaled(matched, splat(1) / gain));
-        const vfloat far = splat(1e4F * std::sqrt(task.symbols.peak_energy));
-        const vcomplex estimate{soft[j].mean.re + clamp(step.re, far),
-                                soft[j].mean.im + clamp(step.im, far)};
-        // Single precision resolves 1 - g V down to about 60 dB.
-        const vfloat unexplained =
-            hn::Max(hn::NegMulAdd(gain, soft[j].variance, splat(1)), splat(1e-6F));
-        demap(io, j, task.symbols, estimate, hn::IfThenElseZero(heard, gain / unexplained));
+        observation seen{};
+        seen.set(0, io.symbols(j), soft[j].mean[0], variance[j], gain, matched.re);
+        seen.set(1, io.symbols(j), soft[j].mean[1], variance[j], gain, matched.im);
+        demap(io, j, seen);
     }
     io.write(0);
 }
@@ -165,21 +116,23 @@ void detect_regularised(const search_task& task, lane_io& io)
         estimate[i] = scaled(estimate[i], pivot);
     }
     for (int stream = 0; stream < levels; ++stream) {
+        const constellation& symbols = io.symbols(stream);
         vcomplex biased = czero();
-        vfloat variance = splat(task.symbols.mean_energy);
+        vfloat variance = splat(symbols.mean_energy);
         for (int level = 0; level < levels; ++level) {
             const vmask here = io.stream_on(level) == splat(static_cast<float>(stream));
             biased = {hn::IfThenElse(here, estimate[level].re, biased.re),
                       hn::IfThenElse(here, estimate[level].im, biased.im)};
             variance = hn::IfThenElse(here, error[level], variance);
         }
-        const vfloat gain = splat(1) - variance * splat(1 / task.symbols.mean_energy);
+        const vfloat gain = splat(1) - variance * splat(1 / symbols.mean_energy);
         const vmask heard = gain > splat(1e-4F);
         const vcomplex unbiased = keep_if(heard, scaled(biased, splat(1) / gain));
-        const vfloat far = splat(1e4F * std::sqrt(task.symbols.peak_energy));
-        const vfloat least = splat(1e-12F * task.symbols.peak_energy);
-        demap(io, stream, task.symbols, {clamp(unbiased.re, far), clamp(unbiased.im, far)},
-              hn::IfThenElseZero(heard, gain / hn::Max(variance, least)));
+        const vfloat far = splat(1e4F * std::sqrt(symbols.peak_energy));
+        const vfloat least = splat(1e-12F * symbols.peak_energy);
+        const vfloat precision = hn::IfThenElseZero(heard, gain / hn::Max(variance, least));
+        demap(io, stream,
+              {{clamp(unbiased.re, far), clamp(unbiased.im, far)}, {precision, precision}});
     }
     io.write(0);
 }

@@ -52,10 +52,12 @@ private:
 
 constexpr int list_capacity = 2048;
 
-/// Nodes on one level. Level i keeps its label in byte i % 4 of word i / 4.
+constexpr int max_words = 3;
+
+/// Nodes on one level, each with its labels packed into words.
 struct alignas(64) node_list {
     float distance[list_capacity + 2 * max_lanes];
-    int32_t word[2][list_capacity + 2 * max_lanes];
+    int32_t word[max_words][list_capacity + 2 * max_lanes];
     int count;
 };
 
@@ -64,6 +66,12 @@ template <int Words>
 struct node_lanes {
     vfloat distance;
     vint word[Words];
+
+    /// One or two words hold labels of up to 8 bits, and three those of any size.
+    static constexpr int label_bits = Words == max_words ? max_symbol_bits : 8;
+    static constexpr int per_word = 32 / label_bits;
+    static constexpr int word_of(int level) { return Words > 1 ? level / per_word : 0; }
+    static constexpr int shift_of(int level) { return label_bits * (level % per_word); }
 
     static HWY_INLINE node_lanes read(const node_list& list, int at)
     {
@@ -76,8 +84,10 @@ struct node_lanes {
 
     HWY_INLINE vint label(int level) const
     {
-        const vint from = Words > 1 && level >= 4 ? word[Words - 1] : word[0];
-        return hn::ShiftRightSame(from, 8 * (level % 4)) & hn::Set(di, 255);
+        vint from = word[0];
+        for (int i = 1; i < Words; ++i)
+            from = level >= i * per_word ? word[i] : from;
+        return hn::ShiftRightSame(from, shift_of(level)) & hn::Set(di, (1 << label_bits) - 1);
     }
 };
 

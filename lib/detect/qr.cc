@@ -99,15 +99,15 @@ private:
         for (int i = 0; i < 2 * entries; ++i)
             size += hn::Abs(load(raw[i]));
         // Past about 220 dB the noise is taken to be larger, so that no metric overflows.
-        const vfloat ceiling = splat(1e12F / std::sqrt(d_out.peak_energy)) / size;
+        const vfloat ceiling = splat(1e12F / std::sqrt(d_out.symbols->peak_energy)) / size;
         vfloat scale = hn::Min(load(gain), ceiling);
-        const vmask usable = hn::And(
-            size<splat(1e37F), size * scale> splat(1e-7F / std::sqrt(d_out.peak_energy)));
+        const vmask usable = hn::And(size<splat(1e37F), size * scale> splat(
+            1e-7F / std::sqrt(d_out.symbols->peak_energy)));
         scale = hn::IfThenElseZero(usable, scale);
         put(factorisation::scale_row, scale);
 
-        const vfloat ridge = splat(1 / std::sqrt(d_out.mean_energy));
         for (int j = 0; j < d_out.streams; ++j) {
+            const vfloat ridge = splat(1 / std::sqrt((*d_out.symbols)[j].mean_energy));
             for (int i = 0; i < d_out.rx; ++i) {
                 const int at = 2 * (i * d_out.streams + j);
                 d_column[j][i] =
@@ -227,7 +227,7 @@ void rotate_lanes(const factorisation& qr, const cfloat* y, size_t tone, int fir
     }
     // |y - R s|² <= 2 |y|² + 2 |R|² |s|²; the margin keeps a certain prior decisive.
     const vfloat reach =
-        real(factorisation::energy_row) * splat(shape.streams * qr.peak_energy);
+        real(factorisation::energy_row) * splat(shape.streams * qr.symbols->peak_energy);
     store(hn::IfThenElseZero(usable, hn::MulAdd(splat(2), energy + reach, splat(100))),
           out.prior_limit + first);
 }

@@ -3,16 +3,14 @@
 #pragma once
 
 #include "base/simd.h"
-#include "detect/constellation.h"
+#include "detect/alphabet.h"
 
 #include <cstdint>
 
 namespace gr::turbomimo
 {
 
-constexpr int max_levels = 8;
 constexpr int max_antennas = 64;
-constexpr int max_vector_bits = max_levels * max_symbol_bits;
 
 enum class qr_kind : uint8_t { plain, sorted, regularised };
 
@@ -49,8 +47,7 @@ struct qr_layout {
 /// Q and R of H / sqrt(noise variance) for each tone.
 struct factorisation : qr_layout {
     size_t tones = 0;
-    float mean_energy = 1;
-    float peak_energy = 1;
+    const alphabet* symbols = nullptr;
 
     /// One row of `stride` floats per quantity. The first tones are repeated after the last,
     /// so that consecutive vectors always find their tones side by side.
@@ -58,7 +55,7 @@ struct factorisation : qr_layout {
     size_t stride = 0;
 };
 
-/// Fills `out`, whose rx, streams, kind and energies are set, from `channel` (tones, rx,
+/// Fills `out`, whose rx, streams, kind and symbols are set, from `channel` (tones, rx,
 /// streams). Tone t has the variance noise_var[t * noise_step]. A tone is erased if either is
 /// not finite, if the variance is not positive, or if the channel is lost in the noise.
 void factorise(const cfloat* channel, size_t tones, const double* noise_var, size_t noise_step,

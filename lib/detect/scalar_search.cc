@@ -14,11 +14,10 @@ class single_tree_search
 {
 public:
     single_tree_search(search_task& task, int lane, bool tight_priors)
-        : d_task(task), d_symbols(task.symbols), d_tree(task, lane), d_lane(lane),
-          d_levels(task.block.levels)
+        : d_task(task), d_tree(task, lane), d_lane(lane), d_levels(task.block.levels)
     {
         for (int level = 0; level < d_levels; ++level) {
-            for (int b = 0; b < d_symbols.bits; ++b) {
+            for (int b = 0; b < bits_on(level); ++b) {
                 d_prior[level][b] = task.prior(lane, level, b);
                 d_counter_metric[level][b] = infinity;
             }
@@ -32,7 +31,7 @@ public:
         const double limit = d_task.finish(d_lane, d_tree.nodes, d_tree.budget_hit);
         for (int level = 0; level < d_levels; ++level) {
             d_task.labels[d_lane][d_task.stream(d_lane, level)] = d_map_label[level];
-            for (int b = 0; b < d_symbols.bits; ++b) {
+            for (int b = 0; b < bits_on(level); ++b) {
                 const double llr =
                     map_sign(level, b) * (d_counter_metric[level][b] - d_map_metric);
                 // The paper's clipping rule bounds one side only: a prior that outvotes the
@@ -49,22 +48,29 @@ private:
     void tabulate_prior_cost(int level, bool tight)
     {
         double constant = 0;
-        for (int b = 0; !tight && b < d_symbols.bits; ++b)
+        for (int b = 0; !tight && b < bits_on(level); ++b)
             constant += std::log1p(std::exp(-std::abs(d_prior[level][b])));
-        for (int label = 0; label < d_symbols.size; ++label) {
+        for (int label = 0; label < 1 << bits_on(level); ++label) {
             double cost = constant;
-            for (int b = 0; b < d_symbols.bits; ++b)
-                cost += (std::abs(d_prior[level][b]) - sign(label, b) * d_prior[level][b]) / 2;
+            for (int b = 0; b < bits_on(level); ++b)
+                cost +=
+                    (std::abs(d_prior[level][b]) - sign(label, level, b) * d_prior[level][b]) /
+                    2;
             d_prior_cost[level][label] = cost;
         }
     }
 
-    double sign(int label, int b) const { return 2 * d_symbols.bit(label, b) - 1; }
-    double map_sign(int level, int b) const { return sign(d_map_label[level], b); }
+    int bits_on(int level) const { return d_tree.symbols_on(level).bits; }
+    int bit(int label, int level, int b) const
+    {
+        return d_tree.symbols_on(level).bit(label, b);
+    }
+    double sign(int label, int level, int b) const { return 2 * bit(label, level, b) - 1; }
+    double map_sign(int level, int b) const { return sign(d_map_label[level], level, b); }
 
     bool differs_from_map(int level, int b) const
     {
-        return d_symbols.bit(d_tree.path[level] ^ d_map_label[level], b);
+        return bit(d_tree.path[level] ^ d_map_label[level], level, b);
     }
 
     /// The paper's f and its inverse, for the current MAP hypothesis.
@@ -84,7 +90,7 @@ private:
     {
         double bound = d_map_metric;
         for (int i = 0; i < d_levels; ++i)
-            for (int b = 0; b < d_symbols.bits; ++b)
+            for (int b = 0; b < bits_on(i); ++b)
                 if (i < level || differs_from_map(i, b)) // the sets A_2 and A_1
                     bound = std::max(bound, to_intrinsic(d_counter_metric[i][b], i, b));
         return bound;
@@ -120,9 +126,9 @@ private:
         d_map_label = d_tree.path;
         d_map_metric = metric;
         for (int level = 0; level < d_levels; ++level)
-            for (int b = 0; b < d_symbols.bits; ++b) {
+            for (int b = 0; b < bits_on(level); ++b) {
                 double& counter = d_counter_metric[level][b];
-                if (d_symbols.bit(former_label[level] ^ d_map_label[level], b))
+                if (bit(former_label[level] ^ d_map_label[level], level, b))
                     counter = to_extrinsic(former_metric, level, b);
                 counter = std::min(counter, d_map_metric + d_task.llr_max);
             }
@@ -132,14 +138,13 @@ private:
     void update_counter_metrics(double metric)
     {
         for (int level = 0; level < d_levels; ++level)
-            for (int b = 0; b < d_symbols.bits; ++b)
+            for (int b = 0; b < bits_on(level); ++b)
                 if (differs_from_map(level, b))
                     d_counter_metric[level][b] =
                         std::min(d_counter_metric[level][b], to_extrinsic(metric, level, b));
     }
 
     search_task& d_task;
-    const constellation& d_symbols;
     scalar_tree d_tree;
     int d_lane;
     int d_levels;

@@ -39,21 +39,28 @@ public:
         int d_left = 0;
     };
 
-    scalar_tree(const search_task& task, int lane) : d_task(task), d_lane(lane) {}
+    scalar_tree(const search_task& task, int lane) : d_task(task), d_lane(lane)
+    {
+        for (int level = 0; level < task.block.levels; ++level)
+            d_symbols[level] = &task.symbols_on(lane, level);
+    }
+
+    const constellation& symbols_on(int level) const { return *d_symbols[level]; }
 
     /// The children on `level` of the current path. Each increment is
     /// |y_j - sum_i R_ji s_i|² + prior_cost[label], the noise having unit variance.
     void expand(int level, double distance, const double* prior_cost, siblings& out) const
     {
         const triangular_block& block = d_task.block;
-        const constellation& symbols = d_task.symbols;
+        const constellation& symbols = symbols_on(level);
         double re = block.y_re[level][d_lane];
         double im = block.y_im[level][d_lane];
         for (int i = level + 1; i < block.levels; ++i) {
             const double r_re = block.r_re[level][i][d_lane];
             const double r_im = block.r_im[level][i][d_lane];
-            re -= r_re * symbols.re[path[i]] - r_im * symbols.im[path[i]];
-            im -= r_re * symbols.im[path[i]] + r_im * symbols.re[path[i]];
+            const constellation& above = symbols_on(i);
+            re -= r_re * above.re[path[i]] - r_im * above.im[path[i]];
+            im -= r_re * above.im[path[i]] + r_im * above.re[path[i]];
         }
         const double diagonal = block.r_re[level][level][d_lane];
         for (int label = 0; label < symbols.size; ++label) {
@@ -87,6 +94,7 @@ public:
 private:
     const search_task& d_task;
     int d_lane;
+    std::array<const constellation*, max_levels> d_symbols{};
 };
 
 } // namespace gr::turbomimo

@@ -17,29 +17,34 @@ constexpr float unfinished_llr_max = 4.0F;
 
 struct search_task {
     const triangular_block& block;
-    const constellation& symbols;
+    const alphabet& symbols;
     const poll_hook& poll;
     float llr_max;
     int64_t max_nodes; ///< positive
 
-    const float* priors; ///< (count, streams * bits), or null
-    float* extrinsic;    ///< (count, streams * bits)
+    const float* priors; ///< (count, bits of a vector), or null
+    float* extrinsic;    ///< (count, bits of a vector)
     bool wants_labels;   ///< the searches give them anyway
-    uint8_t labels[max_lanes][max_levels];
+    uint16_t labels[max_lanes][max_levels];
     int64_t nodes[max_lanes];
     int budget_hits;
 
-    int vector_bits() const { return block.levels * symbols.bits; }
+    int vector_bits() const { return symbols.bits; }
     bool erased(int lane) const { return block.prior_limit[lane] == 0; }
     int stream(int lane, int level) const
     {
         return static_cast<int>(block.stream[level][lane]);
     }
 
+    const constellation& symbols_on(int lane, int level) const
+    {
+        return symbols[stream(lane, level)];
+    }
+
     /// Where the bits of a level start in `priors` and `extrinsic`.
     int offset(int lane, int level) const
     {
-        return lane * vector_bits() + stream(lane, level) * symbols.bits;
+        return lane * vector_bits() + symbols.first_bit(stream(lane, level));
     }
 
     /// A finite prior that acts as the given one does. NaN says nothing.
@@ -67,7 +72,7 @@ void scalar_search(search_task& task, bool tight_priors);
 /// The same result from batches of nodes in SIMD registers. Counts the nodes it expands.
 void batched_search(search_task& task);
 
-/// The same result for one or two streams of a separable constellation, with no search and
+/// The same result for one or two streams of one separable constellation, with no search and
 /// one vector per lane. Needs plain QR.
 void direct_detection(search_task& task);
 
@@ -76,10 +81,13 @@ void direct_detection(search_task& task);
 /// and no priors.
 void mmse_pic(search_task& task);
 
-/// A leaf of the tree: its channel metric, and the label of level i in byte i.
+/// Expectation propagation, one vector per lane. Needs plain QR.
+void expectation_propagation(search_task& task, int iterations);
+
+/// A leaf of the tree: its channel metric, and its label on each level.
 struct candidate {
     float metric;
-    uint64_t labels;
+    std::array<uint16_t, max_levels> labels;
 
     bool operator<(const candidate& other) const { return metric < other.metric; }
 };

@@ -27,7 +27,7 @@ int sample_vectors(const frame_format& format) { return std::min(format.vectors(
 /// begin to work near 1. An LLR that is clipped counts as certain.
 double headroom(const frame_format& format, const float* llrs, float llr_max)
 {
-    const int count = sample_vectors(format) * format.streams() * format.bits_per_symbol();
+    const int count = sample_vectors(format) * format.bits_per_vector();
     float bhattacharyya = 0; // the mean of 1 / cosh(llr / 2)
     for (int i = 0; i < count; ++i) {
         const float square = llrs[i] * llrs[i];

@@ -3,7 +3,7 @@
 #include "code/conv_encoders.h"
 #include "code/crc.h"
 #include "code/ldpc/codewords.h"
-#include "detect/constellation.h"
+#include "detect/alphabet.h"
 #include <gnuradio/turbomimo/frame_format.h>
 
 #include <algorithm>
@@ -43,7 +43,7 @@ struct frame_format::layout {
     size_t tabulate(size_t code_period, Index coded_index);
 
     parameters p;
-    constellation symbols;
+    alphabet symbols;
     size_t channel_bits = 0;
     std::unique_ptr<const channel_code> code;
     /// The coded bit behind each channel bit, over one period of interleaver and puncturing.
@@ -107,11 +107,18 @@ void fill_at_random(std::vector<uint8_t>& bits, std::minstd_rand& random)
 
 } // namespace
 
-frame_format::layout::layout(parameters given) : p(std::move(given)), symbols(p.points)
+frame_format::layout::layout(parameters given)
+    : p(std::move(given)),
+      symbols(p.stream_points.empty() ? std::vector<std::vector<cfloat>>{p.points}
+                                      : p.stream_points,
+              p.streams)
 {
-    require_range("streams", p.streams, 1, max_streams);
+    if (symbols.uniform() && !p.stream_points.empty()) {
+        p.points = p.stream_points.front();
+        p.stream_points.clear();
+    }
     require_range("vectors", p.vectors, 1, max_vectors);
-    channel_bits = static_cast<size_t>(p.vectors) * p.streams * symbols.bits;
+    channel_bits = static_cast<size_t>(p.vectors) * symbols.bits;
     require(channel_bits <= max_channel_bits, "a frame holds at most ", max_channel_bits,
             " bits, but vectors * streams * bits per symbol is ", channel_bits);
     require_train(p.frames, channel_bits);
@@ -252,9 +259,11 @@ const frame_format::parameters& frame_format::params() const
 }
 
 const frame_format::parameters& frame_format::frame_params() const { return d_layout->p; }
-const constellation& frame_format::symbols() const { return d_layout->symbols; }
+const constellation& frame_format::symbols() const { return d_layout->symbols[0]; }
+const alphabet& frame_format::vector_symbols() const { return d_layout->symbols; }
 const channel_code& frame_format::coding() const { return *d_layout->code; }
-int frame_format::bits_per_symbol() const { return d_layout->symbols.bits; }
+int frame_format::bits_per_symbol() const { return symbols().bits; }
+int frame_format::bits_per_vector() const { return d_layout->symbols.bits; }
 int frame_format::steps() const { return d_frames * static_cast<int>(coding().steps()); }
 
 int frame_format::coded_bits() const
@@ -279,20 +288,14 @@ void frame_format::encode(const uint8_t* bits, std::complex<float>* out) const
 
     std::vector<uint8_t> channel(d_layout->channel_bits);
     std::minstd_rand random;
-    const int width = bits_per_symbol();
-    const cfloat* points = p.points.data();
     for (int frame = 0; frame < d_frames; ++frame) {
         if (p.ldpc && coding().coded_bits() < channel.size())
             fill_at_random(channel, random);
         d_layout->for_each_bit(
             [to = channel.data(), from = &coded[frame * coding().coded_bits()]](
                 size_t i, size_t j) { to[i] = from[j]; });
-        for (auto bit = channel.begin(); bit != channel.end();) {
-            unsigned label = 0;
-            for (int b = 0; b < width; ++b)
-                label = label << 1 | *bit++;
-            *out++ = points[label];
-        }
+        d_layout->symbols.map(channel.data(), p.vectors, out);
+        out += static_cast<size_t>(p.vectors) * p.streams;
     }
 }
 

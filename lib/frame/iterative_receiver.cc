@@ -36,8 +36,7 @@ void iterative_receiver::receive(const cfloat* y, const cfloat* channel, size_t 
     double before = thread_seconds();
     const size_t vectors = d_format.vectors();
     const int info_bits = d_format.info_bits();
-    d_detector.prepare(d_format.symbols(), d_rx, d_format.streams(), vectors, channel, tones,
-                       &noise_var, 0);
+    d_detector.prepare(d_format.vector_symbols(), vectors, {d_rx, channel, tones, &noise_var});
     frame_progress progress;
     for (int pass = 0; pass < d_iterations; ++pass, bits += info_bits) {
         if (!progress.finished) {

@@ -50,6 +50,14 @@ std::vector<T> to_vector(const array<T>& values)
     return {values.data(), values.data() + values.size()};
 }
 
+template <class T>
+std::vector<std::vector<T>> to_vectors(const std::vector<array<T>>& arrays)
+{
+    std::vector<std::vector<T>> out(arrays.size());
+    std::transform(arrays.begin(), arrays.end(), out.begin(), to_vector<T>);
+    return out;
+}
+
 /// Maps each row of `in` to a row of `width` values, without the GIL.
 template <class Out, class In, class Map>
 array<Out> map_rows(const array<In>& in, py::ssize_t width, Map map)

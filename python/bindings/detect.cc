@@ -2,6 +2,7 @@
 #include "base/require.h"
 #include "bindings.h"
 #include "detect/frame_detector.h"
+#include "detect/soft_symbols.h"
 
 namespace gr::turbomimo
 {
@@ -30,19 +31,22 @@ channel_state part_of(channel_state all, size_t streams, size_t first, size_t co
 /// `channel` and `noise` each have one entry, or one per vector. `noise` holds doubles, or
 /// matrices of complex doubles.
 py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const py::array& noise,
-                 const array<cfloat>& points, const std::optional<array<float>>& priors,
-                 const detector_options& options)
+                 const std::vector<array<cfloat>>& points,
+                 const std::optional<array<float>>& priors, const detector_options& options,
+                 bool soft)
 {
-    const constellation symbols(to_vector(points));
     const py::ssize_t count = y.shape(0);
     const py::ssize_t rx = y.shape(1);
     const py::ssize_t streams = channel.shape(2);
-    const py::ssize_t bits = streams * symbols.bits;
+    const alphabet symbols(to_vectors(points), static_cast<int>(streams));
+    const py::ssize_t bits = symbols.bits;
     validate_antennas(static_cast<int>(rx), static_cast<int>(streams));
     frame_detector detector(options);
     array<float> extrinsic({count, bits});
     array<int32_t> labels({count, streams});
     array<int64_t> nodes(count);
+    array<cfloat> mean({soft ? count : 0, streams});
+    array<float> variance({soft ? count : 0, streams});
     const pass_arrays all{y.data(), priors ? priors->data() : nullptr, extrinsic.mutable_data(),
                           labels.mutable_data(), nodes.mutable_data()};
     const bool coloured = noise.ndim() == 3;
@@ -61,8 +65,7 @@ py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const py:
         for (py::ssize_t at = 0; at < count; at += chunk) {
             const size_t size = std::min(chunk, count - at);
             if (at == 0 || !shared || options.detector == "list") // whose lists are by vector
-                detector.prepare(symbols, static_cast<int>(streams), size,
-                                 part_of(state, streams, at, size));
+                detector.prepare(symbols, size, part_of(state, streams, at, size));
             if (const auto bad = detector.first_bad_covariance())
                 throw std::invalid_argument(concat(
                     "noise_var[", at + *bad, "] must be Hermitian and positive definite"));
@@ -70,8 +73,13 @@ py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const py:
                 all.y + at * rx, all.priors ? all.priors + at * bits : nullptr,
                 all.extrinsic + at * bits, all.labels + at * streams, all.nodes + at};
             tally += detector.detect(part, 0, size, {options.llr_max, options.max_nodes}, poll);
+            if (soft)
+                soft_symbols(symbols, size, part.extrinsic, part.priors, mean.mutable_data(at),
+                             variance.mutable_data(at));
         }
     }
+    if (soft)
+        return py::make_tuple(extrinsic, labels, nodes, tally.budget_hits, mean, variance);
     return py::make_tuple(extrinsic, labels, nodes, tally.budget_hits);
 }
 
@@ -81,11 +89,11 @@ void bind_detect(py::module_& m)
 {
     py::class_<detector_options>(m, "detector_options")
         .def(py::init([](std::string detector, std::string qr, float llr_max, int64_t max_nodes,
-                         bool tight_priors, int list_size, float llr_scale,
-                         float clipped_scale) {
+                         bool tight_priors, int list_size, float llr_scale, float clipped_scale,
+                         int ep_iterations) {
             detector_options options{std::move(detector), std::move(qr), llr_max,
                                      max_nodes,           tight_priors,  list_size,
-                                     llr_scale,           clipped_scale};
+                                     llr_scale,           clipped_scale, ep_iterations};
             validate(options);
             return options;
         }));

@@ -30,16 +30,40 @@ py::tuple iterate(const frame_format& format, const array<cfloat>& y,
     return py::make_tuple(bits, to_array(nodes), to_array(seconds));
 }
 
-frame_format make_format(int streams, const array<cfloat>& points, const conv_code& code,
-                         int vectors, const array<int32_t>& interleaver,
+/// An array or, where the streams differ, a list of one for each.
+py::object points_of(const frame_format& format)
+{
+    const frame_format::parameters& p = format.frame_params();
+    if (p.stream_points.empty())
+        return to_array(p.points);
+    py::list all;
+    for (const auto& each : p.stream_points)
+        all.append(to_array(each));
+    return all;
+}
+
+frame_format make_format(int streams, const std::vector<array<cfloat>>& points,
+                         const conv_code& code, int vectors, const array<int32_t>& interleaver,
                          const array<uint8_t>& puncture, bool crc, bool terminated,
                          int info_bits, int frames, int encoders,
                          const std::optional<ldpc_code>& ldpc, int codewords, int sent_bits)
 {
-    return frame_format({streams, to_vector(points), code, vectors, to_vector(interleaver),
-                         to_vector(puncture), crc ? frame_check::crc32 : frame_check::none,
-                         terminated, info_bits, frames, encoders, false, ldpc, codewords,
-                         sent_bits});
+    return frame_format({streams,
+                         {},
+                         code,
+                         vectors,
+                         to_vector(interleaver),
+                         to_vector(puncture),
+                         crc ? frame_check::crc32 : frame_check::none,
+                         terminated,
+                         info_bits,
+                         frames,
+                         encoders,
+                         false,
+                         ldpc,
+                         codewords,
+                         sent_bits,
+                         to_vectors(points)});
 }
 
 } // namespace
@@ -54,8 +78,7 @@ void bind_frames(py::module_& m)
         .def_property_readonly("info_bits", &format::info_bits)
         .def_property_readonly("channel_bits", &format::channel_bits)
         .def_property_readonly("coded_bits", &format::coded_bits)
-        .def_property_readonly("points",
-                               [](const format& f) { return to_array(f.params().points); })
+        .def_property_readonly("points", &points_of)
         .def_property_readonly("interleaver",
                                [](const format& f) { return to_array(f.params().interleaver); })
         .def_property_readonly("puncture",

@@ -11,32 +11,36 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._base.arguments import (
     Array,
-    bits_per_symbol,
-    constellation_points,
+    bits_per_vector,
     instance,
     numeric,
     real,
+    stream_points,
     whole,
     wrong_shape,
 )
 
-DETECTORS = ("sphere", "scalar", "list", "mmse", "mmse-pic")
+DETECTORS = ("sphere", "scalar", "list", "mmse", "mmse-pic", "ep")
 
 
 @dataclass(frozen=True)
 class Detection:
     extrinsic: Array
-    """(n, tx * bits): extrinsic LLRs, by stream and then bit."""
+    """(n, bits of a vector): extrinsic LLRs, by stream and then bit."""
     labels: Array
     """(n, tx): the MAP symbols, as indices into the points."""
     nodes: Array
     """(n,): nodes visited by "scalar" and "list", nodes expanded by "sphere", else 0."""
     budget_hits: int
     """The number of vectors whose search `max_nodes` cut short."""
+    symbol_mean: Array | None = None
+    """(n, tx), with `soft_symbols`: each symbol's mean, given y and the priors."""
+    symbol_var: Array | None = None
+    """(n, tx), with `soft_symbols`: its variance."""
 
 
 def qam(size: int) -> Array:
-    """2, 4, 16, 64 or 256 points of unit energy, indexed by 802.11's Gray labels."""
+    """2, 4, 16, 64, 256 or 1024 points of unit energy, indexed by 802.11's Gray labels."""
     return np.asarray(_native.qam(whole("size", size)))
 
 
@@ -50,6 +54,7 @@ def detector_options(
     list_size: int = 64,
     llr_scale: float = 1.0,
     clipped_scale: float = 1.0,
+    ep_iterations: int = 3,
     **unknown: Any,
 ) -> Any:
     if unknown:
@@ -66,6 +71,7 @@ def detector_options(
         whole("list_size", list_size),
         real("llr_scale", llr_scale),
         real("clipped_scale", clipped_scale),
+        whole("ep_iterations", ep_iterations),
     )
 
 
@@ -98,6 +104,8 @@ def detect(
     list_size: int = 64,
     llr_scale: float = 1.0,
     clipped_scale: float = 1.0,
+    ep_iterations: int = 3,
+    soft_symbols: bool = False,
 ) -> Detection:
     """Extrinsic LLRs of the bits behind y = H s + noise.
 
@@ -111,16 +119,20 @@ def detect(
             more streams than antennas.
         noise_var: per complex sample; a scalar or (n,). Or the noise's covariance C, as
             (n, rx, rx) or (1, rx, rx), which makes the first term (y - H s)^H C^-1 (y - H s).
-        points: the constellation, indexed by label with the first bit most significant.
-        priors: (n, tx * bits) a-priori LLRs.
+        points: the constellation, indexed by label with the first bit most significant; or a
+            list of one for each stream.
+        priors: (n, bits of a vector) a-priori LLRs.
         llr_max: the clipping level. A lower one makes the search shorter.
         detector: "sphere" (SIMD) or "scalar" (the paper's search), both exact; or the
-            approximate "list", "mmse" or "mmse-pic".
+            approximate "list", "ep" (expectation propagation), "mmse-pic" or "mmse".
         qr: "regularised", "sorted" or "plain". Changes the effort, not the result.
         max_nodes: a node budget per vector. Vectors that reach it get approximate LLRs.
         tight_priors: for "scalar"; False uses the untightened prior metric.
         list_size: for "list".
         llr_scale, clipped_scale: multiply the unclipped and the clipped LLRs.
+        ep_iterations: for "ep".
+        soft_symbols: also give each symbol's mean and variance, taking its bits to be
+            independent, with the LLRs extrinsic + priors.
     """
     options = detector_options(
         llr_max=llr_max,
@@ -131,8 +143,8 @@ def detect(
         list_size=list_size,
         llr_scale=llr_scale,
         clipped_scale=clipped_scale,
+        ep_iterations=ep_iterations,
     )
-    symbols = constellation_points(points)
     received = numeric("y", y, np.complex64)
     if received.ndim != 2:
         raise wrong_shape("y", "(n, rx)", received)
@@ -148,10 +160,12 @@ def detect(
     if channel.ndim == 2:
         channel = channel[None]
     noise = _noise(noise_var, n, rx)
+    symbols = stream_points(points, tx)
 
     if priors is not None:
         priors = numeric("priors", priors, np.float32)
-        expected = (n, tx * bits_per_symbol(symbols))
+        expected = (n, bits_per_vector(symbols))
         if priors.shape != expected:
-            raise wrong_shape("priors", f"(n, tx * bits) = {expected}", priors)
-    return Detection(*_native.detect(received, channel, noise, symbols, priors, options))
+            raise wrong_shape("priors", f"(n, bits of a vector) = {expected}", priors)
+    found = _native.detect(received, channel, noise, symbols, priors, options, bool(soft_symbols))
+    return Detection(*found)

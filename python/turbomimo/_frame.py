@@ -12,11 +12,11 @@ from . import _native
 from ._base.arguments import (
     Array,
     bit_array,
-    bits_per_symbol,
-    constellation_points,
+    bits_per_vector,
     instance,
     numeric,
     rows,
+    stream_points,
     whole,
     wrong_shape,
 )
@@ -75,7 +75,8 @@ class frame_format(_native.frame_format):
 
     Args:
         streams: 1 to 8.
-        points: the constellation, as for `detect`; 16-QAM by default.
+        points: the constellation, or a list of one for each stream, as for `detect`;
+            16-QAM by default.
         code: a `conv_code`, (0o133, 0o171) by default; or an `ldpc_code`, of which a frame
             holds as many whole codewords as fit.
         vectors: symbol vectors per frame.
@@ -96,7 +97,8 @@ class frame_format(_native.frame_format):
     Attributes:
         info_bits: information bits per frame, without CRC and tail.
         coded_bits: a convolutional code's output before puncturing, or the LDPC bits sent.
-        channel_bits: vectors * streams * bits per symbol.
+        channel_bits: vectors * bits per vector.
+        points: an array or, where the streams differ, a list of one for each.
     """
 
     def __init__(
@@ -115,12 +117,12 @@ class frame_format(_native.frame_format):
         codewords: int | None = None,
         sent_bits: int | None = None,
     ) -> None:
-        symbols = qam(16) if points is None else constellation_points(points)
         self._code = conv_code() if code is None else code
         if not isinstance(self._code, conv_code | ldpc_code):
             raise TypeError(f"code must be a conv_code or an ldpc_code, not {type(code).__name__}")
         is_ldpc = isinstance(code, ldpc_code)
         streams = whole("streams", streams, 1, 8)
+        symbols = stream_points(qam(16) if points is None else points, streams)
         vectors = whole("vectors", vectors, 1, 2**20)
         pattern = _pattern(puncture, self._code)
         super().__init__(
@@ -128,7 +130,7 @@ class frame_format(_native.frame_format):
             symbols,
             conv_code() if is_ldpc else self._code,
             vectors,
-            _permutation(interleaver, vectors * streams * bits_per_symbol(symbols)),
+            _permutation(interleaver, vectors * bits_per_vector(symbols)),
             pattern,
             bool(crc),
             bool(terminated),
@@ -166,10 +168,15 @@ class frame_format(_native.frame_format):
         """The dictionary for the "format" entry of a frame's tag."""
         return _native.format_to_pmt(self)
 
+    def _sizes(self) -> str:
+        """Of the constellations, such as "16" or "16/4/4"."""
+        points = self.points
+        return "/".join(str(len(p)) for p in (points if isinstance(points, list) else [points]))
+
     def __repr__(self) -> str:
         return (
             f"<frame_format: {self.vectors} vectors, {self.streams} streams, "
-            f"{len(self.points)} points, {self.info_bits} information bits>"
+            f"{self._sizes()} points, {self.info_bits} information bits>"
         )
 
     def __str__(self) -> str:

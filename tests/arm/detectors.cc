@@ -33,8 +33,8 @@ struct detection_case {
         options.detector = name;
         options.list_size = 1 << std::min(bits, 8);
         frame_detector detector(options);
-        const constellation symbols(points);
-        detector.prepare(symbols, streams, vectors, {streams, H.data(), vectors, &noise_var});
+        const alphabet symbols({points}, streams);
+        detector.prepare(symbols, vectors, {streams, H.data(), vectors, &noise_var});
         std::vector<float> llrs(priors.size());
         detector.detect({y.data(), priors.data(), llrs.data()}, 0, vectors, {llr_max, 0});
         return llrs;
@@ -96,7 +96,7 @@ struct detection_case {
 
 const check searches("the searches equal an exhaustive one", [] {
     for (const auto& [size, streams] :
-         {std::pair{256, 1}, {2, 8}, {4, 4}, {16, 2}, {16, 3}, {64, 2}})
+         {std::pair{1024, 1}, {2, 8}, {4, 4}, {16, 2}, {16, 3}, {64, 2}})
         for (const float llr_max : {3.0F, INFINITY})
             detection_case(size, streams).expect_exact({"sphere", "scalar"}, llr_max);
     detection_case(4, 3).expect_exact({"list"}, 1000);
@@ -109,7 +109,7 @@ const check linear("the linear detectors are exact on orthogonal channels", [] {
             h[1] = -std::conj(h[2]);
             h[3] = std::conj(h[0]);
         }
-        orthogonal.expect_exact({"mmse-pic"}, INFINITY);
+        orthogonal.expect_exact({"mmse-pic", "ep"}, INFINITY);
         std::fill(orthogonal.priors.begin(), orthogonal.priors.end(), 0);
         orthogonal.expect_exact({"mmse"}, INFINITY);
     }
@@ -118,7 +118,7 @@ const check linear("the linear detectors are exact on orthogonal channels", [] {
 // NEON's minimum and maximum pass a NaN on, where x86's drop it.
 const check erasures("a NaN erases its own vector only", [] {
     detection_case bad(16, 3);
-    for (const char* name : {"sphere", "mmse", "mmse-pic"}) {
+    for (const char* name : {"sphere", "mmse", "mmse-pic", "ep"}) {
         bad.y[3] = bad.H[18] = bad.priors[40] = NAN;
         const std::vector<float> llrs = bad.detected(name, 5);
         for (size_t i = 0; i < llrs.size(); ++i)

@@ -169,6 +169,18 @@ const frame_format& small_format(input& in)
     return formats[in.ConsumeIntegralInRange<size_t>(0, formats.size() - 1)];
 }
 
+/// A variance, or a covariance of which the last entry is arbitrary.
+pmt::pmt_t any_noise(input& in, size_t rx)
+{
+    if (in.ConsumeBool())
+        return pmt::from_double(0.1);
+    std::vector<cfloat> covariance(rx * rx, 0.1F);
+    for (size_t i = 0; i < rx; ++i)
+        covariance[i * (rx + 1)] = 1;
+    in.ConsumeData(&covariance.back(), sizeof(float));
+    return pmt::init_c32vector(covariance.size(), covariance);
+}
+
 /// What parses must also be safe to detect and to decode.
 void tags(input& in)
 {
@@ -177,24 +189,24 @@ void tags(input& in)
     fields valid;
     const std::vector<cfloat> channel = qam(16);
     valid.set(pmt::intern("channel"), pmt::init_c32vector(12, channel.data()))
-        .set(pmt::intern("noise_var"), pmt::from_double(0.1))
+        .set(pmt::intern("noise_var"), any_noise(in, rx))
+        .set(pmt::intern("rx_antennas"), pmt::from_long(rx))
+        .set(pmt::intern("soft_symbols"), pmt::PMT_T)
         .set(pmt::intern("backlog"), pmt::from_double(0))
         .set(pmt::intern("format"), formats.fallback().dictionary);
     fields entries(damaged(in, valid.to_pmt()));
-    const frame_tag tag(entries, rx, formats);
+    const frame_tag tag(entries, in.PickValueInArray({1, 2, rx}), formats);
     const frame_format& format = tag.format.format;
     const size_t vectors = format.vectors();
     if (vectors > 256)
         return;
     detector_options options;
-    options.detector = in.PickValueInArray({"sphere", "scalar", "list", "mmse-pic"});
+    options.detector = in.PickValueInArray({"sphere", "scalar", "list", "ep", "mmse-pic"});
     frame_detector detector(options);
-    size_t size = 0;
-    detector.prepare(format.symbols(), rx, format.streams(), vectors,
-                     pmt::c32vector_elements(tag.channel, size), tag.tones, &tag.noise_var, 0);
+    detector.prepare(format.vector_symbols(), vectors, tag.state());
     std::vector<cfloat> y = any_values<cfloat>(in);
     std::vector<float> priors = any_values<float>(in);
-    y.resize(vectors * rx, 0.5F);
+    y.resize(tag.samples(), 0.5F);
     priors.resize(format.channel_bits());
     std::vector<float> llrs(priors.size());
     detector.detect({y.data(), priors.data(), llrs.data()}, 0, vectors,

@@ -10,7 +10,7 @@ namespace gr::turbomimo
 
 /// How a detector turns received vectors into LLRs. The defaults are exact max-log.
 struct detector_options {
-    /// "sphere" (SIMD), "scalar" (the paper's search), "list", "mmse" or "mmse-pic".
+    /// "sphere" (SIMD), "scalar" (the paper's search), "list", "ep", "mmse-pic" or "mmse".
     std::string detector = "sphere";
     /// "regularised", "sorted" or "plain". Changes the effort, never the result.
     std::string qr = "regularised";
@@ -26,6 +26,8 @@ struct detector_options {
     float llr_scale = 1.0F;
     /// Approximate: multiplies the LLRs that were clipped.
     float clipped_scale = 1.0F;
+    /// "ep" only: how often it refines its approximation of the priors, in each pass.
+    int ep_iterations = 3;
 };
 
 } // namespace gr::turbomimo

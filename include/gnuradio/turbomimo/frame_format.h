@@ -12,6 +12,7 @@
 namespace gr::turbomimo
 {
 
+class alphabet;
 class channel_code;
 class constellation;
 
@@ -67,6 +68,8 @@ public:
         int codewords = 0;
         /// The codewords are punctured or repeated evenly to this many bits. 0 does neither.
         int sent_bits = 0;
+        /// A constellation for each stream, in place of `points`.
+        std::vector<std::vector<std::complex<float>>> stream_points = {};
     };
 
     /// Throws std::invalid_argument, naming the parameter at fault.
@@ -81,7 +84,9 @@ public:
     const parameters& params() const;
     /// Like params(), but `frames`, `check` and `crc` may be another train's. Never copies.
     const parameters& frame_params() const;
+    /// Of the first stream.
     const constellation& symbols() const;
+    const alphabet& vector_symbols() const;
     /// The code of each frame.
     const channel_code& coding() const;
     int streams() const { return frame_params().streams; }
@@ -95,9 +100,11 @@ public:
     {
         return frame_params().crc || frame_params().check == frame_check::crc32;
     }
+    /// Of the first stream.
     int bits_per_symbol() const;
+    int bits_per_vector() const;
     /// LLRs that the detector gives per frame.
-    int channel_bits() const { return vectors() * streams() * bits_per_symbol(); }
+    int channel_bits() const { return vectors() * bits_per_vector(); }
     /// The encoder's input: information, CRC and tail bits.
     int steps() const;
     /// A convolutional code's output before puncturing, or the LDPC bits that are sent.

@@ -10,7 +10,8 @@ namespace gr::turbomimo
 {
 
 /// Received vectors with "frame" tags in; extrinsic LLRs with "pass" tags out. Priors come back
-/// on the message port "feedback". docs/blocks.md describes the tags and messages.
+/// on the message port "feedback", and soft symbols leave on "symbols". docs/blocks.md
+/// describes the tags and messages.
 class sphere_detector : virtual public gr::block, virtual public counted
 {
 public:

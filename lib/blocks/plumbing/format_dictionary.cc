@@ -18,6 +18,37 @@ frame_check check_in(const fields& entries)
     return check_named(pmt::is_symbol(*name) ? pmt::symbol_to_string(*name) : "").id;
 }
 
+/// A c32vector, or a vector or tuple of one for each stream.
+void read_points(const pmt::pmt_t& points, frame_format::parameters& p)
+{
+    constexpr const char* expected =
+        "'points' must be a c32vector, or a vector or tuple of one for each stream";
+    if (pmt::is_c32vector(points)) {
+        p.points = pmt::c32vector_elements(points);
+        return;
+    }
+    const bool tuple = pmt::is_tuple(points);
+    require((tuple || pmt::is_vector(points)) &&
+                pmt::length(points) <= frame_format::max_streams,
+            expected);
+    for (size_t i = 0; i < pmt::length(points); ++i) {
+        const pmt::pmt_t each = tuple ? pmt::tuple_ref(points, i) : pmt::vector_ref(points, i);
+        require(pmt::is_c32vector(each), expected);
+        p.stream_points.push_back(pmt::c32vector_elements(each));
+    }
+}
+
+pmt::pmt_t points_to_pmt(const frame_format::parameters& p)
+{
+    if (p.stream_points.empty())
+        return pmt::init_c32vector(p.points.size(), p.points);
+    pmt::pmt_t all = pmt::make_vector(p.stream_points.size(), pmt::PMT_NIL);
+    for (size_t i = 0; i < p.stream_points.size(); ++i)
+        pmt::vector_set(all, i,
+                        pmt::init_c32vector(p.stream_points[i].size(), p.stream_points[i]));
+    return all;
+}
+
 /// A code's name; or the matrix's rows and columns, then the row and column of each one.
 pmt::pmt_t ldpc_to_pmt(const ldpc_code& code)
 {
@@ -92,9 +123,7 @@ frame_format parse_format(const pmt::pmt_t& dictionary)
     p.streams = small(TURBOMIMO_KEY("streams"));
     p.vectors = small(TURBOMIMO_KEY("vectors"));
     p.info_bits = small(TURBOMIMO_KEY("info_bits"), 0);
-    const pmt::pmt_t& points = entries.get(TURBOMIMO_KEY("points"));
-    require(pmt::is_c32vector(points), "'points' must be a c32vector");
-    p.points = pmt::c32vector_elements(points);
+    read_points(entries.get(TURBOMIMO_KEY("points")), p);
     if (entries.find(TURBOMIMO_KEY("ldpc")))
         p.ldpc = ldpc_in(entries);
     else
@@ -120,7 +149,7 @@ pmt::pmt_t to_pmt(const frame_format::parameters& p)
 {
     fields out;
     out.set(TURBOMIMO_KEY("streams"), pmt::from_long(p.streams))
-        .set(TURBOMIMO_KEY("points"), pmt::init_c32vector(p.points.size(), p.points))
+        .set(TURBOMIMO_KEY("points"), points_to_pmt(p))
         .set(TURBOMIMO_KEY("vectors"), pmt::from_long(p.vectors))
         .set(TURBOMIMO_KEY("info_bits"), pmt::from_long(p.info_bits));
     const auto& generators = p.code.generators();

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/plumbing/frame_window.h"
+#include "detect/soft_symbols.h"
 #include "frame/effort_controller.h"
 
 namespace gr::turbomimo
@@ -13,6 +14,15 @@ constexpr size_t max_spare_vectors = 8192;
 constexpr size_t slice_vectors = 8 * max_lanes;
 
 using stage = frame_in_flight::stage;
+
+void fill_soft_symbols(frame_in_flight& frame, const float* priors, size_t first, size_t last)
+{
+    const alphabet& symbols = frame.format().vector_symbols();
+    const size_t bit = first * symbols.bits;
+    const size_t symbol = first * symbols.streams;
+    soft_symbols(symbols, last - first, &frame.llrs[bit], priors ? priors + bit : nullptr,
+                 &frame.symbol_mean[symbol], &frame.symbol_var[symbol]);
+}
 
 } // namespace
 
@@ -115,8 +125,7 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, e
     };
     const auto prepare = [](frame_in_flight& frame, effort& limits) {
         const frame_format& format = frame.format();
-        frame.detector.prepare(format.symbols(), format.streams(), format.vectors(),
-                               frame.tag->state());
+        frame.detector.prepare(format.vector_symbols(), format.vectors(), frame.tag->state());
         limits.linear =
             limits.linear && linear_suffices(frame.detector, format,
                                              {frame.y.data(), nullptr, frame.llrs.data()});
@@ -129,6 +138,9 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, e
         const size_t vectors = frame.format().vectors();
         const size_t step = d_pool.threads() > 1 ? slice_vectors : vectors;
         frame.llrs.resize(frame.format().channel_bits());
+        const size_t symbols = frame.wants_symbols ? vectors * frame.format().streams() : 0;
+        frame.symbol_mean.resize(symbols);
+        frame.symbol_var.resize(symbols);
         efforts[i].linear = allowed.linear && frame.passes == 0;
         if (frame.passes == 0 && vectors > step)
             prepare(frame, efforts[i]);
@@ -149,6 +161,8 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, e
             frame.priors ? pmt::f32vector_elements(frame.priors, size) : nullptr;
         part.tally = frame.detector.detect({frame.y.data(), priors, frame.llrs.data()},
                                            part.first, part.last, efforts[part.frame]);
+        if (frame.wants_symbols)
+            fill_soft_symbols(frame, priors, part.first, part.last);
     });
 
     search_tally total;

@@ -24,6 +24,9 @@ struct frame_in_flight {
     pmt::pmt_t meta;
     std::vector<cfloat> y;
     std::vector<float> llrs;
+    bool wants_symbols = false;
+    std::vector<cfloat> symbol_mean; ///< (vectors, streams) after the latest pass, if wanted
+    std::vector<float> symbol_var;
     frame_detector detector;
 };
 

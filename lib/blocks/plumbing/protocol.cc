@@ -28,7 +28,8 @@ frame_tag::frame_tag(fields& entries, int antennas, format_cache& formats)
       rx(static_cast<int>(
           entries.integer(TURBOMIMO_KEY("rx_antennas"), 1, max_antennas, antennas))),
       channel(entries.get(TURBOMIMO_KEY("channel"))),
-      backlog(entries.real(TURBOMIMO_KEY("backlog"), 0))
+      backlog(entries.real(TURBOMIMO_KEY("backlog"), 0)),
+      soft_symbols(entries.flag(TURBOMIMO_KEY("soft_symbols"), false))
 {
     const int streams = format.format.streams();
     require(rx % antennas == 0, "'rx_antennas' must be a multiple of the block's ", antennas,

@@ -28,6 +28,7 @@ struct frame_tag {
     std::vector<double> variances;    ///< by tone, if given so
     std::vector<cdouble> covariances; ///< (1 or tones, rx, rx), if given so
     double backlog;
+    bool soft_symbols;
 
 private:
     void read_noise(const fields& entries);

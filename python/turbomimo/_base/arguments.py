@@ -80,10 +80,27 @@ def constellation_points(points: Any) -> Array:
     array = numeric("points", points, np.complex64)
     if array.ndim == 0:
         raise ValueError(f"points must be an array of shape (m,), such as qam(16), not {points}")
-    if array.ndim != 1 or array.size not in (2, 4, 8, 16, 32, 64, 128, 256):
-        raise wrong_shape("points", "(m,) with m a power of two from 2 to 256", array)
+    if array.ndim != 1 or array.size not in (2**bits for bits in range(1, 11)):
+        raise wrong_shape("points", "(m,) with m a power of two from 2 to 1024", array)
     return array
 
 
-def bits_per_symbol(points: Array) -> int:
-    return len(points).bit_length() - 1
+def stream_points(points: Any, streams: int) -> list[Array]:
+    """Each stream's constellation, from one for all or a list of one for each."""
+    listed = isinstance(points, list | tuple) or (isinstance(points, np.ndarray) and points.ndim)
+    if not (listed and len(points) and _is_constellation(points[0])):
+        return [constellation_points(points)] * streams
+    if len(points) != streams:
+        raise ValueError(
+            f"points must be one constellation, or a list of one for each of the {streams} "
+            f"streams, not {len(points)}"
+        )
+    return [constellation_points(each) for each in points]
+
+
+def _is_constellation(value: Any) -> bool:
+    return hasattr(value, "points") or isinstance(value, list | tuple) or np.ndim(value) > 0
+
+
+def bits_per_vector(points: list[Array]) -> int:
+    return sum(len(each).bit_length() - 1 for each in points)

@@ -6,7 +6,7 @@ from typing import Any
 from gnuradio import gr
 
 from .. import _native
-from .._base.arguments import real, whole
+from .._base.arguments import instance, real, whole
 from .._base.lifetimes import HierBlock
 from .._code.convolutional import bcjr_metric
 from .._code.ldpc import DEFAULT_SWEEPS, checked_sweeps
@@ -22,6 +22,8 @@ DEFAULT_MAX_NODES = 100_000
 class sphere_detector(_native.sphere_detector):
     """Tagged received vectors in, extrinsic LLRs out; priors come back on "feedback".
 
+    If "symbols" is connected, it gives each frame's soft symbols after its last pass.
+
     Args:
         fmt: the format of frames whose tag brings none.
         rx_antennas: the length of an input vector.
@@ -30,8 +32,8 @@ class sphere_detector(_native.sphere_detector):
         max_nodes: the node budget per vector; None for no budget.
         threads: cores to spread the search over. The output is the same for any number.
         adaptive: lower the effort when a live front end reports a backlog.
-        **options: detector, qr, tight_priors, list_size, llr_scale and clipped_scale, as for
-            `detect`.
+        **options: detector, qr, tight_priors, list_size, ep_iterations, llr_scale and
+            clipped_scale, as for `detect`.
     """
 
     def __init__(
@@ -107,12 +109,19 @@ class attach_channel(_native.attach_channel):
     """Cuts received vectors (input 0) into frames and tags each with its channel.
 
     Input 1 gives a row-major matrix per vector. Input 2, if connected, gives a noise variance
-    per vector, whose mean over the frame takes the place of `noise_var`.
+    per vector, whose mean over the frame takes the place of `noise_var`. With `noise` set to
+    "per-vector", each vector keeps its own; with "covariance", the input is a row-major complex
+    matrix per vector.
     """
 
-    def __init__(self, fmt: frame_format, rx_antennas: int, noise_var: float = 0.1) -> None:
+    def __init__(
+        self, fmt: frame_format, rx_antennas: int, noise_var: float = 0.1, noise: str = "mean"
+    ) -> None:
         super().__init__(
-            checked_format(fmt), whole("rx_antennas", rx_antennas), real("noise_var", noise_var)
+            checked_format(fmt),
+            whole("rx_antennas", rx_antennas),
+            real("noise_var", noise_var),
+            instance("noise", noise, str),
         )
 
 
@@ -143,6 +152,7 @@ class LoopBlock(HierBlock):
         self.msg_connect(decoder, "feedback", detector, "feedback")
         self._export_messages(decoder, "pdus")
         self._export_messages(detector, "vectors")
+        self._export_messages(detector, "symbols")
 
     def iterations(self) -> int:
         return int(self._detector.iterations())
@@ -168,8 +178,9 @@ class LoopBlock(HierBlock):
 class turbo_receiver(LoopBlock):
     """The whole loop: received vectors and channel matrices in, bits and "pdus" out.
 
-    A third input gives the noise variance, unless `noise_var` does. `log_map`, `fixed_point` and
-    `sweeps` go to the decoder, and `options` to `sphere_detector`.
+    A third input gives the noise variance, unless `noise_var` does; `noise` is as for
+    `attach_channel`. `log_map`, `fixed_point` and `sweeps` go to the decoder, and `options` to
+    `sphere_detector`.
     """
 
     def __init__(
@@ -183,9 +194,12 @@ class turbo_receiver(LoopBlock):
         log_map: bool = False,
         fixed_point: bool = False,
         sweeps: int = DEFAULT_SWEEPS,
+        noise: str = "mean",
         **options: Any,
     ) -> None:
-        front = attach_channel(fmt, rx_antennas, 1.0 if noise_var is None else noise_var)
+        if noise_var is not None and noise != "mean":
+            raise ValueError(f"noise={noise!r} comes from the third input, so give no noise_var")
+        front = attach_channel(fmt, rx_antennas, 1.0 if noise_var is None else noise_var, noise)
         inputs = 3 if noise_var is None else 2
         sizes = [front.input_signature().sizeof_stream_item(port) for port in range(inputs)]
         super().__init__(

@@ -2,6 +2,7 @@
 """Fading MIMO channels, with entries of unit mean power."""
 
 import hashlib
+import math
 import os
 from abc import ABC, abstractmethod
 from typing import Any
@@ -22,11 +23,13 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], variance: f
     return parts.view(np.complex64)[..., 0]
 
 
-def noise_variance(snr_db: float, streams: int, points: Array) -> float:
+def noise_variance(snr_db: float, streams: int, points: Array | list[Array]) -> float:
     """For an SNR per receive antenna, over a channel with entries of unit power."""
     if not -100 <= real("snr_db", snr_db) <= 200:
         raise ValueError(f"snr_db must be from -100 to 200, not {snr_db}")
-    return streams * float(np.mean(np.abs(points) ** 2)) / float(10 ** (snr_db / 10))
+    each = points if isinstance(points, list) else [points] * streams
+    energies = [float(np.mean(np.abs(one) ** 2)) for one in each]
+    return math.fsum(energies) / float(10 ** (snr_db / 10))
 
 
 def check_frame_size(vectors: int, rx_antennas: int, streams: int) -> int:

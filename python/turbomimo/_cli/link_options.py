@@ -16,7 +16,9 @@ from .._study.link import Link
 from .output import counted, note
 
 _QAM_SIZES = {"bpsk": 2, "qpsk": 4} | {
-    form.format(size): size for size in (2, 4, 16, 64, 256) for form in ("{}", "{}qam", "qam{}")
+    form.format(size): size
+    for size in (2, 4, 16, 64, 256, 1024)
+    for form in ("{}", "{}qam", "qam{}")
 }
 
 
@@ -28,8 +30,8 @@ def _points(text: str) -> Any:
         return np.exp(2j * np.pi / 8 * np.argsort(np.arange(8) ^ np.arange(8) >> 1))
     if name not in _QAM_SIZES:
         raise ValueError(
-            f"--constellation must be bpsk, qpsk, 8psk, 16qam, 64qam, 256qam or a .npy file, "
-            f"not {text!r}"
+            f"--constellation must be bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, 1024qam or a "
+            f".npy file, not {text!r}"
         )
     return qam(_QAM_SIZES[name])
 
@@ -68,7 +70,12 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     add = link.add_argument
     add("--streams", type=int, help="transmit antennas (4, or a channel file's)")
     add("--rx-antennas", type=int, help="receive antennas (as many, or a channel file's)")
-    add("--constellation", default="16qam", help="bpsk, qpsk, 8psk, 16qam, 64qam, 256qam or .npy")
+    add(
+        "--constellation",
+        nargs="+",
+        default=["16qam"],
+        help="bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, 1024qam or .npy; one, or one per stream",
+    )
     add(
         "--code",
         nargs="+",
@@ -88,6 +95,7 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     add("--qr", choices=("regularised", "sorted", "plain"), default="regularised")
     add("--max-nodes", type=int, help="node budget per vector (none)")
     add("--list-size", type=int, default=64, help="for the list detector (64)")
+    add("--ep-iterations", type=int, default=3, help="for expectation propagation (3)")
     add("--loose-priors", action="store_true", help="the scalar search's untightened metric")
     add("--llr-scale", type=float, default=1.0, help="multiplies unclipped LLRs (1)")
     add("--clipped-scale", type=float, default=1.0, help="multiplies clipped LLRs (1)")
@@ -106,10 +114,12 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
 
 
 def link_from(options: argparse.Namespace) -> Link:
-    model = channel_model(options.channel, options.rx_antennas, options.streams)
+    given = [_points(name) for name in options.constellation]
+    streams = len(given) if options.streams is None and len(given) > 1 else options.streams
+    model = channel_model(options.channel, options.rx_antennas, streams)
     if (options.los or options.spacing != 1) and "spacing" not in model.identity():
         note("--spacing and --los have no effect, since they belong to the TGn channels.")
-    points, code = _points(options.constellation), code_from(options.code)
+    points, code = given if len(given) > 1 else given[0], code_from(options.code)
     vectors = options.vectors
     if vectors is None:
         vectors = default_vectors(code, model.streams, points)
@@ -117,11 +127,12 @@ def link_from(options: argparse.Namespace) -> Link:
     passed_on = (
         *("rx_antennas", "spacing", "los", "clip", "llr_max", "log_map", "detector", "qr"),
         *("max_nodes", "list_size", "llr_scale", "clipped_scale", "fixed_point", "sweeps"),
+        "ep_iterations",
     )
     settings = {name: getattr(options, name) for name in passed_on}
     link = Link(fmt, options.channel, tight_priors=not options.loose_priors, **settings)
     note(
-        f"{counted(fmt.streams, 'stream')} of {len(fmt.points)} points to "
+        f"{counted(fmt.streams, 'stream')} of {fmt._sizes()} points to "
         f"{counted(model.rx_antennas, 'antenna')} over {options.channel}, "
         f"{fmt.info_bits} bits a frame"
     )

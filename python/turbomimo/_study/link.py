@@ -49,8 +49,8 @@ class Link:
         llr_max: a fixed clipping level instead. With neither, nothing is clipped.
         log_map, fixed_point: as for `bcjr`. For LDPC, `log_map` is the exact reference decoder.
         sweeps: the most per LDPC codeword and pass. A frame whose checks hold gets no more passes.
-        **options: detector, qr, max_nodes, tight_priors, list_size, llr_scale and
-            clipped_scale, as for `detect`.
+        **options: detector, qr, max_nodes, tight_priors, list_size, ep_iterations, llr_scale
+            and clipped_scale, as for `detect`.
     """
 
     def __init__(
@@ -85,6 +85,8 @@ class Link:
         self._sweeps = checked_sweeps(sweeps)
         detector_options(llr_max=self._clipping_level(0), **options)
         self._options = {**(detector_options.__kwdefaults__ or {}), **options}
+        if self._options["detector"] != "ep":  # so that it is no setting of other sweeps
+            del self._options["ep_iterations"]
         # Part of the results format: a batch's random numbers depend on its size.
         self._batch_frames = min(128, max(1, 2**17 // size))
 
@@ -109,7 +111,7 @@ class Link:
         return {
             "streams": fmt.streams,
             "rx_antennas": self._channel.rx_antennas,
-            "points": f"{len(fmt.points)}:{_digest(fmt.points)}",
+            "points": f"{fmt._sizes()}:{_digest(np.hstack(fmt.points))}",
             **self._code_settings(),
             "vectors": fmt.vectors,
             "puncture": "".join(map(str, fmt.puncture)),

@@ -1,0 +1,14 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "detect/alphabet.h"
+
+namespace gr::turbomimo
+{
+
+/// The mean and variance of each symbol, as (vectors, streams), if its bits are independent and
+/// have the LLRs extrinsic + priors. `priors` may be null, and a NaN among them says nothing.
+void soft_symbols(const alphabet& symbols, size_t vectors, const float* extrinsic,
+                  const float* priors, cfloat* mean, float* variance);
+
+} // namespace gr::turbomimo
