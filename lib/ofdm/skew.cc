@@ -96,8 +96,9 @@ std::optional<per_antenna<int>> find_skew(const preamble& layout, const tuner& r
             const auto best = search.best();
             const auto late = static_cast<int>(std::lrint(search.centre(best) - radio.centre));
             const float share = search.explained(best);
-            if (std::abs(late) <= 5 * width / 8 + 1 ||
-                (step == 0 && share < 1.2F * shares[a] && shares[a] > 0.7F * clear_share))
+            const bool in_place =
+                std::abs(late) <= 5 * width / 8 + 1 || share < 1.2F * shares[a];
+            if (step == 0 && in_place && share > 0.7F * clear_share)
                 break; // it is only weak, or has other echoes
             if (share > clear_share && same_header(layout, probe, anchor, a, late)) {
                 skew[a] = late;

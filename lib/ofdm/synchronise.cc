@@ -52,12 +52,31 @@ bool find_long_training(const preamble& layout, tuner& radio,
     for (int a = 0; a < radio.antennas(); ++a)
         weights[a] = std::norm(repetition[a]);
     const training_search search(layout, radio, weights);
-    const auto best = search.best();
-    // Where the chains are not aligned, the field is in one place on only some of them.
+    // Where the chains are not aligned, the field is in one place on only some of them, and
+    // others may match there fairly well by being one symbol off.
+    auto best = search.best();
     int clearest = 0;
-    for (int a = 0; a < radio.antennas(); ++a) {
-        radio.explained[a] = search.explained(best, a);
-        clearest = radio.explained[a] > radio.explained[clearest] ? a : clearest;
+    int stray = -1;
+    const auto judge = [&] {
+        float most = 0;
+        for (int a = 0; a < radio.antennas(); ++a) {
+            radio.explained[a] = search.explained(best, a);
+            if (radio.antennas() > 1 && search.better_elsewhere(best, a)) {
+                radio.explained[a] /= 2;
+                if (const float own = search.explained(search.best(a), a); own > most) {
+                    most = own;
+                    stray = a;
+                }
+            }
+            clearest = radio.explained[a] > radio.explained[clearest] ? a : clearest;
+        }
+        return most;
+    };
+    if (const float elsewhere = judge();
+        elsewhere > std::max(0.8F, radio.explained[clearest])) {
+        best = search.best(stray);
+        clearest = stray;
+        judge();
     }
     const int offset = search.offset(best.peak);
     radio.start += offset;

@@ -56,9 +56,9 @@ TURBOMIMO_WIDE void training_search::add(const preamble& layout, const tuner& ra
     }
 }
 
-training_search::span training_search::best() const
+training_search::span training_search::best(int antenna) const
 {
-    const float* match = d_rows.data();
+    const float* match = &d_rows[row(antenna)];
     double sum = std::accumulate(match, match + d_width, 0.0);
     double most = sum;
     int first = 0;
@@ -71,6 +71,14 @@ training_search::span training_search::best() const
     }
     const float* peak = std::max_element(match + first, match + first + d_width);
     return {first, static_cast<int>(peak - match)};
+}
+
+TURBOMIMO_WIDE bool training_search::better_elsewhere(span where, int antenna) const
+{
+    const float* match = &d_rows[row(antenna)];
+    const float bar =
+        1.3F * *std::max_element(match + where.first, match + where.first + d_width);
+    return std::count_if(match, match + d_lags, [=](float value) { return value > bar; }) > 0;
 }
 
 float training_search::explained(span where, int antenna) const

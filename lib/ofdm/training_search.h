@@ -22,8 +22,10 @@ public:
 
     static int width(const preamble& layout);
 
-    /// The span with the most of the weighted antennas' match.
-    span best() const;
+    /// The span with the most of an antenna's match, or by default of the weighted antennas'.
+    span best(int antenna = all) const;
+    /// Whether an antenna matches much better at some place outside a span.
+    bool better_elsewhere(span where, int antenna) const;
     /// The share of the power that a span explains: about all of a clean packet's, and a
     /// quarter of noise's at best. It is one antenna's, or by default that of all.
     float explained(span where, int antenna = all) const;

@@ -54,7 +54,7 @@ class Findings:
 
     def add(self, packet: Packet) -> None:
         for key, values in self._values.items():
-            if key in packet:
+            if packet.get(key):  # a Doppler shift of 0 is no finding
                 self._counts[key] += 1
                 values.append(packet[key])
 
