@@ -14,6 +14,7 @@ import yaml
 from gnuradio import gr
 from gnuradio.grc.core.platform import Platform
 from support import ROOT
+from test_examples import XVFB
 
 FORMAT = "variable_turbomimo_frame_format"
 
@@ -157,7 +158,7 @@ def test_every_canvas_fits_a_screen_beside_the_block_list(tmp_path):
 
 def windowed(*arguments, cwd):
     done = subprocess.run(
-        ["xvfb-run", "-a", sys.executable, *arguments],
+        [*XVFB, sys.executable, *arguments],
         cwd=cwd,
         env=os.environ | {"HOME": str(cwd), "GRC_BLOCKS_PATH": str(ROOT / "grc")},
         capture_output=True,

@@ -12,6 +12,8 @@ import yaml
 from gnuradio import turbomimo as tm
 from support import ROOT, turbomimo
 
+# Its own range of displays, since two that look for a free one at once can pick the same.
+XVFB = ["xvfb-run", "-n", str(100 + os.getpid() % 5000 * 10), "-a"]
 EXAMPLES = ROOT / "examples"
 # Block, counter, goal, and the sliders to move or the device to name.
 RUNS = {
@@ -37,7 +39,7 @@ def grcc(file, folder):
 
 def python(*arguments):
     done = subprocess.run(
-        ["xvfb-run", "-a", sys.executable, *map(str, arguments)],
+        [*XVFB, sys.executable, *map(str, arguments)],
         capture_output=True,
         text=True,
         timeout=100,
