@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""802.11n packet error rates from time-domain samples: 1,000 bytes, offsets up to 200 kHz."""
+"""802.11 packet error rates from time-domain samples: 1,000 bytes, offsets up to 200 kHz."""
 
 import argparse
 import math
@@ -18,8 +18,8 @@ from gnuradio.turbomimo._detect import detector_options
 from gnuradio.turbomimo._study.plots import new_figure
 
 LENGTH = 1000
-LEAD = 160
-DATA_TONES = np.setdiff1d(_air.HT_TONES, [-21, -7, 7, 21])
+PILOTS = {20: (7, 21), 40: (11, 25, 53), 80: (11, 39, 75, 103)}
+BAND = {20: np.arange(1, 29), 40: np.arange(2, 59), 80: np.arange(2, 123)}
 RECEIVERS = ("linear MMSE", "one pass", "four passes", "four passes, perfect knowledge")
 CASES = {
     "tgn-b": (11, 15, 27),
@@ -31,51 +31,84 @@ CASES = {
 }
 
 
+MODES: dict[str, dict[str, Any]] = {
+    "mcs11": {"mcs": 11},
+    "mcs11-ldpc": {"mcs": 11, "ldpc": True},
+    "mcs3-stbc": {"mcs": 3, "stbc": 1},
+    "mcs11-stbc": {"mcs": 11, "stbc": 2},
+    "vht20-mcs8": {"mcs": 8, "vht": True, "streams": 2},
+    "vht80-mcs9-ldpc": {"mcs": 9, "vht": True, "streams": 2, "width": 80, "ldpc": True},
+}
+"""Each has as many receive antennas as spatial streams."""
+MODE_CHANNELS = ("tgn-b", "tgn-d")
+
+
+def stacked(y: Any, H: Any, streams: int) -> tuple[Any, Any]:
+    """Alamouti pairs of QAM as the receiver's frames have them; see lib/wifi/space_time.h."""
+    one, two = H[..., 0 : 2 * streams : 2], H[..., 1 : 2 * streams : 2]
+    pairs = np.concatenate([y[:, ::2], y[:, 1::2].conj()], axis=3)
+    return pairs, np.block([[one, 1j * two], [two.conj(), -1j * one.conj()]])
+
+
 class Trial:
     """A batch of packets and their channels, which every SNR and receiver shares."""
 
-    def __init__(self, channel: str, mcs: int, packets: int, seed: int) -> None:
-        rng = np.random.default_rng([mcs, seed])
-        self.mcs, self.streams = mcs, mcs // 8 + 1
+    def __init__(self, channel: str, mode: dict[str, Any], packets: int, seed: int) -> None:
+        rng = np.random.default_rng([mode["mcs"], seed])
+        settings = _wifi.wifi_settings(**mode)
+        length = LENGTH + 4 * settings.vht  # with its delimiter
+        self.format = _native.wifi_format(settings, length)
+        self.numbers = _native.wifi_numbers(settings, length)
+        self.width, self.chains = settings.width, self.numbers["n_sts"]
+        self.streams = mode.get("streams", mode["mcs"] // 8 + 1)
         measured = not channel.startswith("tgn")
         where = DATA / "channels" / f"{channel}.npy" if measured else channel
-        model = tm.channel_model(where, None if measured else self.streams, self.streams)
+        model = tm.channel_model(where, None if measured else self.streams, self.chains)
         self.payloads = [rng.bytes(LENGTH - 4) for _ in range(packets)]
         self.paths = [_air.draw_paths(model, rng) for _ in range(packets)]
-        sent = [tm.wifi_modulate(payload, mcs) for payload in self.payloads]
+        self.lead = lead = 8 * self.width
         self.clean = np.array(
-            [_air.through_paths(*pair) for pair in zip(sent, self.paths, strict=True)], np.complex64
+            [
+                _air.through_paths(tm.wifi_modulate(data, **mode), paths, lead, lead, self.width)
+                for data, paths in zip(self.payloads, self.paths, strict=True)
+            ],
+            np.complex64,
         )
         self.impaired = np.array(
             [
-                _air.with_carrier_offset(_air.with_clock_offset(samples, ppm), 5e3 * ppm)
-                for samples, ppm in zip(self.clean, rng.uniform(-40, 40, packets), strict=True)
+                _air.with_carrier_offset(_air.with_clock_offset(x, ppm), 5e3 * ppm, self.width)
+                for x, ppm in zip(self.clean, rng.uniform(-40, 40, packets), strict=True)
             ],
             np.complex64,
         )
         self.noise = complex_normal(rng, self.clean.shape)
-        self.truth = self._known_channel(self.clean, 1e-4 * _air.LEVEL**2, 1)
+        self.truth = self._known_channel(self.clean, 1e-4 * _air.LEVEL**2, 4)
 
     def _known_channel(self, samples: Any, noise_power: float, passes: int) -> Any:
         """The bits from windows at the known time, with the true channel and no offsets."""
-        fmt = _native.wifi_format(self.mcs, LENGTH)
-        symbols = fmt.vectors // len(DATA_TONES)
-        first = LEAD + 640 + 80 * (4 if self.streams == 3 else self.streams)
-        early = 3  # samples, since a band-limited path starts before its peak
-        body = samples[..., first : first + 80 * symbols].reshape(*samples.shape[:2], symbols, 80)
-        tones = np.fft.fft(body[..., 16 - early : 80 - early])[..., DATA_TONES]
-        y = tones.transpose(0, 2, 3, 1).reshape(len(samples), fmt.vectors, -1)
-        delay = early + np.array([0, -8, -4, -12])[: self.streams]
-        turn = np.exp(-2j * np.pi / 64 * np.outer(DATA_TONES, delay))[:, None, :]
-        H = np.array([p.response(TONE_SPACING * DATA_TONES) for p in self.paths])
-        H *= turn * _air.LEVEL * 64 / math.sqrt(56)
+        scale, symbols = self.width // 20, self.numbers["n_sym"]
+        upper = np.setdiff1d(BAND[self.width], PILOTS[self.width])
+        tones, size = np.r_[-upper[::-1], upper], 64 * scale
+        first = self.lead + scale * self.numbers["data_start"]
+        early = 3  # samples at 20 MS/s, since a band-limited path starts before its peak
+        body = samples[..., first : first + 80 * scale * symbols]
+        body = body.reshape(*samples.shape[:2], symbols, -1)[..., (16 - early) * scale :]
+        y = np.fft.fft(body[..., :size])[..., tones].transpose(0, 2, 3, 1)
+        delay = early + np.array([0, -8, -4, -12])[: self.chains]
+        turn = np.exp(-2j * np.pi / 64 * np.outer(tones, delay))
+        turn *= np.where(tones > (-65 if scale == 4 else 0), 1j ** (scale // 2), 1)[:, None]
+        H = np.array([p.response(TONE_SPACING * tones) for p in self.paths])
+        H *= turn[:, None, :] * _air.LEVEL * size / math.sqrt(_air.USED_TONES[self.width])
+        if self.chains > self.streams:
+            y, H = stacked(y, H, self.streams)
+        y = y.reshape(len(samples), self.format.vectors, -1)
         options = detector_options(llr_max=_wifi.WIFI_LLR_MAX)
         return _native.iterate(
-            fmt, y, H, 64 * noise_power, options, passes, bcjr_metric(), lambda: None
+            self.format, y, H, size * noise_power, options, passes, bcjr_metric(), lambda: None
         )[0]
 
     def errors(self, receiver: str, snr_db: float) -> int:
-        power = _air.noise_power(snr_db, self.streams)
+        power = _air.noise_power(snr_db, self.chains, self.width)
         noise = np.float32(math.sqrt(power)) * self.noise
         if receiver.endswith("knowledge"):
             bits = self._known_channel(self.clean + noise, power, 4)
@@ -85,18 +118,20 @@ class Trial:
         # The linear detector gains nothing from clipping, so it is spared the loss.
         llr_max = math.inf if detector == "mmse" else _wifi.WIFI_LLR_MAX
         packets = tm.wifi_decode(
-            samples, 4 if "four" in receiver else 1, llr_max, detector=detector
+            samples, 4 if "four" in receiver else 1, llr_max, detector=detector, width=self.width
         )
         return len(set(self.payloads) - {p["data"][:-4] for p in packets if p["crc_ok"]})
 
 
-def curves(channel: str, mcs: int, packets: int) -> dict[str, dict[int, float]]:
+def curves(
+    channel: str, name: str, mode: dict[str, Any], packets: int
+) -> dict[str, dict[int, float]]:
     """Each receiver's error rate in steps of 1 dB, from above 50% to below 3%."""
     trials = [
-        Trial(channel, mcs, min(100, packets - done), done) for done in range(0, packets, 100)
+        Trial(channel, mode, min(100, packets - done), done) for done in range(0, packets, 100)
     ]
     result = {}
-    start = 30
+    start = 40 if mode.get("vht") else 30
     for receiver in RECEIVERS:
         while start > 0 and trials[0].errors(receiver, start) < 0.5 * len(trials[0].payloads):
             start -= 2
@@ -106,7 +141,7 @@ def curves(channel: str, mcs: int, packets: int) -> dict[str, dict[int, float]]:
             if curve[snr_db] < 0.03:
                 break
         result[receiver] = curve
-    note(f"{channel}, MCS {mcs}: done")
+    note(f"{channel}, {name}: done")
     return result
 
 
@@ -118,11 +153,11 @@ def at_ten_percent(curve: dict[int, float]) -> float:
     return math.nan
 
 
-def draw(results: dict[tuple[str, int], dict[str, dict[int, float]]], file: str) -> None:
+def draw(results: dict[tuple[str, str], dict[str, dict[int, float]]], file: str) -> None:
     figure, (unused,) = new_figure(size=(13, 10))
     unused.remove()
     columns = 4
-    for index, ((channel, mcs), result) in enumerate(results.items(), 1):
+    for index, ((channel, name), result) in enumerate(results.items(), 1):
         panel = figure.add_subplot(math.ceil((len(results) + 1) / columns), columns, index)
         for receiver, curve in result.items():
             seen = {snr_db: rate for snr_db, rate in curve.items() if rate}
@@ -132,7 +167,7 @@ def draw(results: dict[tuple[str, int], dict[str, dict[int, float]]], file: str)
                 ".--" if "perfect" in receiver else ".-",
                 label=receiver,
             )
-        panel.set(title=f"MCS {mcs}, {channel}", xlabel="SNR (dB)", ylim=(0.01, 1))
+        panel.set(title=f"{name}, {channel}", xlabel="SNR (dB)", ylim=(0.01, 1))
         panel.set_ylabel("Packet error rate" if index % columns == 1 else "")
         panel.grid(True, which="both", alpha=0.25)
     figure.legend(*panel.get_legend_handles_labels(), loc="lower right", bbox_to_anchor=(0.9, 0.08))
@@ -144,16 +179,23 @@ def main() -> None:
     parser.add_argument("--packets", type=int, default=500)
     parser.add_argument("--channels", nargs="+", default=list(CASES), choices=CASES)
     parser.add_argument("--mcs", type=int, nargs="+", default=[11, 15, 27])
+    parser.add_argument(
+        "--modes", nargs="*", choices=MODES, help="LDPC, STBC and 256-QAM instead of --mcs (all)"
+    )
     parser.add_argument("--plot", default="packet-errors.png")
     options = parser.parse_args()
     print_machine()
-    cases = [(c, mcs) for mcs in options.mcs for c in options.channels if mcs in CASES[c]]
+    modes = {f"MCS {mcs}": {"mcs": mcs} for mcs in options.mcs}
+    cases = [(c, n) for n in modes for c in options.channels if modes[n]["mcs"] in CASES[c]]
+    if options.modes is not None:
+        modes = {name: MODES[name] for name in options.modes or MODES}
+        cases = [(c, name) for name in modes for c in options.channels if c in MODE_CHANNELS]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        running = {case: pool.submit(curves, *case, options.packets) for case in cases}
+        running = {c: pool.submit(curves, *c, modes[c[1]], options.packets) for c in cases}
         results = {case: future.result() for case, future in running.items()}
     print("SNR in dB for 10% packet errors:")
     print_table(
-        ["channel", "MCS", *RECEIVERS],
+        ["channel", "mode", *RECEIVERS],
         ([*case, *(f"{at_ten_percent(c):.1f}" for c in r.values())] for case, r in results.items()),
     )
     draw(results, options.plot)

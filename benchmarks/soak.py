@@ -34,26 +34,38 @@ def megabytes(field: str = "VmRSS") -> float:
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
 
 
-def clean_packet(rng: np.random.Generator) -> tuple[Any, list[bytes]]:
+def any_mode(rng: np.random.Generator, band: int) -> dict[str, Any]:
+    """One that two antennas can send, somewhere in the band."""
+    kind = rng.choice(["legacy", "ht", "vht"], p=[0.2, 0.4, 0.4])
+    width = rng.choice([w for w in (20, 40, 80) if w <= min(band, 40 if kind == "ht" else 80)])
+    mode = {"width": width, "channel_width": band, "subchannel": rng.integers(band // width)}
+    if kind == "legacy":
+        return mode | {"rate_mbps": rng.choice([6, 9, 12, 18, 24, 36, 48, 54])}
+    streams = rng.integers(1, 3)
+    mode |= {"short_gi": rng.random() < 0.3, "ldpc": rng.random() < 0.5}
+    mode["stbc"] = int(streams == 1 and rng.random() < 0.4)
+    if kind == "ht":
+        return mode | {"mcs": rng.integers(8) + 8 * (streams - 1)}
+    return mode | {"mcs": rng.integers(9 + (width > 20)), "vht": True, "streams": streams}
+
+
+def clean_packet(rng: np.random.Generator, band: int) -> tuple[Any, list[bytes]]:
     """Samples on two antennas, and the MPDUs in them."""
-    mode: dict[str, Any] = {"mcs": rng.integers(16), "short_gi": rng.random() < 0.3}
-    if rng.random() < 0.25:
-        mode = {"rate_mbps": rng.choice([6, 9, 12, 18, 24, 36, 48, 54])}
+    mode = any_mode(rng, band)
     aggregated = "mcs" in mode and rng.random() < 0.15
     mpdus = [rng.bytes(rng.integers(10, 200)) for _ in range(3 if aggregated else 1)]
     chains = tm.wifi_modulate(mpdus if aggregated else mpdus[0], **mode)
     gains = 0.15 * complex_normal(rng, (3, 2, 2))
     gains[0] = np.linalg.qr(gains[0])[0]
     paths = _air.Paths(gains, np.array([0, 50e-9, 120e-9]))
-    return _air.over_the_air(chains, paths, 33, rng, rng.uniform(-2e5, 2e5)), mpdus
+    return _air.over_the_air(chains, paths, 36, rng, rng.uniform(-2e5, 2e5), width=band), mpdus
 
 
-def damage(samples: Any, fault: str, rng: np.random.Generator) -> Any:
-    samples = samples.copy()
-    first = 480 if fault == "corrupt header" else rng.integers(160, samples.shape[1] - 160)
-    last = min(
-        first + (80 if fault == "corrupt header" else rng.integers(1, 600)), samples.shape[1]
-    )
+def damage(samples: Any, fault: str, rng: np.random.Generator, scale: int) -> Any:
+    samples, length = samples.copy(), samples.shape[1] // scale
+    header = fault == "corrupt header"
+    first = scale * (480 if header else rng.integers(160, length - 160))
+    last = min(first + scale * (80 if header else rng.integers(1, 600)), samples.shape[1])
     if fault in ("gap", "cut off"):
         return np.delete(samples, np.s_[first : last if fault == "gap" else None], axis=1)
     samples[:, first:last] = (
@@ -62,10 +74,10 @@ def damage(samples: Any, fault: str, rng: np.random.Generator) -> Any:
     return samples
 
 
-def packets(count: int) -> None:
-    rng = np.random.default_rng(0)
-    pool = [clean_packet(rng) for _ in range(500)]
-    due: dict[int, tuple[str, list[bytes]]] = {}  # by start
+def packets(count: int, band: int = 20) -> None:
+    rng, scale = np.random.default_rng(0), band // 20
+    pool = [clean_packet(rng, band) for _ in range(500)]
+    due: dict[int, tuple[str, list[bytes]]] = {}  # by start, at 20 MS/s
     fates: Counter[tuple[str, str]] = Counter()
     found: dict[int, list[bytes]] = {}
     memory, frames = [], Counter[str]()
@@ -77,9 +89,9 @@ def packets(count: int) -> None:
             for index in rng.integers(len(pool), size=min(50, count - done)):
                 samples, mpdus = pool[index]
                 fault = FAULTS[rng.integers(len(FAULTS))] if rng.random() < 0.1 else "clean"
-                parts.append(samples if fault == "clean" else damage(samples, fault, rng))
+                parts.append(samples if fault == "clean" else damage(samples, fault, rng, scale))
                 due[position + 160] = (fault, mpdus)
-                position += parts[-1].shape[1]
+                position += parts[-1].shape[1] // scale
             if done % (count // 10) < 50:
                 memory.append(megabytes())
             yield np.concatenate(parts, axis=1)
@@ -92,6 +104,7 @@ def packets(count: int) -> None:
                 for s in range(start - (200 if fault == "gap" else 8), start + 9)
                 if s in found
             ]
+            expect(fault != "clean" or len(near) < 2, "a packet came out twice")
             fate = (
                 "not reported"
                 if not near
@@ -99,7 +112,7 @@ def packets(count: int) -> None:
                 if near[0] == mpdus
                 else "failed its FCS"
             )
-            expect(not near or set(near[0]) <= set(mpdus), "wrong bytes passed the FCS")
+            expect(all(set(copy) <= set(mpdus) for copy in near), "wrong bytes passed the FCS")
             fates[fault, fate] += 1
         for stray in [s for s in found if s < before - 200]:
             expect(not found.pop(stray), "a packet that was never sent passed the FCS")
@@ -107,16 +120,17 @@ def packets(count: int) -> None:
 
     def deliver(received: list[dict[str, Any]]) -> None:
         for packet in received:
+            packet["start"] //= scale
             frames["with a PDU"] += packet.get("mpdu", 0) == 0
             found.setdefault(packet["start"], []).extend([packet["data"][:-4]] * packet["crc_ok"])
         if received:
             settle(received[-1]["start"] - 256)
 
-    receiver = tm.wifi_receiver(2)
+    receiver = tm.wifi_receiver(2, width=band)
     elapsed = seconds(partial(decode_chunks, chunks(), receiver, deliver))
     settle(np.inf)
     stats = receiver.stats()
-    print(f"{count} packets in {elapsed:.0f} s")
+    print(f"{count} packets at {band} MS/s in {elapsed:.0f} s")
     for (fault, fate), number in sorted(fates.items()):
         print(f"  {fault:>15}: {number:7} {fate}")
     print("  front end:", {key: n for key, n in stats["front_end"].items() if n})
@@ -130,7 +144,8 @@ def packets(count: int) -> None:
         "a clean packet was lost",
     )
     silent = sum(n for (_, fate), n in fates.items() if fate == "not reported")
-    counted = sum(stats["front_end"][key] for key in ("bad_headers", "false_alarms", "cut_off"))
+    reasons = ("bad_headers", "false_alarms", "cut_off", "skipped")
+    counted = sum(n for key, n in stats["front_end"].items() if key.startswith(reasons))
     expect(silent <= counted, "a damaged packet left neither a PDU nor a count")
     expect(stats["front_end"]["packets"] == frames["with a PDU"], "a packet vanished in the loop")
     expect(megabytes("VmHWM") < 300 and memory[-1] < memory[2] + 20, "memory is not flat")
@@ -236,6 +251,7 @@ def limits(_: int) -> None:
         lambda: tm.detect(np.ones((1, 65)), np.ones((65, 9)), 1, tm.qam(4)),
         lambda: tm.simulate(10, iterations=10**9),
         lambda: tm.wifi_modulate(bytes(10**6), 31),
+        lambda: tm.wifi_modulate([bytes(11000)] * 96, 9, vht=True, width=80, streams=4),
         lambda: tm.wifi_transmitter(1, gap=2**31 - 1),
     ]
     slowest = 0.0
@@ -252,8 +268,9 @@ def limits(_: int) -> None:
     )
 
 
-PARTS = {
+PARTS: dict[str, tuple[Callable[[int], None], int]] = {
     "packets": (packets, 10**6),
+    "wide": (partial(packets, band=80), 10**5),
     "restarts": (restarts, 1000),
     "scaling": (scaling, 0),
     "limits": (limits, 0),

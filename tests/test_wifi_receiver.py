@@ -8,21 +8,21 @@ from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo import _air
 from support import finish, gaussian, run, source, stored_pdus, until
-from wifi_support import foreign, good, ht_signal, impair, with_fcs, with_header
+from wifi_support import (
+    counted,
+    foreign,
+    good,
+    ht_signal,
+    impair,
+    legacy_signal,
+    receive,
+    with_fcs,
+    with_header,
+    with_vht_header,
+    write_header,
+)
 
 CAPTURES = ["a_6", "a_18", "a_48", "n_6.5", "n_7.2", "n_26", "n_65"]
-
-
-def receive(samples, chunk=None, **options):
-    top, store = gr.top_block(), blocks.message_debug()
-    receiver = tm.wifi_receiver(len(samples), **options)
-    for port, antenna in enumerate(samples):
-        top.connect(source(antenna, 1), (receiver, port))
-    top.msg_connect(receiver, "pdus", store, "store")
-    top.start(chunk or 10**7)
-    finish(top)
-    packets = [p | {"data": p["data"].tobytes()} for p in stored_pdus(store)]
-    return packets, receiver.stats()["front_end"]
 
 
 @pytest.mark.parametrize("name", CAPTURES)
@@ -164,8 +164,27 @@ def test_each_mpdu_of_an_aggregate_gets_a_verdict():
 @pytest.mark.parametrize(
     ("packet", "counter"),
     [
-        (lambda: with_header(ht_signal(stbc=1)), "skipped_stbc"),
-        (lambda: with_header(ht_signal(ldpc=1)), "skipped_ldpc"),
+        (lambda: with_header(ht_signal(stbc=2)), "skipped_stbc"),
+        (lambda: with_header(ht_signal(mcs=24, stbc=1)), "skipped_stbc"),
+        (lambda: with_header(ht_signal(mcs=32)), "skipped_mcs"),
+        (lambda: with_vht_header(width=1), "skipped_40mhz"),
+        (lambda: with_vht_header(width=2), "skipped_80mhz"),
+        (lambda: with_vht_header(width=3), "skipped_vht"),
+        (lambda: with_vht_header(chains=5), "skipped_vht"),
+        (lambda: with_vht_header(group_id=7), "skipped_multi_user"),
+        (lambda: with_vht_header(stbc=1, chains=3), "skipped_stbc"),
+        (lambda: with_vht_header(mcs=9), "skipped_mcs"),
+        (lambda: with_vht_header(mcs=10), "skipped_mcs"),
+        (lambda: with_vht_header(length=9), "bad_headers"),  # shorter than its own preamble
+        (lambda: with_vht_header(length=112), "bad_headers"),
+        (lambda: with_vht_header(length=15), "bad_headers"),  # no room for a byte
+        (lambda: with_vht_header(length=15, ldpc=1, extra=1), "bad_headers"),
+        (lambda: with_vht_header(4095, width=2, chains=4, mcs=9, short_gi=1), "bad_headers"),
+        (lambda: with_header(legacy_signal(100), (1,), 100), "skipped_he"),
+        (
+            lambda: write_header(with_header(ht_signal()), 0, ht_signal(), (1j, 1j)),
+            "skipped_greenfield",
+        ),
         (lambda: with_header(ht_signal(wide=1)), "skipped_40mhz"),
         (lambda: with_header(ht_signal(mcs=40)), "skipped_mcs"),
         (lambda: with_header(ht_signal(length=0)), "skipped_no_data"),
@@ -173,7 +192,7 @@ def test_each_mpdu_of_an_aggregate_gets_a_verdict():
         (lambda: with_header(ht_signal(break_crc=True)), "bad_headers"),
         (lambda: with_header(ht_signal(length=65535)), "bad_headers"),
         (lambda: with_header(ht_signal(length=4000)), "cut_off"),
-        (lambda: tm.wifi_modulate(bytes(50), 8).sum(axis=0, keepdims=True), "skipped_streams"),
+        (lambda: tm.wifi_modulate(bytes(50), 15).sum(axis=0, keepdims=True), "skipped_streams"),
     ],
 )
 def test_other_packets_are_counted_by_reason(packet, counter):
@@ -181,10 +200,7 @@ def test_other_packets_are_counted_by_reason(packet, counter):
     heard = [impair(p, 1, 25, rng) for p in (packet(), with_header(ht_signal()))]
     packets, stats = receive(np.hstack(heard))
     assert good(packets) == [with_fcs(bytes(96))]
-    assert {key: n for key, n in stats.items() if n and key != "samples"} == {
-        counter: 1,
-        "packets": 1,
-    }
+    assert counted(stats) == {counter: 1, "packets": 1}
 
 
 @pytest.mark.parametrize("chunk", [None, 333])

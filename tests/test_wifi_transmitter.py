@@ -85,6 +85,26 @@ def test_block_sends_tagged_bursts_and_skips_bad_pdus():
         assert (np.diff(times) > lengths[:-1] / 20e6).all()
 
 
+def test_a_pdu_chooses_its_mode():
+    default = {"width": 80, "vht": True, "streams": 2, "ldpc": True, "stbc": 0, "mcs": 9}
+    choices = [
+        {},
+        {"width": 40, "subchannel": 1, "streams": 1, "stbc": 1, "mcs": 2, "short_gi": True},
+        {"vht": False, "mcs": 3, "ldpc": False},
+        {"vht": False, "mcs": 12, "width": 20, "subchannel": 2},
+        {"rate_mbps": 24},
+    ]
+    expected = [default, default | choices[1], choices[2] | {"width": 40}, choices[3]]
+    expected.append({"rate_mbps": 24, "width": 80})
+    refused = [{"width": 160}, {"stbc": 1}, {"width": 20}, {"width": 40, "subchannel": 2}]
+    transmitter = tm.wifi_transmitter(2, **default)
+    sinks = send(transmitter, [pdu(b"payload", **meta) for meta in refused + choices], 2)
+    assert transmitter.stats()["bad_messages"] == len(refused)
+    packets = tm.wifi_decode([sink.data() for sink in sinks], width=80)
+    assert good(packets) == [with_fcs(b"payload")] * len(choices)
+    assert all(p.items() >= mode.items() for p, mode in zip(packets, expected, strict=True))
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -92,6 +112,17 @@ def test_block_sends_tagged_bursts_and_skips_bad_pdus():
         (lambda: tm.wifi_modulate(b"x", rate_mbps=11), "rate_mbps must be"),
         (lambda: tm.wifi_modulate(bytes(4092), rate_mbps=54), "from 1 to 4095"),
         (lambda: tm.wifi_modulate(bytes(5000), 0), "at most 5484"),
+        (lambda: tm.wifi_modulate(b"x", width=30), "width must be 20, 40 or 80"),
+        (lambda: tm.wifi_modulate(b"x", width=80), "needs vht"),
+        (lambda: tm.wifi_modulate(b"x", 10, vht=True), "from 0 to 9"),
+        (lambda: tm.wifi_modulate(b"x", 3, streams=2), "only vht"),
+        (lambda: tm.wifi_modulate(b"x", 3, stbc=2), "needs two streams"),
+        (lambda: tm.wifi_modulate(b"x", vht=True, streams=3, stbc=1), "needs 6 antennas"),
+        (lambda: tm.wifi_modulate(b"x", rate_mbps=6, ldpc=True), "no ldpc"),
+        (lambda: tm.wifi_modulate(b"x", sounding=True), "carries no data"),
+        (lambda: tm.wifi_modulate(bytes(11451), 8, vht=True), "from 1 to 11454"),
+        (lambda: tm.wifi_transmitter(1, stbc=1), "with STBC needs 2 antennas"),
+        (lambda: tm.wifi_receiver(1, width=160), "width must be"),
         (lambda: tm.wifi_modulate("text"), "data must be bytes"),
         (lambda: tm.wifi_transmitter(1, 8), "needs 2 antennas"),
         (lambda: tm.wifi_receiver(5), "antennas must be from 1 to 4"),

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/require.h"
 #include "blocks/plumbing/burst_front_end.h"
+#include "blocks/plumbing/findings_tag.h"
 #include "blocks/plumbing/format_dictionary.h"
+#include "wifi/coding.h"
 #include "wifi/packet_finder.h"
 #include <gnuradio/turbomimo/wifi_front_end.h>
 
@@ -10,16 +12,39 @@ namespace gr::turbomimo
 namespace
 {
 
+/// A PMT of a number that seldom changes.
+class steady_number
+{
+public:
+    const pmt::pmt_t& operator()(double value)
+    {
+        if (!d_last || pmt::to_double(d_last) != value)
+            d_last = pmt::from_double(value);
+        return d_last;
+    }
+
+private:
+    pmt::pmt_t d_last;
+};
+
+pmt::pmt_t as_pmt(const std::vector<cfloat>& values)
+{
+    return pmt::init_c32vector(values.size(), values);
+}
+
 class front_end_block : public wifi_front_end, public burst_front_end
 {
 public:
-    front_end_block(int antennas, bool live)
+    front_end_block(int antennas, bool live, int width)
         : gr::block("wifi_front_end", io_signature::make(antennas, antennas, sizeof(cfloat)),
                     io_signature::make(1, 1, static_cast<int>(sizeof(cfloat)) * antennas)),
-          burst_front_end(antennas, live, 20e6)
+          burst_front_end(antennas, live, 1e6 * width, (size_t{1} << 19) * width / 20),
+          d_width(width)
     {
         for (const char* name : wifi::skip_names)
             d_skipped.push_back(&add_counter(name));
+        add_counter("skipped_ldpc"); // released, and now always 0
+        message_port_register_out(TURBOMIMO_KEY("skipped"));
         make_finder(); // plans the FFTs now, not once the radio is running
     }
 
@@ -27,24 +52,53 @@ private:
     std::shared_ptr<ofdm::finder> make_finder() final
     {
         return std::make_shared<wifi::packet_finder>(
-            antennas(), [this](const wifi::announced_packet& packet) { receive(packet); },
-            [this](wifi::skip_reason reason) { ++*d_skipped[static_cast<size_t>(reason)]; });
+            antennas(), d_width,
+            wifi::packet_finder::handlers{
+                [this] { return admit(); },
+                [this](wifi::received_packet packet) { receive(std::move(packet)); },
+                [this](const wifi::skipped_packet& packet) { skip(packet); }});
     }
 
-    void receive(const wifi::announced_packet& announced)
+    void receive(wifi::received_packet packet)
     {
-        if (!admit())
-            return;
-        wifi::received_packet packet = wifi::demodulate(announced);
-        found_frame frame{std::exchange(packet.y, {}), packet.start,
-                          pmt::init_c32vector(packet.channel.size(), packet.channel),
+        found_frame frame{std::exchange(packet.y, {}), packet.start, as_pmt(packet.channel),
                           format_of(packet.mode), nullptr};
+        auto estimate = packet.estimate.empty() ? frame.channel : as_pmt(packet.estimate);
         frame.describe = [this, packet = std::move(packet),
-                          channel = frame.channel](dictionary_series& tag) {
+                          estimate = std::move(estimate)](dictionary_series& tag) {
             describe(packet, tag);
-            tag.add(TURBOMIMO_KEY("channel_estimate"), channel);
+            tag.add(TURBOMIMO_KEY("channel_estimate"), estimate);
+            if (packet.mode.paired)
+                tag.add_integer(TURBOMIMO_KEY("rx_antennas"), packet.vector_size());
         };
         enqueue(std::move(frame));
+    }
+
+    void skip(const wifi::skipped_packet& packet)
+    {
+        using reason = wifi::skip_reason;
+        counter& count = *d_skipped[static_cast<size_t>(packet.reason)];
+        const bool heard = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("skipped")));
+        if (!heard &&
+            (packet.reason == reason::needs_40mhz || packet.reason == reason::needs_80mhz))
+            report(count, concat("skipped a packet of ", packet.width,
+                                 " MHz, which needs width=", packet.width, " (--width ",
+                                 packet.width, ") and at least ", packet.width, " MS/s"));
+        else
+            ++count;
+        if (!heard || packet.start < 0 || packet.reason == reason::bad_header)
+            return;
+        fields meta;
+        meta.set(TURBOMIMO_KEY("reason"), pmt::intern(packet.name()))
+            .set(TURBOMIMO_KEY("start"), pmt::from_long(stretch_start() + packet.start))
+            .set(TURBOMIMO_KEY("width"), pmt::from_long(packet.width))
+            .set(TURBOMIMO_KEY("offset_hz"), pmt::from_double(packet.offset_hz));
+        if (packet.he_format)
+            meta.set(TURBOMIMO_KEY("he_format"), pmt::intern(packet.he_format));
+        for (const auto& [name, value] : packet.fields)
+            meta.set(pmt::intern(name), pmt::from_long(value));
+        message_port_pub(TURBOMIMO_KEY("skipped"),
+                         pmt::cons(meta.to_pmt(), pmt::make_u8vector(0, 0)));
     }
 
     /// The same dictionary for the same format lets the detector and the decoder skip parsing
@@ -53,7 +107,7 @@ private:
     {
         if (d_formats.size() > 256)
             d_formats.clear();
-        pmt::pmt_t& known = d_formats[{mode.ht, mode.mcs, mode.length, mode.aggregated}];
+        pmt::pmt_t& known = d_formats[mode.coding()];
         if (!known)
             known = to_pmt(wifi::data_field(mode));
         return known;
@@ -62,30 +116,57 @@ private:
     void describe(const wifi::received_packet& packet, dictionary_series& tag)
     {
         const wifi::packet_mode& mode = packet.mode;
-        if (!d_rate || pmt::to_double(d_rate) != mode.rate_mbps())
-            d_rate = pmt::from_double(mode.rate_mbps());
-        tag.add_integer(TURBOMIMO_KEY("streams"), mode.streams())
-            .add(TURBOMIMO_KEY("rate_mbps"), d_rate);
-        if (mode.ht)
-            tag.add_integer(TURBOMIMO_KEY("mcs"), mode.mcs)
-                .add_flag(TURBOMIMO_KEY("short_gi"), mode.short_gi);
-        tag.add_integer(TURBOMIMO_KEY("samples"), mode.samples())
+        tag.add_integer(TURBOMIMO_KEY("antennas"), antennas())
+            .add_integer(TURBOMIMO_KEY("width"), mode.width)
+            .add_integer(TURBOMIMO_KEY("subchannel"), packet.place.index)
+            .add_integer(TURBOMIMO_KEY("streams"), mode.streams);
+        if (d_width > wifi::base_width)
+            tag.add(TURBOMIMO_KEY("offset_hz"), d_offset(packet.place.offset_hz(d_width)));
+        if (!mode.legacy())
+            describe_later_format(mode, tag);
+        tag.add(TURBOMIMO_KEY("rate_mbps"), d_rate(mode.rate_mbps()))
+            .add_integer(TURBOMIMO_KEY("samples"), mode.samples() * d_width / wifi::base_width)
             .add(TURBOMIMO_KEY("snr_db"), pmt::from_double(packet.snr_db))
-            .add(TURBOMIMO_KEY("cfo_hz"), pmt::from_double(packet.carrier_offset_hz))
+            .add(TURBOMIMO_KEY("cfo_hz"), pmt::from_double(packet.carrier_offset_hz()))
             .add(TURBOMIMO_KEY("clock_ppm"), pmt::from_double(packet.clock_offset_ppm));
+        describe_findings(packet.found, 1e6 * packet.sampled_width,
+                          d_width / packet.sampled_width, tag);
     }
 
-    std::map<std::tuple<bool, int, int, bool>, pmt::pmt_t> d_formats;
-    pmt::pmt_t d_rate;
+    static void describe_later_format(const wifi::packet_mode& mode, dictionary_series& tag)
+    {
+        tag.add_flag(TURBOMIMO_KEY("vht"), mode.vht())
+            .add_flag(TURBOMIMO_KEY("ldpc"), mode.ldpc)
+            .add_integer(TURBOMIMO_KEY("stbc"), mode.stbc())
+            .add_flag(TURBOMIMO_KEY("short_gi"), mode.short_gi)
+            .add_integer(TURBOMIMO_KEY("mcs"), mode.mcs);
+        if (mode.paired)
+            tag.add_integer(TURBOMIMO_KEY("space_time_streams"), mode.space_time_streams());
+        if (mode.extension_streams)
+            tag.add_integer(TURBOMIMO_KEY("extension_streams"), mode.extension_streams);
+        if (mode.sounding())
+            tag.add_flag(TURBOMIMO_KEY("sounding"), true);
+        if (mode.vht())
+            tag.add_flag(TURBOMIMO_KEY("beamformed"), !mode.smoothing)
+                .add_integer(TURBOMIMO_KEY("group_id"), mode.group_id)
+                .add_integer(TURBOMIMO_KEY("partial_aid"), mode.partial_aid)
+                .add_flag(TURBOMIMO_KEY("ldpc_extra_symbol"),
+                          mode.symbols() > mode.payload_symbols());
+    }
+
+    const int d_width;
+    std::map<decltype(wifi::packet_mode().coding()), pmt::pmt_t> d_formats;
+    steady_number d_rate, d_offset;
     std::vector<counter*> d_skipped;
 };
 
 } // namespace
 
-wifi_front_end::sptr wifi_front_end::make(int antennas, bool live)
+wifi_front_end::sptr wifi_front_end::make(int antennas, bool live, int width)
 {
     require_range("antennas", antennas, 1, wifi::max_chains);
-    return gnuradio::make_block_sptr<front_end_block>(antennas, live);
+    return gnuradio::make_block_sptr<front_end_block>(antennas, live,
+                                                      wifi::plan_of(width).width);
 }
 
 } // namespace gr::turbomimo

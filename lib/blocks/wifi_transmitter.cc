@@ -10,9 +10,10 @@ namespace
 
 void require_antennas(const wifi::transmit_settings& settings, size_t antennas)
 {
-    const size_t streams = wifi::mode_of(settings).streams();
-    require(streams <= antennas, "MCS ", settings.mcs, " needs ", streams,
-            " antennas, but there are ", antennas);
+    const wifi::packet_mode mode = wifi::mode_of(settings);
+    const size_t streams = mode.space_time_streams();
+    require(streams <= antennas, "MCS ", settings.mcs, mode.paired ? " with STBC" : "",
+            " needs ", streams, " antennas, but there are ", antennas);
 }
 
 class transmitter_block : public wifi_transmitter, public burst_transmitter
@@ -30,6 +31,7 @@ public:
     {
         auto settings = d_settings;
         settings.mcs = mcs;
+        settings.streams = settings.vht ? settings.streams : 0;
         require_antennas(settings, antennas());
         d_mcs = mcs;
     }
@@ -53,7 +55,8 @@ private:
 
 wifi_transmitter::sptr wifi_transmitter::make(int antennas, int mcs, int rate_mbps,
                                               bool short_gi, bool append_fcs, float level,
-                                              int gap, const burst_options& output)
+                                              int gap, const burst_options& output,
+                                              const wifi_mode& mode)
 {
     require_range("antennas", antennas, 1, wifi::max_chains);
     wifi::transmit_settings settings;
@@ -62,6 +65,12 @@ wifi_transmitter::sptr wifi_transmitter::make(int antennas, int mcs, int rate_mb
     settings.short_gi = short_gi;
     settings.append_fcs = append_fcs;
     settings.level = level;
+    settings.width = settings.channel_width = mode.width;
+    settings.ldpc = mode.ldpc;
+    settings.stbc = mode.stbc;
+    settings.vht = mode.vht;
+    settings.sounding = mode.sounding;
+    settings.streams = mode.streams;
     require_antennas(settings, antennas);
     return gnuradio::make_block_sptr<transmitter_block>(antennas, settings, gap, output);
 }

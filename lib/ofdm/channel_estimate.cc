@@ -17,6 +17,18 @@ float leakage(int miss)
     return miss > 0 ? 0.3F + x : 0.3F / ((1 - x) * (1 - x));
 }
 
+/// Replaces the pilot tones by what their neighbours suggest, whatever the mean delay.
+void bridge_pilots(const grid& tones, cfloat* h)
+{
+    cfloat slope;
+    for (int k = 0; k + 1 < tones.size; ++k)
+        slope += h[k + 1] * std::conj(h[k]);
+    const cfloat step = std::polar(1.0F, std::arg(slope));
+    for (const int tone : tones.pilots)
+        h[tones.bin(tone)] =
+            0.5F * (h[tones.bin(tone - 1)] * step + h[tones.bin(tone + 1)] * std::conj(step));
+}
+
 } // namespace
 
 channel_estimate::channel_estimate(const tuner& radio, const training_field& training,
@@ -52,6 +64,11 @@ TURBOMIMO_WIDE void channel_estimate::average(const tuner& radio,
             }
         }
     }
+    // Shared pilots have the first stream's cover, which leaves only noise for the others.
+    for (int s = 1; s < streams && training.tones.shared_pilots; ++s)
+        for (int a = 0; a < antennas; ++a)
+            for (const int bin : training.tones.pilot_bins)
+                h(a, s)[bin] = 0;
 }
 
 /// Power over noise by delay after the window's start, with the cyclic shifts taken out.
@@ -69,6 +86,8 @@ std::vector<float> channel_estimate::delay_profile(const training_field& trainin
         for (int a = 0; a < antennas; ++a) {
             for (int k = 0; k < size; ++k)
                 tapered[k] = h(a, s)[k] * tones.taper[k];
+            if (tones.shared_pilots && streams > 1)
+                bridge_pilots(tones, tapered);
             tones.transform.inverse(tapered, taps);
             const float weight = precision(noise[a]);
             for (int delay = 0; delay < early; ++delay)

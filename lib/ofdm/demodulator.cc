@@ -34,7 +34,9 @@ demodulator::demodulator(const reception& heard, const data_field& field)
 {
     // The preamble shows the chains' cyclic shifts as early paths. Here each stream's shift is
     // known, so the true paths show, as a short guard interval needs.
-    const int window = d_channel.best_window(field.training, field.guard, heard.noise);
+    const int window = field.steered
+                           ? heard.window
+                           : d_channel.best_window(field.training, field.guard, heard.noise);
     if (window != d_channel.window)
         d_channel = channel_estimate(heard.radio, field.training, window);
     if (field.smooth)

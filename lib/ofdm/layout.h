@@ -112,6 +112,8 @@ struct data_field {
     /// Writes a symbol's pilots, as (streams, pilots).
     std::function<void(int symbol, cfloat* values)> pilots;
     bool smooth = true; ///< false if the channel may jump from tone to tone
+    /// Beamforming hides the true paths from the training, so the window is left as given.
+    bool steered = false;
 
     const grid& tones() const { return training.tones; }
 };

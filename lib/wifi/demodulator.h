@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ofdm/demodulator.h"
+#include "wifi/channeliser.h"
 #include "wifi/header_reader.h"
 
 namespace gr::turbomimo::wifi
@@ -9,10 +10,28 @@ namespace gr::turbomimo::wifi
 
 struct received_packet : ofdm::received_field {
     packet_mode mode;
-    int64_t start;
-    double carrier_offset_hz;
+    int antennas;
+    int64_t start = 0; ///< in the receiver's samples
+    sub_channel place{};
+    /// (tones, antennas, space-time streams), where `channel` is no longer that.
+    std::vector<cfloat> estimate = {};
+
+    double carrier_offset_hz() const { return carrier_offset * 1e6 * sampled_width; }
+    /// The received values in each of the frame's vectors.
+    int vector_size() const { return antennas * mode.symbol_group(); }
+
+    int sampled_width = mode.width; ///< a legacy duplicate is read 20 MHz at a time
 };
 
-received_packet demodulate(const announced_packet& packet);
+/// Takes up a wide packet that was announced in 20 MHz, in samples of its own width.
+announced_packet widen(const announced_packet& packet, const ofdm::sample_history& samples);
+
+/// Returns nothing for more streams than antennas on a channel that cannot carry them, and
+/// otherwise asks `wanted` before it does the work.
+std::variant<std::monostate, received_packet, skipped_packet>
+demodulate(announced_packet packet, const std::function<bool()>& wanted);
+
+/// Makes y and the channel those of data_field(mode).
+void form_vectors(received_packet& packet);
 
 } // namespace gr::turbomimo::wifi

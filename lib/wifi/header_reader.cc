@@ -1,18 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/header_reader.h"
 #include "code/bcjr.h"
+#include "wifi/coding.h"
+#include "wifi/he_signal.h"
 #include "wifi/layout.h"
 
-#include <utility>
+#include <algorithm>
 
 namespace gr::turbomimo::wifi
 {
 namespace
 {
 
-constexpr int header_tones = 48;
-
-using header_bits = std::array<uint8_t, 48>;
+using header_bits = std::array<uint8_t, he_signal_bits>;
 
 /// A header symbol, and whether its BPSK is to be read on the imaginary axis.
 struct on_axis {
@@ -20,15 +20,18 @@ struct on_axis {
     bool imaginary;
 };
 
-header_bits decode(std::initializer_list<on_axis> symbols)
+/// Tones that `format` has beyond the legacy ones, as HE-SIG-A does, are left to the code.
+header_bits decode(const frame_format& format, std::initializer_list<on_axis> symbols)
 {
-    const frame_format& format = header_format(static_cast<int>(symbols.size()));
-    float llrs[2 * header_tones];
-    float coded[2 * header_tones];
-    float info[header_tones];
-    float* next = llrs;
-    for (const auto& [symbol, imaginary] : symbols)
-        symbol.llrs(imaginary, std::exchange(next, next + header_tones));
+    const size_t tones = format.vectors() / symbols.size();
+    float llrs[2 * he_signal_bits] = {};
+    float coded[2 * he_signal_bits];
+    float info[he_signal_bits];
+    size_t next = (tones - legacy_data_tones) / 2;
+    for (const auto& [symbol, imaginary] : symbols) {
+        symbol.llrs(imaginary, llrs + next);
+        next += tones;
+    }
     format.deinterleave(llrs, coded);
     bcjr({format.code(), coded, static_cast<size_t>(format.steps()), true, nullptr, info, {}});
     header_bits bits{};
@@ -37,45 +40,83 @@ header_bits decode(std::initializer_list<on_axis> symbols)
     return bits;
 }
 
+header_bits decode(std::initializer_list<on_axis> symbols)
+{
+    return decode(legacy_header_format(static_cast<int>(symbols.size())), symbols);
+}
+
+void confirm(ofdm::header_reader& reader, const header_bits& bits,
+             std::initializer_list<on_axis> symbols)
+{
+    cfloat sent[2 * legacy_data_tones];
+    legacy_header_format(static_cast<int>(symbols.size())).encode(bits.data(), sent);
+    const cfloat* next = sent;
+    for (const auto& [symbol, imaginary] : symbols) {
+        reader.confirm(symbol, next, imaginary ? cfloat(0, 1) : 1);
+        next += legacy_data_tones;
+    }
+}
+
+ofdm::header_symbol read(const ofdm::header_reader& reader, int index)
+{
+    return reader.read(index, header_pilots(index));
+}
+
+skipped_packet read_he_signal(const ofdm::header_reader& reader,
+                              const ofdm::header_symbol& first, int legacy_length)
+{
+    static const frame_format format = header_format(phy::ht, base_width, 2);
+    auto second = read(reader, 3);
+    const bool extended_range = legacy_length % 3 == 2 && second.rotated(); // a repeat
+    if (extended_range)
+        second = read(reader, 4);
+    return parse_he_signal(decode(format, {{first, false}, {second, false}}).data(),
+                           legacy_length, extended_range);
+}
+
+/// Later formats pose as 6 Mb/s, and the two symbols after L-SIG give them away.
+std::optional<skipped_packet> read_later_format(ofdm::header_reader& reader,
+                                                const header_bits& legacy_bits,
+                                                packet_mode& mode)
+{
+    const auto first = read(reader, 1);
+    const auto second = read(reader, 2);
+    const bool ht = first.rotated();
+    if (!ht && mode.length % 3 != 0 && decode({{first, false}}) == legacy_bits)
+        return read_he_signal(reader, second, mode.length); // it repeats L-SIG
+    if (!ht && !second.rotated())
+        return std::nullopt;
+    const header_bits bits = decode({{first, ht}, {second, true}});
+    if (const auto reason = (ht ? parse_ht_signal : parse_vht_signal)(bits.data(), mode))
+        return skipped_packet{*reason, mode.width};
+    confirm(reader, bits, {{first, ht}, {second, true}});
+    return std::nullopt;
+}
+
 } // namespace
 
-std::variant<announced_packet, skip_reason> read_headers(const ofdm::tuner& radio)
+std::variant<announced_packet, skipped_packet> read_headers(const ofdm::tuner& radio)
 {
-    ofdm::header_reader reader(legacy_preamble(), radio);
-    const auto read = [&](int index) { return reader.read(index, header_pilots(index)); };
-    const auto signal = read(0);
+    static const ofdm::preamble& layout = legacy_preamble();
+    ofdm::header_reader reader(layout, radio);
+    const auto signal = read(reader, 0);
     // A greenfield packet has HT-SIG in the place of L-SIG.
-    if (signal.rotated() && signal_crc_holds(decode({{signal, true}, {read(1), true}}).data()))
-        return skip_reason::greenfield;
+    if (signal.rotated()) {
+        const header_bits bits = decode({{signal, true}, {read(reader, 1), true}});
+        if (packet_mode mode; signal_crc_holds(bits.data())) {
+            parse_ht_signal(bits.data(), mode);
+            return skipped_packet{skip_reason::greenfield, mode.width};
+        }
+    }
     const header_bits legacy_bits = decode({{signal, false}});
     auto mode = parse_legacy_signal(legacy_bits.data());
     if (!mode)
-        return skip_reason::bad_header;
-    cfloat sent[2 * header_tones];
-    header_format(1).encode(legacy_bits.data(), sent);
-    reader.confirm(signal, sent);
-
-    if (mode->mcs == 0) { // later formats pose as 6 Mb/s, and the next symbols give them away
-        const auto first = read(1);
-        const auto second = read(2);
-        if (first.rotated()) {
-            const header_bits bits = decode({{first, true}, {second, true}});
-            if (const auto reason = parse_ht_signal(bits.data(), *mode))
-                return *reason;
-            header_format(2).encode(bits.data(), sent);
-            reader.confirm(first, sent, {0, 1});
-            reader.confirm(second, sent + header_tones, {0, 1});
-        } else if (mode->length % 3 != 0 && decode({{first, false}}) == legacy_bits) {
-            return skip_reason::he; // it repeats L-SIG
-        } else if (second.rotated()) {
-            return signal_crc_holds(decode({{first, false}, {second, true}}).data())
-                       ? skip_reason::vht
-                       : skip_reason::bad_header;
-        }
-    }
-    announced_packet packet{reader.result(), *mode};
-    packet.window += mode->streams() > 1 ? 2 : 0; // the legacy shifts' mean
-    return packet;
+        return skipped_packet{skip_reason::bad_header};
+    confirm(reader, legacy_bits, {{signal, false}});
+    if (mode->mcs == 0)
+        if (auto skipped = read_later_format(reader, legacy_bits, *mode))
+            return std::move(*skipped);
+    return announced_packet{reader.result(), *mode};
 }
 
 } // namespace gr::turbomimo::wifi

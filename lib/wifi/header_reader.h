@@ -14,7 +14,7 @@ struct announced_packet : ofdm::reception {
     packet_mode mode;
 };
 
-/// Reads L-SIG and HT-SIG, and tells other kinds of packet by theirs.
-std::variant<announced_packet, skip_reason> read_headers(const ofdm::tuner& radio);
+/// Reads the headers in 20 MHz, which a wider packet repeats in each of its sub-channels.
+std::variant<announced_packet, skipped_packet> read_headers(const ofdm::tuner& radio);
 
 } // namespace gr::turbomimo::wifi

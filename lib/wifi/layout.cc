@@ -1,76 +1,142 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/layout.h"
 
+#include <algorithm>
+#include <map>
+#include <mutex>
+
 namespace gr::turbomimo::wifi
 {
 namespace
 {
 
-const std::vector<cfloat>& long_training_symbol(bool ht)
+constexpr int legacy_edge_tone = 26;
+/// L-SIG, its repeat, and an extended-range HE-SIG-A as far as its second half.
+constexpr int most_header_symbols = 5;
+
+/// Which 20 MHz a tone lies in, and its number there.
+std::pair<int, int> lane_and_tone(const channel_plan& plan, int tone)
 {
-    static const std::vector<cfloat> symbols[2] = {tones_of(false).spectrum(long_training),
-                                                   tones_of(true).spectrum(long_training)};
-    return symbols[ht];
+    const int from_edge = tone + plan.lanes() * fft_size / 2;
+    return {from_edge / fft_size, from_edge % fft_size - fft_size / 2};
 }
 
-ofdm::training_field training_of(const packet_mode& mode)
+ofdm::grid::parameters list_tones(phy format, const channel_plan& plan, int oversampling)
 {
-    if (!mode.ht)
-        return legacy_preamble().training();
-    return {tones_of(true),
-            long_training_symbol(true),
-            ht_long_training_start + long_guard,
-            symbol_samples,
-            mode.training_symbols(),
-            mode.streams(),
-            training_sign,
-            ht_shift};
+    const bool legacy = format == phy::legacy;
+    const channel_plan& own = legacy ? plan_of(base_width) : plan;
+    ofdm::grid::parameters p{plan.lanes() * oversampling * fft_size, {}, {}};
+    for (int tone = -plan.edge_tone; tone <= plan.edge_tone; ++tone) {
+        const int k = legacy ? lane_and_tone(plan, tone).second : tone;
+        if (std::abs(k) >= own.inner_tone && (!legacy || std::abs(k) <= legacy_edge_tone))
+            (std::binary_search(own.pilots.begin(), own.pilots.end(), k) ? p.pilots : p.data)
+                .push_back(tone);
+    }
+    if (plan.lanes() > 1)
+        p.rotation = [&](int tone) { return plan.rotation[lane_and_tone(plan, tone).first]; };
+    p.shared_pilots = format == phy::vht;
+    return p;
+}
+
+/// Makes each value once, for any thread, and keeps it.
+template <class Key, class Make>
+const auto& kept(const Key& key, Make make)
+{
+    static std::mutex mutex;
+    static std::map<Key, decltype(make())> values;
+    const std::lock_guard lock(mutex);
+    const auto known = values.find(key);
+    return (known != values.end() ? known : values.emplace(key, make()).first)->second;
+}
+
+void write_legacy_pilots(int symbol, int lanes, cfloat* values)
+{
+    const auto sign = static_cast<float>(pilot_polarity(symbol));
+    for (int lane = 0; lane < lanes; ++lane)
+        for (const float pilot : {sign, sign, sign, -sign})
+            *values++ = pilot;
 }
 
 } // namespace
 
-const ofdm::grid& tones_of(bool ht)
+tone_set::tone_set(phy format, const channel_plan& plan, int oversampling)
+    : grid(list_tones(format, plan, oversampling))
 {
-    static const std::vector<int> pilots(pilot_tones.begin(), pilot_tones.end());
-    static const ofdm::grid grids[2] = {ofdm::grid({fft_size, data_tones(false), pilots}),
-                                        ofdm::grid({fft_size, data_tones(true), pilots})};
-    return grids[ht];
-}
-
-const ofdm::preamble& legacy_preamble()
-{
-    constexpr int period = fft_size / 4;
-    static const ofdm::preamble layout({tones_of(false), long_training_symbol(false), period,
-                                        period, 2 * long_guard, long_guard, 3,
-                                        ht_short_training_start});
-    return layout;
-}
-
-const std::vector<cfloat>& short_training_symbol()
-{
-    static const auto symbol = tones_of(false).spectrum([](int tone) {
-        return cfloat(M_SQRT1_2, M_SQRT1_2) * static_cast<float>(short_training(tone));
+    const auto in_lane = [&](int tone) { return lane_and_tone(plan, tone).second; };
+    short_training = grid.spectrum([&](int tone) {
+        return cfloat(M_SQRT1_2, M_SQRT1_2) *
+               static_cast<float>(wifi::short_training(in_lane(tone)));
     });
-    return symbol;
+    long_training = grid.spectrum([&](int tone) { // the wider sequences contain the legacy one
+        return static_cast<float>(wifi::long_training(plan, tone));
+    });
 }
 
-std::vector<cfloat> header_pilots(int symbol)
+const tone_set& tones_of(phy format, int width, int oversampling)
 {
-    std::vector<cfloat> values(pilot_tones.size());
-    for (size_t i = 0; i < values.size(); ++i)
-        values[i] = static_cast<float>(header_pilot(symbol, static_cast<int>(i)));
+    return kept(std::tuple(format, width, oversampling),
+                [&] { return tone_set(format, plan_of(width), oversampling); });
+}
+
+const ofdm::preamble& legacy_preamble(int width, int oversampling)
+{
+    return kept(std::pair(width, oversampling), [&] {
+        const tone_set& tones = tones_of(phy::legacy, width, oversampling);
+        const int scale = tones.grid.size / fft_size;
+        const int period = tones.grid.size / 4;
+        return ofdm::preamble({tones.grid, tones.long_training, period, period,
+                               2 * long_guard * scale, long_guard * scale, most_header_symbols,
+                               ht_short_training_start * scale});
+    });
+}
+
+std::vector<cfloat> header_pilots(int symbol, int width)
+{
+    const int lanes = width / base_width;
+    std::vector<cfloat> values(size_t{4} * lanes);
+    write_legacy_pilots(symbol, lanes, values.data());
     return values;
 }
 
-ofdm::data_field data_symbols(const packet_mode& mode)
+ofdm::training_field later_training(const packet_mode& mode, phy format, int oversampling)
 {
-    const auto pilots = [mode](int symbol, cfloat* values) {
-        for (int stream = 0; stream < mode.streams(); ++stream)
-            for (int i = 0; i < static_cast<int>(pilot_tones.size()); ++i)
-                *values++ = static_cast<float>(data_pilot(mode, stream, symbol, i));
+    const tone_set& tones = tones_of(format, mode.width, oversampling);
+    const int scale = tones.grid.size / fft_size;
+    return {tones.grid,
+            tones.long_training,
+            (ht_long_training_start + long_guard) * scale,
+            symbol_samples * scale,
+            mode.training_symbols(),
+            mode.space_time_streams(),
+            training_sign,
+            [scale](int stream) { return ht_shift(stream) * scale; }};
+}
+
+ofdm::data_field data_symbols(const packet_mode& mode, int oversampling)
+{
+    const channel_plan& plan = mode.plan();
+    const int scale = plan.lanes() * oversampling;
+    const auto pilots = [&plan, mode, before = mode.rules().signal_symbols](int symbol,
+                                                                            cfloat* values) {
+        if (mode.duplicated())
+            return write_legacy_pilots(symbol + before, plan.lanes(), values);
+        const int polarity = pilot_polarity(symbol + before);
+        const int patterns = mode.vht() ? 1 : mode.space_time_streams();
+        for (int stream = 0; stream < mode.space_time_streams(); ++stream)
+            for (int i = 0; i < static_cast<int>(plan.pilots.size()); ++i)
+                *values++ = static_cast<float>(polarity * pilot_pattern(plan, patterns,
+                                                                        mode.vht() ? 0 : stream,
+                                                                        symbol + i));
     };
-    return {training_of(mode), mode.data_start(), mode.guard(), mode.symbols(), pilots,
-            mode.smoothing};
+    return {mode.legacy() ? legacy_preamble(mode.width, oversampling).training()
+                          : later_training(mode, mode.duplicated() ? phy::legacy : mode.format,
+                                           oversampling),
+            mode.data_start() * scale,
+            mode.guard() * scale,
+            mode.symbols(),
+            pilots,
+            mode.smoothing,
+            !mode.smoothing};
 }
 
 } // namespace gr::turbomimo::wifi

@@ -2,108 +2,208 @@
 #include "wifi/modulator.h"
 #include "base/require.h"
 #include "ofdm/modulator.h"
+#include "wifi/bit_field.h"
+#include "wifi/channeliser.h"
+#include "wifi/coding.h"
 #include "wifi/headers.h"
 #include "wifi/layout.h"
+#include "wifi/space_time.h"
 
 #include <algorithm>
-#include <cmath>
 
 namespace gr::turbomimo::wifi
 {
 namespace
 {
 
-/// The data tones of L-SIG, and of HT-SIG on the imaginary axis.
-std::vector<cfloat> header_values(const packet_mode& mode)
+/// What a packet's data tones carry.
+struct tone_values {
+    std::vector<cfloat> headers;  ///< (symbols, legacy tones)
+    std::vector<cfloat> signal_b; ///< of VHT
+    std::vector<cfloat> data;     ///< (symbols, tones, space-time streams)
+};
+
+std::vector<cfloat> encoded(const frame_format& format, const uint8_t* bits)
 {
-    std::vector<cfloat> values(mode.ht ? 3 * 48 : 48);
-    header_format(1).encode(legacy_signal(mode).data(), values.data());
-    if (mode.ht)
-        header_format(2).encode(ht_signal(mode).data(), &values[48]);
-    for (size_t k = 48; k < values.size(); ++k)
-        values[k] *= cfloat(0, 1);
+    std::vector<cfloat> values(static_cast<size_t>(format.vectors()) * format.streams());
+    format.encode(bits, values.data());
     return values;
 }
 
-/// The symbol vectors of the data field. Unlike the receiver's frame, it includes the padding.
-std::vector<cfloat> data_vectors(const packet_mode& mode, const bytes& psdu, unsigned scrambler)
+/// Repeats each symbol's legacy tones in every 20 MHz.
+std::vector<cfloat> duplicated(const std::vector<cfloat>& values, int lanes)
+{
+    std::vector<cfloat> out;
+    out.reserve(values.size() * lanes);
+    for (auto first = values.begin(); first != values.end(); first += legacy_data_tones)
+        for (int lane = 0; lane < lanes; ++lane)
+            out.insert(out.end(), first, first + legacy_data_tones);
+    return out;
+}
+
+/// L-SIG; and HT-SIG on the imaginary axis, or VHT-SIG-A with its second symbol there.
+std::vector<cfloat> header_values(const packet_mode& mode)
+{
+    auto values = encoded(legacy_header_format(1), legacy_signal(mode).data());
+    if (!mode.legacy()) {
+        auto later = encoded(legacy_header_format(2),
+                             (mode.vht() ? vht_signal_a : ht_signal)(mode).data());
+        for (size_t k = mode.vht() ? legacy_data_tones : 0; k < later.size(); ++k)
+            later[k] *= cfloat(0, 1);
+        values.insert(values.end(), later.begin(), later.end());
+    }
+    return duplicated(values, mode.plan().lanes());
+}
+
+/// VHT-SIG-B and its tail, once for each 20 MHz.
+std::vector<cfloat> signal_b_values(const packet_mode& mode, const std::vector<uint8_t>& signal)
+{
+    const frame_format format = header_format(phy::vht, mode.width, 1, false);
+    std::vector<uint8_t> bits(format.info_bits());
+    for (int lane = 0; lane < mode.plan().lanes(); ++lane)
+        std::copy(signal.begin(), signal.end(), &bits[lane * (signal.size() + tail_bits)]);
+    return encoded(format, bits.data());
+}
+
+std::vector<cfloat> data_values(const packet_mode& mode, const bytes& psdu, unsigned service,
+                                unsigned scrambler)
 {
     auto p = data_field(mode);
     p.check = frame_check::none;
-    p.terminated = false;
-    p.info_bits = mode.symbols() * mode.data_bits_per_symbol();
+    // Before VHT, pad bits follow the tail. The receiver's frame leaves them out.
+    const bool tail_inside = !mode.ldpc && !mode.vht();
+    if (tail_inside) {
+        p.terminated = false;
+        p.info_bits = mode.symbols() * mode.data_bits_per_symbol();
+    }
     std::vector<uint8_t> bits(p.info_bits);
+    bit_field{0, service_bits}.write(bits.data(), service);
     for (size_t i = 0; i < 8 * psdu.size(); ++i)
         bits[service_bits + i] = (psdu[i / 8] >> (i % 8)) & 1U;
     for (uint8_t& bit : bits)
         bit ^= scrambler_step(scrambler);
-    std::fill_n(&bits[service_bits + 8 * psdu.size()], tail_bits, 0);
-    std::vector<cfloat> vectors(static_cast<size_t>(p.vectors) * p.streams);
-    frame_format(p).encode(bits.data(), vectors.data());
-    return vectors;
+    if (tail_inside)
+        std::fill_n(&bits[mode.payload_bits()], tail_bits * mode.encoders(), 0);
+
+    auto values = encoded(frame_format(p), bits.data());
+    if (mode.paired)
+        return encode_pairs(mode, values);
+    if (mode.duplicated())
+        return duplicated(values, mode.plan().lanes());
+    return values;
 }
 
-std::vector<cfloat> chain_samples(const packet_mode& mode, int stream,
-                                  const std::vector<cfloat>& headers,
-                                  const std::vector<cfloat>& vectors)
+void append_signal_b(ofdm::chain_writer& out, const packet_mode& mode, int oversampling,
+                     int stream, std::vector<cfloat> values)
 {
-    const ofdm::grid& legacy = tones_of(false);
-    const ofdm::data_field field = data_symbols(mode);
-    const int shift = legacy_shift(mode.streams(), stream);
-    ofdm::chain_writer out(mode.samples());
-    out.append_preamble(legacy_preamble(), legacy, short_training_symbol(), shift);
-    for (int n = 0; n < static_cast<int>(headers.size()) / 48; ++n)
-        out.append_symbol(legacy, &headers[48 * n], 1, header_pilots(n).data(), shift,
-                          long_guard);
-    if (mode.ht) {
-        out.append(legacy, short_training_symbol().data(), 12, ht_shift(stream), long_guard,
-                   symbol_samples);
-        out.append_training(field.training, stream);
+    const channel_plan& plan = mode.plan();
+    const int scale = plan.lanes() * oversampling;
+    for (cfloat& value : values)
+        value *= static_cast<float>(training_sign(stream, 0));
+    std::vector<cfloat> pilots(plan.pilots.size());
+    for (int i = 0; i < static_cast<int>(pilots.size()); ++i)
+        pilots[i] = static_cast<float>(pilot_polarity(3) * pilot_pattern(plan, 1, 0, i));
+    out.append_symbol(tones_of(phy::vht, mode.width, oversampling).grid, values.data(), 1,
+                      pilots.data(), ht_shift(stream) * scale, long_guard * scale);
+}
+
+std::vector<cfloat> chain_samples(const packet_mode& mode, int oversampling, int stream,
+                                  const tone_values& values)
+{
+    const tone_set& legacy = tones_of(phy::legacy, mode.width, oversampling);
+    const int lanes = mode.plan().lanes();
+    const int scale = lanes * oversampling;
+    const int shift = legacy_shift(mode.space_time_streams(), stream) * scale;
+    const size_t tones = legacy.grid.data.size();
+    ofdm::chain_writer out(mode.samples() * scale);
+    out.append_preamble(legacy_preamble(mode.width, oversampling), legacy.grid,
+                        legacy.short_training, shift);
+    for (int n = 0; n < static_cast<int>(values.headers.size() / tones); ++n)
+        out.append_symbol(legacy.grid, &values.headers[tones * n], 1,
+                          header_pilots(n, mode.width).data(), shift, long_guard * scale);
+    if (!mode.legacy()) {
+        out.append(legacy.grid, legacy.short_training.data(), 12 * lanes,
+                   ht_shift(stream) * scale, long_guard * scale, symbol_samples * scale);
+        out.append_training(later_training(mode, mode.format, oversampling), stream);
     }
-    out.append_data(field, stream, vectors.data());
+    if (mode.vht())
+        append_signal_b(out, mode, oversampling, stream, values.signal_b);
+    if (!mode.sounding())
+        out.append_data(data_symbols(mode, oversampling), stream, values.data.data());
     return out.finish();
+}
+
+void move_to_sub_channel(ofdm::chains& chains, const transmit_settings& settings)
+{
+    const double step =
+        sub_channel{settings.width, settings.subchannel}.offset_hz(settings.channel_width) /
+        (1e6 * settings.channel_width);
+    std::array<cfloat, 8> turns; // a step is a whole number of eighths
+    for (size_t n = 0; n < turns.size(); ++n)
+        turns[n] = unit_phasor(two_pi * step * static_cast<double>(n));
+    for (auto& chain : chains)
+        for (size_t n = 0; n < chain.size(); ++n)
+            chain[n] *= turns[n % turns.size()];
+}
+
+/// Sets the mode's length, and pads a VHT PSDU to it.
+void fit(packet_mode& mode, bytes& psdu, size_t unpadded)
+{
+    require_range("the PSDU's length in bytes", unpadded, size_t{1},
+                  static_cast<size_t>(mode.rules().max_length));
+    mode.length = static_cast<int>(std::min<size_t>(psdu.size(), 1 << 24));
+    require(mode.samples() <= max_mixed_samples, psdu.size(), " bytes at MCS ", mode.mcs,
+            " last ", mode.samples() / 20, " us, but a packet may last at most ",
+            max_mixed_samples / 20);
+    if (mode.vht()) {
+        mode.length = mode.capacity(mode.payload_symbols());
+        pad_aggregate(psdu, mode.length);
+    }
 }
 
 } // namespace
 
-packet_mode mode_of(const transmit_settings& settings)
+std::vector<std::vector<cfloat>> modulate_psdu(const transmit_settings& settings, bytes psdu,
+                                               bool aggregated)
 {
-    require_range("mcs", settings.mcs, 0, 31);
-    require_range("scrambler", settings.scrambler, 1, 127);
-    ofdm::require_level(settings.level);
-    legacy_preamble(); // plans the FFTs
-    packet_mode mode;
-    mode.ht = settings.rate_mbps == 0;
-    mode.mcs = mode.ht ? settings.mcs : legacy_index(settings.rate_mbps);
-    mode.short_gi = mode.ht && settings.short_gi;
-    mode.smoothing = settings.smoothing;
-    return mode;
+    packet_mode mode = mode_of(settings);
+    require(!mode.legacy() || !aggregated, "an A-MPDU needs an HT packet, not rate_mbps");
+    require(!settings.sounding || psdu.empty(), "a sounding packet carries no data");
+    mode.aggregated = aggregated || mode.vht();
+    const size_t unpadded = mode.vht() ? unpadded_length(psdu) : psdu.size();
+    if (!settings.sounding)
+        fit(mode, psdu, unpadded);
+
+    tone_values values{header_values(mode), {}, {}};
+    unsigned service = 0;
+    if (mode.vht()) {
+        const auto signal = vht_signal_b(mode, static_cast<int>(unpadded));
+        values.signal_b = signal_b_values(mode, signal);
+        service = crc8(signal.data(), static_cast<int>(signal.size())) << 8;
+    }
+    if (!mode.sounding())
+        values.data = data_values(mode, psdu, service, settings.scrambler);
+
+    ofdm::chains chains;
+    for (int stream = 0; stream < mode.space_time_streams(); ++stream)
+        chains.push_back(chain_samples(mode, settings.oversampling(), stream, values));
+    if (settings.oversampling() > 1)
+        move_to_sub_channel(chains, settings);
+    ofdm::set_level(chains, settings.level);
+    return chains;
 }
 
 std::vector<std::vector<cfloat>> modulate(const transmit_settings& settings,
                                           std::vector<bytes> mpdus, bool aggregated)
 {
-    packet_mode mode = mode_of(settings);
-    require(mode.ht || !aggregated, "an A-MPDU needs an HT packet, not rate_mbps");
     require(aggregated || mpdus.size() == 1, "several MPDUs need aggregation");
+    if (settings.sounding)
+        return modulate_psdu(settings, mpdus.empty() ? bytes() : std::move(mpdus[0]), false);
     if (settings.append_fcs)
         std::for_each(mpdus.begin(), mpdus.end(), append_fcs);
-    const bytes psdu = aggregated ? aggregate(mpdus) : std::move(mpdus[0]);
-    require_range("the PSDU's length in bytes", psdu.size(), size_t{1},
-                  size_t{mode.ht ? 65535U : 4095U});
-    mode.length = static_cast<int>(psdu.size());
-    mode.aggregated = aggregated;
-    require(mode.samples() <= max_mixed_samples, mode.length, " bytes at MCS ", mode.mcs,
-            " last ", mode.samples() / 20, " us, but a packet may last at most ",
-            max_mixed_samples / 20);
-
-    const auto headers = header_values(mode);
-    const auto vectors = data_vectors(mode, psdu, settings.scrambler);
-    ofdm::chains chains;
-    for (int stream = 0; stream < mode.streams(); ++stream)
-        chains.push_back(chain_samples(mode, stream, headers, vectors));
-    ofdm::set_level(chains, settings.level);
-    return chains;
+    const bool vht = settings.vht;
+    return modulate_psdu(
+        settings, aggregated || vht ? aggregate(mpdus, vht) : std::move(mpdus[0]), aggregated);
 }
 
 } // namespace gr::turbomimo::wifi

@@ -2,28 +2,18 @@
 #pragma once
 
 #include "wifi/psdu.h"
-#include "wifi/standard.h"
+#include "wifi/transmit_settings.h"
 
 namespace gr::turbomimo::wifi
 {
 
-struct transmit_settings {
-    int mcs = 0;
-    int rate_mbps = 0; ///< a legacy rate, or 0 for HT with `mcs`
-    bool short_gi = false;
-    bool smoothing = true;
-    bool append_fcs = true;
-    int scrambler = 93;
-    /// RMS of each chain. A packet whose peak would reach 1 is sent lower.
-    float level = 0.15F;
-};
-
-/// The mode that the settings stand for, with no length yet. Throws if one is out of range.
-packet_mode mode_of(const transmit_settings& settings);
-
-/// One packet at 20 MS/s, with each stream on a chain of its own. `mpdus` has one entry unless
-/// `aggregated`. Throws if the standard does not allow the packet.
+/// One packet, with each space-time stream on a chain of its own. `mpdus` has one entry unless
+/// `aggregated`; VHT always is. Throws if the standard does not allow the packet.
 std::vector<std::vector<cfloat>> modulate(const transmit_settings& settings,
                                           std::vector<bytes> mpdus, bool aggregated);
+
+/// The same for a PSDU that has its FCS, delimiters and any padding already.
+std::vector<std::vector<cfloat>> modulate_psdu(const transmit_settings& settings, bytes psdu,
+                                               bool aggregated);
 
 } // namespace gr::turbomimo::wifi

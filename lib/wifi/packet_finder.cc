@@ -3,56 +3,158 @@
 #include "base/require.h"
 #include "wifi/layout.h"
 
-#include <memory>
+#include <algorithm>
 
 namespace gr::turbomimo::wifi
 {
-namespace
-{
 
-int checked_antennas(int antennas)
+packet_finder::packet_finder(int antennas, int width, handlers user)
+    : d_antennas(antennas), d_width(width), d_scale(plan_of(width).lanes()),
+      d_user(std::move(user))
 {
     require_range("antennas", antennas, 1, max_chains);
-    return antennas;
+    for (int index = 0; index < d_scale; ++index)
+        d_lanes.emplace_back(
+            legacy_preamble(), antennas,
+            ofdm::burst_finder::handlers{[this, index](const ofdm::tuner& radio) {
+                                             return read_header({base_width, index}, radio);
+                                         },
+                                         [this] { d_user.on_skip({skip_reason::false_alarm}); },
+                                         [this] { d_user.on_skip({skip_reason::cut_off}); }});
+    for (int wider = 2 * base_width; wider <= width; wider *= 2)
+        legacy_preamble(wider); // plans its FFTs
+    if (d_scale > 1)
+        d_band.emplace(wide_band{{antennas, 2 * legacy_preamble().look_back() * d_scale},
+                                 {width, antennas}});
 }
 
-bool separable(const announced_packet& packet)
+std::optional<ofdm::burst_finder::announcement>
+packet_finder::read_header(const sub_channel& lane, const ofdm::tuner& radio)
 {
-    return packet.mode.streams() <= packet.radio.antennas();
-}
-
-ofdm::burst_finder::handlers handlers_for(packet_finder::packet_handler on_packet,
-                                          const packet_finder::skip_handler& on_skip)
-{
-    using announcement = ofdm::burst_finder::announcement;
-    const auto shared = std::make_shared<packet_finder::packet_handler>(std::move(on_packet));
-    const auto read_header = [=](const ofdm::tuner& radio) -> std::optional<announcement> {
-        const auto result = read_headers(radio);
-        if (const auto* reason = std::get_if<skip_reason>(&result)) {
-            on_skip(*reason);
-            return std::nullopt;
-        }
-        const auto& packet = std::get<announced_packet>(result);
-        const auto complete = [=, mode = packet.mode](const ofdm::reception& heard) {
-            const announced_packet whole{heard, mode};
-            if (separable(whole))
-                (*shared)(whole);
+    auto result = read_headers(radio);
+    if (const auto* packet = std::get_if<announced_packet>(&result);
+        packet && packet->mode.width > d_width) {
+        const int needed = packet->mode.width;
+        result = skipped_packet{
+            needed == 40 ? skip_reason::needs_40mhz : skip_reason::needs_80mhz, needed};
+    }
+    auto* skipped = std::get_if<skipped_packet>(&result);
+    const int width = skipped ? skipped->width : std::get<announced_packet>(result).mode.width;
+    const sighting seen{radio.start, lane.widened(std::min(width, d_width))};
+    if (seen.place.width > base_width && !d_band->reports.claim(seen))
+        return std::nullopt;
+    if (skipped) {
+        report({seen, std::move(*skipped)});
+        return std::nullopt;
+    }
+    const auto& packet = std::get<announced_packet>(result);
+    return ofdm::burst_finder::announcement{
+        packet, packet.mode.samples(),
+        [this, seen, mode = packet.mode](const ofdm::reception& heard) {
+            if (mode.width > base_width)
+                complete_wide({heard, mode}, seen);
             else
-                on_skip(skip_reason::too_many_streams);
-        };
-        return announcement{packet, packet.mode.samples(), complete};
-    };
-    return {read_header, [=] { on_skip(skip_reason::false_alarm); },
-            [=] { on_skip(skip_reason::cut_off); }};
+                complete({heard, mode}, seen);
+        }};
 }
 
-} // namespace
-
-packet_finder::packet_finder(int antennas, packet_handler on_packet,
-                             const skip_handler& on_skip)
-    : burst_finder(legacy_preamble(), checked_antennas(antennas),
-                   handlers_for(std::move(on_packet), on_skip))
+void packet_finder::complete(const announced_packet& packet, const sighting& seen)
 {
+    const bool may_be_copy = d_band && packet.mode.legacy(); // then deliver() asks
+    auto result = demodulate(packet, [&] { return may_be_copy || d_user.wanted(); });
+    if (auto* received = std::get_if<received_packet>(&result))
+        report({seen, std::move(*received)});
+    else if (auto* skipped = std::get_if<skipped_packet>(&result))
+        report({seen, std::move(*skipped)});
+}
+
+void packet_finder::complete_wide(const announced_packet& packet, const sighting& seen)
+{
+    const ofdm::preamble& layout = legacy_preamble();
+    const int samples = packet.mode.samples();
+    const auto& skew = packet.radio.skew();
+    const int64_t end = seen.start + samples + ofdm::overrun(layout, samples) +
+                        *std::max_element(skew.begin(), skew.end());
+    if (seen.place.width == d_width && end * d_scale <= d_band->samples.end())
+        return complete(widen(packet, d_band->samples), seen);
+
+    const int scale = seen.place.width / base_width;
+    int64_t next = ofdm::block_start(seen.start - layout.look_back());
+    ofdm::sample_history part(d_antennas, 0, next * scale);
+    for (; next < end; next += channeliser::block)
+        part.append(d_band->filters.cut(d_band->samples, next, seen.place).data(),
+                    channeliser::block * scale);
+    complete(widen(packet, part), seen);
+}
+
+void packet_finder::report(report_queue::report found)
+{
+    if (d_band)
+        d_band->reports.push(std::move(found));
+    else
+        deliver(std::move(found));
+}
+
+void packet_finder::deliver(report_queue::report found)
+{
+    const int64_t start = std::max<int64_t>(found.seen.start, 0) * d_scale;
+    if (auto* skipped = std::get_if<skipped_packet>(&found.packet)) {
+        skipped->start = start;
+        skipped->offset_hz = found.seen.place.offset_hz(d_width);
+        return d_user.on_skip(*skipped);
+    }
+    auto& packet = std::get<received_packet>(found.packet);
+    if (d_band && packet.mode.legacy() && !d_user.wanted())
+        return;
+    packet.start = start;
+    packet.place = found.seen.place;
+    form_vectors(packet);
+    d_user.on_packet(std::move(packet));
+}
+
+void packet_finder::split(int count)
+{
+    for (int index = 0; index < d_scale; ++index) {
+        const auto lane =
+            d_band->filters.cut(d_band->samples, d_band->split, {base_width, index});
+        d_lanes[index].push(lane.data(), count);
+    }
+    d_band->split += count;
+}
+
+void packet_finder::release(int64_t settled)
+{
+    while (auto found = d_band->reports.pop(settled))
+        deliver(std::move(*found));
+}
+
+int64_t packet_finder::push(const cfloat* const* samples, size_t count)
+{
+    if (!d_band)
+        return d_lanes[0].push(samples, count);
+    const int64_t bad = d_band->samples.append(samples, count);
+    while ((d_band->split + channeliser::block + channeliser::margin) * d_scale <=
+           d_band->samples.end())
+        split(channeliser::block);
+    int64_t settled = d_band->split;
+    for (const ofdm::burst_finder& lane : d_lanes)
+        settled = std::min(settled, lane.settled());
+    release(settled);
+    d_band->samples.forget_before((settled - 2 * legacy_preamble().look_back()) * d_scale);
+    return bad;
+}
+
+void packet_finder::flush()
+{
+    if (d_band) {
+        const int64_t end = d_band->samples.end() / d_scale;
+        while (d_band->split < end)
+            split(static_cast<int>(std::min<int64_t>(channeliser::block, end - d_band->split)));
+    }
+    for (ofdm::burst_finder& lane : d_lanes)
+        lane.flush();
+    if (d_band)
+        release(INT64_MAX);
 }
 
 } // namespace gr::turbomimo::wifi

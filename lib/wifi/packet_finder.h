@@ -2,22 +2,59 @@
 #pragma once
 
 #include "ofdm/burst_finder.h"
-#include "wifi/demodulator.h"
+#include "wifi/report_queue.h"
 
 namespace gr::turbomimo::wifi
 {
 
 using ofdm::per_antenna;
 
-/// Finds 802.11 packets.
-class packet_finder : public ofdm::burst_finder
+/// Finds the 802.11 packets in a band, which is sampled at its width.
+///
+/// Each 20 MHz is a lane, in which preambles are sought and headers read. A wider packet is
+/// then demodulated from the band's own samples, or from 40 MHz that are cut out for it. A
+/// receiver of 20 MHz is a single lane, with no filter.
+class packet_finder : public ofdm::finder
 {
 public:
-    using skip_handler = std::function<void(skip_reason)>;
-    /// Gets each packet whose samples are all in. It may call demodulate(), or drop it.
-    using packet_handler = std::function<void(const announced_packet&)>;
+    struct handlers {
+        /// Asked once for each packet, where it can be before the work of demodulating it.
+        std::function<bool()> wanted;
+        std::function<void(received_packet)> on_packet;
+        std::function<void(const skipped_packet&)> on_skip;
+    };
 
-    packet_finder(int antennas, packet_handler on_packet, const skip_handler& on_skip);
+    packet_finder(int antennas, int width, handlers user);
+    packet_finder(const packet_finder&) = delete;
+    packet_finder& operator=(const packet_finder&) = delete;
+
+    int64_t push(const cfloat* const* samples, size_t count) override;
+    void flush() override;
+
+private:
+    /// What only a receiver of several lanes has.
+    struct wide_band {
+        ofdm::sample_history samples;
+        channeliser filters;
+        report_queue reports{};
+        int64_t split = 0; ///< samples that each lane has been given
+    };
+
+    std::optional<ofdm::burst_finder::announcement> read_header(const sub_channel& lane,
+                                                                const ofdm::tuner& radio);
+    void complete(const announced_packet& packet, const sighting& seen);
+    void complete_wide(const announced_packet& packet, const sighting& seen);
+    void report(report_queue::report found);
+    void deliver(report_queue::report found);
+    void split(int count);
+    void release(int64_t settled);
+
+    const int d_antennas;
+    const int d_width;
+    const int d_scale; ///< samples for each one of a lane
+    handlers d_user;
+    std::deque<ofdm::burst_finder> d_lanes;
+    std::optional<wide_band> d_band;
 };
 
 } // namespace gr::turbomimo::wifi

@@ -2,9 +2,11 @@
 #include "wifi/psdu.h"
 #include "base/require.h"
 #include "code/crc.h"
-#include "wifi/headers.h"
+#include "wifi/bit_field.h"
+#include "wifi/standard.h"
 
 #include <algorithm>
+#include <optional>
 
 namespace gr::turbomimo::wifi
 {
@@ -23,6 +25,29 @@ uint8_t delimiter_crc(unsigned word)
         bits[i] = (word >> i) & 1U;
     return crc8(bits, 16);
 }
+
+/// What precedes each MPDU of an A-MPDU. HT leaves `last` and the length's top two bits 0.
+struct delimiter {
+    size_t length;
+    bool last; ///< EOF: only padding follows
+
+    static std::optional<delimiter> read(const bytes& psdu, size_t at)
+    {
+        const unsigned word = psdu[at] | psdu[at + 1] << 8;
+        const size_t length = word >> 4 | (word & 0xCU) << 10;
+        if (psdu[at + 3] != delimiter_signature || psdu[at + 2] != delimiter_crc(word) ||
+            at + delimiter_bytes + length > psdu.size())
+            return std::nullopt;
+        return delimiter{length, (word & 1U) != 0};
+    }
+
+    void append_to(bytes& psdu) const
+    {
+        const unsigned word = (length << 4 & 0xFFF0U) | (length >> 10 & 0xCU) | last;
+        psdu.insert(psdu.end(), {static_cast<uint8_t>(word), static_cast<uint8_t>(word >> 8),
+                                 delimiter_crc(word), delimiter_signature});
+    }
+};
 
 mpdu checked(const bytes& psdu, size_t offset, size_t length)
 {
@@ -78,19 +103,21 @@ psdu_contents split_psdu(const bytes& psdu, bool aggregated)
         return out;
     }
     bool lost = false;
-    size_t trusted_from = 0; // bytes before this belong to an MPDU that failed
+    bool in_padding = false;
+    size_t trusted_from = 0;           // bytes before this belong to an MPDU that failed
+    size_t patience = 8 * psdu.size(); // for their checks, lest nested delimiters take for ever
     for (size_t at = 0; at + delimiter_bytes <= psdu.size();) {
-        const unsigned word = psdu[at] | psdu[at + 1] << 8;
-        const size_t length = word >> 4;
-        const bool valid = psdu[at + 3] == delimiter_signature &&
-                           psdu[at + 2] == delimiter_crc(word) &&
-                           at + delimiter_bytes + length <= psdu.size();
+        const auto next = delimiter::read(psdu, at);
         const bool inside_failed = at < trusted_from;
-        out.damaged_stretches += !valid && !lost && !inside_failed;
-        lost = !valid && !inside_failed;
+        out.damaged_stretches += !next && !lost && !inside_failed && !in_padding;
+        lost = !next && !inside_failed;
         at += delimiter_bytes;
-        if (!valid || length == 0)
+        if (next && !inside_failed)
+            in_padding = next->last;
+        const size_t length = next ? next->length : 0;
+        if (length == 0 || (inside_failed && length > patience))
             continue;
+        patience -= inside_failed ? length : 0;
         // A delimiter can be a chance match with a wrong length, so only a good FCS lets the
         // search jump over what it announces.
         const mpdu found = checked(psdu, at, length);
@@ -115,19 +142,39 @@ void append_fcs(bytes& frame)
         frame.push_back(crc >> (8 * i));
 }
 
-bytes aggregate(const std::vector<bytes>& mpdus)
+bytes aggregate(const std::vector<bytes>& mpdus, bool vht)
 {
     bytes psdu;
     for (const bytes& frame : mpdus) {
         require_range("the length of an aggregated MPDU", frame.size(), size_t{1},
-                      size_t{4095});
-        const unsigned word = frame.size() << 4;
+                      size_t{vht ? 11454U : 4095U});
         psdu.resize(padded(psdu.size()));
-        psdu.insert(psdu.end(), {static_cast<uint8_t>(word), static_cast<uint8_t>(word >> 8),
-                                 delimiter_crc(word), delimiter_signature});
+        delimiter{frame.size(), vht && mpdus.size() == 1}.append_to(psdu);
         psdu.insert(psdu.end(), frame.begin(), frame.end());
     }
     return psdu;
+}
+
+void pad_aggregate(bytes& psdu, size_t length)
+{
+    psdu.resize(std::min(length, padded(psdu.size())));
+    while (psdu.size() + delimiter_bytes <= length)
+        delimiter{0, true}.append_to(psdu);
+    psdu.resize(length);
+}
+
+size_t unpadded_length(const bytes& psdu)
+{
+    size_t end = 0;
+    for (size_t at = 0; at + delimiter_bytes <= psdu.size(); at = padded(end)) {
+        const auto next = delimiter::read(psdu, at);
+        if (!next)
+            return psdu.size();
+        if (next->last && next->length == 0)
+            break;
+        end = at + delimiter_bytes + next->length;
+    }
+    return end;
 }
 
 } // namespace gr::turbomimo::wifi

@@ -32,6 +32,10 @@ bytes descramble(const uint8_t* bits, size_t count);
 psdu_contents split_psdu(const bytes& psdu, bool aggregated);
 
 void append_fcs(bytes& frame);
-bytes aggregate(const std::vector<bytes>& mpdus);
+bytes aggregate(const std::vector<bytes>& mpdus, bool vht = false);
+/// Fills a VHT A-MPDU up to `length` with end-of-frame delimiters and zeros.
+void pad_aggregate(bytes& psdu, size_t length);
+/// Where that padding starts; the whole length, if the delimiters do not lead there.
+size_t unpadded_length(const bytes& psdu);
 
 } // namespace gr::turbomimo::wifi

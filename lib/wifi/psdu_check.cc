@@ -33,4 +33,10 @@ void check_ampdu(const uint8_t* bits, size_t count, checked_packets& out)
     check_psdu(bits, count, true, out);
 }
 
+void check_sounding(const uint8_t* /*bits*/, size_t /*count*/, checked_packets& out)
+{
+    out.passed = true;
+    out.packets.push_back({0, 0, false});
+}
+
 } // namespace gr::turbomimo::wifi

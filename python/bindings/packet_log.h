@@ -36,7 +36,8 @@ public:
     }
 
     /// The PDUs since the last call, each a dict of its metadata with the bytes as "data" and
-    /// its arrival on time.monotonic's clock as "arrived".
+    /// its arrival on time.monotonic's clock as "arrived". One with no bytes always has its
+    /// arrays.
     py::list drain(bool with_arrays)
     {
         std::vector<std::pair<pmt::pmt_t, double>> pdus;
@@ -51,7 +52,7 @@ public:
             py::dict record;
             meta.read(pmt::car(pdu));
             for (const auto& [key, value] : meta.entries())
-                if (with_arrays || !value->is_c32vector())
+                if (with_arrays || !value->is_c32vector() || pmt::length(pmt::cdr(pdu)) == 0)
                     record[name_of(key, names)] = to_python(value);
             size_t size = 0;
             const uint8_t* data = pmt::u8vector_elements(pmt::cdr(pdu), size);
@@ -100,6 +101,8 @@ private:
             return py::cast(pmt::s32vector_elements(value));
         if (value->is_f64vector())
             return py::cast(pmt::f64vector_elements(value));
+        if (value->is_symbol())
+            return py::str(pmt::symbol_to_string(value));
         if (!value->is_c32vector())
             return py::cast(value);
         size_t size = 0;

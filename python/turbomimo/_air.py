@@ -10,6 +10,7 @@ from ._channel.models import TONE_SPACING, Channel, Measured, TGn, complex_norma
 from ._wifi import SAMPLE_RATE
 
 HT_TONES = np.r_[-28:0, 1:29]
+USED_TONES = {20: 56, 40: 114, 80: 242}
 LEVEL = 0.15  # wifi_modulate's
 
 
@@ -49,22 +50,28 @@ def draw_paths(model: Channel, rng: np.random.Generator) -> Paths:
     return Paths(drawn[:1], np.zeros(1))
 
 
-def through_paths(chains: Array, paths: Paths, lead: int = 160, tail: int = 160) -> Array:
-    """(tx, n) to (rx, lead + n + tail), with no noise."""
+def through_paths(
+    chains: Array, paths: Paths, lead: int = 160, tail: int = 160, width: int = 20
+) -> Array:
+    """(tx, n) to (rx, lead + n + tail) at `width` MS/s, with no noise."""
     length = lead + chains.shape[1] + tail
     size = 1 << (length - 1).bit_length()
     spectrum = np.fft.fft(np.pad(chains, ((0, 0), (lead, 0))), size)
-    # The paths act as a filter of 256 taps, which is cheaper than their response on every bin.
-    response = paths.response(np.fft.fftfreq(256, 1 / SAMPLE_RATE))[:, :, : len(chains)]
-    taps = np.fft.ifft(response * _BAND[:, None, None], axis=0).transpose(1, 2, 0)
+    # The paths act as a filter of 12.8 us, which is cheaper than their response on every bin.
+    half = 128 * width // 20
+    response = paths.response(np.fft.fftfreq(2 * half, 1e-6 / width))[:, :, : len(chains)]
+    taps = np.fft.ifft(response * _band(half)[:, None, None], axis=0).transpose(1, 2, 0)
     wide = np.zeros((*taps.shape[:2], size), complex)
-    wide[..., :128], wide[..., -128:] = taps[..., :128], taps[..., 128:]
+    wide[..., :half], wide[..., -half:] = taps[..., :half], taps[..., half:]
     mixed = np.einsum("ijk,jk->ik", np.fft.fft(wide), spectrum)
     return np.fft.ifft(mixed)[:, :length]
 
 
-# Flat over the used tones and falling to 0 at the band's edge, as a radio's filters do.
-_BAND = np.sin(np.pi / 2 * np.clip((128 - np.abs(np.fft.fftfreq(256, 1 / 256))) / 14, 0, 1)) ** 2
+def _band(half: int) -> Array:
+    """Flat over the used tones and falling to 0 at the band's edge, as a radio's filters do."""
+    inside = half - np.abs(np.fft.fftfreq(2 * half, 0.5 / half))
+    gain: Array = np.sin(np.pi / 2 * np.clip(inside / (14 if half == 128 else 22), 0, 1)) ** 2
+    return gain
 
 
 def with_clock_offset(samples: Array, ppm: float) -> Array:
@@ -85,14 +92,16 @@ def with_clock_offset(samples: Array, ppm: float) -> Array:
     return cubic
 
 
-def with_carrier_offset(samples: Array, hertz: float) -> Array:
-    turned: Array = samples * np.exp(2j * np.pi * hertz / SAMPLE_RATE * np.arange(samples.shape[1]))
+def with_carrier_offset(samples: Array, hertz: float, width: int = 20) -> Array:
+    turned: Array = samples * np.exp(
+        2j * np.pi * hertz * 1e-6 / width * np.arange(samples.shape[1])
+    )
     return turned
 
 
-def noise_power(snr_db: float, streams: int) -> float:
-    """Per sample, for an SNR per receive antenna on the 56 used tones."""
-    return float(streams * LEVEL**2 * 64 / 56 / 10 ** (snr_db / 10))
+def noise_power(snr_db: float, streams: int, width: int = 20) -> float:
+    """Per sample, for an SNR per receive antenna on the used tones."""
+    return float(streams * LEVEL**2 * 64 * width / 20 / USED_TONES[width] / 10 ** (snr_db / 10))
 
 
 def over_the_air(
@@ -102,10 +111,11 @@ def over_the_air(
     rng: np.random.Generator,
     cfo_hz: float = 0,
     ppm: float = 0,
+    width: int = 20,
 ) -> Array:
     """One packet with 8 us of noise on either side, as (rx, samples)."""
-    samples = through_paths(chains, paths)
+    samples = through_paths(chains, paths, 8 * width, 8 * width, width)
     if ppm:
         samples = with_clock_offset(samples, ppm)
-    noise = complex_normal(rng, samples.shape, noise_power(snr_db, len(chains)))
-    return (with_carrier_offset(samples, cfo_hz) + noise).astype(np.complex64)
+    noise = complex_normal(rng, samples.shape, noise_power(snr_db, len(chains), width))
+    return (with_carrier_offset(samples, cfo_hz, width) + noise).astype(np.complex64)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""802.11a/g/n at 20 MHz: blocks, and the same transmitter and receiver on arrays."""
+"""802.11a/g/n/ac: blocks, and the same transmitter and receiver on arrays."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +15,20 @@ from ._blocks.loop import DEFAULT_ITERATIONS, LoopBlock, bcjr_decoder, sphere_de
 from ._blocks.streaming import Packet, decode_chunks
 
 SAMPLE_RATE = 20e6
+WIDTHS = (20, 40, 80)
 WIFI_LLR_MAX = 8.0
+
+
+def wifi_settings(**chosen: Any) -> Any:
+    """The native transmit settings, with each value checked for its type."""
+    settings = _native.wifi_settings()
+    for name, value in chosen.items():
+        kind = type(getattr(settings, name))
+        if kind is bool or (name == "stbc" and isinstance(value, bool)):
+            setattr(settings, name, kind(value))
+        elif value is not None or name not in ("streams", "channel_width"):
+            setattr(settings, name, (whole if kind is int else real)(name, value))
+    return settings
 
 
 class wifi_front_end(_native.wifi_front_end):
@@ -23,10 +36,12 @@ class wifi_front_end(_native.wifi_front_end):
 
     With `live`, the source is never held up: packets queue, the backlog lowers the detector's
     effort, and a packet that finds the queue full is dropped and counted on "stats".
+    `width` is 20, 40 or 80 MHz, and also the sample rate in MS/s. The headers of packets that
+    it cannot take come on "skipped".
     """
 
-    def __init__(self, antennas: int, live: bool = False) -> None:
-        super().__init__(whole("antennas", antennas), bool(live))
+    def __init__(self, antennas: int, live: bool = False, width: int = 20) -> None:
+        super().__init__(whole("antennas", antennas), bool(live), whole("width", width))
 
 
 class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
@@ -34,7 +49,7 @@ class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
 
     Args:
         antennas: 1 to 4. Those beyond a packet's streams are silent.
-        mcs: 0 to 31. Can change while running.
+        mcs: 0 to 31, and 32 at 40 MHz; 0 to 9 with `vht`. Can change while running.
         rate_mbps: 6 to 54 sends 802.11a/g packets instead; 0 uses `mcs`.
         append_fcs: if False, PDUs already end in their FCS.
         level: each antenna's RMS. A packet whose peak would clip is sent lower.
@@ -42,6 +57,15 @@ class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
         continuous: send an unbroken stream, with zeros between packets, in place of tagged
             bursts. None does so when the samples go to a Soapy sink, which needs it.
         oversampling: the radio's sample rate over the signal's, such as 25e6 / 20e6.
+        width: 20, 40 or 80 MHz, and also the sample rate in MS/s. A legacy packet is
+            duplicated to fill it.
+        ldpc: use LDPC in place of the convolutional code.
+        stbc: the chains that space-time coding adds, 0 to 2. With `vht`, 1 doubles them.
+        vht: send 802.11ac.
+        streams: 802.11ac's spatial streams, 1 by default. An 802.11n MCS gives its own.
+        sounding: send only the training, for each PDU, which must be empty.
+
+    A PDU's metadata may choose another mode, under the same names.
     """
 
     def __init__(
@@ -55,7 +79,15 @@ class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
         gap: int = 1024,
         continuous: bool | None = None,
         oversampling: float = 1.0,
+        *,
+        width: int = 20,
+        ldpc: bool = False,
+        stbc: int = 0,
+        vht: bool = False,
+        streams: int | None = None,
+        sounding: bool = False,
     ) -> None:
+        mode = wifi_settings(width=width, ldpc=ldpc, stbc=stbc, vht=vht, streams=streams)
         super().__init__(
             whole("antennas", antennas),
             whole("mcs", mcs),
@@ -65,6 +97,9 @@ class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
             real("level", level),
             whole("gap", gap),
             burst_options(continuous, oversampling),
+            _native.wifi_mode(
+                mode.width, mode.ldpc, mode.stbc, mode.vht, mode.streams, bool(sounding)
+            ),
         )
 
     def set_mcs(self, mcs: int) -> None:
@@ -75,8 +110,9 @@ class wifi_receiver(LoopBlock):
     """A sample stream per antenna in; a PDU per MPDU out on "pdus", and counters on "stats".
 
     PDUs end in their FCS unless `strip_fcs`, and those that fail it come too, with "crc_ok"
-    false, unless `drop_failed`. `live` is as for `wifi_front_end`, `oversampling` as for
-    `wifi_transmitter` and `fixed_point` as for `bcjr`. `options` go to `sphere_detector`.
+    false, unless `drop_failed`. `live`, `width` and "skipped" are as for `wifi_front_end`,
+    `oversampling` as for `wifi_transmitter` and `fixed_point` as for `bcjr`. `options` go to
+    `sphere_detector`.
     """
 
     def __init__(
@@ -90,22 +126,24 @@ class wifi_receiver(LoopBlock):
         drop_failed: bool = False,
         strip_fcs: bool = False,
         oversampling: float = 1.0,
+        width: int = 20,
         **options: Any,
     ) -> None:
-        front = wifi_front_end(antennas, live)
+        front = wifi_front_end(antennas, live, width)
         count = int(antennas)
         super().__init__(
             "wifi_receiver",
             gr.io_signature(count, count, gr.sizeof_gr_complex),
             gr.io_signature(0, 0, 0),
         )
-        unused = _native.wifi_format(0, 1)  # every packet's tag brings its own
+        unused = _native.wifi_format(wifi_settings(), 1)  # every packet's tag brings its own
         detector = sphere_detector(unused, count, iterations, llr_max, **options)
         self._connect_loop(front, detector, bcjr_decoder(unused, fixed_point=fixed_point))
         _native.filter_pdus(self._decoder, bool(drop_failed), 4 if strip_fcs else 0)
         for port in range(count):
             self.connect((self, port), *downsamplers(oversampling), (front, port))
         self._export_messages(front, "stats")
+        self._export_messages(front, "skipped")
 
 
 def wifi_modulate(
@@ -118,11 +156,31 @@ def wifi_modulate(
     smoothing: bool = True,
     scrambler: int = 93,
     level: float = 0.15,
+    width: int = 20,
+    ldpc: bool = False,
+    stbc: int = 0,
+    vht: bool = False,
+    streams: int | None = None,
+    channel_width: int | None = None,
+    subchannel: int = 0,
+    sounding: bool = False,
+    raw: bool = False,
+    group_id: int = 63,
+    partial_aid: int = 0,
+    txop_ps_not_allowed: bool = False,
 ) -> Array:
-    """One packet as (streams, samples). A list of MPDUs is sent as an A-MPDU.
+    """One packet as (chains, samples) at `width` MS/s. A list of MPDUs is sent as an A-MPDU.
 
-    `smoothing` is the HT-SIG bit that lets a receiver smooth its channel estimate. The other
-    arguments are as for `wifi_transmitter`.
+    Args:
+        smoothing: lets a receiver smooth its channel estimate. False marks 802.11ac as beamformed.
+        channel_width: sample at this rate in MS/s, with the packet in part `subchannel` of the
+            band, counted from the lowest.
+        sounding: send only the training. `data` must be empty.
+        raw: `data` is a whole PSDU, with any FCS, delimiters and padding. A list of one such
+            marks it as an A-MPDU, which 802.11ac always is.
+        group_id, partial_aid, txop_ps_not_allowed: the fields of VHT-SIG-A.
+
+    The other arguments are as for `wifi_transmitter`.
     """
     aggregated = isinstance(data, list | tuple)
     mpdus: list[Any] = list(data) if aggregated else [data]
@@ -130,17 +188,31 @@ def wifi_modulate(
         is_array = isinstance(mpdu, np.ndarray) and mpdu.dtype == np.uint8
         if not is_array and not isinstance(mpdu, bytes | bytearray | memoryview):
             raise TypeError(f"data must be bytes or a list of bytes, not {type(mpdu).__name__}")
-    chains: Array = _native.wifi_modulate(
-        [bytes(mpdu) for mpdu in mpdus],
-        aggregated,
-        whole("mcs", mcs),
-        whole("rate_mbps", rate_mbps),
-        bool(short_gi),
-        bool(smoothing),
-        bool(append_fcs),
-        whole("scrambler", scrambler),
-        real("level", level),
+    settings = wifi_settings(
+        mcs=mcs,
+        rate_mbps=rate_mbps,
+        short_gi=short_gi,
+        smoothing=smoothing,
+        append_fcs=append_fcs,
+        scrambler=scrambler,
+        level=level,
+        width=width,
+        ldpc=ldpc,
+        stbc=stbc,
+        vht=vht,
+        streams=streams,
+        channel_width=channel_width,
+        subchannel=subchannel,
+        sounding=sounding,
+        group_id=group_id,
+        partial_aid=partial_aid,
+        txop_ps_not_allowed=txop_ps_not_allowed,
     )
+    frames = [bytes(mpdu) for mpdu in mpdus]
+    if raw and len(frames) != 1:
+        raise ValueError(f"raw takes one PSDU, not {len(frames)}")
+    modulate = _native.wifi_modulate_psdu if raw else _native.wifi_modulate
+    chains: Array = modulate(settings, frames[0] if raw else frames, aggregated)
     return chains
 
 
@@ -148,11 +220,15 @@ def wifi_decode(
     samples: ArrayLike,
     iterations: int = DEFAULT_ITERATIONS,
     llr_max: float = WIFI_LLR_MAX,
+    *,
+    width: int = 20,
+    skipped: list[Packet] | None = None,
     **options: Any,
 ) -> list[Packet]:
-    """Receives (antennas, samples) at 20 MS/s, or one antenna's samples alone.
+    """Receives (antennas, samples) at `width` MS/s, or one antenna's samples alone.
 
     Returns a dict per MPDU: the metadata of `wifi_receiver`'s PDU, with its bytes as "data".
+    A `skipped` list gains a dict for each packet whose header shows that it cannot be decoded.
     """
     array = numeric("samples", samples, np.complex64)
     if not np.iscomplexobj(samples) and array.any():
@@ -161,10 +237,11 @@ def wifi_decode(
     if array.ndim not in (1, 2) or not 1 <= len(streams) <= 4:
         raise wrong_shape("samples", "(antennas, samples) with 1 to 4 antennas", array)
     packets: list[Packet] = []
-    receiver = wifi_receiver(len(streams), iterations, llr_max, **options)
-    decode_chunks([streams], receiver, packets.extend, with_arrays=True)
+    receiver = wifi_receiver(len(streams), iterations, llr_max, width=width, **options)
+    others = {} if skipped is None else {"skipped": skipped.extend}
+    decode_chunks([streams], receiver, packets.extend, with_arrays=True, other_ports=others)
     for packet in packets:
         del packet["arrived"]
-        shape = (-1, len(streams), packet["streams"])
+        shape = (-1, len(streams), packet.get("space_time_streams", packet["streams"]))
         packet["channel_estimate"] = packet["channel_estimate"].reshape(shape)
     return packets

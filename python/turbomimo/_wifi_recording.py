@@ -91,6 +91,6 @@ def wifi_decode_recording(
     tuner.run(packets.extend)
     for packet in packets:
         del packet["arrived"]
-        shape = (-1, antennas, packet["streams"])
+        shape = (-1, antennas, packet.get("space_time_streams", packet["streams"]))
         packet["channel_estimate"] = packet["channel_estimate"].reshape(shape)
     return in_true_units(packets, resampling.bandwidth)

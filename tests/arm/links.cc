@@ -2,6 +2,7 @@
 #include "base/require.h"
 #include "checks.h"
 #include "frame/iterative_receiver.h"
+#include "wifi/coding.h"
 #include "wifi/modulator.h"
 #include "wifi/packet_finder.h"
 
@@ -91,9 +92,10 @@ const check wifi_link("an 802.11n packet crosses a channel with offsets and a Na
     heard[0][77] = NAN;
 
     std::vector<wifi::received_packet> packets;
-    wifi::packet_finder finder(
-        2, [&](const auto& packet) { packets.push_back(wifi::demodulate(packet)); },
-        [](auto) {});
+    wifi::packet_finder finder(2, 20,
+                               {[] { return true; },
+                                [&](const auto& packet) { packets.push_back(packet); },
+                                [](const auto&) {}});
     const std::array<const cfloat*, 2> samples{heard[0].data(), heard[1].data()};
     require(finder.push(samples.data(), heard[0].size()) == 1, "the NaN was not counted");
     finder.flush();

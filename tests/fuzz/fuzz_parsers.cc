@@ -5,6 +5,9 @@
 #include "blocks/plumbing/frame_decoder.h"
 #include "blocks/plumbing/transmit_request.h"
 #include "detect/frame_detector.h"
+#include "wifi/bit_field.h"
+#include "wifi/coding.h"
+#include "wifi/he_signal.h"
 #include "wifi/packet_finder.h"
 
 #include <fuzzer/FuzzedDataProvider.h>
@@ -23,24 +26,63 @@ void check(bool holds)
         std::abort();
 }
 
+/// Whatever a header is allowed to announce must make a frame, and a bounded one.
+void check_mode(const wifi::packet_mode& mode)
+{
+    const frame_format format(wifi::data_field(mode));
+    check(mode.samples() <= 200000 && mode.length < 1050200);
+    check(mode.sounding() ||
+          (format.channel_bits() == mode.symbols() * mode.coded_bits_per_symbol() &&
+           (format.info_bits() - wifi::service_bits) / 8 == mode.length));
+}
+
+void header_bits(input& in)
+{
+    uint8_t bits[wifi::he_signal_bits];
+    for (uint8_t& bit : bits)
+        bit = in.ConsumeBool();
+    if (const auto legacy = wifi::parse_legacy_signal(bits))
+        check_mode(*legacy);
+    wifi::packet_mode mode;
+    mode.length = in.ConsumeIntegralInRange(1, 4095);
+    wifi::bit_field{42, 4}.write(bits, wifi::crc8(bits, 42));
+    check(wifi::parse_he_signal(bits, mode.length, in.ConsumeBool()).he_format);
+    const bool vht = in.ConsumeBool();
+    if (vht && in.ConsumeBool()) // for one user, with the reserved bits set
+        for (const int place : {2, 4, 5, 6, 7, 8, 9, 23, 33})
+            bits[place] = 1;
+    wifi::bit_field{34, 8}.write(bits, wifi::crc8(bits, 34));
+    if (!(vht ? wifi::parse_vht_signal : wifi::parse_ht_signal)(bits, mode))
+        check_mode(mode);
+}
+
+wifi::transmit_settings any_settings(input& in)
+{
+    wifi::transmit_settings s;
+    s.rate_mbps = in.PickValueInArray({0, 0, 0, 6, 54});
+    s.vht = !s.rate_mbps && in.ConsumeBool();
+    s.mcs = in.ConsumeIntegralInRange(0, s.vht ? 9 : 32);
+    s.streams = s.vht ? in.ConsumeIntegralInRange(1, 4) : 0;
+    s.short_gi = in.ConsumeBool();
+    s.ldpc = !s.rate_mbps && in.ConsumeBool();
+    s.stbc = s.rate_mbps ? 0 : in.PickValueInArray({0, 0, 1, 2});
+    s.channel_width = in.PickValueInArray({20, 40, 80});
+    s.width = std::min(s.channel_width, in.PickValueInArray({20, 40, 80}));
+    s.subchannel = in.ConsumeIntegralInRange(0, s.oversampling() - 1);
+    try {
+        wifi::mode_of(s);
+    } catch (const std::invalid_argument&) {
+        s = {};
+        s.channel_width = s.width;
+    }
+    return s;
+}
+
 /// Header bits with a right CRC, and then a whole packet with damaged samples.
 void headers(input& in)
 {
-    uint8_t bits[48];
-    for (uint8_t& bit : bits)
-        bit = in.ConsumeBool();
-    for (int i = 0, crc = static_cast<int>(wifi::crc8(bits, 34)); i < 8; ++i)
-        bits[34 + i] = (crc >> i) & 1;
-    if (const auto legacy = wifi::parse_legacy_signal(bits))
-        check(frame_format(wifi::data_field(*legacy)).info_bits() == 16 + 8 * legacy->length);
-    wifi::packet_mode mode;
-    if (!wifi::parse_ht_signal(bits, mode))
-        check(frame_format(wifi::data_field(mode)).vectors() == 52 * mode.symbols());
-
-    wifi::transmit_settings settings;
-    settings.mcs = in.ConsumeIntegralInRange(0, 31);
-    settings.rate_mbps = in.PickValueInArray({0, 0, 6, 54});
-    settings.short_gi = in.ConsumeBool();
+    header_bits(in);
+    const wifi::transmit_settings settings = any_settings(in);
     auto chains = wifi::modulate(settings, {wifi::bytes(9, 1)}, false);
     const size_t length = in.ConsumeIntegralInRange<size_t>(1, chains[0].size());
     while (in.remaining_bytes() > 0) {
@@ -55,14 +97,15 @@ void headers(input& in)
     wifi::per_antenna<const cfloat*> samples{};
     for (size_t a = 0; a < chains.size(); ++a)
         samples[a] = chains[a].data();
-    const auto on_packet = [&](const wifi::announced_packet& packet) {
-        const auto received = wifi::demodulate(packet);
-        check(received.y.size() == wifi::data_field(packet.mode).vectors * chains.size());
-        check(std::isfinite(received.snr_db + received.carrier_offset_hz +
-                            received.clock_offset_ppm));
+    const auto on_packet = [&](const wifi::received_packet& packet) {
+        const auto format = wifi::data_field(packet.mode);
+        const size_t rows = packet.vector_size();
+        check(packet.y.size() == format.vectors * rows);
+        check(packet.channel.size() % (rows * format.streams) == 0);
+        check(std::isfinite(packet.snr_db + packet.carrier_offset + packet.clock_offset_ppm));
     };
-    wifi::packet_finder finder(static_cast<int>(chains.size()), on_packet,
-                               [](wifi::skip_reason) {});
+    wifi::packet_finder finder(static_cast<int>(chains.size()), settings.channel_width,
+                               {[] { return true; }, on_packet, [](const auto&) {}});
     finder.push(samples.data(), length);
     finder.flush();
 }
@@ -70,18 +113,24 @@ void headers(input& in)
 void ampdu(input& in)
 {
     std::vector<wifi::bytes> mpdus(in.ConsumeIntegralInRange(1, 6));
+    const bool vht = in.ConsumeBool();
     for (auto& mpdu : mpdus) {
         mpdu = in.ConsumeBytes<uint8_t>(in.ConsumeIntegral<uint8_t>());
-        mpdu.push_back(0);
+        mpdu.resize(mpdu.size() + (vht ? in.PickValueInArray({1, 4000, 11000}) : 1));
         wifi::append_fcs(mpdu);
     }
-    wifi::bytes psdu = wifi::aggregate(mpdus);
+    wifi::bytes psdu = wifi::aggregate(mpdus, vht);
+    if (const size_t length = psdu.size(); vht) {
+        wifi::pad_aggregate(psdu, length + in.ConsumeIntegral<uint8_t>());
+        check(wifi::unpadded_length(psdu) == length);
+    }
     const auto whole = wifi::split_psdu(psdu, true);
     check(whole.intact() && whole.mpdus.size() == mpdus.size());
     psdu.resize(in.ConsumeIntegralInRange<size_t>(1, psdu.size() + 8));
     while (in.remaining_bytes() > 0)
         psdu[in.ConsumeIntegralInRange<size_t>(0, psdu.size() - 1)] =
             in.ConsumeIntegral<uint8_t>();
+    check(wifi::unpadded_length(psdu) <= psdu.size());
     for (const auto& found : wifi::split_psdu(psdu, true).mpdus)
         check(found.length > 0 && found.offset + found.length <= psdu.size());
 }
@@ -243,10 +292,18 @@ void messages(input& in)
         .set(pmt::intern("rate_mbps"), pmt::from_long(12))
         .set(pmt::intern("scrambler"), pmt::from_long(1))
         .set(pmt::intern("short_gi"), pmt::PMT_T)
+        .set(pmt::intern("vht"), pmt::from_bool(in.ConsumeBool()))
+        .set(pmt::intern("width"), pmt::from_long(40))
+        .set(pmt::intern("subchannel"), pmt::from_long(1))
+        .set(pmt::intern("streams"), pmt::from_long(2))
+        .set(pmt::intern("ldpc"), pmt::PMT_T)
+        .set(pmt::intern("stbc"), pmt::from_long(1))
         .set(pmt::intern("mpdu_lengths"), pmt::make_u8vector(2, 5));
     const auto pdu =
         pmt::cons(damaged(in, meta.to_pmt()), damaged(in, pmt::make_u8vector(10, 7), false));
-    const transmit_request request(damaged(in, pdu, false), {});
+    wifi::transmit_settings wide;
+    wide.channel_width = 80;
+    const transmit_request request(damaged(in, pdu, false), wide);
     check(!wifi::modulate(request.settings, request.mpdus, request.aggregated).empty());
 }
 

@@ -20,9 +20,10 @@ class constellation;
 /// decoder block hands to the frame.
 enum class frame_check : uint8_t {
     none,
-    crc32,      ///< 32 bits after the information bits
-    wifi,       ///< the bits are a scrambled 802.11 SERVICE field and one MPDU
-    wifi_ampdu, ///< likewise, with an A-MPDU
+    crc32,         ///< 32 bits after the information bits
+    wifi,          ///< the bits are a scrambled 802.11 SERVICE field and one MPDU
+    wifi_ampdu,    ///< likewise, with an A-MPDU
+    wifi_sounding, ///< the bits mean nothing: the frame only carries its tag
 };
 
 /// How information bits become a frame of symbol vectors: check, code, puncturing,

@@ -7,16 +7,18 @@
 namespace gr::turbomimo
 {
 
-/// One stream of 20 MS/s per antenna in; the data fields of 802.11a/g/n packets out, as tagged
-/// frames for sphere_detector. Publishes its counters on "stats".
+/// One stream of `width` MS/s per antenna in; the data fields of 802.11a/g/n/ac packets out, as
+/// tagged frames for sphere_detector. Publishes its counters on "stats", and the headers of
+/// packets that it cannot take on "skipped".
 class wifi_front_end : virtual public gr::block, virtual public counted
 {
 public:
     using sptr = std::shared_ptr<wifi_front_end>;
 
     /// With `live`, it never holds its source up: it queues packets, reports the backlog in its
-    /// tags, and drops and counts the packets that find the queue full.
-    static sptr make(int antennas, bool live = false);
+    /// tags, and drops and counts the packets that find the queue full. `width` is 20, 40 or 80
+    /// MHz, and narrower packets are found in every sub-channel.
+    static sptr make(int antennas, bool live = false, int width = 20);
 };
 
 } // namespace gr::turbomimo

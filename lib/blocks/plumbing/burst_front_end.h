@@ -47,6 +47,8 @@ protected:
     void enqueue(found_frame frame);
 
     int antennas() const { return d_antennas; }
+    /// The sample at which the present finder began to count.
+    int64_t stretch_start() const { return d_stretch_start; }
 
 private:
     using clock = std::chrono::steady_clock;

@@ -13,6 +13,7 @@ constexpr check_entry check_table[] = {
     {frame_check::crc32, "crc32", 1, nullptr},
     {frame_check::wifi, "802.11", wifi::least_data_bits, wifi::check_mpdu},
     {frame_check::wifi_ampdu, "802.11-ampdu", wifi::least_data_bits, wifi::check_ampdu},
+    {frame_check::wifi_sounding, "802.11-sounding", 1, wifi::check_sounding},
 };
 
 template <class Matches>

@@ -17,24 +17,12 @@ struct transmit_request {
         require(pdu && pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)),
                 "it must be a pair of a dictionary and a u8vector");
         const fields meta(pmt::car(pdu));
-        const auto number = [&](const pmt::pmt_t& key, int fallback) {
-            return static_cast<int>(meta.integer(key, 0, INT32_MAX, fallback));
-        };
-        settings.mcs = number(TURBOMIMO_KEY("mcs"), settings.mcs);
-        settings.scrambler = number(TURBOMIMO_KEY("scrambler"), settings.scrambler);
-        settings.short_gi = meta.flag(TURBOMIMO_KEY("short_gi"), settings.short_gi);
-        if (meta.find(TURBOMIMO_KEY("mcs"))) { // a received HT packet's PDU has both keys
-            settings.rate_mbps = 0;
-        } else if (meta.find(TURBOMIMO_KEY("rate_mbps"))) {
-            const double rate = meta.real(TURBOMIMO_KEY("rate_mbps"));
-            require(rate >= 6 && rate <= 54 && rate == std::floor(rate),
-                    "'rate_mbps' must be a legacy rate");
-            settings.rate_mbps = static_cast<int>(rate);
-        }
+        choose_mode(meta);
 
         size_t left = 0;
         const uint8_t* next = pmt::u8vector_elements(pmt::cdr(pdu), left);
-        require(left <= 65535, "it has ", left, " bytes, but a packet holds at most 65535");
+        const size_t most = wifi::mode_of(settings).rules().max_length;
+        require(left <= most, "it has ", left, " bytes, but a packet holds at most ", most);
         const auto lengths = meta.integers(TURBOMIMO_KEY("mpdu_lengths"));
         aggregated = !lengths.empty();
         if (!aggregated)
@@ -52,6 +40,52 @@ struct transmit_request {
     wifi::transmit_settings settings;
     std::vector<wifi::bytes> mpdus;
     bool aggregated;
+
+private:
+    /// The keys are those of a received PDU, which is thus sent on as it came.
+    void choose_mode(const fields& meta)
+    {
+        wifi::transmit_settings& s = settings;
+        const auto number = [&](const pmt::pmt_t& key, int& value) {
+            value = static_cast<int>(meta.integer(key, 0, INT32_MAX, value));
+        };
+        const auto flag = [&](const pmt::pmt_t& key, bool& value) {
+            value = meta.flag(key, value);
+        };
+        if (meta.find(TURBOMIMO_KEY("mcs"))) { // a received HT packet's PDU has both keys
+            s.rate_mbps = 0;
+        } else if (meta.find(TURBOMIMO_KEY("rate_mbps"))) {
+            const double rate = meta.real(TURBOMIMO_KEY("rate_mbps"));
+            require(rate >= 6 && rate <= 54 && rate == std::floor(rate),
+                    "'rate_mbps' must be a legacy rate");
+            s.rate_mbps = static_cast<int>(rate);
+            s.ldpc = s.vht = false;
+            s.stbc = 0;
+        }
+        number(TURBOMIMO_KEY("mcs"), s.mcs);
+        number(TURBOMIMO_KEY("scrambler"), s.scrambler);
+        flag(TURBOMIMO_KEY("short_gi"), s.short_gi);
+        flag(TURBOMIMO_KEY("ldpc"), s.ldpc);
+        flag(TURBOMIMO_KEY("vht"), s.vht);
+        flag(TURBOMIMO_KEY("sounding"), s.sounding);
+        if (const pmt::pmt_t* stbc = meta.find(TURBOMIMO_KEY("stbc"));
+            stbc && pmt::is_bool(*stbc))
+            s.stbc = pmt::to_bool(*stbc);
+        else
+            number(TURBOMIMO_KEY("stbc"), s.stbc);
+        if (s.vht) {
+            number(TURBOMIMO_KEY("streams"), s.streams);
+            number(TURBOMIMO_KEY("group_id"), s.group_id);
+            number(TURBOMIMO_KEY("partial_aid"), s.partial_aid);
+        } else {
+            s.streams = 0; // the MCS says
+        }
+        if (!s.vht && !s.rate_mbps)
+            s.width = std::min(s.width, 40);
+        number(TURBOMIMO_KEY("width"), s.width);
+        if (s.width < s.channel_width)
+            number(TURBOMIMO_KEY("subchannel"), s.subchannel);
+    }
 };
 
 } // namespace gr::turbomimo

@@ -32,6 +32,8 @@ def matrices(pdu: Any, key: str) -> Array | None:
     if pmt.is_null(value):
         return None
     antennas, streams = entry(pdu, "antennas"), entry(pdu, "streams")
+    if key == "channel_estimate":
+        streams = entry(pdu, "space_time_streams") or streams
     if antennas is None:  # then it is 802.11 at 20 MHz
         shape = (48 if entry(pdu, "mcs") is None else 52, -1, streams)
     else:

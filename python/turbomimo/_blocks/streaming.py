@@ -2,7 +2,7 @@
 """Running a flowgraph over arrays, and ending it cleanly."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -87,19 +87,30 @@ def decode_chunks(
     deliver: Callable[[list[Packet]], None],
     resampler: Callable[[], Any] | None = None,
     with_arrays: bool = False,
+    other_ports: Mapping[str, Callable[[list[Packet]], None]] | None = None,
 ) -> None:
-    """Runs the receiver over the chunks, in constant memory."""
+    """Runs the receiver over the chunks, in constant memory.
+
+    `deliver` gets the PDUs of "pdus", and `other_ports` says who gets those of other ports.
+    """
     antennas = receiver.input_signature().max_streams()
-    log = _native.packet_log()
-    source = ChunkSource(antennas, chunks, lambda: deliver(log.drain(with_arrays)))
+    takers = {"pdus": deliver, **(other_ports or {})}
+    logs = {port: _native.packet_log() for port in takers}
+
+    def drain() -> None:
+        for port, log in logs.items():
+            takers[port](log.drain(with_arrays))
+
+    source = ChunkSource(antennas, chunks, drain)
     flowgraph = gr.top_block()
     for port in range(antennas):
         flowgraph.connect((source, port), *([resampler()] if resampler else []), (receiver, port))
-    flowgraph.msg_connect(receiver, "pdus", log, "pdus")
+    for name, log in logs.items():
+        flowgraph.msg_connect(receiver, name, log, "pdus")
     try:
         run_until_done(flowgraph)
     finally:
         if source.error is None:
-            deliver(log.drain(with_arrays))
+            drain()
     if source.error is not None:
         raise source.error
