@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import ndtr
 
 from .._base.arguments import Array
 from .models import complex_normal
@@ -148,6 +147,8 @@ class Gfsk:
         self._bits = 2 * rng.integers(2, size=1 << 15, dtype=np.int8) - 1
 
     def hertz(self, seconds: Array) -> Array:
+        from scipy.special import ndtr  # noqa: PLC0415  (0.1 s that no command should wait for)
+
         index, into = np.divmod(seconds * self._BIT_RATE, 1)
         last, this, following = (
             self._bits[(index.astype(int) + k) % len(self._bits)] for k in (-1, 0, 1)
