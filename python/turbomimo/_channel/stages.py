@@ -5,6 +5,7 @@ Samples are (antennas, n). Times are in samples, and frequencies in cycles a sam
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -44,14 +45,20 @@ class Oscillator:
         return phasors(cycles)
 
 
+@cache
+def _sinc_kernels(delay: int, phases: int) -> Array:
+    """Made at first use, since it would slow the start of every command."""
+    offsets = np.arange(1 - delay, delay + 1) - np.arange(phases + 1)[:, None] / phases
+    window = np.i0(7 * np.sqrt(1 - (offsets / delay) ** 2)) / np.i0(7)
+    kernels: Array = (np.sinc(offsets) * window).astype(np.complex64)
+    return kernels
+
+
 class Clock:
     """Resamples by a ratio near 1, with a windowed sinc that is flat over 90% of the band."""
 
     DELAY = 24
     _PHASES = 2048
-    _offsets = np.arange(1 - DELAY, DELAY + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    _window = np.i0(7 * np.sqrt(1 - (_offsets / DELAY) ** 2)) / np.i0(7)
-    _KERNELS = (np.sinc(_offsets) * _window).astype(np.complex64)
 
     def __init__(self, antennas: int) -> None:
         self._history = History(antennas)
@@ -66,7 +73,9 @@ class Clock:
         made = int(np.searchsorted(times, count))
         self._time = times[made] - count
         index, fraction = np.divmod(times[:made], 1)
-        kernels = self._KERNELS[np.rint(fraction * self._PHASES).astype(int)]
+        kernels = _sinc_kernels(self.DELAY, self._PHASES)[
+            np.rint(fraction * self._PHASES).astype(int)
+        ]
         windows = sliding_window_view(extended, 2 * self.DELAY, axis=1)
         return np.array([np.einsum("nk,nk->n", w[index.astype(int)], kernels) for w in windows])
 
