@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/require.h"
+#include "blocks/plumbing/burst_front_end.h"
+#include "blocks/plumbing/format_dictionary.h"
+#include "link/packet_finder.h"
+#include <gnuradio/turbomimo/ofdm_front_end.h>
+
+namespace gr::turbomimo
+{
+namespace
+{
+
+class link_front_end : public ofdm_front_end, public burst_front_end
+{
+public:
+    link_front_end(link::settings link, int antennas, bool live, double sample_rate)
+        : gr::block("ofdm_front_end", io_signature::make(antennas, antennas, sizeof(cfloat)),
+                    io_signature::make(1, 1, static_cast<int>(sizeof(cfloat)) * antennas)),
+          burst_front_end(antennas, live, sample_rate), d_link(std::move(link)),
+          d_sample_rate(sample_rate)
+    {
+        for (const char* name : link::skip_names)
+            d_skipped.push_back(&add_counter(name));
+        for (const link::rate& each : d_link.rates())
+            d_formats.emplace_back(each.format);
+    }
+
+private:
+    std::shared_ptr<ofdm::finder> make_finder() override
+    {
+        return std::make_shared<link::packet_finder>(
+            d_link, antennas(),
+            [this](const link::announced_packet& packet) { receive(packet); },
+            [this](link::skip_reason reason) { skip(reason); });
+    }
+
+    void skip(link::skip_reason reason)
+    {
+        counter& count = *d_skipped[static_cast<size_t>(reason)];
+        if (reason == link::skip_reason::other_format)
+            report(count,
+                   "skipped a packet whose sender has another frame format or other tones");
+        else
+            ++count;
+    }
+
+    void receive(const link::announced_packet& announced)
+    {
+        if (!admit())
+            return;
+        const link::packet_mode& mode = announced.mode;
+        ofdm::received_field field = link::demodulate(d_link, announced);
+        found_frame frame{
+            std::exchange(field.y, {}), announced.radio.start,
+            pmt::init_c32vector(field.channel.size(), field.channel),
+            d_formats[mode.format].train(mode.frames, frame_check::link).dictionary, nullptr};
+        const pmt::pmt_t estimate = by_frequency(std::exchange(field.channel, {}));
+        frame.describe = [this, mode, field, estimate](dictionary_series& tag) {
+            describe(mode, field, tag);
+            tag.add(TURBOMIMO_KEY("channel_estimate"), estimate);
+        };
+        enqueue(std::move(frame));
+    }
+
+    /// The matrices from the lowest tone up, as people plot them.
+    pmt::pmt_t by_frequency(const std::vector<cfloat>& channel) const
+    {
+        const std::vector<int>& order = d_link.air().ascending;
+        size_t size = channel.size();
+        const size_t matrix = size / order.size();
+        pmt::pmt_t out = pmt::make_c32vector(size, 0);
+        cfloat* to = pmt::c32vector_writable_elements(out, size);
+        for (const int index : order)
+            to = std::copy_n(&channel[index * matrix], matrix, to);
+        return out;
+    }
+
+    void describe(const link::packet_mode& mode, const ofdm::received_field& field,
+                  dictionary_series& tag) const
+    {
+        const link::layout& air = d_link.air();
+        const double vectors_per_second = d_sample_rate *
+                                          static_cast<double>(air.tones.data.size()) /
+                                          (air.p.fft_size + air.p.cp);
+        tag.add_integer(TURBOMIMO_KEY("antennas"), antennas())
+            .add_integer(TURBOMIMO_KEY("streams"), mode.streams)
+            .add_integer(TURBOMIMO_KEY("format_index"), static_cast<int64_t>(mode.format))
+            .add_integer(TURBOMIMO_KEY("samples"), mode.samples)
+            .add_integer(TURBOMIMO_KEY("sequence"), mode.fields.sequence)
+            .add(TURBOMIMO_KEY("rate_mbps"),
+                 pmt::from_double(d_link.rates()[mode.format].bits_per_vector() *
+                                  vectors_per_second / 1e6))
+            .add(TURBOMIMO_KEY("snr_db"), pmt::from_double(field.snr_db))
+            .add(TURBOMIMO_KEY("cfo_hz"),
+                 pmt::from_double(field.carrier_offset * d_sample_rate))
+            .add(TURBOMIMO_KEY("clock_ppm"), pmt::from_double(field.clock_offset_ppm));
+    }
+
+    const link::settings d_link;
+    const double d_sample_rate;
+    std::vector<tagged_format> d_formats;
+    std::vector<counter*> d_skipped;
+};
+
+} // namespace
+
+ofdm_front_end::sptr ofdm_front_end::make(const std::vector<frame_format>& formats,
+                                          const ofdm_format& ofdm, int antennas, bool live,
+                                          double sample_rate)
+{
+    require_range("antennas", antennas, 1, ofdm::max_antennas);
+    require_range("sample_rate", sample_rate, 1.0, 1e12);
+    return gnuradio::make_block_sptr<link_front_end>(link::settings(formats, ofdm), antennas,
+                                                     live, sample_rate);
+}
+
+} // namespace gr::turbomimo

@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/require.h"
+#include "blocks/plumbing/burst_transmitter.h"
+#include "blocks/plumbing/fields.h"
+#include "link/modulator.h"
+#include <gnuradio/turbomimo/ofdm_transmitter.h>
+
+namespace gr::turbomimo
+{
+namespace
+{
+
+class link_transmitter : public ofdm_transmitter, public burst_transmitter
+{
+public:
+    link_transmitter(const link::settings& link, float level, int gap,
+                     const burst_options& output)
+        : gr::block(
+              "ofdm_transmitter", io_signature::make(0, 0, 0),
+              io_signature::make(link.most_streams(), link.most_streams(), sizeof(cfloat))),
+          burst_transmitter(link.most_streams(), gap, output), d_link(link), d_level(level)
+    {
+    }
+
+    void set_format_index(int format_index) override
+    {
+        require_range("format_index", format_index, 0,
+                      static_cast<int>(d_link.rates().size()) - 1);
+        d_format = format_index;
+    }
+
+private:
+    chains modulate(const pmt::pmt_t& pdu, int64_t number) override
+    {
+        require(pdu && pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)),
+                "it must be a pair of a dictionary and a u8vector");
+        const size_t format =
+            fields(pmt::car(pdu))
+                .integer(TURBOMIMO_KEY("format_index"), 0, INT32_MAX, d_format);
+        size_t length = 0;
+        const uint8_t* payload = pmt::u8vector_elements(pmt::cdr(pdu), length);
+        return link::modulate(
+            d_link, {payload, length, format, static_cast<uint16_t>(number), d_level});
+    }
+
+    const link::settings d_link;
+    const float d_level;
+    std::atomic<int> d_format{0};
+};
+
+} // namespace
+
+ofdm_transmitter::sptr ofdm_transmitter::make(const std::vector<frame_format>& formats,
+                                              const ofdm_format& ofdm, int format_index,
+                                              float level, int gap, const burst_options& output)
+{
+    ofdm::require_level(level);
+    auto block = gnuradio::make_block_sptr<link_transmitter>(link::settings(formats, ofdm),
+                                                             level, gap, output);
+    block->set_format_index(format_index);
+    return block;
+}
+
+} // namespace gr::turbomimo

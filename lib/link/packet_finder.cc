@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "link/packet_finder.h"
+#include "base/require.h"
+
+#include <algorithm>
+
+namespace gr::turbomimo::link
+{
+namespace
+{
+
+int checked_antennas(int antennas)
+{
+    require_range("antennas", antennas, 1, ofdm::max_antennas);
+    return antennas;
+}
+
+} // namespace
+
+packet_finder::packet_finder(const settings& link, int antennas, packet_handler on_packet,
+                             skip_handler on_skip)
+    : burst_finder(link.air().preamble, checked_antennas(antennas),
+                   {[this](const ofdm::tuner& radio) { return read_header(radio); },
+                    [this] { d_on_skip(skip_reason::false_alarm); },
+                    [this] { d_on_skip(skip_reason::cut_off); }}),
+      d_link(link), d_on_packet(std::move(on_packet)), d_on_skip(std::move(on_skip))
+{
+}
+
+std::optional<ofdm::burst_finder::announcement>
+packet_finder::read_header(const ofdm::tuner& radio)
+{
+    const auto skip = [this](skip_reason reason) {
+        d_on_skip(reason);
+        return std::nullopt;
+    };
+    const layout& air = d_link.air();
+    const size_t tones = air.header_tones.data.size();
+    ofdm::header_reader reader(air.preamble, radio);
+    std::vector<ofdm::header_symbol> symbols;
+    std::vector<float> llrs(air.preamble.header_symbols * tones);
+    for (int n = 0; n < air.preamble.header_symbols; ++n)
+        symbols.emplace_back(reader.read(n, air.header_pilots(n)))
+            .llrs(false, &llrs[n * tones]);
+    const auto fields = decode_header(llrs);
+    if (!fields)
+        return skip(skip_reason::bad_header);
+    const auto& rates = d_link.rates();
+    const auto chosen = std::find_if(rates.begin(), rates.end(), [&](const rate& each) {
+        return each.fingerprint == fields->fingerprint;
+    });
+    if (chosen == rates.end())
+        return skip(skip_reason::other_format);
+    if (!d_link.fits(*chosen, fields->length))
+        return skip(skip_reason::bad_header);
+    const auto sent = encode_header(*fields, llrs.size());
+    for (size_t n = 0; n < symbols.size(); ++n)
+        reader.confirm(symbols[n], &sent[n * tones]);
+
+    const int frames = chosen->frames(fields->length);
+    const int streams = chosen->format.streams();
+    const int vectors = frames * chosen->format.vectors();
+    const packet_mode mode{*fields, static_cast<size_t>(chosen - rates.begin()),
+                           frames,  streams,
+                           vectors, air.samples(streams, vectors)};
+    ofdm::reception heard = reader.result();
+    heard.window = air.data_window(streams);
+    // A tone's noise grows with the FFT's size.
+    for (float& noise : heard.noise)
+        noise *= static_cast<float>(air.tones.size) / static_cast<float>(air.header_tones.size);
+    return announcement{heard, mode.samples, [this, mode](const ofdm::reception& whole) {
+                            complete({whole, mode});
+                        }};
+}
+
+void packet_finder::complete(const announced_packet& packet)
+{
+    const packet_mode& mode = packet.mode;
+    if (mode.streams <= packet.radio.antennas() ||
+        ofdm::demodulator(packet, d_link.air().data_symbols(mode.streams, mode.vectors))
+            .can_carry(d_link.rates()[mode.format].bits_per_vector()))
+        d_on_packet(packet);
+    else
+        d_on_skip(skip_reason::too_many_streams);
+}
+
+ofdm::received_field demodulate(const settings& link, const announced_packet& packet)
+{
+    const packet_mode& mode = packet.mode;
+    auto out =
+        ofdm::demodulator(packet, link.air().data_symbols(mode.streams, mode.vectors)).read();
+    out.y.resize(static_cast<size_t>(mode.vectors) * packet.radio.antennas());
+    const float scale = 1 / link.rates()[mode.format].amplitude;
+    for (cfloat& value : out.channel)
+        value *= scale;
+    return out;
+}
+
+} // namespace gr::turbomimo::link

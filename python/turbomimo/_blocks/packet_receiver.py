@@ -1,0 +1,54 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the receivers of every waveform share."""
+
+from typing import Any
+
+from gnuradio import gr
+
+from .. import _native
+from .._base.arguments import Array
+from .._frame import frame_format
+from .bursts import downsamplers
+from .loop import LoopBlock, bcjr_decoder, sphere_detector
+from .streaming import Packet, decode_chunks
+
+PACKET_LLR_MAX = 8.0
+
+
+class PacketReceiver(LoopBlock):
+    """A front end with the loop behind it. `strip_bytes` are cut from the end of each PDU."""
+
+    def __init__(
+        self,
+        name: str,
+        front: Any,
+        iterations: int,
+        llr_max: float,
+        *,
+        fixed_point: bool,
+        drop_failed: bool,
+        oversampling: float,
+        strip_bytes: int = 0,
+        **options: Any,
+    ) -> None:
+        count = front.input_signature().max_streams()
+        super().__init__(
+            name, gr.io_signature(count, count, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+        )
+        unused = frame_format(1)  # every packet's tag brings its own
+        detector = sphere_detector(unused, count, iterations, llr_max, **options)
+        self._connect_loop(front, detector, bcjr_decoder(unused, fixed_point=fixed_point))
+        _native.filter_pdus(self._decoder, bool(drop_failed), strip_bytes)
+        for port in range(count):
+            self.connect((self, port), *downsamplers(oversampling), (front, port))
+        self._export_messages(front, "stats")
+
+    def _decode(self, streams: Array) -> list[Packet]:
+        """Runs over (antennas, samples)."""
+        packets: list[Packet] = []
+        decode_chunks([streams], self, packets.extend, with_arrays=True)
+        for packet in packets:
+            del packet["arrived"]
+            shape = (-1, len(streams), packet.get("space_time_streams", packet["streams"]))
+            packet["channel_estimate"] = packet["channel_estimate"].reshape(shape)
+        return packets

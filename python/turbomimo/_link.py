@@ -1,0 +1,168 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A user's own frames over OFDM: blocks, and the same transmitter and receiver on arrays."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._base.arguments import Array, antenna_streams, byte_string, instance, real, whole
+from ._blocks.bursts import FollowsRadio, burst_options
+from ._blocks.loop import DEFAULT_ITERATIONS
+from ._blocks.packet_receiver import PACKET_LLR_MAX, PacketReceiver
+from ._blocks.streaming import Packet
+from ._frame import checked_format, frame_format
+from ._ofdm import ofdm_format
+
+Formats = frame_format | Sequence[frame_format]
+MAX_ANTENNAS = 16
+MISMATCH = "the sender has another frame format, or other tones, than this receiver"
+
+
+def _settings(fmt: Formats, ofdm: ofdm_format | None) -> tuple[list[frame_format], ofdm_format]:
+    formats = [checked_format(each) for each in (fmt if isinstance(fmt, list | tuple) else [fmt])]
+    if not formats:
+        raise ValueError("fmt must be a frame_format, or a list of 1 to 64 of them")
+    return formats, ofdm_format() if ofdm is None else instance("ofdm", ofdm, ofdm_format)
+
+
+class ofdm_transmitter(_native.ofdm_transmitter, FollowsRadio):
+    """PDUs of 1 to 65,535 bytes in on "pdus"; a burst each out, on a sample stream per antenna.
+
+    Args:
+        fmt: a `frame_format`, or a list of them to choose from. There are as many antennas as
+            the most streams, and those beyond a packet's are silent.
+        ofdm: an `ofdm_format`; by default 64 tones and a prefix of 16.
+        format_index: which of the list to use. Can change while running, and a PDU's
+            "format_index" overrides it.
+        level, gap, continuous, oversampling: as for `wifi_transmitter`.
+    """
+
+    def __init__(
+        self,
+        fmt: Formats,
+        ofdm: ofdm_format | None = None,
+        format_index: int = 0,
+        level: float = 0.15,
+        gap: int = 1024,
+        continuous: bool | None = None,
+        oversampling: float = 1.0,
+    ) -> None:
+        super().__init__(
+            *_settings(fmt, ofdm),
+            whole("format_index", format_index),
+            real("level", level),
+            whole("gap", gap),
+            burst_options(continuous, oversampling),
+        )
+
+    def set_format_index(self, format_index: int) -> None:
+        self._set_format_index(whole("format_index", format_index))
+
+
+class ofdm_front_end(_native.ofdm_front_end):
+    """A sample stream per antenna in; each packet's frames out, for `sphere_detector`.
+
+    Args:
+        fmt, ofdm: the transmitter's. A packet in any other format is counted in
+            "format_mismatches".
+        antennas: 1 to 16; by default as many as the transmitter's.
+        live: as for `wifi_front_end`.
+        sample_rate: only scales the hertz and Mb/s that PDUs report.
+    """
+
+    def __init__(
+        self,
+        fmt: Formats,
+        ofdm: ofdm_format | None = None,
+        antennas: int | None = None,
+        live: bool = False,
+        sample_rate: float = 20e6,
+    ) -> None:
+        formats, tones = _settings(fmt, ofdm)
+        count = max(each.streams for each in formats) if antennas is None else antennas
+        super().__init__(
+            formats, tones, whole("antennas", count), bool(live), real("sample_rate", sample_rate)
+        )
+
+
+class ofdm_receiver(PacketReceiver):
+    """A sample stream per antenna in; each packet's bytes out on "pdus", and counters on "stats".
+
+    Packets that fail their CRC come too, with "crc_ok" false, unless `drop_failed`. The other
+    arguments are as for `ofdm_front_end` and `wifi_receiver`.
+    """
+
+    def __init__(
+        self,
+        fmt: Formats,
+        ofdm: ofdm_format | None = None,
+        antennas: int | None = None,
+        iterations: int = DEFAULT_ITERATIONS,
+        llr_max: float = PACKET_LLR_MAX,
+        live: bool = False,
+        *,
+        sample_rate: float = 20e6,
+        fixed_point: bool = True,
+        drop_failed: bool = False,
+        oversampling: float = 1.0,
+        **options: Any,
+    ) -> None:
+        super().__init__(
+            "ofdm_receiver",
+            ofdm_front_end(fmt, ofdm, antennas, live, sample_rate),
+            iterations,
+            llr_max,
+            fixed_point=fixed_point,
+            drop_failed=drop_failed,
+            oversampling=oversampling,
+            **options,
+        )
+
+
+def ofdm_modulate(
+    data: bytes,
+    fmt: Formats,
+    ofdm: ofdm_format | None = None,
+    *,
+    format_index: int = 0,
+    sequence: int = 0,
+    level: float = 0.15,
+) -> Array:
+    """One packet of 1 to 65,535 bytes, as (streams, samples).
+
+    `sequence` goes into its header, modulo 65,536. The other arguments are as for
+    `ofdm_transmitter`.
+    """
+    formats, tones = _settings(fmt, ofdm)
+    chosen = formats[whole("format_index", format_index, 0, len(formats) - 1)]
+    chains: Array = _native.link_settings([chosen], tones).modulate(
+        byte_string("data", data),
+        0,
+        whole("sequence", sequence, 0, 2**63) % 65536,
+        real("level", level),
+    )
+    return chains
+
+
+def ofdm_decode(
+    samples: ArrayLike,
+    fmt: Formats,
+    ofdm: ofdm_format | None = None,
+    iterations: int = DEFAULT_ITERATIONS,
+    llr_max: float = PACKET_LLR_MAX,
+    **options: Any,
+) -> list[Packet]:
+    """Receives (antennas, samples), or one antenna's samples alone.
+
+    Returns a dict per packet: the metadata of `ofdm_receiver`'s PDU, with its bytes as "data".
+    Warns of packets that were sent in another format.
+    """
+    streams = antenna_streams(samples, MAX_ANTENNAS)
+    receiver = ofdm_receiver(fmt, ofdm, len(streams), iterations, llr_max, **options)
+    packets = receiver._decode(streams)
+    if skipped := receiver.stats()["front_end"]["format_mismatches"]:
+        warnings.warn(f"skipped {skipped} packet(s): {MISMATCH}", RuntimeWarning, stacklevel=2)
+    return packets
