@@ -1,0 +1,104 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What `tx`, `rx` and `decode` need to know of a user's own link."""
+
+import argparse
+from typing import Any
+
+from .._base.arguments import Array, whole
+from .._io import link_settings
+from .._io.link_settings import Settings
+from .._io.payloads import LABEL, Piece
+from .._link import ofdm_modulate, ofdm_receiver, ofdm_transmitter
+from .link_options import FRAME_DEFAULTS, add_frame_options, code_from, default_vectors, points_from
+
+_PIECE_MARK = b"tmf1"
+_OVERHEAD = len(_PIECE_MARK) + LABEL.size
+_FLAGS = ("streams", "constellation", "code", "puncture", "vectors", "fft_size", "cp")
+
+
+def add_own_link_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("your own link", "Any of these takes the place of 802.11.")
+    add = group.add_argument
+    add("--link", action="store_true", help="the paper's frames, where no flag below says else")
+    add("--streams", type=int, help="transmit antennas, 1 to 8 (4)")
+    add_frame_options(group)
+    add("--fft-size", type=int, help="16 to 4096 (64)")
+    add("--cp", type=int, help="cyclic prefix in samples (a quarter of the FFT)")
+    parser.set_defaults(**dict.fromkeys(FRAME_DEFAULTS))
+
+
+def piece_in(data: bytes) -> Piece | None:
+    if len(data) < _OVERHEAD or not data.startswith(_PIECE_MARK):
+        return None
+    return Piece.labelled(data[len(_PIECE_MARK) : _OVERHEAD], data[_OVERHEAD:])
+
+
+class OwnLink:
+    """The flags' link. What they leave out comes from `stored`, or else is the paper's."""
+
+    def __init__(self, options: argparse.Namespace, stored: Settings | None) -> None:
+        given = dict(vars(options)) if stored else FRAME_DEFAULTS | _given(options)
+        settings = {"streams": 4, "puncture": None, "vectors": None, "fft_size": 64, "cp": None}
+        settings |= stored or {}
+        settings |= {key: given[key] for key in settings if given.get(key) is not None}
+        if given["constellation"]:
+            settings["points"] = link_settings.plain_points(points_from(given["constellation"]))
+        if given["code"]:
+            settings["code"] = link_settings.plain_code(code_from(given["code"]))
+        if settings["vectors"] is None:
+            settings["vectors"] = default_vectors(
+                link_settings.code_in(settings["code"]),
+                settings["streams"],
+                link_settings.points_in(settings["points"]),
+            )
+        self.fmt, self.ofdm = link_settings.formats_in(settings)
+        self.settings: Settings = settings | {"cp": self.ofdm.cp, "version": link_settings.VERSION}
+
+    def receiver(self, options: argparse.Namespace, antennas: int, live: bool) -> ofdm_receiver:
+        loop = (options.iterations, options.llr_max, live)
+        extra = {"detector": options.detector, "threads": options.threads}
+        return ofdm_receiver(self.fmt, self.ofdm, antennas, *loop, **extra)
+
+
+def _given(options: argparse.Namespace) -> dict[str, Any]:
+    return {flag: value for flag in _FLAGS if (value := getattr(options, flag)) is not None}
+
+
+def own_link_from(
+    options: argparse.Namespace, wifi_flags: dict[str, Any], stored: Any = None
+) -> OwnLink | None:
+    """None stands for 802.11. `wifi_flags` are those that only it takes, with their defaults."""
+    if not (options.link or _given(options) or stored is not None):
+        return None
+    for flag, default in wifi_flags.items():
+        if getattr(options, flag) != default:
+            raise ValueError(f"--{flag.replace('_', '-')} is for 802.11, not for your own link")
+    return OwnLink(options, None if stored is None else link_settings.checked_settings(stored))
+
+
+class LinkSender:
+    """A `transmit.Sender`."""
+
+    fewer_antennas = "Give fewer --streams."
+
+    def __init__(self, link: OwnLink, options: argparse.Namespace) -> None:
+        self._link, self._level = link, options.level
+        overhead = _OVERHEAD if options.payload else 0
+        self.body_size = whole("--length", options.length, overhead + 1, 65535) - overhead
+        self.stored: dict[str, Any] = {"link": link.settings}
+        # Also refuses a packet that is too long, before any radio is opened.
+        self.antennas = len(self.modulate(bytes(options.length), 0))
+
+    def test_packet(self, number: int, body: bytes) -> bytes:
+        return body
+
+    def piece_packet(self, piece: Piece) -> bytes:
+        return _PIECE_MARK + piece.label + piece.data
+
+    def modulate(self, packet: bytes, number: int) -> Array:
+        link = self._link
+        return ofdm_modulate(packet, link.fmt, link.ofdm, sequence=number, level=self._level)
+
+    def transmitter(self, continuous: bool, oversampling: float) -> Any:
+        output: dict[str, Any] = {"continuous": continuous, "oversampling": oversampling}
+        return ofdm_transmitter(self._link.fmt, self._link.ofdm, level=self._level, **output)

@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A link's settings as plain data, which a SigMF recording stores under "turbomimo:link".
+
+It holds the points and the matrix themselves, since the files that they came from may be gone.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arguments import Array
+from .._code.convolutional import conv_code
+from .._code.ldpc import ldpc_code, named_code
+from .._frame import frame_format
+from .._ofdm import ofdm_format
+
+VERSION = 1
+_KEYS = ("streams", "points", "code", "puncture", "vectors", "fft_size", "cp")
+_LONGEST_CODE = 1 << 17
+
+Settings = dict[str, Any]
+
+
+def plain_points(points: Array) -> list[list[float]]:
+    return [[float(point.real), float(point.imag)] for point in np.asarray(points, np.complex64)]
+
+
+def plain_code(code: conv_code | ldpc_code) -> dict[str, Any]:
+    if isinstance(code, conv_code):
+        return {"generators": list(code.generators)}
+    if code.name:
+        return {"name": code.name}
+    return {"bits": code.n, "checks": code.H.tolil().rows.tolist()}
+
+
+def code_in(plain: dict[str, Any]) -> conv_code | ldpc_code:
+    if "generators" in plain:
+        return conv_code(plain["generators"])
+    if "name" in plain:
+        return named_code(str(plain["name"]))
+    from scipy.sparse import coo_matrix  # noqa: PLC0415  (slow to import)
+
+    checks = plain["checks"]
+    ones = np.array([(row, bit) for row, bits in enumerate(checks) for bit in bits], int)
+    if not 0 < plain["bits"] <= _LONGEST_CODE:
+        raise ValueError(f"the code must have 1 to {_LONGEST_CODE} bits")
+    return ldpc_code(coo_matrix((np.ones(len(ones)), ones.T), (len(checks), plain["bits"])))
+
+
+def points_in(plain: Any) -> Array:
+    points: Array = np.array(plain, float) @ [1, 1j]
+    return points
+
+
+def formats_in(settings: Settings) -> tuple[frame_format, ofdm_format]:
+    fmt = frame_format(
+        settings["streams"],
+        points_in(settings["points"]),
+        code_in(settings["code"]),
+        settings["vectors"],
+        puncture=settings["puncture"],
+    )
+    return fmt, ofdm_format(settings["fft_size"], settings["cp"])
+
+
+def checked_settings(stored: Any) -> Settings:
+    """Refuses what a recording holds unless it makes a link."""
+    if not isinstance(stored, dict) or not isinstance(stored.get("version"), int):
+        raise ValueError("turbomimo:link must be an object with a version")
+    if stored["version"] > VERSION:
+        raise ValueError(f"turbomimo:link has version {stored['version']}; upgrade gr-turbomimo")
+    if missing := [key for key in _KEYS if key not in stored]:
+        raise ValueError(f"turbomimo:link lacks {', '.join(missing)}")
+    try:
+        formats_in(stored)
+    except (ValueError, TypeError, LookupError, OverflowError) as error:
+        raise ValueError(f"turbomimo:link does not describe a link: {error}") from error
+    return stored
