@@ -75,7 +75,9 @@ class PapersLink:
         right, priors = np.zeros(len(y), bool), None
         H = self.H[:, np.arange(self.train.vectors) % 52].reshape(-1, 4, 4)
         for _ in range(4):
-            found = tm.detect(y.reshape(-1, 4), H, noise_var, self.fmt.points, priors, PACKET_LLR_MAX)
+            found = tm.detect(
+                y.reshape(-1, 4), H, noise_var, self.fmt.points, priors, PACKET_LLR_MAX
+            )
             llrs = self.fmt.deinterleave(found.extrinsic.reshape(-1, self.fmt.channel_bits))
             decoded = tm.bcjr(llrs, self.fmt.code)
             priors = self.fmt.interleave(decoded.extrinsic).reshape(len(H), -1)
@@ -87,7 +89,12 @@ class PapersLink:
 def digital_packet(payload: bytes) -> Any:
     """gr-digital's defaults with QPSK: 48 tones of 2 bits, no code."""
     length = gr.python_to_tag(
-        {"offset": 0, "key": pmt.intern("length"), "value": pmt.from_long(len(payload)), "srcid": pmt.PMT_F}
+        {
+            "offset": 0,
+            "key": pmt.intern("length"),
+            "value": pmt.from_long(len(payload)),
+            "srcid": pmt.PMT_F,
+        }
     )
     top, sink = gr.top_block(), blocks.vector_sink_c()
     sender = digital.ofdm_tx(packet_length_tag_key="length", bps_payload=2, scramble_bits=True)
@@ -135,7 +142,9 @@ def against_digital(packets: int) -> None:
         return int(store.num_messages())
 
     def theirs(samples: Any) -> int:
-        receiver = digital.ofdm_rx(packet_length_tag_key="length", bps_payload=2, scramble_bits=True)
+        receiver = digital.ofdm_rx(
+            packet_length_tag_key="length", bps_payload=2, scramble_bits=True
+        )
         sink = blocks.null_sink(1)  # only packets that pass their CRC reach it
         run(receiver, samples, lambda top: top.connect(receiver, sink))
         return int(sink.nitems_read(0)) // len(payload)

@@ -35,7 +35,7 @@ def crosses(fmt, ofdm=None, rx=None, snr_db=30, lengths=(1, 300), seed=0, **air)
     ("fmt", "rx"),
     [
         (tm.frame_format(), 4),
-        (tm.frame_format(1, tm.qam(2), vectors=9), 1),
+        (tm.frame_format(1, tm.qam(2), vectors=19), 1),
         (tm.frame_format(3, 40 * PSK8, tm.conv_code([0o5, 0o7]), 33, None, terminated=False), 5),
         (tm.frame_format(2, tm.qam(256), vectors=1000, puncture="5/6", crc=True), 3),
         (tm.frame_format(8, tm.qam(4), vectors=50, info_bits=301), 16),

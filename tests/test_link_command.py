@@ -93,13 +93,20 @@ def test_a_file_crosses_the_radios_unchanged(profile, size):
 
 def test_the_scripts_carry_their_packets(radio):
     def script(name, *arguments):
-        command = [sys.executable, ROOT / "examples" / f"link_{name}script.py", *map(str, arguments)]
+        command = [
+            sys.executable,
+            ROOT / "examples" / f"link_{name}script.py",
+            *map(str, arguments),
+        ]
         return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
 
     once, looped = (int(line.split()[2]) for line in script("").communicate()[0].splitlines())
     assert once + 20 < looped
 
-    with socket.socket(type=socket.SOCK_DGRAM) as near, socket.socket(type=socket.SOCK_DGRAM) as far:
+    with (
+        socket.socket(type=socket.SOCK_DGRAM) as near,
+        socket.socket(type=socket.SOCK_DGRAM) as far,
+    ):
         for end in (near, far):
             end.bind(("127.0.0.1", 0))
         port = near.getsockname()

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/require.h"
 #include "blocks/plumbing/burst_front_end.h"
+#include "blocks/plumbing/findings_tag.h"
 #include "blocks/plumbing/format_dictionary.h"
 #include "link/packet_finder.h"
 #include <gnuradio/turbomimo/ofdm_front_end.h>
@@ -94,6 +95,7 @@ private:
             .add(TURBOMIMO_KEY("cfo_hz"),
                  pmt::from_double(field.carrier_offset * d_sample_rate))
             .add(TURBOMIMO_KEY("clock_ppm"), pmt::from_double(field.clock_offset_ppm));
+        describe_findings(field.found, d_sample_rate, 1, tag);
     }
 
     const link::settings d_link;

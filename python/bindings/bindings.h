@@ -79,6 +79,7 @@ void bind_detect(py::module_& m);
 void bind_codes(py::module_& m);
 void bind_frames(py::module_& m);
 void bind_wifi(py::module_& m);
+void bind_link(py::module_& m);
 void bind_blocks(py::module_& m);
 
 } // namespace gr::turbomimo

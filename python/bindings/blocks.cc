@@ -9,6 +9,8 @@
 #include <gnuradio/turbomimo/error_rate.h>
 #include <gnuradio/turbomimo/frame_encoder.h>
 #include <gnuradio/turbomimo/ldpc_decoder.h>
+#include <gnuradio/turbomimo/ofdm_front_end.h>
+#include <gnuradio/turbomimo/ofdm_transmitter.h>
 #include <gnuradio/turbomimo/sphere_detector.h>
 #include <gnuradio/turbomimo/wifi_front_end.h>
 #include <gnuradio/turbomimo/wifi_transmitter.h>
@@ -60,6 +62,9 @@ void bind_blocks(py::module_& m)
     bind_block<frame_encoder>(m, "frame_encoder");
     bind_block<error_rate>(m, "error_rate");
     bind_block<wifi_front_end>(m, "wifi_front_end");
+    bind_block<ofdm_front_end>(m, "ofdm_front_end");
+    bind_transmitter<ofdm_transmitter>(m, "ofdm_transmitter")
+        .def("_set_format_index", &ofdm_transmitter::set_format_index);
     py::class_<burst_options>(m, "burst_options").def(py::init<std::optional<bool>, double>());
     bind_transmitter<wifi_transmitter>(m, "wifi_transmitter")
         .def("_set_mcs", &wifi_transmitter::set_mcs);
@@ -103,5 +108,6 @@ PYBIND11_MODULE(_native, m)
     gr::turbomimo::bind_codes(m);
     gr::turbomimo::bind_frames(m);
     gr::turbomimo::bind_wifi(m);
+    gr::turbomimo::bind_link(m);
     gr::turbomimo::bind_blocks(m);
 }

@@ -42,6 +42,8 @@ from ._companion import adjust
 from ._detect import detect, qam
 from ._frame import frame_format
 from ._io.formats import open_recording
+from ._link import ofdm_decode, ofdm_front_end, ofdm_modulate, ofdm_receiver, ofdm_transmitter
+from ._ofdm import ofdm_format
 from ._study.link import Link
 from ._study.sweep import operating_points, simulate
 from ._wifi import (
@@ -78,6 +80,12 @@ __all__ = [
     "ldpc",
     "ldpc_code",
     "ldpc_decoder",
+    "ofdm_decode",
+    "ofdm_format",
+    "ofdm_front_end",
+    "ofdm_modulate",
+    "ofdm_receiver",
+    "ofdm_transmitter",
     "open_recording",
     "operating_points",
     "packet_list",

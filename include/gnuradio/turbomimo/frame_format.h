@@ -24,6 +24,7 @@ enum class frame_check : uint8_t {
     wifi,          ///< the bits are a scrambled 802.11 SERVICE field and one MPDU
     wifi_ampdu,    ///< likewise, with an A-MPDU
     wifi_sounding, ///< the bits mean nothing: the frame only carries its tag
+    link,          ///< the bits are a packet of ofdm_transmitter
 };
 
 /// How information bits become a frame of symbol vectors: check, code, puncturing,

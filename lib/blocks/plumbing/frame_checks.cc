@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/plumbing/frame_checks.h"
 #include "base/require.h"
+#include "link/payload.h"
 #include "wifi/psdu_check.h"
 
 namespace gr::turbomimo
@@ -14,6 +15,7 @@ constexpr check_entry check_table[] = {
     {frame_check::wifi, "802.11", wifi::least_data_bits, wifi::check_mpdu},
     {frame_check::wifi_ampdu, "802.11-ampdu", wifi::least_data_bits, wifi::check_ampdu},
     {frame_check::wifi_sounding, "802.11-sounding", 1, wifi::check_sounding},
+    {frame_check::link, "link", link::payload_bits(1), link::check_payload},
 };
 
 template <class Matches>

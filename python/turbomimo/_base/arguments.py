@@ -47,6 +47,24 @@ def bit_array(name: str, value: ArrayLike) -> Array:
     return np.asarray(array, np.uint8, order="C")
 
 
+def antenna_streams(samples: ArrayLike, most: int) -> Array:
+    """`samples` as (antennas, samples). One antenna's may come without the first axis."""
+    array = numeric("samples", samples, np.complex64)
+    if not np.iscomplexobj(samples) and array.any():
+        raise TypeError("samples must be complex; pair interleaved I and Q up first")
+    streams = np.atleast_2d(array)
+    if array.ndim not in (1, 2) or not 1 <= len(streams) <= most:
+        raise wrong_shape("samples", f"(antennas, samples) with 1 to {most} antennas", array)
+    return streams
+
+
+def byte_string(name: str, value: Any) -> bytes:
+    is_array = isinstance(value, np.ndarray) and value.dtype == np.uint8
+    if not is_array and not isinstance(value, bytes | bytearray | memoryview):
+        raise TypeError(f"{name} must be bytes, not {type(value).__name__}")
+    return bytes(value)
+
+
 def whole(name: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> int:
     """`value` as an int. Sliders give floats, so 4.0 will do."""
     if not isinstance(value, numbers.Real) or not abs(value) < 1e30 or value % 1 != 0:  # type: ignore[operator]

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the receivers of every waveform share."""
 
+from collections.abc import Callable
 from typing import Any
 
 from gnuradio import gr
@@ -43,10 +44,12 @@ class PacketReceiver(LoopBlock):
             self.connect((self, port), *downsamplers(oversampling), (front, port))
         self._export_messages(front, "stats")
 
-    def _decode(self, streams: Array) -> list[Packet]:
-        """Runs over (antennas, samples)."""
+    def _decode(
+        self, streams: Array, **other_ports: Callable[[list[Packet]], None]
+    ) -> list[Packet]:
+        """Runs over (antennas, samples). `other_ports` take what comes out of those."""
         packets: list[Packet] = []
-        decode_chunks([streams], self, packets.extend, with_arrays=True)
+        decode_chunks([streams], self, packets.extend, with_arrays=True, other_ports=other_ports)
         for packet in packets:
             del packet["arrived"]
             shape = (-1, len(streams), packet.get("space_time_streams", packet["streams"]))
