@@ -70,6 +70,16 @@ def test_no_prefix_on_a_channel_with_no_echo(size, streams):
     crosses(tm.frame_format(streams), tm.ofdm_format(size, 0), echoes=(1,), cfo_hz=1e4)
 
 
+@pytest.mark.parametrize("size", [16, 100, 256])
+def test_every_preamble_is_found_once(size):
+    rng, ofdm = np.random.default_rng(size), tm.ofdm_format(size)
+    sent = tm.ofdm_modulate(b"hello", TWO, ofdm)
+    receiver = tm.ofdm_receiver(TWO, ofdm)
+    heard = [impair(sent, 2, 30, rng, rng.uniform(-25e4, 25e4)) for _ in range(30)]
+    assert good(receiver._decode(np.hstack(heard))) == [b"hello"] * 30
+    assert receiver.stats()["front_end"]["false_alarms"] < 3
+
+
 def test_a_long_prefix_takes_long_echoes():
     echoes = np.zeros(150)
     echoes[[0, 40, 149]] = 1
@@ -171,7 +181,7 @@ def test_the_header_outlasts_the_data_and_failures_are_marked():
 def test_iterating_saves_packets_of_the_papers_link():
     fmt, data = tm.frame_format(), bytes(range(250))
     sent = tm.ofdm_modulate(data, fmt)
-    heard = np.hstack([tm.impair(sent, snr_db=13.5, gap=200, seed=n) for n in range(40)])
+    heard = np.hstack([tm.impair(sent, snr_db=12, gap=200, seed=n) for n in range(40)])
     once, looped = (len(good(tm.ofdm_decode(heard, fmt, iterations=n))) for n in (1, 4))
     assert once < 20 < 30 < looped
 

@@ -61,7 +61,8 @@ bool burst_finder::examine(int64_t hit)
     const bool encore = d_layout.encore && near(d_layout.encore); // a hit too, but no alarm
     const auto guide = lock_on(hit, encore);
     if (!guide) {
-        if (!encore && !near(0))
+        // The prefixes of short symbols repeat too.
+        if (!encore && !near(0) && hit >= d_busy_until)
             d_waveform.false_alarm();
         return true;
     }

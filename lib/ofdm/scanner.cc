@@ -32,6 +32,7 @@ struct unit_sums {
 /// Scores `count` places a unit apart. On noise, a score is exponential with mean 1 or less.
 void score(const sample_history& history, int64_t first, int blocks, int count, float* out)
 {
+    const float edge = 1 / static_cast<float>(blocks);
     std::array<float, batch> re{};
     std::array<float, batch> im{};
     std::array<float, batch> alive{};
@@ -40,7 +41,9 @@ void score(const sample_history& history, int64_t first, int blocks, int count, 
         for (int n = 0; n < batch; ++n) {
             float x = 0;
             float y = 0;
-            float energy = 0.5F * (unit.energy[n] - unit.energy[n + scan_units]);
+            // A window that the field has only begun to fill has to score less than a full one.
+            const float fall = 0.5F * (unit.energy[n] - unit.energy[n + scan_units]);
+            float energy = edge * fall + (1 - edge) * std::abs(fall);
             for (int i = 1; i <= scan_units; ++i) {
                 x += unit.re[n + i];
                 y += unit.im[n + i];
