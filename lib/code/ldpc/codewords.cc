@@ -3,8 +3,6 @@
 #include "code/bcjr.h"
 #include "code/ldpc/layered.h"
 
-#include <cmath>
-
 namespace gr::turbomimo
 {
 namespace
@@ -35,18 +33,6 @@ void once_along(const std::vector<bit_run>& runs, Visit visit)
     for (const bit_run& run : runs) {
         visit(run.first, at, static_cast<size_t>(run.count));
         at += run.count;
-    }
-}
-
-/// The decoder limits its input, so it can overturn an LLR that the plain sum would not.
-void write_posteriors(const float* llrs, const float* extrinsic, const uint8_t* bits,
-                      size_t count, float* __restrict out)
-{
-    for (size_t i = 0; i < count; ++i) {
-        const float sign = static_cast<float>(2 * bits[i] - 1);
-        const float sum = finite_llr(llrs[i]) + extrinsic[i];
-        const float overturned = sign * std::abs(extrinsic[i]);
-        out[i] = sum * sign > 0 ? sum : overturned;
     }
 }
 
@@ -161,14 +147,19 @@ void ldpc_codewords::decode(const code_task& task, float* info) const
     const soft_output soft = !task.extrinsic    ? soft_output::never
                              : task.always_soft ? soft_output::always
                                                 : soft_output::on_failure;
-    thread_local std::vector<float> llrs, extrinsic;
+    thread_local std::vector<float> llrs, extrinsic, posterior;
     thread_local std::vector<uint8_t> bits, ok;
     thread_local std::vector<word_place> batch;
     llrs.resize(most * size);
     extrinsic.resize(most * size);
+    posterior.resize(info ? most * size : 0);
     bits.resize(most * size);
     ok.resize(most);
 
+    // A word that is sent just as the graph has it needs no copying, unless it shares a batch.
+    const auto in_place = [&](const word_place& word) {
+        return most == 1 && word.sent_bits == size && word.shape->round == size;
+    };
     const auto hand_back = [&](const word_place& word, size_t slot) {
         const float* own_llrs = &llrs[slot * size];
         const float* own_extrinsic = &extrinsic[slot * size];
@@ -177,10 +168,10 @@ void ldpc_codewords::decode(const code_task& task, float* info) const
         once_along(word.shape->info, [&](int bit, size_t at, size_t count) {
             std::copy_n(own_bits + bit, count, task.bits + word.input + at);
             if (info)
-                write_posteriors(own_llrs + bit, own_extrinsic + bit, own_bits + bit, count,
-                                 info + word.input + at);
+                std::copy_n(&posterior[slot * size + bit], count, info + word.input + at);
         });
-        if (soft == soft_output::never || (soft == soft_output::on_failure && ok[slot]))
+        if (in_place(word) || soft == soft_output::never ||
+            (soft == soft_output::on_failure && ok[slot]))
             return;
         along(word.shape->sent, word.sent_bits, [&](int bit, size_t at, size_t count) {
             float* to = task.extrinsic + word.coded + at;
@@ -192,16 +183,29 @@ void ldpc_codewords::decode(const code_task& task, float* info) const
         });
     };
 
+    const int info_end = d_longer.info.back().first + d_longer.info.back().count;
     const size_t total = task.frames * d_words;
     for (size_t index = 0; index < total;) {
         for (batch.clear(); index < total && batch.size() < most; ++index)
             if (!task.settled[index]) {
                 batch.push_back(place(index));
-                gather(batch.back(), task.llrs, &llrs[(batch.size() - 1) * size]);
+                if (!in_place(batch.back()))
+                    gather(batch.back(), task.llrs, &llrs[(batch.size() - 1) * size]);
             }
-        (exact ? sum_product : fixed_sum_product)({graph, llrs.data(), batch.size(),
-                                                   task.options.sweeps, soft, extrinsic.data(),
-                                                   bits.data(), ok.data(), task.poll});
+        if (batch.empty())
+            break;
+        layered_task words{graph,        llrs.data(),
+                           batch.size(), task.options.sweeps,
+                           soft,         extrinsic.data(),
+                           bits.data(),  ok.data(),
+                           task.poll,    info ? posterior.data() : nullptr,
+                           info_end};
+        if (in_place(batch[0])) {
+            words.llrs = task.llrs + batch[0].coded;
+            if (task.extrinsic)
+                words.extrinsic = task.extrinsic + batch[0].coded;
+        }
+        (exact ? sum_product : fixed_sum_product)(words);
         for (size_t slot = 0; slot < batch.size(); ++slot)
             hand_back(batch[slot], slot);
         task.poll();

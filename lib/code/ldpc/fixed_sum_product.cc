@@ -53,6 +53,13 @@ HWY_INLINE vsize box_plus(vsize a, vsize b)
                             log_term(hn::Max(a, b) - least));
 }
 
+/// The same, too low by up to ln 2 where both are small.
+HWY_INLINE vsize soft_min(vsize a, vsize b)
+{
+    const vsize least = hn::Min(a, b);
+    return hn::SaturatedSub(least, log_term(hn::Max(a, b) - least));
+}
+
 HWY_INLINE vsize magnitude(vbyte llr) { return hn::BitCast(du8, hn::Abs(llr)); }
 
 HWY_INLINE vbyte negated_if_negative(vbyte value, vbyte sign)
@@ -131,8 +138,9 @@ HWY_INLINE void in_groups(int bytes, Work work)
         work(0, std::integral_constant<int, 1>());
 }
 
-/// Works out what the checks have to send.
-template <int Group>
+/// Works out what the checks have to send. Only below rate 1/2 can a word be decoded whose
+/// checks have three weak bits each, so only there is soft_min too rough.
+template <int Group, bool LowRate>
 HWY_INLINE void gather(layer_view layer, ptrdiff_t at)
 {
     const auto from_bit = [&](ptrdiff_t i, int reg) {
@@ -157,7 +165,9 @@ HWY_INLINE void gather(layer_view layer, ptrdiff_t at)
             const vbyte llr = from_bit(i, reg);
             const vsize size = magnitude(llr);
             parity[reg] = hn::Xor(parity[reg], llr);
-            others[reg] = box_plus(others[reg], hn::Max(least[reg], size));
+            const vsize stronger = hn::Max(least[reg], size);
+            others[reg] =
+                LowRate ? box_plus(others[reg], stronger) : soft_min(others[reg], stronger);
             least[reg] = hn::Min(least[reg], size);
         }
     for (int reg = 0; reg < Group; ++reg) {
@@ -175,9 +185,15 @@ HWY_INLINE void gather(layer_view layer, ptrdiff_t at)
 template <int Group, bool Turns>
 HWY_INLINE void scatter(layer_view layer, ptrdiff_t at)
 {
-    check_state checks[Group];
-    for (int reg = 0; reg < Group; ++reg)
-        checks[reg] = layer.checks[at / width + reg];
+    vsize least[Group];
+    vbyte to_weakest[Group];
+    vbyte to_others[Group];
+    for (int reg = 0; reg < Group; ++reg) {
+        const check_state& check = layer.checks[at / width + reg];
+        least[reg] = check.least;
+        to_weakest[reg] = check.to_weakest;
+        to_others[reg] = check.to_others;
+    }
     for (ptrdiff_t i = 0; i < layer.degree; ++i) {
         int8_t* const to = layer.rings + at + layer.place[i].write;
         for (int reg = Group - 1; reg >= 0; --reg) {
@@ -185,9 +201,9 @@ HWY_INLINE void scatter(layer_view layer, ptrdiff_t at)
             const vbyte before = hn::Load(d8, layer.found + slot);
             const vbyte sent = hn::Load(d8, layer.messages + slot);
             const vbyte llr = hn::SaturatedSub(before, sent);
-            const auto weakest = hn::RebindMask(d8, magnitude(llr) == checks[reg].least);
+            const auto weakest = hn::RebindMask(d8, magnitude(llr) == least[reg]);
             const vbyte message = negated_if_negative(
-                hn::IfThenElse(weakest, checks[reg].to_weakest, checks[reg].to_others), llr);
+                hn::IfThenElse(weakest, to_weakest[reg], to_others[reg]), llr);
             const vbyte posterior = hn::SaturatedAdd(before, message - sent);
             hn::Store(posterior - before + sent, d8, layer.messages + slot);
             hn::Store(posterior, d8, to + reg * width);
@@ -246,9 +262,11 @@ public:
             if (done == 0)
                 std::fill_n(d_messages, d_graph.blocks.size() * d_padded, 0);
             if (d_graph.lifting == 1)
-                sweep<false>();
+                sweep<false, true>();
+            else if (2 * d_graph.layers > d_graph.columns)
+                sweep<true, true>();
             else
-                sweep<true>();
+                sweep<true, false>();
             if (done % 16 == 15)
                 d_task.poll();
         }
@@ -292,7 +310,7 @@ private:
         }
     }
 
-    template <bool Turns>
+    template <bool Turns, bool LowRate>
     HWY_NOINLINE void sweep()
     {
         // Locals, since a store of bytes could change any member as far as the compiler knows.
@@ -310,7 +328,7 @@ private:
             if (degree == 0)
                 continue;
             const layer_view view{rings, place, degree, messages, found, checks, ring};
-            in_groups(padded, [&](int at, auto group) { gather<group>(view, at); });
+            in_groups(padded, [&](int at, auto group) { gather<group, LowRate>(view, at); });
             in_groups(padded, [&](int at, auto group) { scatter<group, Turns>(view, at); });
             messages += padded * degree;
         }
@@ -381,6 +399,16 @@ private:
         float* HWY_RESTRICT extrinsic = d_task.extrinsic + word * count;
         for (int i = 0; i < count; ++i)
             extrinsic[i] = (input[i * stride] - posterior[i * stride]) * (1 / steps_per_unit);
+        if (!d_task.posterior)
+            return;
+        // The input was limited and rounded, so the plain sum can disagree with the decision.
+        const float* HWY_RESTRICT llrs = d_task.llrs + word * count;
+        float* HWY_RESTRICT sums = d_task.posterior + word * count;
+        for (int i = 0; i < d_task.posterior_bits; ++i) {
+            const float own = posterior[i * stride] * (-1 / steps_per_unit);
+            const float sum = llrs[i] + extrinsic[i];
+            sums[i] = sum * own > 0 ? std::min(std::max(sum, -certain_llr), certain_llr) : own;
+        }
     }
 
     const layered_task& d_task;
@@ -442,7 +470,8 @@ void fixed_sum_product(const layered_task& task)
         const size_t at = word * task.graph.bits();
         HWY_DISPATCH_TABLE(decode_batch)
         [set]({task.graph, task.llrs + at, std::min(most, task.words - word), task.sweeps,
-               task.soft, task.extrinsic + at, task.bits + at, task.ok + word, task.poll});
+               task.soft, task.extrinsic + at, task.bits + at, task.ok + word, task.poll,
+               task.posterior ? task.posterior + at : nullptr, task.posterior_bits});
     }
 }
 

@@ -26,6 +26,10 @@ struct layered_task {
     uint8_t* bits;    ///< like llrs
     uint8_t* ok;      ///< (words)
     const poll_hook& poll;
+    /// Like llrs, or null. Each word's first `posterior_bits` are written with its extrinsic
+    /// LLRs.
+    float* posterior;
+    int posterior_bits;
 };
 
 /// The readable decoder, exact in double precision.

@@ -59,6 +59,8 @@ public:
         }
     }
 
+    float posterior(int bit) const { return static_cast<float>(-d_posterior[bit]); }
+
 private:
     void find_bits(int row)
     {
@@ -112,6 +114,8 @@ void sum_product(const layered_task& task)
             task.poll();
         }
         task.ok[word] = ok;
+        for (int bit = 0; task.posterior && bit < task.posterior_bits; ++bit)
+            task.posterior[at + bit] = decoder.posterior(bit);
         decoder.write(task.bits + at,
                       task.soft == soft_output::never ? nullptr : task.extrinsic + at);
     }
