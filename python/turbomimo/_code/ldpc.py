@@ -102,6 +102,10 @@ class ldpc_code(_native.ldpc_code):
     def __repr__(self) -> str:
         return f"<ldpc_code{self.name and ' ' + self.name}: k={self.k}, n={self.n}>"
 
+    def __str__(self) -> str:
+        """Short enough for a block on Companion's canvas."""
+        return self.name or f"({self.n}, {self.k})"
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _made, (self.name,) if self.name else self._checks()
 
@@ -143,7 +147,7 @@ def ldpc(
             magnitudes from 1e20 up as certainty.
         code: from `ldpc_code`.
         sweeps: the most times that each check is updated, 1 to 1000.
-        scalar: use the exact sum-product reference. The default kernel is some hundred times
+        scalar: use the exact sum-product reference. The default kernel is over a hundred times
             faster, with LLRs in steps of 1/6 and inputs limited to ±10.
     """
     instance("code", code, ldpc_code)
