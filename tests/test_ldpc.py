@@ -3,6 +3,7 @@
 
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import frames, json_lines, run, source, stored_pdus, turbomimo
+from support import ROOT, frames, json_lines, run, source, stored_pdus, turbomimo
 
 wifi, nr = tm.ldpc_code.wifi, tm.ldpc_code.nr
 GR_FEC = Path(gr.prefix()) / "share" / "gnuradio" / "fec" / "ldpc"
@@ -234,6 +235,11 @@ def test_the_loop_gains_and_stops_when_the_checks_hold():
         failures[iterations] = right.count(False)
     assert failures[1] >= 10 > 3 >= failures[4]
     assert np.mean([pdu["iterations"] for pdu in pdus]) < 2.5
+
+
+def test_the_manuals_example_runs(capsys):
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/codes.md").read_text(), re.DOTALL)[1], {})
+    assert re.match(r"100 good, 0 bit errors\n0\.0", capsys.readouterr().out)
 
 
 def test_simulate_and_exit_chart_take_a_code(tmp_path):

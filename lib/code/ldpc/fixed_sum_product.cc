@@ -2,7 +2,7 @@
 // sum_product.cc's sweeps in 8 bits, with a layer's checks side by side in the lanes.
 //
 // A check sends two magnitudes (A-min*: Jones, Vallés, Smith and Villasenor, 2003). Its weakest
-// bit gets the exact message, and the others get the one that all its bits make together.
+// bit gets its own message, and the others get the one that all its bits make together.
 //
 // Where a lifting is too small to fill the registers, several words are interleaved. That is
 // the same graph with lifting and shifts multiplied by their number.
