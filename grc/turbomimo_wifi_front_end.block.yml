@@ -19,6 +19,12 @@ parameters:
   option_labels:
   - 'Yes'
   - 'No'
+- id: width
+  label: Width (MHz, MS/s)
+  dtype: int
+  default: '20'
+  options: ['20', '40', '80']
+  hide: ${ 'part' if width == 20 else 'none' }
 inputs:
 - label: rx
   domain: stream
@@ -32,15 +38,19 @@ outputs:
 - id: stats
   domain: message
   optional: true
+- id: skipped
+  domain: message
+  optional: true
 asserts:
+- ${ (width in (20, 40, 80)) or not 'Width must be 20, 40 or 80' }
 - ${ (1 <= antennas <= 4) or not 'Antennas must be from 1 to 4' }
 templates:
   imports: from gnuradio import turbomimo
-  make: turbomimo.wifi_front_end(${antennas}, ${live})
+  make: turbomimo.wifi_front_end(${antennas}, ${live}, ${width})
 documentation: |
-  Finds 802.11a/g/n packets in 20 MS/s streams, synchronises, estimates the channel and gives
-  tagged frames to the Sphere Detector. Each tag brings its packet's format, so the detector
-  and the decoder can be given any format of one stream.
+  Finds 802.11a/g/n/ac packets in streams of Width MS/s, synchronises, estimates the channel
+  and gives tagged frames to the Sphere Detector. Each tag brings its packet's format, so the
+  detector and the decoder can be given any format of one stream.
 
   Set Live source for a radio: the source is then never held up, the effort falls as a backlog
   grows, and packets that must be dropped are counted on stats. From a file, leave it off and

@@ -9,6 +9,12 @@ parameters:
   label: Antennas
   dtype: int
   default: '2'
+- id: width
+  label: Width (MHz, MS/s)
+  dtype: int
+  default: '20'
+  options: ['20', '40', '80']
+  hide: ${ 'part' if width == 20 else 'none' }
 - id: live
   label: Live source
   dtype: bool
@@ -64,12 +70,14 @@ parameters:
   - list
   - mmse
   - mmse-pic
+  - ep
   option_labels:
   - Sphere (SIMD)
   - Sphere (scalar, as in the paper)
   - List sphere decoder
   - Linear MMSE
   - MMSE-PIC
+  - Expectation propagation
   hide: part
 - id: threads
   label: Threads
@@ -153,7 +161,14 @@ outputs:
 - id: vectors
   domain: message
   optional: true
+- id: symbols
+  domain: message
+  optional: true
+- id: skipped
+  domain: message
+  optional: true
 asserts:
+- ${ (width in (20, 40, 80)) or not 'Width must be 20, 40 or 80' }
 - ${ (1 <= antennas <= 4) or not 'Antennas must be from 1 to 4' }
 - ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
@@ -168,16 +183,15 @@ templates:
         detector='${detector}', threads=${threads}, max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         adaptive=${adaptive}, oversampling=${oversampling}, drop_failed=${drop_failed},
-        strip_fcs=${strip_fcs})
+        strip_fcs=${strip_fcs}, width=${width})
   callbacks:
   - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
   - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
 documentation: |
-  Receives 802.11a/g and HT-mixed MCS 0 to 31 from 20 MS/s streams. Gives a PDU per MPDU, FCS
-  included, with crc_ok, mcs, snr_db, cfo_hz, iterations, nodes and channel_estimate.
-
-  With Drop failed packets and Strip FCS, the PDUs are exactly what the transmitter was given,
-  ready for a Socket PDU block. Oversampling is the radio's sample rate over the signal's.
+  Receives 802.11a/g/n and single-user 802.11ac from streams of Width MS/s, with narrower packets
+  in any sub-channel. Gives a PDU per MPDU, FCS included, with crc_ok, its mode, snr_db, cfo_hz,
+  iterations, nodes and channel_estimate. The headers of packets that it cannot take, such as
+  802.11ax, come on skipped.
 
   Set Live source for a radio: the source is then never held up, the effort falls as a backlog
   grows, and packets that must be dropped are counted on stats. From a file, leave it off and

@@ -24,7 +24,7 @@ parameters:
   - '48'
   - '54'
   option_labels:
-  - 802.11n
+  - 802.11n or ac
   - 802.11a/g, 6 Mb/s
   - 802.11a/g, 9 Mb/s
   - 802.11a/g, 12 Mb/s
@@ -33,11 +33,41 @@ parameters:
   - 802.11a/g, 36 Mb/s
   - 802.11a/g, 48 Mb/s
   - 802.11a/g, 54 Mb/s
+- id: width
+  label: Width (MHz, MS/s)
+  dtype: int
+  default: '20'
+  options: ['20', '40', '80']
+  hide: ${ 'part' if width == 20 else 'none' }
+- id: vht
+  label: 802.11ac
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: ${ 'all' if rate_mbps != '0' else 'none' if vht else 'part' }
+- id: streams
+  label: Streams
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if rate_mbps == '0' and vht else 'all' }
 - id: mcs
   label: MCS
   dtype: int
   default: '11'
   hide: ${ 'none' if rate_mbps == '0' else 'all' }
+- id: ldpc
+  label: LDPC
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: ${ 'all' if rate_mbps != '0' else 'none' if ldpc else 'part' }
+- id: stbc
+  label: STBC
+  dtype: int
+  default: '0'
+  hide: ${ 'all' if rate_mbps != '0' else 'none' if stbc else 'part' }
 - id: short_gi
   label: Short guard interval
   dtype: bool
@@ -99,8 +129,18 @@ outputs:
   multiplicity: ${ antennas }
 asserts:
 - ${ (1 <= antennas <= 4) or not 'Antennas must be from 1 to 4' }
-- '${ (rate_mbps != ''0'' or 0 <= mcs < 8 * antennas) or not ''MCS must be below 8 times the antennas:
-  each stream needs one'' }'
+- ${ (width in (20, 40, 80)) or not 'Width must be 20, 40 or 80' }
+- >-
+  ${ (rate_mbps != '0' or vht or 0 <= mcs < 8 * antennas or (mcs, width) == (32, 40))
+  or not 'MCS must be below 8 times the antennas: each stream needs one' }
+- ${ (rate_mbps != '0' or vht or width < 80) or not 'A width of 80 needs 802.11ac' }
+- ${ (rate_mbps != '0' or not vht or 0 <= mcs <= 9) or not 'An 802.11ac MCS must be from 0 to 9' }
+- >-
+  ${ (rate_mbps != '0' or not vht or (stbc in (0, 1) and 1 <= streams * (1 + stbc) <= antennas))
+  or not 'Each stream needs an antenna, or two with an STBC of 1' }
+- >-
+  ${ (rate_mbps != '0' or vht or stbc == 0 or 0 < stbc <= min(mcs // 8 + 1, antennas - mcs // 8 - 1))
+  or not 'STBC adds up to one antenna for each stream, and there must be that many' }
 - ${ (0 < level <= 1) or not 'Level must be above 0 and at most 1' }
 - ${ (gap >= 0) or not 'Gap must be 0 or more' }
 - ${ (1 <= oversampling <= 100) or not 'Oversampling must be from 1 to 100' }
@@ -109,12 +149,18 @@ templates:
   make: |-
     turbomimo.wifi_transmitter(
         ${antennas}, ${mcs}, ${rate_mbps}, ${short_gi}, ${append_fcs}, ${level}, ${gap},
-        continuous=${continuous}, oversampling=${oversampling})
+        continuous=${continuous}, oversampling=${oversampling},
+    % if rate_mbps == '0':
+        ldpc=${ldpc}, stbc=${stbc}, vht=${vht}, streams=${streams} if ${vht} else None,
+    % endif
+        width=${width})
   callbacks:
   - turbomimo.adjust(self.${id}.set_mcs, ${mcs})
 documentation: |
-  Sends each PDU as one burst at 20 MS/s, tagged with tx_sob, tx_eob and packet_len. A PDU's
-  metadata may set mcs, rate_mbps or short_gi for that packet, or mpdu_lengths for an A-MPDU.
+  Sends each PDU as one burst at Width MS/s, tagged with tx_sob, tx_eob and packet_len. A PDU's
+  metadata may set mcs, rate_mbps, short_gi, ldpc, stbc, vht, streams, or a smaller width and its
+  subchannel, for that packet; or mpdu_lengths for an A-MPDU. STBC is the number of antennas that
+  space-time coding adds; in 802.11ac, 1 doubles them.
   MCS can follow a slider.
 
   A Soapy sink gets an unbroken stream instead, with zeros between packets, since its drivers

@@ -141,7 +141,7 @@ class wifi_receiver(LoopBlock):
         self._connect_loop(front, detector, bcjr_decoder(unused, fixed_point=fixed_point))
         _native.filter_pdus(self._decoder, bool(drop_failed), 4 if strip_fcs else 0)
         for port in range(count):
-            self.connect((self, port), *downsamplers(oversampling), (front, port))
+            self.connect((self, port), *downsamplers(oversampling, width // 20), (front, port))
         self._export_messages(front, "stats")
         self._export_messages(front, "skipped")
 
@@ -216,6 +216,12 @@ def wifi_modulate(
     return chains
 
 
+def shape_estimate(packet: Packet) -> None:
+    """Makes a packet's "channel_estimate" (tones, antennas, space-time streams)."""
+    shape = (-1, packet["antennas"], packet.get("space_time_streams", packet["streams"]))
+    packet["channel_estimate"] = packet["channel_estimate"].reshape(shape)
+
+
 def wifi_decode(
     samples: ArrayLike,
     iterations: int = DEFAULT_ITERATIONS,
@@ -242,6 +248,5 @@ def wifi_decode(
     decode_chunks([streams], receiver, packets.extend, with_arrays=True, other_ports=others)
     for packet in packets:
         del packet["arrived"]
-        shape = (-1, len(streams), packet.get("space_time_streams", packet["streams"]))
-        packet["channel_estimate"] = packet["channel_estimate"].reshape(shape)
+        shape_estimate(packet)
     return packets

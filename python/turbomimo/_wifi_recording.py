@@ -2,6 +2,7 @@
 """802.11 from recordings of any rate and width."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ._base.arguments import real
@@ -11,13 +12,14 @@ from ._io.formats import open_recording
 from ._io.recordings import Recording
 from ._io.resampling import Resampling
 from ._io.tuning import Tuner
-from ._wifi import SAMPLE_RATE, WIFI_LLR_MAX, wifi_receiver
+from ._io.wide_channels import WideChannels
+from ._wifi import SAMPLE_RATE, WIDTHS, WIFI_LLR_MAX, shape_estimate, wifi_receiver
 
 MAX_ANTENNAS = 4
 
 
 def in_true_units(packets: list[Packet], bandwidth: float) -> list[Packet]:
-    """The receiver's hertz and Mb/s assume 20 MS/s."""
+    """The receiver's hertz and Mb/s assume that a 20 MHz channel has 20 MS/s."""
     if bandwidth != SAMPLE_RATE:
         for packet in packets:
             packet["cfo_hz"] *= bandwidth / SAMPLE_RATE
@@ -29,21 +31,34 @@ def in_true_units(packets: list[Packet], bandwidth: float) -> list[Packet]:
     return packets
 
 
-def wifi_resampling(recording: Recording, bandwidth: float | None) -> Resampling:
+def wifi_resampling(
+    recording: Recording,
+    bandwidth: float | None,
+    width: int | None = None,
+    offset: float | None = None,
+) -> Resampling:
+    """To a channel of `width`; or to 20 MHz, where that channel has yet to be found."""
+    if width not in (None, *WIDTHS):
+        raise ValueError(f"width must be 20, 40 or 80 (MHz), not {width}")
+    lanes = (width or 20) // 20
     if bandwidth is None:
-        bandwidth = SAMPLE_RATE if recording.bandwidth is None else recording.bandwidth
+        bandwidth = lanes * (SAMPLE_RATE if recording.bandwidth is None else recording.bandwidth)
     bandwidth = real("bandwidth", bandwidth)
-    return Resampling(bandwidth if recording.rate is None else recording.rate, bandwidth)
+    rate = bandwidth if recording.rate is None else recording.rate
+    resampling = Resampling(rate, bandwidth, lanes)
+    sought = lanes > 1 and offset is None and rate > 1.01 * bandwidth
+    return Resampling(rate, resampling.lane_rate) if sought else resampling
 
 
 def wifi_tuner(
     recording: Recording,
     resampling: Resampling,
-    make_receiver: Callable[[], wifi_receiver],
+    make_receiver: Callable[..., wifi_receiver],
     offset: float | None,
     with_arrays: bool = False,
+    width: int | None = None,
 ) -> Tuner:
-    """For the channel at `offset`, or else for every occupied one."""
+    """For the channel at `offset`, or else for every occupied one, up to `width`."""
     if recording.antennas > MAX_ANTENNAS:
         raise ValueError(
             f"the files hold {recording.antennas} antennas, and the receiver takes 1 to "
@@ -55,7 +70,13 @@ def wifi_tuner(
         from ._survey.preambles import ChannelSearch  # noqa: PLC0415
 
         search = ChannelSearch(resampling.rate, resampling.bandwidth)
-    return Tuner(recording, resampling, make_receiver, offset, search, with_arrays)
+    widener = None
+    if resampling.lanes == 1 and width != 20 and resampling.rate >= 2 * resampling.bandwidth:
+        widener = WideChannels(
+            resampling.rate, resampling.bandwidth, offset, width or 20, width or WIDTHS[-1]
+        )
+    make_receiver = partial(make_receiver, width=20 * resampling.lanes)
+    return Tuner(recording, resampling, make_receiver, offset, search, with_arrays, widener)
 
 
 def wifi_decode_recording(
@@ -65,6 +86,7 @@ def wifi_decode_recording(
     *,
     offset: float | None = None,
     bandwidth: float | None = None,
+    width: int | None = None,
     **options: Any,
 ) -> list[Packet]:
     """Decodes every occupied channel of a recording, as `turbomimo decode` does.
@@ -76,21 +98,23 @@ def wifi_decode_recording(
         recording: from `open_recording`, or the files to give that.
         offset: decodes only the channel that is this many hertz above the centre.
         bandwidth: the transmitter's sample rate, if not 20e6; 10e6 for 802.11p.
+        width: of the channel in MHz. By default the packets' headers tell.
     """
     if not isinstance(recording, Recording):
         recording = open_recording(recording)
-    antennas, resampling = recording.antennas, wifi_resampling(recording, bandwidth)
+    antennas = recording.antennas
+    resampling = wifi_resampling(recording, bandwidth, width, offset)
     tuner = wifi_tuner(
         recording,
         resampling,
-        lambda: wifi_receiver(antennas, iterations, llr_max, **options),
+        partial(wifi_receiver, antennas, iterations, llr_max, **options),
         None if offset is None else real("offset", offset),
         with_arrays=True,
+        width=width,
     )
     packets: list[Packet] = []
     tuner.run(packets.extend)
     for packet in packets:
         del packet["arrived"]
-        shape = (-1, antennas, packet.get("space_time_streams", packet["streams"]))
-        packet["channel_estimate"] = packet["channel_estimate"].reshape(shape)
-    return in_true_units(packets, resampling.bandwidth)
+        shape_estimate(packet)
+    return in_true_units(packets, resampling.lane_rate)

@@ -29,9 +29,9 @@ def burst_options(continuous: bool | None, oversampling: float) -> Any:
     return _native.burst_options(choice, _checked(oversampling))
 
 
-def downsamplers(oversampling: float) -> list[Any]:
+def downsamplers(oversampling: float, lanes: int = 1) -> list[Any]:
     """The blocks, if any, that bring one antenna's samples to the signal's rate."""
-    resampling = Resampling(_checked(oversampling), 1.0)
+    resampling = Resampling(_checked(oversampling), 1.0, lanes)
     return [resampling.block()] if resampling.needed else []
 
 

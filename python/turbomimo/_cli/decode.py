@@ -8,6 +8,7 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 
 from tqdm import tqdm
 
@@ -18,6 +19,7 @@ from .._io.formats.raw import RAW_FORMATS
 from .._io.recordings import Recording
 from .._io.resampling import Resampling
 from .._io.tuning import Tuner
+from .._wifi import WIDTHS
 from .._wifi_recording import in_true_units, wifi_resampling, wifi_tuner
 from .output import check_outputs, counted, note
 from .packet_report import PacketReport, add_receiver_options, receiver_from
@@ -33,8 +35,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("files", nargs="+", metavar="FILE", help=kinds)
     add("--format", choices=RAW_FORMATS, help="of raw files (by their name)")
     add("--channels", type=int, default=1, help="antennas interleaved in each raw file (1)")
-    add("--rate", type=float, help="samples per second (the file's, or 20e6)")
-    add("--bandwidth", type=float, help="the transmitter's sample rate, if not 20e6")
+    add("--rate", type=float, help="samples per second (the file's, or the width's)")
+    add("--bandwidth", type=float, help="the transmitter's sample rate, if not the width's")
+    add("--width", type=int, choices=WIDTHS, help="of the channel in MHz (by the packets' headers)")
     add("--offset", type=float, metavar="HZ", help="one channel, from the centre (all of them)")
     add("--swap-iq", action="store_true", help="exchange I and Q")
     add_receiver_options(parser)
@@ -75,14 +78,15 @@ def _source(recording: Recording, resampling: Resampling, tuner: Tuner) -> Sourc
 
 
 def run(options: argparse.Namespace) -> int:
-    """Decodes 802.11a/g/n packets from recordings, one file per antenna or interleaved."""
+    """Decodes 802.11a/g/n/ac packets from recordings, one file per antenna or interleaved."""
     recording = _open(options)
-    resampling = wifi_resampling(recording, options.bandwidth)
+    resampling = wifi_resampling(recording, options.bandwidth, options.width, options.offset)
     tuner = wifi_tuner(
         recording,
         resampling,
-        lambda: receiver_from(options, recording.antennas, live=False),
+        partial(receiver_from, options, recording.antennas, live=False),
         options.offset,
+        width=options.width,
     )
     retuned = len({capture.frequency for capture in recording._captures}) > 1
     by_channel: Counter[str] = Counter()
@@ -107,8 +111,9 @@ def run(options: argparse.Namespace) -> int:
                 bar.clear()
             if tuner.names_offsets:
                 by_channel.update(_channel(packet) for packet in packets if packet["crc_ok"])
-            report.write_placed(in_true_units(packets, resampling.bandwidth))
+            report.write_placed(in_true_units(packets, resampling.lane_rate))
 
+        tuner.on_skipped = report.show_skipped
         tuner.run(deliver, watch)
     if by_channel and len(tuner.receivers) > 1:
         listed = (f"{counted(count, 'packet')} at {name}" for name, count in by_channel.items())

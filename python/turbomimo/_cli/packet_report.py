@@ -2,6 +2,7 @@
 """What `decode` and `rx` share: the receiver's flags, and the report of its packets."""
 
 import argparse
+import json
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -14,7 +15,7 @@ from .._blocks.streaming import Packet
 from .._detect import DETECTORS
 from .._io.pcap import PcapWriter
 from .._io.resampling import Resampling
-from .._wifi import WIFI_LLR_MAX, wifi_receiver
+from .._wifi import SAMPLE_RATE, WIFI_LLR_MAX, shape_estimate, wifi_receiver
 from .._wifi_recording import in_true_units
 from .findings import as_json
 from .summary import Source, Summary
@@ -31,6 +32,38 @@ def _megahertz(packet: Packet) -> str:
     return f"{packet.get('offset_hz', 0) / 1e6:+.7g}"
 
 
+def _mode_json(packet: Packet) -> str:
+    text = (
+        f'"width": {packet["width"]}, "streams": {packet["streams"]}, '
+        f'"ldpc": {_JSON[packet.get("ldpc", False)]}, "stbc": {packet.get("stbc", 0)}, '
+    )
+    if packet.get("vht"):
+        text += (
+            f'"beamformed": {_JSON[packet["beamformed"]]}, "group_id": {packet["group_id"]}, '
+            f'"partial_aid": {packet["partial_aid"]}, '
+        )
+    if "sounding" in packet:
+        shape_estimate(packet)
+        parts = packet["channel_estimate"][..., None].view("f4").astype(float).round(3)
+        text += f'"sounding": true, "channel_estimate": {json.dumps(parts.tolist())}, '
+    return text
+
+
+def _mode_name(packet: Packet) -> str:
+    if "mcs" not in packet:
+        return f"{packet['rate_mbps']:g} Mb/s"
+    if packet["vht"]:
+        return f"VHT {packet['mcs']}x{packet['streams']}"
+    return f"MCS {packet['mcs']}"
+
+
+def _mode_notes(packet: Packet) -> str:
+    """What the format column leaves unsaid."""
+    notes = [f"{packet['width']} MHz"] * (packet["width"] > 20)
+    notes += [key.upper() for key in ("ldpc", "stbc") if packet.get(key)]
+    return "".join(f"  {text}" for text in notes + ["sounding"] * ("sounding" in packet))
+
+
 def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--iterations", type=int, default=DEFAULT_ITERATIONS, help="the most passes (%(default)s)")
@@ -41,8 +74,10 @@ def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add("--pcap", metavar="FILE", help="also write radiotap pcap; - for standard output alone")
 
 
-def receiver_from(options: argparse.Namespace, antennas: int, live: bool) -> wifi_receiver:
-    extra = {"detector": options.detector, "threads": options.threads}
+def receiver_from(
+    options: argparse.Namespace, antennas: int, live: bool, width: int = 20
+) -> wifi_receiver:
+    extra = {"detector": options.detector, "threads": options.threads, "width": width}
     return wifi_receiver(antennas, options.iterations, options.llr_max, live, **extra)
 
 
@@ -63,7 +98,7 @@ class PacketReport(Summary):
         sinks: Sequence[Callable[[list[Packet]], None]] = (),
     ) -> None:
         super().__init__(resampling)
-        self.shows_frequency = False
+        self.shows_frequency = resampling.lanes > 1
         self._frequency, self._sinks = frequency, sinks
         self._epoch = round(epoch * 1e9)
         self._line = self._json if options.json else self._table_row
@@ -75,15 +110,17 @@ class PacketReport(Summary):
                 self._file = stack.enter_context(Path(options.pcap).open("wb"))  # noqa: SIM115
             else:
                 self._file = sys.stdout.buffer
-            self._pcap = PcapWriter(self._file, resampling.bandwidth)
+            self._pcap = PcapWriter(self._file, resampling.lane_rate)
 
     def write(self, packets: list[Packet]) -> None:
         """Takes packets as the receiver gave them."""
         for packet in packets:
             packet["start"] = self._resampling.input_index(packet["start"])
+            if "offset_hz" in packet:
+                packet["offset_hz"] *= self._resampling.lane_rate / SAMPLE_RATE
             if self._frequency:
-                packet["frequency_hz"] = self._frequency
-        self.write_placed(in_true_units(packets, self._resampling.bandwidth))
+                packet["frequency_hz"] = self._frequency + packet.get("offset_hz", 0)
+        self.write_placed(in_true_units(packets, self._resampling.lane_rate))
 
     def write_placed(self, packets: list[Packet]) -> None:
         lines = []
@@ -104,8 +141,8 @@ class PacketReport(Summary):
 
     def _json(self, packet: Packet) -> str:
         # Every value is a number or hex, and json.dumps would take longer than decoding does.
-        mcs, extra = packet.get("mcs"), as_json(packet)
-        kind = "legacy" if mcs is None else "HT"
+        mcs, extra = packet.get("mcs"), _mode_json(packet) + as_json(packet)
+        kind = "legacy" if mcs is None else "VHT" if packet["vht"] else "HT"
         if "mpdu" in packet:
             extra += "".join(
                 f'"{k}": {packet[k]}, ' for k in ("mpdu", "mpdus", "damaged_delimiters")
@@ -140,9 +177,9 @@ class PacketReport(Summary):
             _ROW.format(*names),
             _ROW.format(
                 packet["start"],
-                f"MCS {packet['mcs']}" if "mcs" in packet else f"{packet['rate_mbps']:g} Mb/s",
+                _mode_name(packet),
                 len(packet["data"]),
-                "ok" if packet["crc_ok"] else "BAD",
+                "ok" if packet["crc_ok"] else "-" if "sounding" in packet else "BAD",
                 f"{packet['snr_db']:.1f}",
                 f"{packet['cfo_hz'] / 1e3:.1f}",
                 packet["iterations"],
@@ -154,7 +191,9 @@ class PacketReport(Summary):
                 f"{header:<{_WIDTH}} {'MHz':>9}",
                 f"{row:<{_WIDTH}} {_megahertz(packet):>9}",
             )
-        return f"{row}\n" if self.passed + self.failed else f"{header}\n{row}\n"
+        if notes := _mode_notes(packet):
+            row = f"{row:<{_WIDTH}}{notes}"
+        return f"{row}\n" if self.passed + self.failed + self.soundings else f"{header}\n{row}\n"
 
     def summarise(
         self, receiver: wifi_receiver, advice: str, samples: int | None = None, overflows: int = 0

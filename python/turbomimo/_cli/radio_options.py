@@ -6,6 +6,7 @@ from typing import Any
 
 from .._io.radios import OpenRadio, Radio
 from .._io.resampling import Resampling
+from .._wifi import WIDTHS
 from .output import note
 
 
@@ -16,7 +17,8 @@ def add_radio_options(parser: argparse.ArgumentParser, gain_default: str) -> Any
     device.add_argument("--uhd", metavar="ARGS", help="a USRP, as in type=b200")
     add = parser.add_argument
     add("--freq", type=float, metavar="HZ", help="centre frequency, which a radio needs")
-    add("--rate", type=float, default=20e6, help="samples per second (20e6)")
+    add("--rate", type=float, help="samples per second (the width's: 20e6)")
+    add("--width", type=int, choices=WIDTHS, default=20, help="of the channel in MHz (20)")
     add("--bandwidth", type=float, help="the signal's own sample rate, if below --rate")
     add("--gain", type=float, metavar="DB", help=f"({gain_default})")
     add("--antenna", metavar="PORT", help="the radio's name for its connector")
@@ -25,10 +27,12 @@ def add_radio_options(parser: argparse.ArgumentParser, gain_default: str) -> Any
 
 
 def resampling_from(options: argparse.Namespace) -> Resampling:
-    """Between --rate and the signal."""
+    """Between --rate and the signal. Fills in a missing --rate."""
+    if options.rate is None:
+        options.rate = 1e6 * options.width
     if not 1000 <= options.rate < 1e12:
         raise ValueError(f"--rate is in samples per second, such as 20e6, not {options.rate:g}")
-    return Resampling(options.rate, options.bandwidth or options.rate)
+    return Resampling(options.rate, options.bandwidth or options.rate, options.width // 20)
 
 
 def open_radio(
@@ -42,4 +46,4 @@ def open_radio(
     radio = Radio(options.soapy, options.uhd, antennas, *tuning).open(transmit, fewer)
     if radio.rate != options.rate:
         note(f"The radio cannot run at {options.rate / 1e6:g} MS/s, so the signal is resampled.")
-    return radio, Resampling(radio.rate, bandwidth)
+    return radio, Resampling(radio.rate, bandwidth, options.width // 20)

@@ -14,6 +14,7 @@ from .._io.radios import OpenRadio
 from .._io.recorder import check_recording, recording_paths, start_recording
 from .._io.resampling import Resampling
 from .._io.timeline import Timeline
+from .._wifi import wifi_receiver
 from .output import check_outputs, counted, note
 from .packet_report import PacketReport, add_receiver_options, receiver_from
 from .payload_file import PayloadFile, add_payload_options, check_payload
@@ -53,6 +54,9 @@ class _Reception:
         self.log = _native.packet_log(_MOST_UNPRINTED)
         self._resampling, self._timeline = resampling, Timeline(radio.rate, radio.clock_offset)
         self.flowgraph.msg_connect(receiver, "pdus", self.log, "pdus")
+        self._skipped = _native.packet_log(_MOST_UNPRINTED)
+        if isinstance(receiver, wifi_receiver):
+            self.flowgraph.msg_connect(receiver, "skipped", self._skipped, "pdus")
         for port in range(channels):
             filters = [resampling.block()] if resampling.needed else []
             radio.block.set_min_output_buffer(port, _BUFFER_SAMPLES)
@@ -82,12 +86,13 @@ class _Reception:
             start = self._resampling.input_index(packet["start"])
             packet["time_ns"] = self._timeline.time_ns(start)
         report.write(packets)
+        report.show_skipped(self._skipped.drain())
         if not report.passed and (samples := self.tap.excerpt()).size:
             report.excerpt.add(samples)
 
 
 def run(options: argparse.Namespace) -> int:
-    """Receives 802.11a/g/n packets from a radio."""
+    """Receives 802.11a/g/n/ac packets from a radio."""
     recorded = recording_paths(options.record) if options.record else ()
     check_outputs([options.pcap, options.payload, *map(str, recorded)])
     check_payload(options)
@@ -95,7 +100,7 @@ def run(options: argparse.Namespace) -> int:
         check_recording(options.record, options.overwrite)
     if options.duration is not None and not 0 < options.duration < 1e9:
         raise ValueError(f"--duration must be above 0, not {options.duration}")
-    receiver = receiver_from(options, options.antennas, live=True)
+    receiver = receiver_from(options, options.antennas, live=True, width=options.width)
     radio, resampling = open_radio(options, options.antennas, False, "Give fewer --antennas.")
 
     with ExitStack() as stack:

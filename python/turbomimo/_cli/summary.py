@@ -15,17 +15,29 @@ _REASONS = {
     "bad_headers": "with a corrupt header",
     "cut_off": "cut off",
     "skipped_streams": "with more streams than antennas",
-    "skipped_stbc": "with STBC",
-    "skipped_ldpc": "with LDPC",
+    "skipped_stbc": "with a reserved kind of STBC",
     "skipped_40mhz": "of 40 MHz",
-    "skipped_vht": "of VHT",
+    "skipped_80mhz": "of 80 MHz",
+    "skipped_vht": "of VHT at 160 MHz or with over four streams",
     "skipped_he": "of 802.11ax",
     "skipped_greenfield": "in greenfield format",
     "skipped_multi_user": "for several users",
-    "skipped_mcs": "with an MCS above 31",
+    "skipped_mcs": "with an MCS that is not supported",
     "skipped_no_data": "with no data",
     "dropped_packets": "dropped under overload",
 }
+
+_MOST_HE_HEADERS = 20
+_NOT_OF_THE_MODE = (
+    "reason",
+    "start",
+    "offset_hz",
+    "txop",
+    "data",
+    "arrived",
+    "frequency_hz",
+    "time_ns",
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +58,8 @@ class Summary:
     """Counts packets. Samples added to `excerpt` explain a poor result."""
 
     def __init__(self, resampling: Resampling) -> None:
-        self.passed = self.failed = 0
+        self.passed = self.failed = self.soundings = 0
+        self._he_headers: set[str] = set()
         self.excerpt = Excerpt()
         self._resampling = resampling
         self._failures: deque[Packet] = deque(maxlen=100)
@@ -56,9 +69,30 @@ class Summary:
         self._findings.add(packet)
         if packet["crc_ok"]:
             self.passed += 1
+        elif "sounding" in packet:
+            self.soundings += 1
         else:
             self.failed += 1
             self._failures.append(packet)
+
+    def show_skipped(self, packets: list[Packet]) -> None:
+        """Prints each different HE-SIG-A once."""
+        for packet in packets:
+            if "he_format" in packet and len(self._he_headers) < _MOST_HE_HEADERS:
+                fields = (f"{k} {v}" for k, v in packet.items() if k not in _NOT_OF_THE_MODE)
+                if (text := ", ".join(fields)) not in self._he_headers:
+                    self._he_headers.add(text)
+                    note(f"Skipping 802.11ax: {text}.")
+
+    def _ask_for_width(self, seen: Counter[str]) -> None:
+        for width in (40, 80):
+            if count := seen[f"skipped_{width}mhz"]:
+                rate = self._resampling.lane_rate * width / 20e6
+                note(
+                    f"For the {counted(count, 'packet')} of {width} MHz, give --width {width}, "
+                    f"with a rate of {rate:g} MS/s or more (--rate {rate:g}e6) centred on the "
+                    "whole channel."
+                )
 
     def _causes(self, source: Source) -> list[str]:
         if not self.passed and (doubts := [text for doubt in source.doubts if (text := doubt())]):
@@ -67,9 +101,13 @@ class Summary:
 
         attempt = Attempt(
             self._resampling.rate,
-            self._resampling.bandwidth,
+            self._resampling.lane_rate,
             source.antennas,
-            source.offsets,
+            [
+                offset + (lane + 0.5) * self._resampling.lane_rate - self._resampling.bandwidth / 2
+                for offset in source.offsets
+                for lane in range(self._resampling.lanes)
+            ],
             self.passed,
             self._failures,
             source.from_file,
@@ -80,6 +118,8 @@ class Summary:
     def conclude(self, seen: Counter[str], source: Source) -> None:
         """`seen` has the front ends' counters."""
         others = "".join(f", {seen[key]} {text}" for key, text in _REASONS.items() if seen[key])
+        if self.soundings:
+            others += f", {counted(self.soundings, 'sounding packet')}"
         if seen["overflows"]:
             others += f", {counted(seen['overflows'], 'overflow')}"
         note(
@@ -90,9 +130,10 @@ class Summary:
             note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
         for line in self._findings.lines(self.passed + self.failed):
             note(line)
+        self._ask_for_width(seen)
         damaged = self.failed + seen["bad_headers"]
         skipped = sum(count for key, count in seen.items() if key.startswith("skipped"))
-        if self.passed > damaged:
+        if self.passed + self.soundings > damaged:
             return
         if self.passed:
             if causes := self._causes(source):

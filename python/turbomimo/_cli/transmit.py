@@ -82,7 +82,7 @@ def _to_file(options: argparse.Namespace, sender: Sender, packets: Iterator[byte
         ).data
     elif path.exists() and not options.overwrite:
         raise FileExistsError(f"{path} exists; name another file, or give --overwrite")
-    least_gap = round(_LEAST_GAP * resampling.rate / resampling.bandwidth)
+    least_gap = round(_LEAST_GAP * resampling.rate / resampling.lane_rate)
     sent = 0
     with path.open("wb") as file:
         for packet in packets:
@@ -174,7 +174,7 @@ def _to_radio(options: argparse.Namespace, sender: Sender, packets: Iterator[byt
 
 
 def run(options: argparse.Namespace) -> int:
-    """Sends 802.11a/g/n packets through a radio, or writes them to a file."""
+    """Sends 802.11a/g/n/ac packets through a radio, or writes them to a file."""
     check_outputs([options.out], [options.payload])
     whole("--count", options.count or 0, 0)
     if not 0 <= options.interval <= 3600:

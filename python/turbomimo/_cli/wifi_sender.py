@@ -12,9 +12,15 @@ from .._wifi import wifi_modulate, wifi_transmitter
 
 def add_wifi_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--mcs", type=int, default=8, help="0 to 31; one antenna per stream (8)")
+    add("--mcs", type=int, default=8, help="0 to 32, with a stream per 8; or 0 to 9 (8)")
     add("--rate-mbps", type=int, default=0, help="send 802.11a/g at 6 to 54 Mb/s instead")
-    parser.add_argument("--short-gi", action="store_true")
+    add = parser.add_argument
+    add("--short-gi", action="store_true")
+    add("--ldpc", action="store_true", help="in place of the convolutional code")
+    add("--stbc", type=int, nargs="?", const=1, default=0, metavar="N", help="add N antennas (1)")
+    add("--vht", action="store_true", help="send 802.11ac; --stbc then doubles the antennas")
+    add("--streams", type=int, help="of 802.11ac, each on its own antenna (1)")
+    add("--sounding", action="store_true", help="send only the training, and no data")
 
 
 class WifiSender:
@@ -24,14 +30,18 @@ class WifiSender:
 
     def __init__(self, options: argparse.Namespace) -> None:
         whole("--length", options.length, wifi_frames.OVERHEAD + 1, 65535)
-        names = ("mcs", "rate_mbps", "short_gi", "level")
-        self._mode = {name: getattr(options, name) for name in names}
+        names = ("mcs", "rate_mbps", "short_gi", "level", "width", "ldpc", "stbc", "vht", "streams")
+        self._mode = {name: getattr(options, name) for name in (*names, "sounding")}
+        if options.sounding and options.payload:
+            raise ValueError("--sounding sends no data, so it cannot carry a --payload")
+        if options.vht or options.stbc:
+            self.fewer_antennas = "Choose fewer --streams, or leave --stbc out."
         self.body_size: int = options.length - wifi_frames.OVERHEAD
         # Also refuses a packet that the standard does not allow, before any radio is opened.
         self.antennas = len(self.modulate(self.test_packet(0, bytes(self.body_size)), 0))
 
     def test_packet(self, number: int, body: bytes) -> bytes:
-        return wifi_frames.numbered_frame(number, body)
+        return b"" if self._mode["sounding"] else wifi_frames.numbered_frame(number, body)
 
     def piece_packet(self, piece: Piece) -> bytes:
         return wifi_frames.piece_frame(piece)

@@ -79,7 +79,7 @@ def start_recording(
         "core:num_channels": channels,
         "core:recorder": "gr-turbomimo",
         "core:extensions": [{"name": "turbomimo", "version": f"{VERSION}.0.0", "optional": True}],
-        "turbomimo:bandwidth": resampling.bandwidth,
+        "turbomimo:bandwidth": resampling.lane_rate,
     }
     recorder = Recorder(name, fields, frequency)
     recorder.data.write_bytes(b"")

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Bringing a wider recording down to the 64 tones."""
+"""Bringing a wider recording down to the signal's own rate."""
 
 from fractions import Fraction
 from typing import Any
@@ -13,16 +13,20 @@ MAX_RATIO = 100
 
 
 class Resampling:
-    """From `rate` to `bandwidth`, with a filter that is flat over the used tones."""
+    """From `rate` to `bandwidth`, with a filter that is flat over the used tones.
 
-    def __init__(self, rate: float, bandwidth: float) -> None:
+    The signal is `lanes` channels of 64 tones wide; the more, the less of its band is spare.
+    """
+
+    def __init__(self, rate: float, bandwidth: float, lanes: int = 1) -> None:
         if not (bandwidth > 0 and 1 - 1e-4 <= rate / bandwidth <= MAX_RATIO):
             raise ValueError(
                 f"the sample rate is {rate / 1e6:g} MS/s, but a signal {bandwidth / 1e6:g} MHz "
                 f"wide needs from {bandwidth / 1e6:g} to {MAX_RATIO * bandwidth / 1e6:g}. If its "
                 "transmitter ran at this lower rate, give that as --bandwidth."
             )
-        self.rate, self.bandwidth = rate, bandwidth
+        self.rate, self.bandwidth, self.lanes = rate, bandwidth, lanes
+        self.lane_rate = bandwidth / lanes
         # What a small fraction leaves over, pilot tracking takes as a clock offset.
         for limit in (64, 512, 4096, 32768):
             self._ratio = Fraction(max(rate / bandwidth, 1)).limit_denominator(limit)
@@ -32,7 +36,7 @@ class Resampling:
         self._taps: list[float] = []
         if self.needed:
             gain, speed = self._ratio.denominator, self._ratio.numerator
-            self._taps = filters.firdes.low_pass_2(gain, speed, 0.5, 0.1, 60)
+            self._taps = filters.firdes.low_pass_2(gain, speed, 0.5, min(0.1, 0.16 / lanes), 60)
         self.delay = max(0, len(self._taps) - 1) / 2 / self._ratio.denominator
         """In input samples."""
 

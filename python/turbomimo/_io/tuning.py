@@ -4,10 +4,10 @@
 import math
 import threading
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import count, takewhile
 from queue import Queue
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -26,6 +26,22 @@ Chunks = Iterable[Sequence[Array]]
 Deliver = Callable[[list[Packet]], None]
 Search = Callable[[Array, Sequence[float], float | None], list[float]]
 """From the next chunk, the offsets so far and the centre frequency, any further offsets."""
+
+
+class Widener(Protocol):
+    """Finds channels that are several lanes wide, from the packets that receivers skip."""
+
+    def note(self, skipped: Iterable[Packet], lanes: int) -> None:
+        """Called from each receiver's thread."""
+
+    def new_channels(self, first: Mapping[str, int], oldest: int) -> list[tuple[float, int]]:
+        """Offsets and lanes. `first` is the first front end's counters; `oldest`, a sample."""
+
+    def once_each(self, together: list[Packet]) -> list[Packet]:
+        """Of packets that began together."""
+
+    def skip_counts(self) -> Counter[str]:
+        """With each packet once, and none that a wider receiver took."""
 
 
 def checked_offset(offset: float, rate: float) -> float:
@@ -88,6 +104,14 @@ class _Lane(threading.Thread):
         return [self.packets.popleft() for _ in range(len(self.packets))]
 
 
+def _finish(lanes: Sequence[_Lane]) -> None:
+    running = [lane for lane in lanes if lane.is_alive()]
+    for lane in running:
+        lane.chunks.put(None)
+    for lane in running:
+        lane.join()
+
+
 def _without_echoes(packets: list[Packet], bandwidth: float) -> list[Packet]:
     """Of packets that began together, drops what a worse tuned receiver made of the same one."""
     merits: dict[float, tuple[bool, float]] = {}
@@ -108,24 +132,30 @@ class Tuner:
     """Gives packets their "start" in the recording, and "frequency_hz" and "time_ns" if known.
 
     With an `offset` or a `search`, they also get "offset_hz". A search adds to the channel at the
-    centre, which is always decoded.
+    centre, which is always decoded. A `widener` adds wider ones, for which `make_receiver` is
+    given a `width`. `on_skipped` gets what comes on the receivers' "skipped" ports.
     """
 
     def __init__(
         self,
         recording: Recording,
         resampling: Resampling,
-        make_receiver: Callable[[], Any],
+        make_receiver: Callable[..., Any],
         offset: float | None = None,
         search: Search | None = None,
         with_arrays: bool = False,
+        widener: Widener | None = None,
     ) -> None:
+        self._widener = widener
+        self.on_skipped: Deliver | None = None
         self._recording, self._resampling = recording, resampling
         self._make_receiver, self._search, self._with_arrays = make_receiver, search, with_arrays
         self._timeline = CaptureTimeline(recording._captures, resampling.rate)
-        self.names_offsets = offset is not None or search is not None
+        self.names_offsets = offset is not None or search is not None or resampling.lanes > 1
         self.receivers = {checked_offset(offset or 0.0, resampling.rate): make_receiver()}
         """By offset."""
+        self.wide_receivers: dict[tuple[float, int], Any] = {}
+        """By offset and lanes."""
         self.samples = 0
         """Read so far."""
         self._read_error: Exception | None = None
@@ -133,8 +163,8 @@ class Tuner:
     def run(self, deliver: Deliver, watch: Callable[[Sequence[Array]], None] | None = None) -> None:
         """Shows each chunk to `watch`. What precedes a flaw in the file is still delivered."""
         chunks = self._read(watch)
-        if self._search:
-            self._run_lanes(self._search, chunks, deliver)
+        if self._search or self._widener:
+            self._run_lanes(chunks, deliver)
         else:
             self._decode(next(iter(self.receivers)), 0, chunks, deliver)
         if self._read_error:
@@ -143,12 +173,19 @@ class Tuner:
     def counters(self) -> Counter[str]:
         """Of all front ends, but for one that heard only the edges of other channels."""
         each = [receiver.stats()["front_end"] for receiver in self.receivers.values()]
-        if len(each) > 1 and not each[0]["packets"]:
+        decoded = next(iter(self.receivers.values())).stats()["decoder"]
+        if len(each) > 1 and decoded["frames"] == decoded["crc_failures"]:
             each[0] |= {"bad_headers": 0, "false_alarms": 0}
         total: Counter[str] = Counter()
         for counters in each:
             total.update(counters)
         total["bad_samples"] = each[0]["bad_samples"]
+        if self._widener:
+            for key in [key for key in total if key.startswith("skipped")]:
+                del total[key]
+            total.update(self._widener.skip_counts())
+        for receiver in self.wide_receivers.values():
+            total["cut_off"] += receiver.stats()["front_end"]["cut_off"]
         return total
 
     def _read(self, watch: Callable[[Sequence[Array]], None] | None) -> Chunks:
@@ -161,11 +198,19 @@ class Tuner:
         except (ValueError, OSError) as error:
             self._read_error = error
 
-    def _decode(self, offset: float, first: int, chunks: Chunks, deliver: Deliver) -> None:
+    def _decode(
+        self, offset: float, first: int, chunks: Chunks, deliver: Deliver, lanes: int = 1
+    ) -> None:
         resampling, timeline = self._resampling, self._timeline
+        if lanes > 1:
+            resampling = Resampling(resampling.rate, lanes * resampling.bandwidth, lanes)
 
-        def place(packets: list[Packet]) -> None:
+        def placed(packets: list[Packet]) -> list[Packet]:
+            if lanes > 1:  # narrower packets have receivers of their own
+                packets = [packet for packet in packets if packet["width"] >= 20 * lanes]
             for packet in packets:
+                if "offset_hz" in packet:
+                    packet["offset_hz"] *= resampling.lane_rate / 20e6
                 packet["start"] = first + resampling.input_index(packet["start"])
                 if self.names_offsets:
                     packet["offset_hz"] = offset + packet.get("offset_hz", 0)
@@ -175,18 +220,46 @@ class Tuner:
                         packet["frequency_hz"] = frequency + packet.get("offset_hz", 0)
                     if timeline.timed:
                         packet["time_ns"] = time_ns
-            deliver(packets)
+            return packets
 
-        resampler = resampling.block if resampling.needed else None
-        samples = tuned(chunks, offset, resampling)
-        decode_chunks(samples, self.receivers[offset], place, resampler, self._with_arrays)
+        def skipped(packets: list[Packet]) -> None:
+            packets = placed(packets)
+            if self._widener:
+                self._widener.note(packets, lanes)
+            if self.on_skipped:
+                self.on_skipped(packets)
 
-    def _lane(self, offset: float, first: int) -> _Lane:
-        return _Lane(lambda chunks, deliver: self._decode(offset, first, chunks, deliver))
+        decode_chunks(
+            tuned(chunks, offset, resampling),
+            self.wide_receivers[offset, lanes] if lanes > 1 else self.receivers[offset],
+            lambda packets: deliver(placed(packets)),
+            resampling.block if resampling.needed else None,
+            self._with_arrays,
+            {"skipped": skipped} if self._widener or self.on_skipped else None,
+        )
 
-    def _run_lanes(self, search: Search, chunks: Chunks, deliver: Deliver) -> None:
+    def _lane(self, offset: float, first: int, lanes: int = 1) -> _Lane:
+        return _Lane(lambda chunks, deliver: self._decode(offset, first, chunks, deliver, lanes))
+
+    def _wider_lanes(self, recent: Sequence[Array], end: int) -> list[_Lane]:
+        """Each starts with the `recent` chunks, which hold the packet that gave it away."""
+        if self._widener is None:
+            return []
+        first, started = end - sum(samples.shape[1] for samples in recent), []
+        counters = next(iter(self.receivers.values())).stats()["front_end"]
+        for offset, lanes in self._widener.new_channels(counters, first):
+            if len(self.wide_receivers) < MAX_CHANNELS:
+                self.wide_receivers[offset, lanes] = self._make_receiver(width=20 * lanes)
+                started.append(self._lane(offset, first, lanes))
+                for samples in recent:
+                    started[-1].chunks.put(samples)
+        return started
+
+    def _run_lanes(self, chunks: Chunks, deliver: Deliver) -> None:
+        search = self._search or (lambda *_: [])
         ratio = self._resampling.rate / self._resampling.bandwidth
-        lanes, warned = [self._lane(0.0, 0)], False
+        lanes, warned = [self._lane(next(iter(self.receivers)), 0)], False
+        recent: deque[Array] = deque(maxlen=_IN_BUFFERS // CHUNK_SAMPLES if self._widener else 0)
         before: list[Array] = []
         waiting: list[Packet] = []
 
@@ -198,7 +271,10 @@ class Tuner:
                 end = done + 1
                 while end < len(waiting) and waiting[end]["start"] - start < _SAME_START * ratio:
                     end += 1
-                ready += _without_echoes(waiting[done:end], self._resampling.bandwidth)
+                together = waiting[done:end]
+                if self._widener:
+                    together = self._widener.once_each(together)
+                ready += _without_echoes(together, self._resampling.bandwidth)
                 done = end
             del waiting[:done]
             deliver(ready)
@@ -225,12 +301,16 @@ class Tuner:
                 if any(lane.error for lane in lanes):
                     break
                 before = [samples]
+                recent.append(samples)
+                lanes += self._wider_lanes(recent, self.samples + samples.shape[1])
                 release(self.samples - _IN_BUFFERS - _LONGEST_PACKET * ratio)
+            running = list(lanes)
+            while running and not any(lane.error for lane in lanes):
+                _finish(running)  # their last packets may show further channels
+                running = self._wider_lanes(recent, self.samples)
+                lanes += running
         finally:
-            for lane in lanes:
-                lane.chunks.put(None)
-            for lane in lanes:
-                lane.join()
+            _finish(lanes)
             release(math.inf)
         for lane in lanes:
             if lane.error:

@@ -16,7 +16,7 @@ from .dsss import has_dsss
 from .preambles import SAME_CHANNEL, Preamble, channel_centre, find_preambles
 
 # The "snr_db" at which 10% of 500-byte packets fail, with one stream in white noise.
-_HT_NEEDS = (1, 4, 6, 9, 13, 17, 19, 20)
+_HT_NEEDS = (1, 4, 6, 9, 13, 17, 19, 20, 25, 27)
 _LEGACY_NEEDS = {6: 1, 9: 4, 12: 4, 18: 6, 24: 9, 36: 13, 48: 17, 54: 19}
 _FADING_DB = 8
 _CLIPPED = 0.02
@@ -118,7 +118,11 @@ def _weakness(attempt: Attempt) -> str:
     packets = [p for p, own in zip(attempt.failures, modes, strict=True) if own == mode]
     snr = median(packet["snr_db"] for packet in packets)
     name = f"{packets[0]['rate_mbps']:g} Mb/s" if mcs is None else f"MCS {mcs}"
-    needs: float = _LEGACY_NEEDS.get(rate_mbps, 1) if mcs is None else _HT_NEEDS[mcs % 8]
+    needs: float = (
+        _LEGACY_NEEDS.get(rate_mbps, 1)
+        if mcs is None
+        else _HT_NEEDS[mcs if packets[0].get("vht") else mcs % 8]
+    )
     needs -= 10 * math.log10(attempt.antennas / streams)
     if snr < needs + _FADING_DB:
         return (
