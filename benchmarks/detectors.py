@@ -13,36 +13,41 @@ from gnuradio.turbomimo._study.plots import new_figure
 
 TARGET_FER = 0.1
 PASSES = (1, 2, 4)
-# Streams, points, and an SNR to start the search from.
-LINKS = ((4, 16, 12), (8, 64, 18))
-# The searches with no SIMD kernel take too long at 8x8 without a budget.
+STREAMS = (4, 8)
 DETECTORS: dict[str, dict[str, Any]] = {
     "mmse": {},
     "mmse-pic": {},
     "ep": {},
     "sphere": {},
-    "scalar": {"max_nodes": 500},
-    "list": {"max_nodes": 500},
+    "scalar": {},
+    "list": {"max_nodes": 500},  # without a budget, 8x8 takes minutes
 }
+Curve = list[dict[str, Any]]
 
 
-def curve(streams: int, size: int, start_db: float, detector: str, errors: int) -> list[Any]:
-    fmt = tm.frame_format(streams, tm.qam(size), vectors=256 // streams)
+def curve(streams: int, detector: str, errors: int, known: dict[str, Curve]) -> Curve:
+    fmt = tm.frame_format(streams, tm.qam(16), vectors=256 // streams)
     link = tm.Link(fmt, "rayleigh", llr_max=5, detector=detector, **DETECTORS[detector])
-    passes = PASSES[:1] if detector == "mmse" else PASSES
-    rows = tm.operating_points(
-        link, passes, TARGET_FER, frames=10 * errors, errors=errors, start_db=start_db, workers=1
-    )
+    if detector == "scalar":  # its LLRs are the SIMD search's, so only its time is measured
+        rows = [
+            tm.simulate(row["snr_db"], link, row["iterations"], frames=4, workers=1)[-1]
+            for row in known["sphere"]
+        ]
+    else:
+        passes = PASSES[:1] if detector == "mmse" else PASSES
+        effort = {"frames": 10 * errors, "errors": errors, "start_db": 13.5, "workers": 1}
+        rows = tm.operating_points(link, passes, TARGET_FER, **effort)
     return [row | {"cpu_us": row["cpu_us"] / fmt.vectors} for row in rows]
 
 
 def compare(errors: int, plot: str | None) -> None:
     figure, axes = new_figure(2, (12, 4.6))
-    for panel, (streams, size, start_db) in zip(axes, LINKS, strict=True):
-        title = f"{streams}x{streams} {size}-QAM"
+    for panel, streams in zip(axes, STREAMS, strict=True):
+        title = f"{streams}x{streams} 16-QAM"
+        curves: dict[str, Curve] = {}
         print(f"{title}: dB for {TARGET_FER:.0%} frame errors (us a vector), by passes {PASSES}")
         for detector, options in DETECTORS.items():
-            rows = curve(streams, size, start_db, detector, errors)
+            rows = curves[detector] = curve(streams, detector, errors, curves)
             label = detector + "".join(f", {key}={value}" for key, value in options.items())
             cells = (f"{row['snr_db']:6.1f} ({row['cpu_us']:6.2f})" for row in rows)
             print(f"  {label:<22}", *cells, flush=True)
@@ -77,7 +82,7 @@ def many_antennas(count: int = 4096) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--errors", type=int, default=50, help="frame errors a point (50)")
+    parser.add_argument("--errors", type=int, default=40, help="frame errors a point (40)")
     parser.add_argument("--plot", metavar="FILE")
     arguments = parser.parse_args()
     print_machine()
