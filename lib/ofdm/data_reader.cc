@@ -4,6 +4,7 @@
 #include "ofdm/phasor.h"
 
 #include <algorithm>
+#include <cstring>
 
 namespace gr::turbomimo::ofdm
 {
@@ -290,21 +291,35 @@ per_antenna<float> data_reader::whitening() const
 
 void data_reader::correct(const per_antenna<float> scale, cfloat* __restrict y) const
 {
-    std::vector<cfloat> turn(d_tones.data.size());
-    for (int n = 0; n < d_field.symbols; ++n, y += turn.size() * d_antennas) {
-        for (int a = 0; d_apart && a < d_antennas; ++a) {
-            corrections(n, a, d_tones.data, turn.data());
-            for (size_t k = 0; k < turn.size(); ++k)
-                y[k * d_antennas + a] *= turn[k] * scale[a];
+    // Laid out as a symbol is, the factors make one loop that vectorises.
+    const size_t tones = d_tones.data.size();
+    const size_t values = tones * d_antennas;
+    std::vector<cfloat> work(tones + 2 * values);
+    cfloat* __restrict turn = work.data();
+    cfloat* __restrict turns = turn + tones;
+    cfloat* __restrict scales = turns + values;
+    for (size_t k = 0; k < tones; ++k)
+        for (int a = 0; a < d_antennas; ++a)
+            scales[k * d_antennas + a] = {scale[a], scale[a]};
+    for (int n = 0; n < d_field.symbols; ++n, y += values) {
+        if (d_apart) {
+            for (int a = 0; a < d_antennas; ++a) {
+                corrections(n, a, d_tones.data, turn);
+                for (size_t k = 0; k < tones; ++k)
+                    turns[k * d_antennas + a] = turn[k];
+            }
+        } else {
+            corrections(n, 0, d_tones.data, turn);
+            with_antennas(d_antennas, [&](auto antennas) {
+                for (size_t k = 0; k < tones; ++k)
+                    for (int a = 0; a < antennas; ++a)
+                        std::memcpy(&turns[k * antennas + a], &turn[k], sizeof(cfloat));
+            });
         }
-        if (d_apart)
-            continue;
-        corrections(n, 0, d_tones.data, turn.data());
-        with_antennas(d_antennas, [&](auto antennas) {
-            for (size_t k = 0; k < turn.size(); ++k)
-                for (int a = 0; a < antennas; ++a)
-                    y[k * antennas + a] *= turn[k] * scale[a];
-        });
+        for (size_t i = 0; i < values; ++i) {
+            const cfloat turned = y[i] * turns[i];
+            y[i] = {turned.real() * scales[i].real(), turned.imag() * scales[i].imag()};
+        }
     }
 }
 

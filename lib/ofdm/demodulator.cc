@@ -11,6 +11,9 @@ namespace gr::turbomimo::ofdm
 namespace
 {
 
+/// Pilots whose noise has grown by this factor since the header are worth another reading.
+constexpr float spoilt = 3;
+
 /// log2 det(I + H H^H / noise) at one bin.
 double capacity(const channel_estimate& channel, const per_antenna<float>& noise, int bin)
 {
@@ -68,21 +71,28 @@ received_field demodulator::read(bool apart, int retunings) const
             again.radio.chain_offset[a] += static_cast<float>(reader.frequency(a));
         return demodulator(again, d_field).read(true, retunings - 1);
     }
-    // An interferer that came after the preamble can be learnt from what follows the packet.
     const auto plain = reader.last_symbols();
-    if (plain.excess > 3)
-        if (auto radio = filtered_as_after(d_heard.radio, d_field)) {
-            reception again{std::move(*radio), d_heard.window, {}};
-            std::fill_n(again.noise.begin(), d_channel.antennas, 1);
-            const demodulator second(again, d_field);
-            data_reader filtered(again, d_field, second.d_channel, again.radio.chains_apart());
-            const auto better = filtered.last_symbols();
-            if (better.excess < 3 && better.nats > plain.nats + 0.5F)
-                return filtered.finish();
-        }
+    if (plain.excess <= spoilt)
+        return reader.finish();
+    // An interferer that came after the preamble can be learnt from what follows the packet. So
+    // can one that has left a null across antennas, because their oscillators differ.
+    for (const bool alone : {false, true}) {
+        if (alone ? d_channel.antennas == 1 : d_heard.radio.chains_apart())
+            continue;
+        auto radio = filtered_as_after(d_heard.radio, d_field, alone);
+        if (!radio)
+            break;
+        reception again{std::move(*radio), d_heard.window, {}};
+        std::fill_n(again.noise.begin(), d_channel.antennas, 1);
+        const demodulator second(again, d_field);
+        data_reader filtered(again, d_field, second.d_channel, alone);
+        const auto better = filtered.last_symbols();
+        if (better.excess < spoilt && better.nats > plain.nats + 0.5F)
+            return filtered.finish();
+    }
     // Pilots that have come this far from the training say nothing of phase and drift.
     constexpr float lost = 3; // nats an antenna: 13 dB
-    if (plain.excess > 3 && plain.nats < lost * static_cast<float>(d_channel.antennas))
+    if (plain.nats < lost * static_cast<float>(d_channel.antennas))
         if (const auto drift = reader.short_term_drift())
             return data_reader(d_heard, d_field, d_channel, apart, drift).finish();
     return reader.finish();

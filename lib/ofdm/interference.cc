@@ -232,7 +232,7 @@ bool disturbed_after(const tuner& radio, int64_t samples, const per_antenna<floa
     return false;
 }
 
-std::optional<tuner> filtered_as_after(const tuner& radio, const data_field& field)
+std::optional<tuner> filtered_as_after(const tuner& radio, const data_field& field, bool apart)
 {
     const int size = field.tones().size;
     const int64_t end =
@@ -260,7 +260,7 @@ std::optional<tuner> filtered_as_after(const tuner& radio, const data_field& fie
         return std::nullopt;
     lagged_covariance covariance(radio.antennas(), order_for(radio.antennas(), field.guard));
     covariance.add(background);
-    interference found = fit(covariance, radio.chains_apart());
+    interference found = fit(covariance, apart);
     const double noise = std::exp(found.filter.optimism / radio.antennas());
     to_do.filter = std::move(found.filter);
 

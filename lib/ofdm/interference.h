@@ -29,6 +29,6 @@ bool disturbed_after(const tuner& radio, int64_t samples, const per_antenna<floa
 /// For an interferer that starts inside a packet and outlasts it: a tuner that filters all of
 /// the packet for what follows it, and gives each tone noise of unit power. Empty if that is
 /// white.
-std::optional<tuner> filtered_as_after(const tuner& radio, const data_field& field);
+std::optional<tuner> filtered_as_after(const tuner& radio, const data_field& field, bool apart);
 
 } // namespace gr::turbomimo::ofdm

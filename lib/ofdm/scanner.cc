@@ -14,20 +14,32 @@ constexpr float threshold = 14; // about one false hit a second, and sensitive t
 
 /// One antenna's block sums, added up over each unit.
 struct unit_sums {
-    unit_sums(const block_sums* block, int blocks, int count)
+    void gather(const block_sums* block, int blocks, int count)
     {
-        for (int i = 0; i < count; ++i) {
-            dc[i] = std::norm(block->mean);
-            for (const block_sums* end = block + blocks; block != end; ++block) {
-                re[i] += block->correlation.real();
-                im[i] += block->correlation.imag();
-                energy[i] += block->energy;
+        for (int i = 0; i < count; ++i, block += blocks) {
+            block_sums sum = *block;
+            for (int k = 1; k < blocks; ++k) {
+                sum.correlation += block[k].correlation;
+                sum.energy += block[k].energy;
             }
+            re[i] = sum.correlation.real();
+            im[i] = sum.correlation.imag();
+            energy[i] = sum.energy;
+            dc[i] = std::norm(sum.mean);
         }
     }
 
-    std::array<float, batch + scan_units> re{}, im{}, energy{}, dc{};
+    using row = std::array<float, batch + scan_units>;
+    row re{}, im{}, energy{}, dc{};
 };
+
+/// The sum of the scan_units values after each place.
+float after(const unit_sums::row& values, int n)
+{
+    static_assert(scan_units == 8);
+    const float* v = &values[n + 1];
+    return ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]));
+}
 
 /// Scores `count` places a unit apart. On noise, a score is exponential with mean 1 or less.
 void score(const sample_history& history, int64_t first, int blocks, int count, float* out)
@@ -36,25 +48,21 @@ void score(const sample_history& history, int64_t first, int blocks, int count, 
     std::array<float, batch> re{};
     std::array<float, batch> im{};
     std::array<float, batch> alive{};
+    unit_sums unit;
     for (int a = 0; a < history.antennas(); ++a) {
-        const unit_sums unit(history.sums(a, first), blocks, count + scan_units);
-        for (int n = 0; n < batch; ++n) {
-            float x = 0;
-            float y = 0;
+        unit.gather(history.sums(a, first), blocks, count + scan_units);
+        for (int n = 0; n < count; ++n) {
             // A window that the field has only begun to fill has to score less than a full one.
             const float fall = 0.5F * (unit.energy[n] - unit.energy[n + scan_units]);
-            float energy = edge * fall + (1 - edge) * std::abs(fall);
-            for (int i = 1; i <= scan_units; ++i) {
-                x += unit.re[n + i];
-                y += unit.im[n + i];
-                energy += unit.energy[n + i];
-            }
+            const float energy =
+                after(unit.energy, n) + edge * fall + (1 - edge) * std::abs(fall);
             // Each antenna is normalised alone, since chains differ in gain.
-            const bool counts = energy > least_energy(unit.dc[n + 1]);
-            const float scale = counts ? 1 / energy : 0;
-            re[n] += x * scale;
-            im[n] += y * scale;
-            alive[n] += counts ? 1.0F : 0.0F;
+            const float least = least_energy(unit.dc[n + 1]);
+            const float counts = energy > least ? 1.0F : 0.0F;
+            const float scale = counts / (energy + (1 - counts));
+            re[n] += after(unit.re, n) * scale;
+            im[n] += after(unit.im, n) * scale;
+            alive[n] += counts;
         }
     }
     // A long field could tell much weaker repetition from noise, but would then hit every spur.
