@@ -212,3 +212,25 @@ def test_wide_packets_gain_too(fault):
     settings = {"sample_rate": 40e6, "snr_db": 30, "cfo_hz": 5e4, **fault}
     heard = np.hstack([tm.impair(sent, gap=2000, seed=seed, **settings) for seed in range(5)])
     assert good(tm.wifi_decode(heard, width=40)) == [with_fcs(bytes(1000))] * 5
+
+
+@pytest.mark.parametrize(
+    ("size", "cp", "antennas", "snr_db"), [(32, 8, 3, 24), (1024, 72, 3, 24), (128, 16, 16, 12)]
+)
+@pytest.mark.parametrize(
+    ("fault", "key"),
+    [
+        ({"tone_db": 10}, "interference_db"),
+        ({"wideband_db": 0}, "interference_db"),
+        ({"skew": 300}, "skew"),
+        ({"chain_offset_hz": 2e3}, "chain_cfo_hz"),
+    ],
+    ids=str,
+)
+def test_a_link_of_ones_own_gains_too(size, cp, antennas, snr_db, fault, key):
+    fmt, ofdm = tm.frame_format(2, tm.qam(16), vectors=250, crc=True), tm.ofdm_format(size, cp)
+    sent = tm.ofdm_modulate(bytes(700), fmt, ofdm)
+    heard = [tm.impair(sent, antennas, gap=700, seed=n, snr_db=snr_db, **fault) for n in range(2)]
+    packets = tm.ofdm_decode(np.hstack(heard), fmt, ofdm)
+    assert good(packets) == [bytes(700)] * 2
+    assert all(key in packet for packet in packets)

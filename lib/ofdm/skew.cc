@@ -87,7 +87,8 @@ std::optional<per_antenna<int>> find_skew(const preamble& layout, const tuner& r
             if (step == 1 && reach >= max_skew)
                 break;
             const int64_t there = radio.start + shift;
-            if (there + layout.lags() / 2 + layout.header_start(1) > radio.source().end())
+            const int needed = layout.lags() / 2 + layout.header_start(1) + width;
+            if (there + needed > radio.source().end())
                 return std::nullopt;
             if (there - layout.lags() < radio.history().begin() ||
                 !repeats_near(layout, probe, a, shift))
