@@ -21,6 +21,7 @@ RUNS = {
     "turbo_ldpc": ["counter", "frames", 200, "snr_db=12", "iterations=3"],
     "turbo_headless": ["counter", "frames", 1000],
     "wifi_loopback": ["looped", "frames", 60, "snr_db=25", "mcs=10"],
+    "wifi_ac_loopback": ["rx", "frames", 20, "snr_db=40", "mcs=7"],
     "wifi_rx_file": ["rx", "frames", 6],
     "wifi_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32", "gain_db=9"],
     "wifi_tx_soapy": ["tx", "packets", 3, "device=turbomimo_test,air=sent.cf32"],
