@@ -19,6 +19,30 @@ int later_window(const packet_mode& mode)
     return mode.smoothing ? shifts : std::max(shifts, 1) + (long_guard - mode.guard()) / 2;
 }
 
+/// What a tone has to carry, with the convolutional code's handicap against LDPC.
+double load(const packet_mode& mode)
+{
+    return (mode.ldpc ? 1.0 : 1.1) * mode.data_bits_per_symbol() / mode.data_tones();
+}
+
+/// Tells the plainly hopeless without a channel estimate: no antenna gives more than its own
+/// SNR allows. The tuner scales the short training field to about unit power, and the data
+/// is allowed 6 dB more.
+bool exceeds_any_channel(const announced_packet& packet)
+{
+    double bits = 0;
+    for (int a = 0; a < packet.radio.antennas(); ++a)
+        bits += std::log2(1 + 4 * ofdm::precision(packet.noise[a]));
+    return bits < 1.3 * load(packet.mode);
+}
+
+skipped_packet hopeless(const packet_mode& mode)
+{
+    return {skip_reason::too_many_streams,
+            mode.width,
+            {{"mcs", mode.mcs}, {"streams", mode.streams}}};
+}
+
 } // namespace
 
 announced_packet widen(const announced_packet& packet, const ofdm::sample_history& samples)
@@ -38,14 +62,14 @@ demodulate(announced_packet packet, const std::function<bool()>& wanted)
 {
     const packet_mode& mode = packet.mode;
     const int antennas = packet.radio.antennas();
+    const bool crowded = mode.streams > antennas && !mode.sounding();
+    if (crowded && exceeds_any_channel(packet))
+        return hopeless(mode);
     packet.window += later_window(mode) * mode.plan().lanes();
     const ofdm::data_field field = data_symbols(mode);
     const ofdm::demodulator reader(packet, field);
-    const double bits = 1.0 * mode.data_bits_per_symbol() / mode.data_tones();
-    if (mode.streams > antennas && !mode.sounding() && !reader.can_carry(bits))
-        return skipped_packet{skip_reason::too_many_streams,
-                              mode.width,
-                              {{"mcs", mode.mcs}, {"streams", mode.streams}}};
+    if (crowded && !reader.can_carry(load(mode)))
+        return hopeless(mode);
     if (!wanted())
         return {};
     return received_packet{reader.read(), mode, antennas};
