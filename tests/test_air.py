@@ -234,3 +234,15 @@ def test_a_link_of_ones_own_gains_too(size, cp, antennas, snr_db, fault, key):
     packets = tm.ofdm_decode(np.hstack(heard), fmt, ofdm)
     assert good(packets) == [bytes(700)] * 2
     assert all(key in packet for packet in packets)
+
+
+def test_a_tone_beyond_the_preambles_tones_but_not_the_datas():
+    scene = Scene(11, 2, cfo_hz=-9e4)
+    scene.delivered(scene.signal + 3 * scene.tone(8.75e6) + scene.noise(24))
+
+
+def test_a_tone_that_comes_while_a_packet_seems_to_go_on():
+    scene = Scene(4, 1)
+    heard = scene.signal + 2 * scene.tone(3e6)
+    cut_off = 7 * tm.wifi_modulate(bytes(4000), 0)[:, :1500]
+    scene.delivered(np.hstack([cut_off, heard + scene.noise(27)]))

@@ -23,9 +23,10 @@ std::pair<float, float> level_of(const sample_history& history, int antenna, int
         energy += block->energy;
         correlation += block->correlation;
     }
-    return {energy / static_cast<float>(count),
-            (std::abs(correlation.real()) + std::abs(correlation.imag())) /
-                static_cast<float>(count)};
+    const auto samples = static_cast<float>(count);
+    const auto size =
+        static_cast<float>(std::sqrt(std::norm(std::complex<double>(correlation))));
+    return {energy / samples, size / samples};
 }
 
 } // namespace
@@ -35,11 +36,28 @@ background_watch::background_watch(const preamble& layout, const sample_history&
 {
 }
 
+/// A header may be wrong about a packet's length, and the interference change in the meantime.
+bool background_watch::keeps_repeating(int64_t end) const
+{
+    const sample_history& scanned = d_filtered ? d_filtered->samples() : d_history;
+    const int count = 16 * d_layout.unit; // a short training field repeats for 9 of these units
+    if (end - count < scanned.begin())
+        return false;
+    float sum = 0;
+    for (int a = 0; a < scanned.antennas(); ++a) {
+        const auto [power, correlation] = level_of(scanned, a, end - count, count);
+        sum += power > 0 ? correlation / power : 0;
+    }
+    return sum > 0.64F * static_cast<float>(scanned.antennas());
+}
+
 void background_watch::review(int64_t position, int64_t quiet_from)
 {
     // A preamble that has not been hit yet starts after `end`.
     const int antennas = d_history.antennas();
     const int64_t end = block_start(position - 3 * d_layout.unit);
+    if (end < quiet_from && position / interval(d_layout) % 4 == 0 && keeps_repeating(end))
+        quiet_from = 0;
     const int64_t first = std::max(end - std::max(128, 16 * antennas),
                                    block_start(quiet_from + block_samples - 1));
     if (end - first < 96)
@@ -51,7 +69,7 @@ void background_watch::review(int64_t position, int64_t quiet_from)
     for (int a = 0; a < antennas; ++a) {
         float correlation = 0;
         std::tie(levels[a], correlation) = level_of(d_history, a, first, count);
-        changed |= !d_filtered && correlation > 0.7F * levels[a];
+        changed |= !d_filtered && correlation > 0.55F * levels[a];
         changed |= levels[a] > 2 * d_levels[a] || 2 * levels[a] < d_levels[a];
         if (d_filtered && levels[a] > 0) {
             const float left = level_of(d_filtered->samples(), a, first, count).first;
@@ -90,7 +108,7 @@ void background_watch::fit(int64_t first, int count, int64_t position)
     d_repeats = false;
     for (int a = 0; a < antennas; ++a) {
         const auto [power, correlation] = level_of(d_history, a, first, count);
-        d_repeats |= correlation > 0.5F * power;
+        d_repeats |= correlation > 0.4F * power;
     }
     d_filtered = std::make_shared<mended_history>(
         d_history, std::move(to_do), position - 8 * d_layout.unit - 256, d_layout.look_back());
@@ -102,7 +120,7 @@ void background_watch::scan(int64_t limit, std::vector<int64_t>& hits)
     if (!d_filtered)
         return;
     d_filtered->forget_before(d_scanner->position() - d_layout.look_back() -
-                              interval(d_layout) - 8 * d_layout.unit);
+                              interval(d_layout) - 12 * d_layout.unit);
     d_filtered->reach(limit + 13 * d_layout.unit);
     const auto& found = d_scanner->scan(d_filtered->samples(), limit);
     hits.insert(hits.end(), found.begin(), found.end());

@@ -19,7 +19,8 @@ public:
 
     background_watch(const preamble& layout, const sample_history& history);
 
-    /// Looks at the samples before `position`, but not at those before `quiet_from`.
+    /// Looks at the samples before `position`, but not at those before `quiet_from`, unless
+    /// they repeat for longer than a packet's could.
     void review(int64_t position, int64_t quiet_from);
 
     /// Adds the filtered copy's hits up to `limit`, if there is a copy.
@@ -32,6 +33,7 @@ public:
     bool repeats() const { return d_filtered && d_repeats; }
 
 private:
+    bool keeps_repeating(int64_t end) const;
     void fit(int64_t first, int count, int64_t position);
 
     const preamble& d_layout;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/interference.h"
 #include "base/wide.h"
+#include "ofdm/phasor.h"
 
 #include <numeric>
 
@@ -106,11 +107,14 @@ stretches training_residue(const preamble& layout, const tuner& radio)
 class noise_judge
 {
 public:
-    noise_judge(const preamble& layout, int order)
-        : d_transform(layout.probe), d_order(order),
-          d_lowest(layout.tones.used.front() * probe_size / layout.tones.size),
-          d_highest(layout.tones.used.back() * probe_size / layout.tones.size)
+    /// `frequency` is the packet's carrier offset, in radians per sample.
+    noise_judge(const preamble& layout, int order, double frequency)
+        : d_transform(layout.probe), d_order(order), d_centre(frequency / two_pi),
+          d_lowest(-edge(-layout.tones.used.front(), layout.tones.size)),
+          d_highest(edge(layout.tones.used.back(), layout.tones.size))
     {
+        for (int n = 0; n < probe_size; ++n)
+            d_turns[n] = phasor_of_turns(static_cast<float>(-d_centre * n));
     }
 
     /// In nats: how much likelier the samples are as coloured by the filter's inverse than
@@ -127,7 +131,8 @@ public:
         }
         double sum = 0;
         for (int tone = d_lowest; tone <= d_highest; ++tone)
-            sum += filter.log_gain(1.0 * tone / probe_size) / (d_highest - d_lowest + 1);
+            sum += filter.log_gain(d_centre + 1.0 * tone / probe_size) /
+                   (d_highest - d_lowest + 1);
         for (int a = 0; a < filter.antennas; ++a)
             if (before[a] > 0 && after[a] > 0)
                 sum += std::log(before[a] / after[a]);
@@ -135,6 +140,13 @@ public:
     }
 
 private:
+    /// The data field may have a few more tones than the preamble, in up to 7/8 of the band.
+    static int edge(int tone, int size)
+    {
+        const int bin = tone * probe_size / size;
+        return std::max(bin, std::min(bin + 2, 7 * probe_size / 16));
+    }
+
     void add_power(const stretch& samples, int first, per_antenna<double>& sums) const
     {
         const int spare = samples.size - first - probe_size;
@@ -143,6 +155,8 @@ private:
         for (int hop = 0; hop <= hops; ++hop)
             for (int a = 0; a < samples.antennas; ++a) {
                 samples.copy_to(a, first + (hop ? spare * hop / hops : 0), probe_size, work[0]);
+                for (int n = 0; n < probe_size; ++n)
+                    work[0][n] *= d_turns[n];
                 d_transform.forward(work[0], work[1]);
                 for (int tone = d_lowest; tone <= d_highest; ++tone)
                     sums[a] +=
@@ -151,7 +165,10 @@ private:
     }
 
     const fft& d_transform;
-    int d_order, d_lowest, d_highest;
+    int d_order;
+    double d_centre;
+    int d_lowest, d_highest;
+    std::array<cfloat, probe_size> d_turns;
 };
 
 /// Fits a filter, and estimates the power of what it removes.
@@ -185,7 +202,7 @@ std::optional<interference> find_interference(const preamble& layout, const tune
     const int antennas = radio.antennas();
     const bool apart = radio.chains_apart();
     const int order = order_for(antennas, layout.guard);
-    const noise_judge judge(layout, order);
+    const noise_judge judge(layout, order, radio.frequency());
     lagged_covariance covariance(antennas, order);
     std::optional<interference> best;
     double most = 0.1 + 0.12 * antennas; // the filter lengthens the channel, so it must pay

@@ -62,7 +62,7 @@ class Findings:
         lines = []
         for key, wording in _WORDING.items():
             if self._counts[key] > LEAST_SHARE * packets:
-                fault, advice = wording(np.median(self._values[key], axis=0))
+                fault, advice = wording(np.median(list(self._values[key]), axis=0))
                 lines.append(f"{fault} showed in {self._counts[key]} of {packets}. {advice}")
         return lines
 
