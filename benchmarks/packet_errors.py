@@ -40,6 +40,8 @@ MODES: dict[str, dict[str, Any]] = {
     "vht80-mcs9-ldpc": {"mcs": 9, "vht": True, "streams": 2, "width": 80, "ldpc": True},
 }
 """Each has as many receive antennas as spatial streams."""
+CROWDED = [(9, 1, 22), (11, 1, 30), (19, 2, 23), (25, 2, 20), (27, 2, 30), (27, 3, 20)]
+"""MCS, antennas and SNR."""
 MODE_CHANNELS = ("tgn-b", "tgn-d")
 
 
@@ -153,6 +155,21 @@ def at_ten_percent(curve: dict[int, float]) -> float:
     return math.nan
 
 
+def crowded_row(mcs: int, antennas: int, snr_db: int, packets: int) -> list[Any]:
+    """With 500 bytes through 30 ns of Rayleigh multipath, and offsets up to 100 kHz."""
+    rng = np.random.default_rng(mcs)
+    sent = tm.wifi_modulate(rng.bytes(496), mcs)
+    heard = np.hstack(
+        [
+            tm.impair(sent, antennas, gap=200, seed=n, snr_db=snr_db, cfo_hz=5e3 * p, clock_ppm=p)
+            for n, p in enumerate(rng.uniform(-20, 20, packets))
+        ]
+    )
+    results = tm.wifi_decode(heard), tm.wifi_decode(heard, 1, math.inf, detector="mmse")
+    shares = (f"{sum(p['crc_ok'] for p in found) / packets:.1%}" for found in results)
+    return [mcs, len(sent), antennas, snr_db, *shares]
+
+
 def draw(results: dict[tuple[str, str], dict[str, dict[int, float]]], file: str) -> None:
     figure, (unused,) = new_figure(size=(13, 10))
     unused.remove()
@@ -182,9 +199,13 @@ def main() -> None:
     parser.add_argument(
         "--modes", nargs="*", choices=MODES, help="LDPC, STBC and 256-QAM instead of --mcs (all)"
     )
+    parser.add_argument("--crowded", action="store_true", help="more streams than antennas instead")
     parser.add_argument("--plot", default="packet-errors.png")
     options = parser.parse_args()
     print_machine()
+    if options.crowded:
+        names = ["MCS", "streams", "antennas", "SNR dB", "delivered", "by linear MMSE"]
+        return print_table(names, (crowded_row(*case, options.packets) for case in CROWDED))
     modes = {f"MCS {mcs}": {"mcs": mcs} for mcs in options.mcs}
     cases = [(c, n) for n in modes for c in options.channels if modes[n]["mcs"] in CASES[c]]
     if options.modes is not None:
