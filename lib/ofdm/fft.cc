@@ -32,7 +32,7 @@ fft::fft(int size)
 const fft& fft::of(int size)
 {
     static std::mutex mutex;
-    static std::map<int, fft> plans;
+    static auto& plans = *new std::map<int, fft>; // the plans are never destroyed either
     const std::lock_guard lock(mutex);
     const auto known = plans.find(size);
     return (known != plans.end() ? known : plans.emplace(size, fft(size)).first)->second;
