@@ -1,0 +1,57 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: turbomimo_ofdm_front_end
+label: OFDM Link Front End
+category: '[Turbo MIMO]'
+flags:
+- python
+parameters:
+- id: fmt
+  label: Format(s)
+  dtype: raw
+  default: fmt
+- id: ofdm
+  label: OFDM format
+  dtype: raw
+  default: None
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '2'
+- id: live
+  label: Live source
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+- id: sample_rate
+  label: Sample rate
+  dtype: real
+  default: 20e6
+  hide: part
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+outputs:
+- label: frames
+  domain: stream
+  dtype: complex
+  vlen: ${ antennas }
+- id: stats
+  domain: message
+  optional: true
+asserts:
+- ${ (1 <= antennas <= 16) or not 'Antennas must be from 1 to 16' }
+templates:
+  imports: from gnuradio import turbomimo
+  make: turbomimo.ofdm_front_end(${fmt}, ${ofdm}, ${antennas}, ${live}, ${sample_rate})
+documentation: |
+  Finds the packets of an OFDM Link Transmitter, synchronises, estimates the channel, and gives
+  each as a tagged frame to a Sphere Detector. The decoder behind that puts out the packet's bytes.
+  Use it in place of the OFDM Link Receiver to wire the loop yourself.
+file_format: 1

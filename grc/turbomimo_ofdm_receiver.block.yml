@@ -1,0 +1,190 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: turbomimo_ofdm_receiver
+label: OFDM Link Receiver
+category: '[Turbo MIMO]'
+flags:
+- python
+parameters:
+- id: fmt
+  label: Format(s)
+  dtype: raw
+  default: fmt
+- id: ofdm
+  label: OFDM format
+  dtype: raw
+  default: None
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '2'
+- id: live
+  label: Live source
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+- id: oversampling
+  label: Oversampling
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if oversampling == 1 else 'none' }
+- id: drop_failed
+  label: Drop failed packets
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'none' if drop_failed else 'part' }
+- id: iterations
+  label: Iterations
+  dtype: int
+  default: '4'
+- id: llr_max
+  label: LLR max
+  dtype: real
+  default: '8.0'
+- id: detector
+  label: Detector
+  dtype: enum
+  default: sphere
+  options:
+  - sphere
+  - scalar
+  - list
+  - mmse
+  - mmse-pic
+  - ep
+  option_labels:
+  - Sphere (SIMD)
+  - Sphere (scalar, as in the paper)
+  - List sphere decoder
+  - Linear MMSE
+  - MMSE-PIC
+  - Expectation propagation
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+  hide: part
+- id: max_nodes
+  label: Node budget
+  dtype: int
+  default: '100000'
+  category: Search
+  hide: part
+- id: qr
+  label: QR
+  dtype: enum
+  default: regularised
+  options:
+  - regularised
+  - sorted
+  - plain
+  option_labels:
+  - Regularised sorted
+  - Sorted
+  - Plain
+  category: Search
+  hide: part
+- id: list_size
+  label: List size
+  dtype: int
+  default: '64'
+  category: Search
+  hide: ${ 'part' if detector == 'list' else 'all' }
+- id: llr_scale
+  label: LLR scale
+  dtype: real
+  default: '1.0'
+  category: Search
+  hide: part
+- id: clipped_scale
+  label: Clipped LLR scale
+  dtype: real
+  default: '1.0'
+  category: Search
+  hide: part
+- id: adaptive
+  label: Adapt to backlog
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Search
+  hide: part
+- id: fixed_point
+  label: 16-bit decoder
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Search
+  hide: part
+- id: sample_rate
+  label: Sample rate
+  dtype: real
+  default: 20e6
+  hide: part
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+outputs:
+- id: pdus
+  domain: message
+  optional: true
+- id: stats
+  domain: message
+  optional: true
+- id: vectors
+  domain: message
+  optional: true
+- id: symbols
+  domain: message
+  optional: true
+asserts:
+- ${ (1 <= antennas <= 16) or not 'Antennas must be from 1 to 16' }
+- ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
+- ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
+- ${ (1 <= threads <= 256) or not 'Threads must be from 1 to 256' }
+- ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
+- ${ (1 <= oversampling <= 100) or not 'Oversampling must be from 1 to 100' }
+templates:
+  imports: from gnuradio import turbomimo
+  make: |-
+    turbomimo.ofdm_receiver(
+        ${fmt}, ${ofdm}, ${antennas}, ${iterations}, ${llr_max}, ${live},
+        sample_rate=${sample_rate}, fixed_point=${fixed_point}, drop_failed=${drop_failed},
+        oversampling=${oversampling}, detector='${detector}', threads=${threads},
+        max_nodes=${max_nodes}, qr='${qr}', list_size=${list_size}, llr_scale=${llr_scale},
+        clipped_scale=${clipped_scale}, adaptive=${adaptive})
+  callbacks:
+  - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
+  - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
+documentation: |
+  Receives the packets of an OFDM Link Transmitter that has the same Format(s) and OFDM format.
+  Each PDU holds the bytes that were sent, with crc_ok, sequence, snr_db, cfo_hz, iterations and
+  channel_estimate. Packets in another format are counted on stats as format_mismatches.
+
+  Set Drop failed packets in front of a Socket PDU or a file, and Live source for a radio. Sample
+  rate only scales the hertz and Mb/s that PDUs report. The other parameters are the Wi-Fi
+  Receiver's.
+file_format: 1

@@ -1,0 +1,82 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: turbomimo_ofdm_transmitter
+label: OFDM Link Transmitter
+category: '[Turbo MIMO]'
+flags:
+- python
+parameters:
+- id: fmt
+  label: Format(s)
+  dtype: raw
+  default: fmt
+- id: ofdm
+  label: OFDM format
+  dtype: raw
+  default: None
+- id: format_index
+  label: Format index
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if isinstance(fmt, (list, tuple)) else 'part' }
+- id: level
+  label: Level (RMS)
+  dtype: real
+  default: '0.15'
+  hide: part
+- id: gap
+  label: Gap (samples)
+  dtype: int
+  default: '1024'
+  hide: part
+- id: oversampling
+  label: Oversampling
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if oversampling == 1 else 'none' }
+- id: continuous
+  label: Output
+  dtype: enum
+  default: None
+  options:
+  - None
+  - 'False'
+  - 'True'
+  option_labels:
+  - To suit the radio
+  - Tagged bursts
+  - Unbroken stream
+  hide: part
+inputs:
+- id: pdus
+  domain: message
+  optional: false
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ max(getattr(f, 'streams', 1) for f in (fmt if isinstance(fmt, (list, tuple)) else [fmt]))
+    }
+asserts:
+- ${ (0 <= format_index < (len(fmt) if isinstance(fmt, (list, tuple)) else 1)) or not 'Format index must
+  count from 0 within the list of formats' }
+- ${ (0 < level <= 1) or not 'Level must be above 0 and at most 1' }
+- ${ (gap >= 0) or not 'Gap must be 0 or more' }
+- ${ (1 <= oversampling <= 100) or not 'Oversampling must be from 1 to 100' }
+templates:
+  imports: from gnuradio import turbomimo
+  make: |-
+    turbomimo.ofdm_transmitter(
+        ${fmt}, ${ofdm}, ${format_index}, ${level}, ${gap},
+        continuous=${continuous}, oversampling=${oversampling})
+  callbacks:
+  - turbomimo.adjust(self.${id}.set_format_index, ${format_index})
+documentation: |
+  Sends each PDU of 1 to 65,535 bytes at once, as one burst with a preamble, a header and a CRC.
+  There is an output for each stream.
+
+  Format(s) is a Frame Format, or a list such as [slow, fast]. Format index chooses from the
+  list, and can follow a slider; a PDU's format_index overrides it. OFDM format is the ID of an
+  OFDM Format block, or None for 64 tones and a prefix of 16. The receiver needs the same.
+
+  Radios are connected as to the Wi-Fi Transmitter.
+file_format: 1
