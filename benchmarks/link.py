@@ -86,6 +86,16 @@ class PapersLink:
         return float(1 - right.mean())
 
 
+class RoomyTransmitter(digital.ofdm_tx):
+    """gr-digital's own buffers are too small for 1,500 bytes."""
+
+    def connect(self, *points: Any) -> None:
+        for point in points:
+            if point is not self and not isinstance(point, tuple):
+                point.set_min_output_buffer(1 << 14)
+        super().connect(*points)
+
+
 def digital_packet(payload: bytes) -> Any:
     """gr-digital's defaults with QPSK: 48 tones of 2 bits, no code."""
     length = gr.python_to_tag(
@@ -97,7 +107,7 @@ def digital_packet(payload: bytes) -> Any:
         }
     )
     top, sink = gr.top_block(), blocks.vector_sink_c()
-    sender = digital.ofdm_tx(packet_length_tag_key="length", bps_payload=2, scramble_bits=True)
+    sender = RoomyTransmitter(packet_length_tag_key="length", bps_payload=2, scramble_bits=True)
     top.connect(blocks.vector_source_b(list(payload), False, 1, [length]), sender, sink)
     top.run()
     return np.array([sink.data()], np.complex64)

@@ -18,16 +18,14 @@ from gnuradio import turbomimo as tm
 from uhd_signatures import fits
 
 
-def stand_in(name):
+def stand_in(name, packet):
     real, sends = getattr(uhd.uhd_python, name), name == "usrp_sink"
 
     class Usrp(gr.hier_block2):
         def __init__(self, *_):
             ports, none = gr.io_signature(2, 2, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
             super().__init__(name, *((ports, none) if sends else (none, ports)))
-            for port, chain in enumerate(
-                np.pad(tm.wifi_modulate(b"stand-in", 8), ((0, 0), (0, 9000)))
-            ):
+            for port, chain in enumerate(np.pad(packet, ((0, 0), (0, 9000)))):
                 if sends:
                     self.connect((self, port), blocks.null_sink(gr.sizeof_gr_complex))
                 else:
@@ -47,7 +45,10 @@ def stand_in(name):
 
 
 def main(file, block, counter, goal, *settings):
-    uhd.usrp_source, uhd.usrp_sink = stand_in("usrp_source"), stand_in("usrp_sink")
+    packet = tm.wifi_modulate(b"stand-in", 8)
+    if Path(file).stem.startswith("link"):
+        packet = tm.ofdm_modulate(b"stand-in", tm.frame_format(2, vectors=260))
+    uhd.usrp_source, uhd.usrp_sink = (stand_in(n, packet) for n in ("usrp_source", "usrp_sink"))
     module = runpy.run_path(file)
     application = module["Qt"].QApplication([]) if "Qt" in module else None
     top = module[Path(file).stem](

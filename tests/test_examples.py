@@ -4,19 +4,26 @@
 import json
 import os
 import re
+import select
+import socket
 import subprocess
 import sys
 
 import pytest
 import yaml
 from gnuradio import turbomimo as tm
-from support import ROOT, turbomimo
+from support import ROOT, turbomimo, until
 
 # Its own range of displays, since two that look for a free one at once can pick the same.
 XVFB = ["xvfb-run", "-n", str(100 + os.getpid() % 5000 * 10), "-a"]
 EXAMPLES = ROOT / "examples"
 # Block, counter, goal, and the sliders to move or the device to name.
 RUNS = {
+    "link_loopback": ["rx", "frames", 30, "snr_db=25", "iterations=3"],
+    "link_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32"],
+    "link_tx_soapy": ["tx", "packets", 3, "device=turbomimo_test,air=sent.cf32"],
+    "link_rx_usrp": ["rx", "frames", 3],
+    "link_tx_usrp": ["tx", "packets", 3],
     "turbo_loop": ["counter", "frames", 1000, "snr_db=16", "iterations=3", "llr_max=4"],
     "turbo_ldpc": ["counter", "frames", 200, "snr_db=12", "iterations=3"],
     "turbo_headless": ["counter", "frames", 1000],
@@ -51,11 +58,27 @@ def python(*arguments):
     return done.stdout
 
 
-@pytest.mark.parametrize("name", sorted(file.stem for file in EXAMPLES.glob("*.grc")))
+@pytest.mark.parametrize(
+    "name", sorted({file.stem for file in EXAMPLES.glob("*.grc")} - {"link_udp"})
+)
 def test_example_compiles_and_runs(name, radio, tmp_path):
     assert grcc(EXAMPLES / f"{name}.grc", tmp_path).returncode == 0
     if name == "wifi_rx_soapy":
         turbomimo("tx", "--out", "air.cf32", "--freq", 1e9, "--count", 3, "--interval", 0)
+    if name == "link_rx_soapy":
+        turbomimo(
+            "tx",
+            "--out",
+            "air.cf32",
+            "--streams",
+            2,
+            "--vectors",
+            260,
+            "--count",
+            3,
+            "--interval",
+            0,
+        )
     if name == "wifi_rx_file":
         turbomimo("tx", "--out", "test", "--freq", 1e9, "--count", 3, "--interval", 0)
     output = python(ROOT / "tests" / "run_example.py", tmp_path / f"{name}.py", *RUNS[name])
@@ -70,6 +93,38 @@ def test_the_script_shows_the_gain():
         int(n) for n in re.findall(r"'frame_errors': (\d+)", python(EXAMPLES / "turbo_script.py"))
     ]
     assert errors[0] > 5 * errors[1] > 5 * errors[2]
+
+
+@pytest.mark.parametrize("companion", [False, True])
+def test_datagrams_cross_the_link(companion, tmp_path):
+    with (
+        socket.socket(type=socket.SOCK_DGRAM) as near,
+        socket.socket(type=socket.SOCK_DGRAM) as far,
+    ):
+        for end in (near, far):
+            end.bind(("127.0.0.1", 0))
+        address, port_out = near.getsockname(), far.getsockname()[1]
+        near.close()
+        command = [EXAMPLES / "link_udp_script.py", address[1], port_out]
+        if companion:
+            assert grcc(EXAMPLES / "link_udp.grc", tmp_path).returncode == 0
+            command = [tmp_path / "link_udp.py", "--port-in", address[1], "--port-out", port_out]
+
+        def answered():
+            far.sendto(b"ready?", address)
+            return select.select([far], [], [], 0.2)[0]
+
+        with subprocess.Popen([sys.executable, *map(str, command)]) as bridge:
+            try:
+                until(answered)
+                far.settimeout(60)
+                for datagram in (b"hello", bytes(range(256)) * 40, b"!"):
+                    far.sendto(datagram, address)
+                    while (received := far.recv(65535)) == b"ready?":
+                        pass
+                    assert received == datagram
+            finally:
+                bridge.kill()
 
 
 def test_the_wifi_script_delivers_its_packets():
@@ -136,5 +191,6 @@ def test_every_block_is_documented_in_one_category():
     classes = {name for name in tm.__all__ if isinstance(getattr(tm, name), type)} - {
         "Link",
         "conv_code",
+        "ldpc_code",
     }
     assert {d["id"].split("turbomimo_")[1] for d in definitions} == classes

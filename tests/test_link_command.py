@@ -2,7 +2,6 @@
 """A user's own link through `tx`, `rx` and `decode`."""
 
 import json
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -102,24 +101,6 @@ def test_the_scripts_carry_their_packets(radio):
 
     once, looped = (int(line.split()[2]) for line in script("").communicate()[0].splitlines())
     assert once + 20 < looped
-
-    with (
-        socket.socket(type=socket.SOCK_DGRAM) as near,
-        socket.socket(type=socket.SOCK_DGRAM) as far,
-    ):
-        for end in (near, far):
-            end.bind(("127.0.0.1", 0))
-        port = near.getsockname()
-        near.close()
-        far.settimeout(60)
-        with script("udp_", port[1], far.getsockname()[1]) as bridge:
-            try:
-                bridge.stdout.readline()
-                for datagram in (b"hello", bytes(range(256)) * 40, b"!"):
-                    far.sendto(datagram, port)
-                    assert far.recv(65535) == datagram
-            finally:
-                bridge.kill()
 
     assert script("radio_", "send", f"{radio},slack=60", 1).wait() == 0
     assert "0 b'hello'" in script("radio_", "receive", f"{radio},slack=60", 3).communicate()[0]

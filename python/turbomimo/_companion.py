@@ -6,8 +6,6 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ._frame import frame_format
-
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 
@@ -25,10 +23,10 @@ def adjust(setter: Callable[..., object], *values: Any) -> bool:
     return True
 
 
-def warn_fixed(fmt: frame_format, _variables: Callable[[], object]) -> None:
-    """Generated code calls this when a program sets a variable that a Frame Format uses."""
+def warn_fixed(fmt: object, _variables: Callable[[], object]) -> None:
+    """Generated code calls this when a program sets a variable that a format uses."""
     print(
-        f"turbomimo: a Frame Format cannot change once the flowgraph is built; it stays {fmt!r}",
+        f"turbomimo: a format cannot change once the flowgraph is built; it stays {fmt!r}",
         file=sys.stderr,
         flush=True,
     )
@@ -37,7 +35,14 @@ def warn_fixed(fmt: frame_format, _variables: Callable[[], object]) -> None:
 def review_format(block: Any) -> None:
     """Companion calls this with a Frame Format block, each time the flowgraph is edited."""
     _name_new(block)
-    for problem in (*_controlled(block), *_refused(block)):
+    for problem in (*_controlled(block, "fmt"), *_refused(block)):
+        if problem not in block.get_error_messages():
+            block.add_error_message(problem)
+
+
+def review_tones(block: Any) -> None:
+    """The same for an OFDM Format block."""
+    for problem in _controlled(block, "ofdm"):
         if problem not in block.get_error_messages():
             block.add_error_message(problem)
 
@@ -68,17 +73,17 @@ def _controls_behind(param: Any, variables: dict[str, Any], seen: set[str]) -> I
                 yield from _controls_behind(inner, variables, seen)
 
 
-def _controlled(block: Any) -> Iterator[str]:
+def _controlled(block: Any, key: str) -> Iterator[str]:
     blocks = list(block.parent_flowgraph.iter_enabled_blocks())
     variables = {b.name: b for b in blocks if b.is_variable and b.key != block.key}
     # A chooser may also stand between whole formats and the blocks that use them.
-    uses = [b.params["fmt"] for b in blocks if "turbomimo" in b.key and "fmt" in b.params]
+    uses = [b.params[key] for b in blocks if "turbomimo" in b.key and key in b.params]
     seen: set[str] = set()
     for param in (*block.params.values(), *uses):
         for control in _controls_behind(param, variables, seen):
             yield (
                 f"{param.name} of '{param.parent_block.name}' follows the control '{control}', "
-                "but a Frame Format cannot change while the flowgraph runs. "
+                f"but a format cannot change while the flowgraph runs. "
                 "Use a Variable or a Parameter block instead."
             )
 

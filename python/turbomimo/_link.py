@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._base.arguments import Array, antenna_streams, byte_string, instance, real, whole
-from ._blocks.bursts import FollowsRadio, burst_options
+from ._blocks.bursts import FollowsRadio, burst_options, downsamplers
 from ._blocks.loop import DEFAULT_ITERATIONS
 from ._blocks.packet_receiver import PACKET_LLR_MAX, PacketReceiver
 from ._blocks.streaming import Packet
@@ -117,7 +117,7 @@ class ofdm_receiver(PacketReceiver):
             llr_max,
             fixed_point=fixed_point,
             drop_failed=drop_failed,
-            oversampling=oversampling,
+            filters=lambda: downsamplers(oversampling),
             **options,
         )
 

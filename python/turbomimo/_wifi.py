@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._base.arguments import Array, numeric, real, whole, wrong_shape
+from ._base.arguments import Array, antenna_streams, real, whole
 from ._blocks.bursts import FollowsRadio, burst_options, downsamplers
-from ._blocks.loop import DEFAULT_ITERATIONS, LoopBlock, bcjr_decoder, sphere_detector
-from ._blocks.streaming import Packet, decode_chunks
+from ._blocks.loop import DEFAULT_ITERATIONS
+from ._blocks.packet_receiver import PACKET_LLR_MAX, PacketReceiver
+from ._blocks.streaming import Packet
 
 SAMPLE_RATE = 20e6
 WIDTHS = (20, 40, 80)
-WIFI_LLR_MAX = 8.0
+WIFI_LLR_MAX = PACKET_LLR_MAX
 
 
 def wifi_settings(**chosen: Any) -> Any:
@@ -106,7 +106,7 @@ class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
         self._set_mcs(whole("mcs", mcs))
 
 
-class wifi_receiver(LoopBlock):
+class wifi_receiver(PacketReceiver):
     """A sample stream per antenna in; a PDU per MPDU out on "pdus", and counters on "stats".
 
     PDUs end in their FCS unless `strip_fcs`, and those that fail it come too, with "crc_ok"
@@ -130,19 +130,17 @@ class wifi_receiver(LoopBlock):
         **options: Any,
     ) -> None:
         front = wifi_front_end(antennas, live, width)
-        count = int(antennas)
         super().__init__(
             "wifi_receiver",
-            gr.io_signature(count, count, gr.sizeof_gr_complex),
-            gr.io_signature(0, 0, 0),
+            front,
+            iterations,
+            llr_max,
+            fixed_point=fixed_point,
+            drop_failed=drop_failed,
+            filters=lambda: downsamplers(oversampling, width // 20),
+            strip_bytes=4 if strip_fcs else 0,
+            **options,
         )
-        unused = _native.wifi_format(wifi_settings(), 1)  # every packet's tag brings its own
-        detector = sphere_detector(unused, count, iterations, llr_max, **options)
-        self._connect_loop(front, detector, bcjr_decoder(unused, fixed_point=fixed_point))
-        _native.filter_pdus(self._decoder, bool(drop_failed), 4 if strip_fcs else 0)
-        for port in range(count):
-            self.connect((self, port), *downsamplers(oversampling, width // 20), (front, port))
-        self._export_messages(front, "stats")
         self._export_messages(front, "skipped")
 
 
@@ -216,12 +214,6 @@ def wifi_modulate(
     return chains
 
 
-def shape_estimate(packet: Packet) -> None:
-    """Makes a packet's "channel_estimate" (tones, antennas, space-time streams)."""
-    shape = (-1, packet["antennas"], packet.get("space_time_streams", packet["streams"]))
-    packet["channel_estimate"] = packet["channel_estimate"].reshape(shape)
-
-
 def wifi_decode(
     samples: ArrayLike,
     iterations: int = DEFAULT_ITERATIONS,
@@ -236,17 +228,6 @@ def wifi_decode(
     Returns a dict per MPDU: the metadata of `wifi_receiver`'s PDU, with its bytes as "data".
     A `skipped` list gains a dict for each packet whose header shows that it cannot be decoded.
     """
-    array = numeric("samples", samples, np.complex64)
-    if not np.iscomplexobj(samples) and array.any():
-        raise TypeError("samples must be complex; pair interleaved I and Q up first")
-    streams = np.atleast_2d(array)
-    if array.ndim not in (1, 2) or not 1 <= len(streams) <= 4:
-        raise wrong_shape("samples", "(antennas, samples) with 1 to 4 antennas", array)
-    packets: list[Packet] = []
+    streams = antenna_streams(samples, 4)
     receiver = wifi_receiver(len(streams), iterations, llr_max, width=width, **options)
-    others = {} if skipped is None else {"skipped": skipped.extend}
-    decode_chunks([streams], receiver, packets.extend, with_arrays=True, other_ports=others)
-    for packet in packets:
-        del packet["arrived"]
-        shape_estimate(packet)
-    return packets
+    return receiver._decode(streams, **({} if skipped is None else {"skipped": skipped.extend}))

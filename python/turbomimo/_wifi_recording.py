@@ -7,13 +7,14 @@ from typing import Any
 
 from ._base.arguments import real
 from ._blocks.loop import DEFAULT_ITERATIONS
+from ._blocks.packet_receiver import shape_estimate
 from ._blocks.streaming import Packet
 from ._io.formats import open_recording
 from ._io.recordings import Recording
 from ._io.resampling import Resampling
 from ._io.tuning import Tuner
 from ._io.wide_channels import WideChannels
-from ._wifi import SAMPLE_RATE, WIDTHS, WIFI_LLR_MAX, shape_estimate, wifi_receiver
+from ._wifi import SAMPLE_RATE, WIDTHS, WIFI_LLR_MAX, wifi_receiver
 
 MAX_ANTENNAS = 4
 

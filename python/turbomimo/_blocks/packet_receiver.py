@@ -9,15 +9,23 @@ from gnuradio import gr
 from .. import _native
 from .._base.arguments import Array
 from .._frame import frame_format
-from .bursts import downsamplers
 from .loop import LoopBlock, bcjr_decoder, sphere_detector
 from .streaming import Packet, decode_chunks
 
 PACKET_LLR_MAX = 8.0
 
 
+def shape_estimate(packet: Packet) -> None:
+    """Makes a packet's "channel_estimate" (tones, antennas, space-time streams)."""
+    shape = (-1, packet["antennas"], packet.get("space_time_streams", packet["streams"]))
+    packet["channel_estimate"] = packet["channel_estimate"].reshape(shape)
+
+
 class PacketReceiver(LoopBlock):
-    """A front end with the loop behind it. `strip_bytes` are cut from the end of each PDU."""
+    """A front end with the loop behind it.
+
+    `filters` makes the blocks before each antenna. `strip_bytes` are cut from the end of each PDU.
+    """
 
     def __init__(
         self,
@@ -28,7 +36,7 @@ class PacketReceiver(LoopBlock):
         *,
         fixed_point: bool,
         drop_failed: bool,
-        oversampling: float,
+        filters: Callable[[], list[Any]],
         strip_bytes: int = 0,
         **options: Any,
     ) -> None:
@@ -41,7 +49,7 @@ class PacketReceiver(LoopBlock):
         self._connect_loop(front, detector, bcjr_decoder(unused, fixed_point=fixed_point))
         _native.filter_pdus(self._decoder, bool(drop_failed), strip_bytes)
         for port in range(count):
-            self.connect((self, port), *downsamplers(oversampling), (front, port))
+            self.connect((self, port), *filters(), (front, port))
         self._export_messages(front, "stats")
 
     def _decode(
@@ -52,6 +60,5 @@ class PacketReceiver(LoopBlock):
         decode_chunks([streams], self, packets.extend, with_arrays=True, other_ports=other_ports)
         for packet in packets:
             del packet["arrived"]
-            shape = (-1, len(streams), packet.get("space_time_streams", packet["streams"]))
-            packet["channel_estimate"] = packet["channel_estimate"].reshape(shape)
+            shape_estimate(packet)
         return packets

@@ -21,7 +21,9 @@ from .._io.resampling import Resampling
 from .._io.tuning import Tuner
 from .._wifi import WIDTHS
 from .._wifi_recording import in_true_units, wifi_resampling, wifi_tuner
+from .link_report import LinkReport
 from .output import check_outputs, counted, note
+from .own_link import OwnLink, add_own_link_options, own_link_from
 from .packet_report import PacketReport, add_receiver_options, receiver_from
 from .payload_file import PayloadFile, add_payload_options
 from .summary import Source
@@ -42,11 +44,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--swap-iq", action="store_true", help="exchange I and Q")
     add_receiver_options(parser)
     add_payload_options(parser)
+    add_own_link_options(parser)
 
 
 def _open(options: argparse.Namespace) -> Recording:
     if options.channels < 1:
-        raise ValueError(f"--channels must be from 1 to 4, not {options.channels}")
+        raise ValueError(f"--channels must be 1 or more, not {options.channels}")
     settings = {name: getattr(options, name) for name in ("format", "channels", "rate", "swap_iq")}
     recording = open_recording(options.files, warn=note, **settings)
     read = [str(path) for track in recording._tracks for path in track.files]
@@ -77,17 +80,25 @@ def _source(recording: Recording, resampling: Resampling, tuner: Tuner) -> Sourc
     )
 
 
-def run(options: argparse.Namespace) -> int:
-    """Decodes 802.11a/g/n/ac packets from recordings, one file per antenna or interleaved."""
-    recording = _open(options)
+def _tuning(
+    options: argparse.Namespace, recording: Recording, link: OwnLink | None
+) -> tuple[Resampling, Tuner]:
+    if link:
+        resampling = link.resampling(recording, options.bandwidth)
+        make = partial(link.receiver, options, recording.antennas, live=False)
+        return resampling, Tuner(recording, resampling, make, options.offset)
     resampling = wifi_resampling(recording, options.bandwidth, options.width, options.offset)
-    tuner = wifi_tuner(
-        recording,
-        resampling,
-        partial(receiver_from, options, recording.antennas, live=False),
-        options.offset,
-        width=options.width,
+    receiver = partial(receiver_from, options, recording.antennas, live=False)
+    return resampling, wifi_tuner(
+        recording, resampling, receiver, options.offset, width=options.width
     )
+
+
+def run(options: argparse.Namespace) -> int:
+    """Decodes 802.11 packets, or your own link's, from recordings."""
+    recording = _open(options)
+    link = own_link_from(options, recording._extension.get("link"))
+    resampling, tuner = _tuning(options, recording, link)
     retuned = len({capture.frequency for capture in recording._captures}) > 1
     by_channel: Counter[str] = Counter()
 
@@ -95,8 +106,10 @@ def run(options: argparse.Namespace) -> int:
     with suppress(OSError, AttributeError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     with ExitStack() as stack:
-        payload = PayloadFile(options, stack)
-        report = PacketReport(options, stack, resampling, None, sinks=[payload])
+        payload = PayloadFile(options, stack, link is not None)
+        report = (LinkReport if link else PacketReport)(
+            options, stack, resampling, None, sinks=[payload]
+        )
         report.shows_frequency = tuner.names_offsets or retuned
         hidden = not sys.stderr.isatty()
         bar = tqdm(total=recording.samples, unit="S", unit_scale=True, disable=hidden, leave=False)
@@ -113,7 +126,8 @@ def run(options: argparse.Namespace) -> int:
                 by_channel.update(_channel(packet) for packet in packets if packet["crc_ok"])
             report.write_placed(in_true_units(packets, resampling.lane_rate))
 
-        tuner.on_skipped = report.show_skipped
+        if not link:
+            tuner.on_skipped = report.show_skipped
         tuner.run(deliver, watch)
     if by_channel and len(tuner.receivers) > 1:
         listed = (f"{counted(count, 'packet')} at {name}" for name, count in by_channel.items())

@@ -15,6 +15,7 @@ from .._frame import frame_format
 from .._study.link import Link
 from .output import counted, note
 
+FRAME_DEFAULTS: dict[str, Any] = {"constellation": ["16qam"], "code": ["133", "171"]}
 _QAM_SIZES = {"bpsk": 2, "qpsk": 4} | {
     form.format(size): size
     for size in (2, 4, 16, 64, 256, 1024)
@@ -22,7 +23,7 @@ _QAM_SIZES = {"bpsk": 2, "qpsk": 4} | {
 }
 
 
-def _points(text: str) -> Any:
+def points_from(text: str) -> Any:
     if text.lower().endswith(".npy"):
         return np.load(text, allow_pickle=False)
     name = text.lower().replace("-", "")
@@ -65,25 +66,30 @@ def add_channel_options(group: Any) -> None:
     add("--los", action="store_true", help="add TGn's line of sight")
 
 
-def add_link_options(parser: argparse.ArgumentParser) -> None:
-    link = parser.add_argument_group("link (the paper's by default)")
-    add = link.add_argument
-    add("--streams", type=int, help="transmit antennas (4, or a channel file's)")
-    add("--rx-antennas", type=int, help="receive antennas (as many, or a channel file's)")
+def add_frame_options(group: Any) -> None:
+    """Their defaults are in FRAME_DEFAULTS, or None."""
+    add = group.add_argument
     add(
         "--constellation",
         nargs="+",
-        default=["16qam"],
         help="bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, 1024qam or .npy; one, or one per stream",
     )
     add(
         "--code",
         nargs="+",
-        default=["133", "171"],
         help="octal generators (133 171), or LDPC: wifi-1944-1/2, nr-K-N or an alist file",
     )
     add("--puncture", help="2/3, 3/4, 5/6, or a pattern such as 111001")
     add("--vectors", type=int, help="per frame (64, or as many as an LDPC codeword needs)")
+
+
+def add_link_options(parser: argparse.ArgumentParser) -> None:
+    link = parser.add_argument_group("link (the paper's by default)")
+    add = link.add_argument
+    add("--streams", type=int, help="transmit antennas (4, or a channel file's)")
+    add("--rx-antennas", type=int, help="receive antennas (as many, or a channel file's)")
+    add_frame_options(link)
+    parser.set_defaults(**FRAME_DEFAULTS)
     add_channel_options(link)
 
     receiver = parser.add_argument_group("receiver")
@@ -114,7 +120,7 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
 
 
 def link_from(options: argparse.Namespace) -> Link:
-    given = [_points(name) for name in options.constellation]
+    given = [points_from(name) for name in options.constellation]
     streams = len(given) if options.streams is None and len(given) > 1 else options.streams
     model = channel_model(options.channel, options.rx_antennas, streams)
     if (options.los or options.spacing != 1) and "spacing" not in model.identity():

@@ -8,26 +8,32 @@ from .._base.arguments import Array, whole
 from .._io import link_settings
 from .._io.link_settings import Settings
 from .._io.payloads import LABEL, Piece
+from .._io.recordings import Recording
+from .._io.resampling import Resampling
 from .._link import ofdm_modulate, ofdm_receiver, ofdm_transmitter
+from .._wifi import SAMPLE_RATE
 from .link_options import FRAME_DEFAULTS, add_frame_options, code_from, default_vectors, points_from
 
 _PIECE_MARK = b"tmf1"
 _OVERHEAD = len(_PIECE_MARK) + LABEL.size
 _FLAGS = ("streams", "constellation", "code", "puncture", "vectors", "fft_size", "cp")
+_WIFI_FLAGS = {"mcs": 8, "width": 20, "pcap": None} | dict.fromkeys(
+    ("rate_mbps", "short_gi", "ldpc", "stbc", "vht", "sounding"), 0
+)
+"""What only 802.11 takes, with its default."""
 
 
 def add_own_link_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("your own link", "Any of these takes the place of 802.11.")
     add = group.add_argument
     add("--link", action="store_true", help="the paper's frames, where no flag below says else")
-    add("--streams", type=int, help="transmit antennas, 1 to 8 (4)")
+    add("--streams", type=int, help="transmit antennas, 1 to 8 (4); with --vht, 802.11ac's (1)")
     add_frame_options(group)
     add("--fft-size", type=int, help="16 to 4096 (64)")
     add("--cp", type=int, help="cyclic prefix in samples (a quarter of the FFT)")
-    parser.set_defaults(**dict.fromkeys(FRAME_DEFAULTS))
 
 
-def piece_in(data: bytes) -> Piece | None:
+def link_piece_in(data: bytes) -> Piece | None:
     if len(data) < _OVERHEAD or not data.startswith(_PIECE_MARK):
         return None
     return Piece.labelled(data[len(_PIECE_MARK) : _OVERHEAD], data[_OVERHEAD:])
@@ -37,14 +43,20 @@ class OwnLink:
     """The flags' link. What they leave out comes from `stored`, or else is the paper's."""
 
     def __init__(self, options: argparse.Namespace, stored: Settings | None) -> None:
-        given = dict(vars(options)) if stored else FRAME_DEFAULTS | _given(options)
-        settings = {"streams": 4, "puncture": None, "vectors": None, "fft_size": 64, "cp": None}
+        given = ({} if stored else FRAME_DEFAULTS) | _given(options)
+        settings: Settings = dict.fromkeys(("streams", "puncture", "vectors", "cp")) | {
+            "fft_size": 64
+        }
         settings |= stored or {}
-        settings |= {key: given[key] for key in settings if given.get(key) is not None}
-        if given["constellation"]:
-            settings["points"] = link_settings.plain_points(points_from(given["constellation"]))
-        if given["code"]:
+        settings |= {key: given[key] for key in settings if key in given}
+        if "constellation" in given:
+            settings["points"] = [
+                link_settings.plain_points(points_from(name)) for name in given["constellation"]
+            ]
+        if "code" in given:
             settings["code"] = link_settings.plain_code(code_from(given["code"]))
+        if settings["streams"] is None:
+            settings["streams"] = 4 if len(settings["points"]) == 1 else len(settings["points"])
         if settings["vectors"] is None:
             settings["vectors"] = default_vectors(
                 link_settings.code_in(settings["code"]),
@@ -53,6 +65,12 @@ class OwnLink:
             )
         self.fmt, self.ofdm = link_settings.formats_in(settings)
         self.settings: Settings = settings | {"cp": self.ofdm.cp, "version": link_settings.VERSION}
+
+    def resampling(self, recording: Recording, bandwidth: float | None) -> Resampling:
+        """The signal fills a recording, unless that or `bandwidth` says less."""
+        known = (bandwidth, recording.bandwidth, recording.rate, SAMPLE_RATE)
+        width = next(value for value in known if value is not None)
+        return Resampling(width if recording.rate is None else recording.rate, width)
 
     def receiver(self, options: argparse.Namespace, antennas: int, live: bool) -> ofdm_receiver:
         loop = (options.iterations, options.llr_max, live)
@@ -64,14 +82,13 @@ def _given(options: argparse.Namespace) -> dict[str, Any]:
     return {flag: value for flag in _FLAGS if (value := getattr(options, flag)) is not None}
 
 
-def own_link_from(
-    options: argparse.Namespace, wifi_flags: dict[str, Any], stored: Any = None
-) -> OwnLink | None:
-    """None stands for 802.11. `wifi_flags` are those that only it takes, with their defaults."""
-    if not (options.link or _given(options) or stored is not None):
+def own_link_from(options: argparse.Namespace, stored: Any = None) -> OwnLink | None:
+    """None stands for 802.11. `stored` is a recording's settings."""
+    given = set(_given(options)) - ({"streams"} if getattr(options, "vht", False) else set())
+    if not (options.link or given or stored is not None):
         return None
-    for flag, default in wifi_flags.items():
-        if getattr(options, flag) != default:
+    for flag, default in _WIFI_FLAGS.items():
+        if getattr(options, flag, None) not in (None, default):
             raise ValueError(f"--{flag.replace('_', '-')} is for 802.11, not for your own link")
     return OwnLink(options, None if stored is None else link_settings.checked_settings(stored))
 
@@ -83,9 +100,9 @@ class LinkSender:
 
     def __init__(self, link: OwnLink, options: argparse.Namespace) -> None:
         self._link, self._level = link, options.level
+        self.link: Settings | None = link.settings
         overhead = _OVERHEAD if options.payload else 0
         self.body_size = whole("--length", options.length, overhead + 1, 65535) - overhead
-        self.stored: dict[str, Any] = {"link": link.settings}
         # Also refuses a packet that is too long, before any radio is opened.
         self.antennas = len(self.modulate(bytes(options.length), 0))
 

@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import IO
 
 from .._blocks.loop import DEFAULT_ITERATIONS
+from .._blocks.packet_receiver import PacketReceiver, shape_estimate
 from .._blocks.streaming import Packet
 from .._detect import DETECTORS
 from .._io.pcap import PcapWriter
 from .._io.resampling import Resampling
-from .._wifi import SAMPLE_RATE, WIFI_LLR_MAX, shape_estimate, wifi_receiver
+from .._wifi import SAMPLE_RATE, WIFI_LLR_MAX, wifi_receiver
 from .._wifi_recording import in_true_units
 from .findings import as_json
 from .summary import Source, Summary
@@ -51,7 +52,7 @@ def _mode_json(packet: Packet) -> str:
 
 def _mode_name(packet: Packet) -> str:
     if "mcs" not in packet:
-        return f"{packet['rate_mbps']:g} Mb/s"
+        return f"{packet['rate_mbps']:.4g} Mb/s"
     if packet["vht"]:
         return f"VHT {packet['mcs']}x{packet['streams']}"
     return f"MCS {packet['mcs']}"
@@ -59,7 +60,7 @@ def _mode_name(packet: Packet) -> str:
 
 def _mode_notes(packet: Packet) -> str:
     """What the format column leaves unsaid."""
-    notes = [f"{packet['width']} MHz"] * (packet["width"] > 20)
+    notes = [f"{packet.get('width')} MHz"] * (packet.get("width", 20) > 20)
     notes += [key.upper() for key in ("ldpc", "stbc") if packet.get(key)]
     return "".join(f"  {text}" for text in notes + ["sounding"] * ("sounding" in packet))
 
@@ -167,7 +168,7 @@ class PacketReport(Summary):
             "start",
             "format",
             "bytes",
-            "FCS",
+            self.check_name,
             "SNR dB",
             "CFO kHz",
             "iterations",
@@ -196,7 +197,7 @@ class PacketReport(Summary):
         return f"{row}\n" if self.passed + self.failed + self.soundings else f"{header}\n{row}\n"
 
     def summarise(
-        self, receiver: wifi_receiver, advice: str, samples: int | None = None, overflows: int = 0
+        self, receiver: PacketReceiver, advice: str, samples: int | None = None, overflows: int = 0
     ) -> None:
         """Concludes for one receiver. `samples` is of the input."""
         seen = Counter(receiver.stats()["front_end"])

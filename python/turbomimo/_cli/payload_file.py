@@ -2,15 +2,15 @@
 """`--payload` for `rx` and `decode`: the file that `tx --payload` sent, written back."""
 
 import argparse
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
 
 from .._blocks.streaming import Packet
 from .._io import wifi_frames
-from .._io.payloads import Piece, Reassembly
+from .._io.payloads import Reassembly
 from .output import counted, note
+from .own_link import link_piece_in
 
 _MOST_RUNS_NAMED = 200
 
@@ -35,17 +35,18 @@ def check_payload(options: argparse.Namespace) -> None:
 class PayloadFile:
     """A sink for PacketReport, which does nothing without --payload.
 
-    The file is made when its first piece comes. `piece_in` finds the piece in a packet's bytes.
+    The file is made when its first piece comes.
     """
 
     def __init__(
         self,
         options: argparse.Namespace,
         stack: ExitStack,
-        piece_in: Callable[[bytes], Piece | None] = wifi_frames.piece_in,
+        own_link: bool = False,
     ) -> None:
         check_payload(options)
-        self._name, self._stack, self._piece_in = options.payload, stack, piece_in
+        self._name, self._stack = options.payload, stack
+        self._piece_in = link_piece_in if own_link else wifi_frames.piece_in
         self._unlabelled = wifi_frames.UnlabelledPieces()
         self._file: IO[bytes] | None = None
         self._pieces: Reassembly | None = None

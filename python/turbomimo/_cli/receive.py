@@ -9,13 +9,16 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import _native
+from .._blocks.packet_receiver import PacketReceiver
 from .._blocks.streaming import run_until_done
 from .._io.radios import OpenRadio
 from .._io.recorder import check_recording, recording_paths, start_recording
 from .._io.resampling import Resampling
 from .._io.timeline import Timeline
 from .._wifi import wifi_receiver
+from .link_report import LinkReport
 from .output import check_outputs, counted, note
+from .own_link import OwnLink, add_own_link_options, own_link_from
 from .packet_report import PacketReport, add_receiver_options, receiver_from
 from .payload_file import PayloadFile, add_payload_options, check_payload
 from .radio_options import add_radio_options, open_radio
@@ -28,12 +31,13 @@ _MOST_UNPRINTED = 16384
 def configure(parser: argparse.ArgumentParser) -> None:
     add_radio_options(parser, "the middle of the range")
     add = parser.add_argument
-    add("--antennas", type=int, default=2, help="1 to 4 (2)")
+    add("--antennas", "--rx-antennas", type=int, help="1 to 4 (2); for a link, to 16 (its streams)")
     length = "of samples (until Ctrl-C, or until --payload is whole)"
     add("--duration", type=float, metavar="SECONDS", help=length)
     add("--record", metavar="NAME", help="also write NAME.sigmf-data and NAME.sigmf-meta")
     add_payload_options(parser)
     add_receiver_options(parser)
+    add_own_link_options(parser)
 
 
 class _Reception:
@@ -46,6 +50,7 @@ class _Reception:
         radio: OpenRadio,
         resampling: Resampling,
         receiver: Any,
+        link: OwnLink | None,
     ) -> None:
         channels = options.antennas
         length = math.ceil(options.duration * radio.rate) if options.duration else 2**62
@@ -66,7 +71,12 @@ class _Reception:
         self._recording = None
         if options.record:
             self._recording = start_recording(
-                options.record, channels, resampling, options.freq, options.overwrite
+                options.record,
+                channels,
+                resampling,
+                options.freq,
+                options.overwrite,
+                link.settings if link else None,
             )
             interleave = blocks.streams_to_vector(gr.sizeof_gr_complex, channels)
             sink = blocks.file_sink(gr.sizeof_gr_complex * channels, str(self._recording.data))
@@ -92,7 +102,7 @@ class _Reception:
 
 
 def run(options: argparse.Namespace) -> int:
-    """Receives 802.11a/g/n/ac packets from a radio."""
+    """Receives 802.11 packets, or your own link's, from a radio."""
     recorded = recording_paths(options.record) if options.record else ()
     check_outputs([options.pcap, options.payload, *map(str, recorded)])
     check_payload(options)
@@ -100,13 +110,22 @@ def run(options: argparse.Namespace) -> int:
         check_recording(options.record, options.overwrite)
     if options.duration is not None and not 0 < options.duration < 1e9:
         raise ValueError(f"--duration must be above 0, not {options.duration}")
-    receiver = receiver_from(options, options.antennas, live=True, width=options.width)
+    link = own_link_from(options)
+    if options.antennas is None:
+        options.antennas = link.fmt.streams if link else 2
+    receiver: PacketReceiver
+    if link:
+        receiver = link.receiver(options, options.antennas, live=True)
+    else:
+        receiver = receiver_from(options, options.antennas, live=True, width=options.width)
     radio, resampling = open_radio(options, options.antennas, False, "Give fewer --antennas.")
 
     with ExitStack() as stack:
-        reception = _Reception(options, stack, radio, resampling, receiver)
-        payload = PayloadFile(options, stack)
-        report = PacketReport(options, stack, resampling, options.freq, sinks=[payload])
+        reception = _Reception(options, stack, radio, resampling, receiver, link)
+        payload = PayloadFile(options, stack, link is not None)
+        report = (LinkReport if link else PacketReport)(
+            options, stack, resampling, options.freq, sinks=[payload]
+        )
 
         def tick() -> None:
             reception.deliver(report)

@@ -14,6 +14,7 @@ from .output import counted, note
 _REASONS = {
     "bad_headers": "with a corrupt header",
     "cut_off": "cut off",
+    "format_mismatches": "in another format",
     "skipped_streams": "with more streams than antennas",
     "skipped_stbc": "with a reserved kind of STBC",
     "skipped_40mhz": "of 40 MHz",
@@ -56,6 +57,8 @@ class Source:
 
 class Summary:
     """Counts packets. Samples added to `excerpt` explain a poor result."""
+
+    check_name = "FCS"
 
     def __init__(self, resampling: Resampling) -> None:
         self.passed = self.failed = self.soundings = 0
@@ -124,7 +127,7 @@ class Summary:
             others += f", {counted(seen['overflows'], 'overflow')}"
         note(
             f"{1e3 * source.seconds:.1f} ms of signal on {counted(source.antennas, 'antenna')}: "
-            f"{self.passed} passed the FCS, {self.failed} failed{others}."
+            f"{self.passed} passed the {self.check_name}, {self.failed} failed{others}."
         )
         if seen["bad_samples"]:
             note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
@@ -138,6 +141,8 @@ class Summary:
         if self.passed:
             if causes := self._causes(source):
                 note(" ".join(["Little decoded.", *causes]))
+        elif seen["format_mismatches"] > damaged:
+            note("Nothing decoded: the sender's link options differ from these.")
         elif skipped > damaged and seen["skipped_streams"]:
             note("Nothing decoded: these packets need more antennas.")
         elif skipped > damaged:

@@ -20,6 +20,7 @@ from .._blocks.streaming import run_until_done
 from .._io.payloads import Piece, cut
 from .._io.recorder import recording_paths, start_recording
 from .output import check_outputs, counted, note
+from .own_link import LinkSender, add_own_link_options, own_link_from
 from .radio_options import add_radio_options, open_radio, resampling_from
 from .wifi_sender import WifiSender, add_wifi_options
 
@@ -38,6 +39,8 @@ class Sender(Protocol):
     """The user's bytes in each packet."""
     fewer_antennas: str
     """Advice for a radio with too few channels."""
+    link: dict[str, Any] | None
+    """The settings that a recording has to store."""
 
     def test_packet(self, number: int, body: bytes) -> bytes: ...
     def piece_packet(self, piece: Piece) -> bytes: ...
@@ -51,7 +54,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--overwrite", action="store_true", help="let --out replace what exists")
     add_wifi_options(parser)
-    add("--length", type=int, default=300, help="bytes per packet, FCS included (300)")
+    add_own_link_options(parser)
+    add("--length", type=int, default=300, help="bytes per packet, with 802.11's FCS (300)")
     add("--payload", metavar="FILE", help="send this file, for rx or decode --payload to write")
     add("--count", type=int, help="packets (100, or the whole payload); 0 for no end")
     add("--interval", type=float, default=0.01, help="seconds from packet to packet (0.01)")
@@ -78,7 +82,7 @@ def _to_file(options: argparse.Namespace, sender: Sender, packets: Iterator[byte
     if not raw:
         check_outputs(map(str, recording_paths(options.out)), [options.payload])
         path = start_recording(
-            options.out, sender.antennas, resampling, options.freq, options.overwrite
+            options.out, sender.antennas, resampling, options.freq, options.overwrite, sender.link
         ).data
     elif path.exists() and not options.overwrite:
         raise FileExistsError(f"{path} exists; name another file, or give --overwrite")
@@ -174,14 +178,15 @@ def _to_radio(options: argparse.Namespace, sender: Sender, packets: Iterator[byt
 
 
 def run(options: argparse.Namespace) -> int:
-    """Sends 802.11a/g/n/ac packets through a radio, or writes them to a file."""
+    """Sends 802.11 packets, or your own link's, through a radio, or writes them to a file."""
     check_outputs([options.out], [options.payload])
     whole("--count", options.count or 0, 0)
     if not 0 <= options.interval <= 3600:
         raise ValueError(f"--interval must be from 0 to 3600 seconds, not {options.interval}")
     if options.payload and not Path(options.payload).exists():
         raise FileNotFoundError(f"{options.payload}: no such file")
-    sender: Sender = WifiSender(options)
+    link = own_link_from(options)
+    sender: Sender = LinkSender(link, options) if link else WifiSender(options)
     with ExitStack() as stack:
         send = _to_file if options.out else _to_radio
         sent = send(options, sender, _packets(options, sender, stack))

@@ -19,7 +19,6 @@ def add_wifi_options(parser: argparse.ArgumentParser) -> None:
     add("--ldpc", action="store_true", help="in place of the convolutional code")
     add("--stbc", type=int, nargs="?", const=1, default=0, metavar="N", help="add N antennas (1)")
     add("--vht", action="store_true", help="send 802.11ac; --stbc then doubles the antennas")
-    add("--streams", type=int, help="of 802.11ac, each on its own antenna (1)")
     add("--sounding", action="store_true", help="send only the training, and no data")
 
 
@@ -27,6 +26,7 @@ class WifiSender:
     """A `transmit.Sender`."""
 
     fewer_antennas = "Choose an --mcs with fewer streams: 0 to 7 have one."
+    link: dict[str, Any] | None = None
 
     def __init__(self, options: argparse.Namespace) -> None:
         whole("--length", options.length, wifi_frames.OVERHEAD + 1, 65535)

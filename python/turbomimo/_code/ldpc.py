@@ -117,10 +117,15 @@ def _made(*description: Any) -> ldpc_code:
     return code
 
 
+def named_code(name: str) -> ldpc_code:
+    """The code with this `name`. Never reads a file."""
+    return _made(name.lower())
+
+
 def ldpc_from_text(text: str) -> ldpc_code:
     """A code's name, or else the path of an alist file."""
     named = text.lower().startswith(("wifi", "nr")) and not text.endswith(".alist")
-    return _made(text.lower()) if named and not os.path.isfile(text) else ldpc_code.from_alist(text)
+    return named_code(text) if named and not os.path.isfile(text) else ldpc_code.from_alist(text)
 
 
 def checked_sweeps(sweeps: Any) -> int:

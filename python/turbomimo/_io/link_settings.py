@@ -47,9 +47,10 @@ def code_in(plain: dict[str, Any]) -> conv_code | ldpc_code:
     return ldpc_code(coo_matrix((np.ones(len(ones)), ones.T), (len(checks), plain["bits"])))
 
 
-def points_in(plain: Any) -> Array:
-    points: Array = np.array(plain, float) @ [1, 1j]
-    return points
+def points_in(plain: Any) -> Any:
+    """One constellation, or a list of one for each stream."""
+    each = [np.array(points, float) @ [1, 1j] for points in plain]
+    return each[0] if len(each) == 1 else each
 
 
 def formats_in(settings: Settings) -> tuple[frame_format, ofdm_format]:

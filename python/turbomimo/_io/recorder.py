@@ -9,7 +9,7 @@ from typing import Any
 
 from .._base.optional import require
 from .resampling import Resampling
-from .sigmf_files import DATA, META, VERSION
+from .sigmf_files import DATA, LINK_VERSION, META, VERSION
 from .timeline import Stretch
 
 _SAVE_INTERVAL = 1.0
@@ -70,17 +70,21 @@ def start_recording(
     resampling: Resampling,
     frequency: float | None,
     overwrite: bool = False,
+    link: dict[str, Any] | None = None,
 ) -> Recorder:
     """Writes the metadata first, so that a recording which is cut short still opens."""
     check_recording(name, overwrite)
+    version = LINK_VERSION if link else VERSION
     fields = {
         "core:datatype": "cf32_le",
         "core:sample_rate": resampling.rate,
         "core:num_channels": channels,
         "core:recorder": "gr-turbomimo",
-        "core:extensions": [{"name": "turbomimo", "version": f"{VERSION}.0.0", "optional": True}],
+        "core:extensions": [{"name": "turbomimo", "version": version, "optional": True}],
         "turbomimo:bandwidth": resampling.lane_rate,
     }
+    if link:
+        fields["turbomimo:link"] = link
     recorder = Recorder(name, fields, frequency)
     recorder.data.write_bytes(b"")
     return recorder

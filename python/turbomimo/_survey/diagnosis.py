@@ -135,7 +135,7 @@ def _weakness(attempt: Attempt) -> str:
     )
 
 
-def _clipping(samples: Array, has_packets: bool) -> str | None:
+def clipping(samples: Array, has_packets: bool) -> str | None:
     """A steady tone also dwells at its peak, so a flat top needs packets or a converter's limit."""
     if (count := measures.levels(samples)) < 10 and not measures.reaches_full_scale(samples):
         if count <= 2 and has_packets:
@@ -169,8 +169,8 @@ def causes(samples: Array, attempt: Attempt) -> list[str]:
             return [*found, text]
     if mistuning := _mistuning(preambles, attempt):
         found.append(mistuning)
-    elif clipping := _clipping(samples, bool(preambles or attempt.failures)):
-        found.append(clipping)
+    elif clipped := clipping(samples, bool(preambles or attempt.failures)):
+        found.append(clipped)
     elif attempt.failures:
         found.append(_weakness(attempt))
     elif preambles and _match(preambles) < 0.85:
