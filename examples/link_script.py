@@ -7,7 +7,7 @@ from gnuradio import turbomimo as tm
 
 fmt, ofdm = tm.frame_format(streams=4, points=tm.qam(16)), tm.ofdm_format(fft_size=64, cp=16)
 rng = np.random.default_rng(0)
-air = {"snr_db": 14, "cfo_hz": 120e3, "clock_ppm": 20, "gap": 500}
+air = {"snr_db": 12, "cfo_hz": 120e3, "clock_ppm": 20, "gap": 500}
 heard = np.hstack(
     [tm.impair(tm.ofdm_modulate(rng.bytes(250), fmt, ofdm), seed=n, **air) for n in range(100)]
 )
