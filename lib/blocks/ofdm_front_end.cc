@@ -52,9 +52,12 @@ private:
         const link::packet_mode& mode = announced.mode;
         ofdm::received_field field = link::demodulate(d_link, announced);
         found_frame frame{
-            std::exchange(field.y, {}), announced.radio.start,
+            std::exchange(field.y, {}),
+            announced.radio.start,
             pmt::init_c32vector(field.channel.size(), field.channel),
-            d_formats[mode.format].train(mode.frames, frame_check::link).dictionary, nullptr};
+            d_formats[mode.format].train(mode.frames, frame_check::link).dictionary,
+            nullptr,
+            field.basis};
         const pmt::pmt_t estimate = by_frequency(std::exchange(field.channel, {}));
         frame.describe = [this, mode, field, estimate](dictionary_series& tag) {
             describe(mode, field, tag);

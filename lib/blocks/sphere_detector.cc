@@ -224,7 +224,7 @@ private:
             frame->llrs = d_outbox.spare();
             frame->wants_symbols = d_symbols_wanted || frame->tag->soft_symbols;
         }
-        const search_tally tally = d_window.detect(frames, allowed.limits);
+        const search_tally tally = d_window.detect(frames, allowed.limits, allowed.reduced);
         d_passes += static_cast<int64_t>(frames.size());
         d_reduced += allowed.reduced ? static_cast<int64_t>(frames.size()) : 0;
         d_nodes += tally.nodes;
@@ -242,6 +242,10 @@ private:
             tag.nodes = frame.tally.nodes;
             tag.budget_hits = frame.tally.budget_hits;
             tag.meta = frame.tag->soft_symbols ? meta_with_symbols(frame) : frame.meta;
+            if (frame.estimates) {
+                tag.meta = with_findings(tag.meta, *frame.estimates);
+                ++d_reestimated;
+            }
             d_outbox.push(std::move(frame.llrs),
                           {make_tag(TURBOMIMO_KEY("pass"), tag.to_pmt(d_pass_tags))});
             frame.priors = nullptr;
@@ -352,6 +356,7 @@ private:
     counter& d_budget_hits = add_counter("budget_hits");
     counter& d_erasures = add_counter("erased_vectors");
     counter& d_reduced = add_counter("reduced_passes");
+    counter& d_reestimated = add_counter("reestimated_passes");
     counter& d_dropped = add_counter("dropped_frames");
     counter& d_cut_off = add_counter("cut_off_frames");
     counter& d_stray = add_counter("stray_items");

@@ -62,7 +62,8 @@ private:
     void receive(wifi::received_packet packet)
     {
         found_frame frame{std::exchange(packet.y, {}), packet.start, as_pmt(packet.channel),
-                          format_of(packet.mode), nullptr};
+                          format_of(packet.mode),      nullptr,      packet.basis};
+        frame.basis.symbol_samples *= static_cast<double>(d_width) / packet.mode.width;
         auto estimate = packet.estimate.empty() ? frame.channel : as_pmt(packet.estimate);
         frame.describe = [this, packet = std::move(packet),
                           estimate = std::move(estimate)](dictionary_series& tag) {

@@ -29,4 +29,7 @@ frame_effort effort_for(double backlog, effort full, int iterations);
 bool linear_suffices(frame_detector& detector, const frame_format& format,
                      const pass_arrays& arrays);
 
+/// Whether a first pass's LLRs say so little that the frame will not check.
+bool bound_to_fail(const frame_format& format, const float* llrs, float llr_max);
+
 } // namespace gr::turbomimo

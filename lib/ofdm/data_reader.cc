@@ -265,13 +265,14 @@ TURBOMIMO_WIDE data_reader::ending data_reader::last_symbols() const
 }
 
 /// The gain that brings each antenna's noise, with the channel estimate's error, to 1. The
-/// pilots add what the headers cannot show, such as echoes beyond a short guard interval.
-per_antenna<float> data_reader::whitening() const
+/// pilots add what the headers cannot show, such as echoes beyond a short guard interval. If
+/// the estimate is `outdated`, their scatter is not noise, and the loop will measure what is.
+per_antenna<float> data_reader::whitening(bool outdated) const
 {
     const int stride = d_field.symbols / 32 + 1;
     per_antenna<float> scatter{};
     float looks = 0;
-    for (int n = 0; n < d_field.symbols; n += stride) {
+    for (int n = 0; n < d_field.symbols && !outdated; n += stride) {
         each_pilot(n, [&](int a, cfloat received, cfloat expected) {
             scatter[a] += std::norm(received - expected);
         });
@@ -342,7 +343,10 @@ findings data_reader::found() const
 TURBOMIMO_WIDE received_field data_reader::finish()
 {
     received_field out{};
-    const auto scale = whitening();
+    const bool outdated = d_following || last_symbols().excess > 4;
+    if (outdated)
+        d_tracker.steady();
+    const auto scale = whitening(outdated);
     correct(scale, d_y.data());
     out.y = std::move(d_y);
 
@@ -368,6 +372,8 @@ TURBOMIMO_WIDE received_field data_reader::finish()
     out.snr_db = 10 * std::log10(std::max(snr, 1e-3));
     out.clock_offset_ppm = -1e6 * (d_heard.radio.drift + d_tracker.drift());
     out.found = found();
+    out.basis = {&d_tones, d_field.smooth, d_field.training.symbols,
+                 static_cast<double>(d_tones.size + d_field.guard), outdated};
     return out;
 }
 

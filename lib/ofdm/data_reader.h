@@ -48,7 +48,7 @@ private:
     /// Calls look(antenna, received, expected) for each pilot of a symbol, corrected.
     template <class Look>
     void each_pilot(int symbol, Look look) const;
-    per_antenna<float> whitening() const;
+    per_antenna<float> whitening(bool outdated) const;
     void correct(per_antenna<float> scale, cfloat* y) const;
     findings found() const;
 

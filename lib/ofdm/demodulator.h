@@ -15,6 +15,15 @@ struct findings {
     per_antenna<float> chain_offset{}; ///< cycles per sample, from the first chain's carrier
 };
 
+/// What a channel estimate rests on, for whoever estimates it again.
+struct estimate_basis {
+    const grid* tones = nullptr;
+    bool smooth = false;
+    int training_symbols = 0;
+    double symbol_samples = 0; ///< from a vector to the next on its tone
+    bool outdated = false;     ///< the last pilots no longer fit the estimate
+};
+
 /// A packet's data field as the detector takes it: y = H s + n, the noise having unit variance.
 struct received_field {
     std::vector<cfloat> y;       ///< (symbols, data tones, antennas)
@@ -23,6 +32,7 @@ struct received_field {
     double carrier_offset;       ///< in cycles per sample
     double clock_offset_ppm;     ///< positive if the sender's clock is the faster
     findings found;
+    estimate_basis basis;
 };
 
 /// How many samples after its nominal end a packet of this length may be read.

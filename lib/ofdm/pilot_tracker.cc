@@ -156,4 +156,21 @@ TURBOMIMO_WIDE void pilot_tracker::follow_phase(int chain)
     }
 }
 
+void pilot_tracker::steady()
+{
+    constexpr int length = 24; // a whole number of any pattern's periods
+    const auto count = static_cast<int>(d_symbols.size());
+    std::vector<double> sums(count + 1);
+    for (int chain = 0; chain < d_chains && count >= 2 * length; ++chain) {
+        double* phases = &d_phases[chain * d_symbols.size()];
+        const auto line = [&](int n) { return d_frequencies[chain] * d_symbols[n].time; };
+        for (int n = 0; n < count; ++n)
+            sums[n + 1] = sums[n] + phases[n] - line(n);
+        for (int n = 0; n < count; ++n) {
+            const int first = std::clamp(n - length / 2, 0, count - length);
+            phases[n] = line(n) + (sums[first + length] - sums[first]) / length;
+        }
+    }
+}
+
 } // namespace gr::turbomimo::ofdm

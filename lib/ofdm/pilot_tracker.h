@@ -33,6 +33,9 @@ public:
 
     /// Call once, after the last symbol.
     void finish();
+    /// Averages the phases of a long packet. Against an outdated estimate, each of the pilots'
+    /// patterns over the streams shows a phase of its own, and the symbols would jitter.
+    void steady();
 
     /// What a symbol's tones have been turned by: phase - 2 pi tone * delay / fft_size.
     double phase(int symbol, int chain = 0) const

@@ -81,6 +81,9 @@ void form_vectors(received_packet& packet)
     const bool copies = mode.duplicated() && mode.width > base_width;
     if (mode.sounding() || mode.paired || copies)
         packet.estimate = packet.channel;
+    packet.basis.symbol_samples *= mode.symbol_group();
+    if (mode.sounding() || copies) // the vectors will no longer be the grid's
+        packet.basis.tones = nullptr;
     if (mode.sounding()) {
         packet.channel.assign(packet.vector_size(), 1);
         packet.y.assign(packet.channel.size() * data_field(mode).vectors, -1);

@@ -237,7 +237,15 @@ void tags(input& in)
     format_cache formats(small_format(in));
     fields valid;
     const std::vector<cfloat> channel = qam(16);
+    reestimation request;
+    request.tone_numbers.resize(in.ConsumeIntegralInRange(0, 3));
+    for (int32_t& number : request.tone_numbers)
+        number = in.ConsumeIntegral<int16_t>();
+    request.smooth = in.ConsumeBool();
+    request.training_symbols = in.PickValueInArray({0.0, 2.0, 1e6});
+    request.from_pass = in.ConsumeIntegralInRange(1, 2);
     valid.set(pmt::intern("channel"), pmt::init_c32vector(12, channel.data()))
+        .set(pmt::intern("reestimate"), damaged(in, to_pmt(request)))
         .set(pmt::intern("noise_var"), any_noise(in, rx))
         .set(pmt::intern("rx_antennas"), pmt::from_long(rx))
         .set(pmt::intern("soft_symbols"), pmt::PMT_T)
@@ -261,6 +269,14 @@ void tags(input& in)
     detector.detect({y.data(), priors.data(), llrs.data()}, 0, vectors,
                     {in.PickValueInArray({0.0F, 5.0F, infinity}), 200});
     check(std::all_of(llrs.begin(), llrs.end(), [](float llr) { return std::isfinite(llr); }));
+    if (tag.reestimate) {
+        reestimator again(*tag.reestimate, format.vector_symbols(), vectors, tag.state(),
+                          y.data(), detector);
+        for (int pass = 0; pass < 2 && again.usable(); ++pass)
+            again.pass(priors.data(), llrs.data(), {5, 200}, false);
+        check(std::all_of(llrs.begin(), llrs.end(), [](float x) { return std::isfinite(x); }));
+        with_findings(pmt::make_dict(), again);
+    }
 
     pass_tag sent(tag.format);
     sent.last = in.ConsumeBool();

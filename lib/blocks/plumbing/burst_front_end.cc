@@ -2,6 +2,7 @@
 #include "blocks/plumbing/burst_front_end.h"
 #include "base/simd.h"
 #include "blocks/plumbing/neighbours.h"
+#include "blocks/plumbing/reestimate_tag.h"
 
 namespace gr::turbomimo
 {
@@ -164,6 +165,18 @@ double burst_front_end::backlog() const
     return d_live ? std::min(1.0, share) : 0;
 }
 
+const pmt::pmt_t& burst_front_end::reestimate_entry(const ofdm::estimate_basis& basis)
+{
+    pmt::pmt_t& known = d_reestimate[{basis.tones, basis.smooth, basis.training_symbols,
+                                      basis.symbol_samples, basis.outdated}];
+    if (!known)
+        known = to_pmt(reestimation{
+            basis.tones->data, basis.smooth, static_cast<double>(basis.training_symbols),
+            d_sample_rate > 0 ? basis.symbol_samples / d_sample_rate : 0,
+            basis.outdated ? 1 : 2});
+    return known;
+}
+
 void burst_front_end::dequeue()
 {
     queued_frame& frame = d_queue.front();
@@ -176,6 +189,8 @@ void burst_front_end::dequeue()
     if (d_live)
         tag.add(TURBOMIMO_KEY("backlog"), pmt::from_double(backlog()));
     // The detector takes these off again, which costs least if they come last.
+    if (frame.basis.tones)
+        tag.add(TURBOMIMO_KEY("reestimate"), reestimate_entry(frame.basis));
     tag.add(TURBOMIMO_KEY("channel"), frame.channel)
         .add(TURBOMIMO_KEY("noise_var"), d_unit_noise)
         .add(TURBOMIMO_KEY("format"), frame.format);

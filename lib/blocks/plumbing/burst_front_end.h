@@ -6,6 +6,7 @@
 #include "blocks/plumbing/outbox.h"
 #include "blocks/plumbing/stream_clock.h"
 #include "ofdm/burst_finder.h"
+#include "ofdm/demodulator.h"
 
 #include <chrono>
 
@@ -31,6 +32,8 @@ protected:
         pmt::pmt_t channel, format;
         /// Adds the waveform's entries to the frame's tag, those that change least first.
         std::function<void(dictionary_series&)> describe;
+        /// Lets the detector estimate the channel again. Its samples are this block's.
+        ofdm::estimate_basis basis{};
     };
 
     /// `sample_rate` serves when the radio's tags give none, and may be 0. When live, packets
@@ -63,6 +66,7 @@ private:
     void follow(const radio_mark& mark);
     void end_stretch();
     double backlog() const;
+    const pmt::pmt_t& reestimate_entry(const ofdm::estimate_basis& basis);
     void dequeue();
     void publish_stats();
 
@@ -82,6 +86,7 @@ private:
     std::deque<queued_frame> d_queue;
     size_t d_queued = 0; ///< vectors
     dictionary_series d_frame_tags;
+    std::map<std::tuple<const ofdm::grid*, bool, int, double, bool>, pmt::pmt_t> d_reestimate;
     const pmt::pmt_t d_unit_noise = pmt::from_double(1);
     outbox<cfloat> d_outbox;
     clock::time_point d_last_stats;

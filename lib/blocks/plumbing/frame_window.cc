@@ -24,6 +24,21 @@ void fill_soft_symbols(frame_in_flight& frame, const float* priors, size_t first
                  &frame.symbol_mean[symbol], &frame.symbol_var[symbol]);
 }
 
+/// The pass from which a frame is to be handed to a reestimator; 0 if never, or if it has been.
+int reestimating_from(const frame_in_flight& frame)
+{
+    return frame.tag->reestimate && !frame.estimates ? frame.tag->reestimate->from_pass : 0;
+}
+
+void start_reestimating(frame_in_flight& frame)
+{
+    frame.estimates = std::make_unique<reestimator>(
+        *frame.tag->reestimate, frame.format().vector_symbols(), frame.format().vectors(),
+        frame.tag->state(), frame.y.data(), frame.detector);
+    if (!frame.estimates->usable())
+        frame.estimates.reset();
+}
+
 } // namespace
 
 frame_window::frame_window(detector_options options, int antennas, int threads)
@@ -91,6 +106,7 @@ void frame_window::retire()
          d_frames.pop_front()) {
         const size_t vectors = d_frames.front()->format().vectors();
         d_vectors -= vectors;
+        d_frames.front()->estimates.reset();
         if (vectors <= max_spare_vectors)
             d_spare.push_back(std::move(d_frames.front()));
     }
@@ -116,7 +132,8 @@ std::vector<frame_in_flight*> frame_window::ready(size_t vectors)
     return frames;
 }
 
-search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, effort allowed)
+search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, effort allowed,
+                                  bool hurried)
 {
     struct slice {
         size_t frame, first, last;
@@ -136,7 +153,10 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, e
     for (size_t i = 0; i < frames.size(); ++i) {
         frame_in_flight& frame = *frames[i];
         const size_t vectors = frame.format().vectors();
-        const size_t step = d_pool.threads() > 1 ? slice_vectors : vectors;
+        if (const int from = reestimating_from(frame);
+            !hurried && from && from <= frame.passes + 1)
+            start_reestimating(frame);
+        const size_t step = d_pool.threads() > 1 && !frame.estimates ? slice_vectors : vectors;
         frame.llrs.resize(frame.format().channel_bits());
         const size_t symbols = frame.wants_symbols ? vectors * frame.format().streams() : 0;
         frame.symbol_mean.resize(symbols);
@@ -148,10 +168,10 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, e
             slices.push_back({i,
                               first,
                               std::min(first + step, vectors),
-                              frame.passes == 0 && vectors <= step,
+                              frame.passes == 0 && vectors <= step && !frame.estimates,
                               {}});
     }
-    d_pool.run(slices.size(), [&](size_t index) {
+    const auto run = [&](size_t index) {
         slice& part = slices[index];
         frame_in_flight& frame = *frames[part.frame];
         if (part.prepares)
@@ -159,11 +179,31 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, e
         size_t size = 0;
         const float* priors =
             frame.priors ? pmt::f32vector_elements(frame.priors, size) : nullptr;
-        part.tally = frame.detector.detect({frame.y.data(), priors, frame.llrs.data()},
-                                           part.first, part.last, efforts[part.frame]);
+        part.tally = frame.estimates
+                         ? frame.estimates->pass(priors, frame.llrs.data(), allowed, hurried)
+                         : frame.detector.detect({frame.y.data(), priors, frame.llrs.data()},
+                                                 part.first, part.last, efforts[part.frame]);
         if (frame.wants_symbols)
             fill_soft_symbols(frame, priors, part.first, part.last);
-    });
+    };
+    d_pool.run(slices.size(), run);
+
+    // A first pass that is bound to fail need not wait for the decoder to say so.
+    const size_t detected = slices.size();
+    for (size_t i = 0; i < frames.size() && !hurried; ++i)
+        if (frame_in_flight& frame = *frames[i];
+            frame.passes == 0 && reestimating_from(frame) == 2 &&
+            bound_to_fail(frame.format(), frame.llrs.data(), allowed.llr_max)) {
+            start_reestimating(frame);
+            if (frame.estimates)
+                slices.push_back(
+                    {i, 0, static_cast<size_t>(frame.format().vectors()), false, {}});
+        }
+    if (slices.size() > detected)
+        d_pool.run(slices.size() - detected, [&](size_t index) {
+            run(detected + index);
+            slices[detected + index].tally.erasures = 0; // counted already
+        });
 
     search_tally total;
     for (const slice& part : slices) {

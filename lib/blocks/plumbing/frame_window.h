@@ -28,6 +28,7 @@ struct frame_in_flight {
     std::vector<cfloat> symbol_mean; ///< (vectors, streams) after the latest pass, if wanted
     std::vector<float> symbol_var;
     frame_detector detector;
+    std::unique_ptr<reestimator> estimates; ///< once it has taken over the detector
 };
 
 /// The frames in flight, in order. Its bounds also bound the decoder's reordering and the
@@ -57,7 +58,9 @@ public:
     std::vector<frame_in_flight*> ready(size_t vectors);
     /// Runs one pass over each frame into its `llrs`, with the linear shortcut where it is
     /// allowed and should do. The result does not depend on the number of threads.
-    search_tally detect(const std::vector<frame_in_flight*>& frames, effort allowed);
+    /// A `hurried` pass estimates no channel again.
+    search_tally detect(const std::vector<frame_in_flight*>& frames, effort allowed,
+                        bool hurried);
 
     auto begin() { return d_frames.begin(); }
     auto end() { return d_frames.end(); }

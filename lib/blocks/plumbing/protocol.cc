@@ -49,6 +49,7 @@ frame_tag::frame_tag(fields& entries, int antennas, format_cache& formats)
     entries.erase(TURBOMIMO_KEY("format"));
     entries.erase(TURBOMIMO_KEY("channel"));
     entries.erase(TURBOMIMO_KEY("noise_var"));
+    reestimate = take_reestimation(entries, state());
 }
 
 void frame_tag::read_noise(const fields& entries)

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "blocks/plumbing/format_dictionary.h"
+#include "blocks/plumbing/reestimate_tag.h"
 #include "detect/frame_detector.h"
 
 namespace gr::turbomimo
@@ -29,6 +30,7 @@ struct frame_tag {
     std::vector<cdouble> covariances; ///< (1 or tones, rx, rx), if given so
     double backlog;
     bool soft_symbols;
+    std::shared_ptr<const reestimation> reestimate; ///< null unless asked for
 
 private:
     void read_noise(const fields& entries);

@@ -1,0 +1,274 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "frame/channel_span.h"
+#include "frame/trust_gauge.h"
+
+namespace gr::turbomimo
+{
+namespace
+{
+
+/// James and Stein's factor for `count` values whose noise alone would give them this `power`
+/// of 1. It is 0 if chance explains them.
+float shrinkage(double power, double count)
+{
+    return power > 1 + 2.5 / std::sqrt(count) ? static_cast<float>(1 - 1 / power) : 0;
+}
+
+/// Keeps of one angle in each symbol what is not noise: a line in time, and the rest.
+void denoise(std::vector<measured_turn>& turns, turn::part part, double noise)
+{
+    std::vector<time_basis::moment> moments;
+    for (const measured_turn& each : turns)
+        moments.push_back(
+            {static_cast<double>(moments.size()), each.precision[part] / noise + 1e-9});
+    const time_basis line(moments, std::min(2, static_cast<int>(turns.size())));
+    std::array<double, 2> trend{};
+    for (size_t n = 0; n < turns.size(); ++n)
+        for (int m = 0; m < 2; ++m)
+            trend[m] += moments[n].weight * turns[n].angle[part] * line(moments[n].time)[m];
+    double scatter = -trend[0] * trend[0] - trend[1] * trend[1];
+    for (size_t n = 0; n < turns.size(); ++n)
+        scatter += moments[n].weight * turns[n].angle[part] * turns[n].angle[part];
+    const double freedom = std::max(1.0, static_cast<double>(turns.size()) - 2);
+    const double rough = shrinkage(scatter / freedom, freedom / 2);
+    const double straight = shrinkage((trend[0] * trend[0] + trend[1] * trend[1]) / 2, 4);
+    for (size_t n = 0; n < turns.size(); ++n) {
+        const auto at = line(moments[n].time);
+        const double on_line = trend[0] * at[0] + trend[1] * at[1];
+        double& angle = turns[n].angle[part];
+        angle = straight * on_line + rough * (angle - on_line);
+    }
+}
+
+/// Multiplies each vector by its factor, of (symbols, tones).
+std::vector<tone_matrices> scaled(std::vector<tone_matrices> vectors,
+                                  const std::vector<float>& factors)
+{
+    for (size_t n = 0; n < vectors.size(); ++n)
+        vectors[n].scale(&factors[n * vectors[n].tones]);
+    return vectors;
+}
+
+} // namespace
+
+channel_span::channel_span(frame_grid& grid, int first, int last, const channel_moment& start)
+    : d_grid(&grid), d_first(first), d_step(step_of(grid)),
+      d_training(first == 0 ? grid.training_symbols : 0), d_first_turns(grid.rx),
+      d_last_turns(grid.rx), d_noise(grid, last - first, start.noise)
+{
+    d_symbols.reserve(last - first);
+    for (int symbol = first; symbol < last; ++symbol)
+        d_symbols.push_back(grid.load(symbol));
+    std::vector<time_basis::moment> moments{{training_time, d_training}};
+    in_steps(0, size(), d_step, [&](int from, int to, double time) {
+        moments.push_back({time, static_cast<double>(to - from)});
+    });
+    const int steps = static_cast<int>(moments.size()) - 1;
+    d_basis = time_basis(moments, std::min(1 + steps / 3, time_basis::most));
+    d_modes.push_back(start.channel);
+    d_modes[0] *= 1 / d_basis(0)[0];
+}
+
+tone_matrices channel_span::channel_at(double time) const
+{
+    const time_basis::values values = d_basis(time);
+    tone_matrices sum(d_grid->rx, d_grid->streams, d_grid->tones);
+    for (size_t m = 0; m < d_modes.size(); ++m)
+        sum.add(d_modes[m], values[m]);
+    return sum;
+}
+
+channel_moment channel_span::moment(int symbol, const std::vector<turn>& turns) const
+{
+    channel_moment out{channel_at(symbol - 0.5), channel_at(symbol + 0.5), d_noise.floor()};
+    out.rate.add(out.channel, -1);
+    for (int a = 0; a < d_grid->rx; ++a) {
+        turns[a].apply(*d_grid, 1, out.channel, a);
+        turns[a].apply(*d_grid, 1, out.rate, a);
+    }
+    return out;
+}
+
+double channel_span::power() const
+{
+    return d_modes[0].energy() * std::pow(d_basis(0)[0], 2) / (d_grid->rx * d_grid->tones);
+}
+
+double channel_span::motion() const
+{
+    const double slope = d_basis(1)[1] - d_basis(0)[1];
+    return d_modes.size() > 1
+               ? d_modes[1].energy() * slope * slope / (d_grid->rx * d_grid->tones)
+               : 0;
+}
+
+double channel_span::fading() const
+{
+    if (d_modes.size() < 2)
+        return 0;
+    double turning = 0;
+    const double middle = (d_grid->numbers.front() + d_grid->numbers.back()) / 2.0;
+    for (int a = 0; a < d_grid->rx; ++a) {
+        turn_fit fit;
+        for (int s = 0; s < d_grid->streams; ++s)
+            for (int k = 0; k < d_grid->tones; ++k)
+                fit.add(d_grid->numbers[k] - middle, d_modes[0](a, s)[k], d_modes[1](a, s)[k]);
+        turning += fit.energy();
+    }
+    return motion() * std::max(0.0, 1 - turning / (d_modes[1].energy() + 1e-30));
+}
+
+void channel_span::project(const tone_matrices& values, double time, float weight,
+                           std::vector<tone_matrices>& modes) const
+{
+    const time_basis::values basis = d_basis(time);
+    modes.resize(d_basis.size(), tone_matrices(values.rows, values.columns, values.tones));
+    for (int m = 0; m < d_basis.size(); ++m)
+        modes[m].add(values, weight * basis[m]);
+}
+
+void channel_span::undo(int symbol, int antenna, const turn& found, tone_matrices& residual)
+{
+    tone_matrices& y = d_symbols[symbol].y;
+    for (int k = 0; k < y.tones; ++k)
+        residual(antenna)[k] -= y(antenna)[k];
+    found.apply(*d_grid, -1, y, antenna);
+    for (int k = 0; k < y.tones; ++k)
+        residual(antenna)[k] += y(antenna)[k];
+    for (const turn::part part : {turn::phase, turn::slope}) {
+        d_first_turns[antenna].angle[part] += symbol == 0 ? found.angle[part] : 0;
+        d_last_turns[antenna].angle[part] += symbol == size() - 1 ? found.angle[part] : 0;
+    }
+}
+
+search_tally channel_span::detect(const pass_llrs& llrs)
+{
+    // Over this many symbols, the channel strays from its middle by a hundredth of the noise.
+    const double still = std::sqrt(0.12 * d_noise.floor() / (motion() + 1e-30));
+    const int step = still < size() ? std::max(1, static_cast<int>(still)) : size();
+    search_tally tally;
+    for (const noise_map::stretch& part : d_noise.stretches())
+        in_steps(part.first, part.last, std::max(step, (d_step + 1) / 2),
+                 [&](int first, int last, double time) {
+                     d_grid->prepare(channel_at(time), part.noise, last - first);
+                     tally += d_grid->detect(&d_symbols[first], d_first + first, last - first,
+                                             llrs.priors, llrs.extrinsic, llrs.limits);
+                 });
+    return tally;
+}
+
+void channel_span::decide(const pass_llrs& llrs)
+{
+    for (int n = 0; n < size(); ++n)
+        d_grid->decide(d_symbols[n], d_first + n, llrs.priors, llrs.extrinsic);
+}
+
+std::vector<tone_matrices> channel_span::residuals() const
+{
+    std::vector<tone_matrices> out;
+    out.reserve(size());
+    in_steps(0, size(), d_step, [&](int first, int last, double time) {
+        const tone_matrices channel = channel_at(time);
+        for (int n = first; n < last; ++n)
+            out.push_back(d_symbols[n].residual(channel));
+    });
+    return out;
+}
+
+/// Returns the energy that it took out.
+double channel_span::fit_turns(std::vector<tone_matrices>& residuals,
+                               const std::vector<float>& trust)
+{
+    const std::vector<tone_matrices> trusted = scaled(residuals, trust);
+    std::vector<std::vector<measured_turn>> turns(d_grid->rx);
+    for (int n = 0; n < size(); ++n) {
+        const tone_matrices weighed = d_noise.at(n).noise.weigh(trusted[n]);
+        for (int a = 0; a < d_grid->rx; ++a)
+            turns[a].emplace_back(*d_grid, d_symbols[n], residuals[n], weighed, a);
+    }
+    double energy = 0;
+    for (int a = 0; a < d_grid->rx; ++a) {
+        for (const turn::part part : {turn::phase, turn::slope}) {
+            denoise(turns[a], part, d_noise.floor());
+            for (const measured_turn& found : turns[a])
+                energy += found.precision[part] / 2 * found.angle[part] * found.angle[part];
+        }
+        for (int n = 0; n < size(); ++n)
+            undo(n, a, turns[a][n], residuals[n]);
+    }
+    return energy;
+}
+
+/// Returns the energy by which H s changed.
+double channel_span::fit_channel(const std::vector<tone_matrices>& residuals, bool new_filter)
+{
+    const frame_grid& grid = *d_grid;
+    // With fewer symbols than streams, a whole step would overshoot.
+    const auto symbols = static_cast<float>(size());
+    const float gain =
+        std::min(1.0F, (symbols + d_training) / (symbols + static_cast<float>(grid.streams)));
+    std::vector<tone_matrices> modes = d_modes;
+    in_steps(0, size(), d_step, [&](int first, int last, double time) {
+        tone_matrices pull(grid.rx, grid.streams, grid.tones);
+        for (int n = first; n < last; ++n)
+            pull.add_outer(d_noise.at(n).noise.weigh(residuals[n]), d_symbols[n].mean);
+        project(pull, time, gain, modes);
+    });
+    if (d_training > 0)
+        project(channel_at(training_time).add(grid.given_channel, -1), training_time,
+                -gain * d_training, modes);
+
+    // The basis is orthonormal, so each coefficient is as noisy as a received value.
+    const float noise = d_noise.floor();
+    if (new_filter || !d_filter)
+        d_filter.emplace(grid.numbers, grid.smooth, modes[0], noise);
+    d_filter->apply(modes[0]);
+    const double freedom = d_filter->passed() * static_cast<double>(modes[0].size());
+    for (size_t m = 1; m < modes.size(); ++m) {
+        d_filter->apply(modes[m]);
+        const float kept = shrinkage(modes[m].energy() / (freedom * noise), freedom);
+        modes[m] *= kept;
+        if (kept == 0)
+            modes.resize(m);
+    }
+    std::swap(modes, d_modes);
+    double change = 0;
+    for (size_t m = 0; m < d_modes.size(); ++m)
+        change += (m < modes.size() ? modes[m].add(d_modes[m], -1) : d_modes[m]).energy();
+    return change;
+}
+
+float channel_span::refit(bool new_filter)
+{
+    const int tones = d_grid->tones;
+    const tone_matrices middle = channel_at((size() - 1) / 2.0);
+    std::vector<float> trust(d_symbols.size() * tones);
+    for (const noise_map::stretch& part : d_noise.stretches()) {
+        constexpr float caution = 0.3F; // LLRs under a wrong channel understate the doubt
+        const trust_gauge gauge(middle, part.noise, caution * d_noise.floor());
+        for (int n = part.first; n < part.last; ++n)
+            gauge.measure(d_symbols[n], &trust[static_cast<size_t>(n) * tones]);
+    }
+    std::vector<float> root(trust.size());
+    std::transform(trust.begin(), trust.end(), root.begin(),
+                   [](float t) { return std::sqrt(t); });
+    std::vector<tone_matrices> rest = residuals();
+    d_noise.measure(d_symbols, scaled(rest, root), middle);
+
+    // The trusted vectors of a tone make up for the others, as far as they can.
+    constexpr float margin = 0.1F;
+    std::vector<float> sums(tones, margin * static_cast<float>(size()) + d_training);
+    for (size_t i = 0; i < trust.size(); i += tones)
+        for (int k = 0; k < tones; ++k)
+            sums[k] += trust[i + k];
+    for (size_t i = 0; i < trust.size(); i += tones)
+        for (int k = 0; k < tones; ++k)
+            trust[i + k] *= ((1 + margin) * static_cast<float>(size()) + d_training) / sums[k];
+    const double turned = fit_turns(rest, trust);
+    const double change = turned + fit_channel(scaled(std::move(rest), trust), new_filter);
+    if (d_noise.disturbed()) // some of that may have been the channel's error
+        d_noise.measure(d_symbols, scaled(residuals(), root), middle);
+    return static_cast<float>(change / d_noise.floor() / size() / (d_grid->rx * d_grid->tones));
+}
+
+} // namespace gr::turbomimo

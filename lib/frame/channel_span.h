@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "frame/noise_map.h"
+#include "frame/time_basis.h"
+#include "frame/tone_filter.h"
+#include "frame/turn.h"
+
+namespace gr::turbomimo
+{
+
+/// A pass's LLRs for the whole frame, and what the detector may spend on them.
+struct pass_llrs {
+    const float* priors;
+    float* extrinsic;
+    effort limits;
+};
+
+/// The channel at one moment, as the frame's own vectors show it.
+struct channel_moment {
+    tone_matrices channel;
+    tone_matrices rate; ///< its change in a symbol
+    float noise;
+};
+
+/// Some symbols of a frame, and their model: a channel that is a polynomial in time and smooth
+/// across tones, a turn for each antenna and symbol, and a map of the noise.
+class channel_span
+{
+public:
+    /// The channel is taken to stand still for this many symbols, about 200 vectors.
+    static int step_of(const frame_grid& grid) { return std::max(1, 208 / grid.tones); }
+    static constexpr int most_steps = 32;
+
+    /// Symbols [first, last), under a channel that stays as it is at their `start`.
+    channel_span(frame_grid& grid, int first, int last, const channel_moment& start);
+
+    /// Detects a symbol at a time, and lets the channel follow the decisions. It must come
+    /// first, and does the work of detect() and decide().
+    search_tally follow(const channel_moment& start, const pass_llrs& llrs);
+    search_tally detect(const pass_llrs& llrs);
+    /// Takes soft symbols from the LLRs.
+    void decide(const pass_llrs& llrs);
+    /// One step of expectation-maximisation on them. Returns the power that the step changed in
+    /// an antenna's H s, over the noise's.
+    float refit(bool new_filter);
+
+    channel_moment start() const { return moment(0, d_first_turns); }
+    channel_moment end() const { return moment(size(), d_last_turns); }
+    const noise_map& noise() const { return d_noise; }
+    int size() const { return static_cast<int>(d_symbols.size()); }
+    /// The mean of |H|² and of |dH / d symbol|² for an antenna, summed over the streams.
+    double power() const;
+    double motion() const;
+    /// The part of the motion that no oscillator or clock could have made.
+    double fading() const;
+
+private:
+    static constexpr double training_time = -2; ///< in symbols
+
+    tone_matrices channel_at(double time) const;
+    channel_moment moment(int symbol, const std::vector<turn>& turns) const;
+    void project(const tone_matrices& values, double time, float weight,
+                 std::vector<tone_matrices>& modes) const;
+    std::vector<tone_matrices> residuals() const;
+    void undo(int symbol, int antenna, const turn& found, tone_matrices& residual);
+    double fit_turns(std::vector<tone_matrices>& residuals, const std::vector<float>& trust);
+    double fit_channel(const std::vector<tone_matrices>& residuals, bool new_filter);
+
+    /// Calls visit(first, last, time) for the runs of up to `step` symbols in [from, to).
+    template <class Visit>
+    static void in_steps(int from, int to, int step, Visit visit)
+    {
+        for (int first = from; first < to; first += step) {
+            const int last = std::min(first + step, to);
+            visit(first, last, (first + last - 1) / 2.0);
+        }
+    }
+
+    frame_grid* d_grid;
+    int d_first;
+    int d_step;
+    float d_training; ///< the weight of the front end's estimate, which only the first span has
+    std::vector<grid_symbol> d_symbols; ///< with their turns undone
+    std::vector<turn> d_first_turns, d_last_turns;
+    time_basis d_basis;
+    std::vector<tone_matrices> d_modes; ///< the coefficients of as many polynomials as matter
+    std::optional<tone_filter> d_filter;
+    noise_map d_noise;
+};
+
+} // namespace gr::turbomimo

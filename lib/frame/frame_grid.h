@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "detect/frame_detector.h"
+#include "frame/tone_matrices.h"
+
+namespace gr::turbomimo
+{
+
+/// What a front end says of its frames so that their channel can be estimated again.
+struct reestimation {
+    static constexpr size_t max_tones = 8192;
+    static constexpr size_t max_covariance_entries = size_t{1} << 22; ///< tones * rx * rx
+    static constexpr int max_tone_number = 1 << 16;
+
+    static bool allows(size_t tones, size_t rx)
+    {
+        return tones <= max_tones && tones * rx * rx <= max_covariance_entries;
+    }
+
+    std::vector<int32_t> tone_numbers; ///< of each channel matrix; empty if unknown
+    bool smooth = true;                ///< false if the channel may jump from tone to tone
+    double training_symbols = 2;       ///< how many symbols' worth the given channel rests on
+    double symbol_time = 0;            ///< in seconds; 0 if unknown
+    int from_pass = 2;
+};
+
+/// The noise on each tone, over some symbols.
+struct tone_noise {
+    tone_noise() = default;
+    /// Noise of variance `floor` gets a weight of 1.
+    tone_noise(tone_matrices measured, float floor);
+
+    bool white() const { return covariance.empty(); }
+    /// A residual, with what this noise hides turned down.
+    tone_matrices weigh(const tone_matrices& residual) const
+    {
+        return white() ? residual : weight * residual;
+    }
+    /// The same, with the vectors that are far above this noise turned down too.
+    tone_matrices weigh_warily(const tone_matrices& residual) const;
+
+    float level = 1;          ///< multiplies the covariance, which is I if white
+    tone_matrices covariance; ///< (rx, rx)
+    tone_matrices precision;  ///< its inverse
+    tone_matrices weight;     ///< like the precision, but bounded so that steps stay stable
+};
+
+/// One symbol time of a frame.
+struct grid_symbol {
+    tone_matrices y;             ///< (rx, 1); 0 where a vector is absent
+    std::vector<int> absent;     ///< tones past the frame's end, or that hold no number
+    tone_matrices mean;          ///< (streams, 1): what was sent, as far as is known
+    std::vector<float> variance; ///< (streams, tones)
+
+    tone_matrices residual(const tone_matrices& channel) const
+    {
+        tone_matrices rest = y;
+        rest.add_product(channel, mean, -1);
+        return rest;
+    }
+};
+
+/// A frame as symbols by tones, and its detector. Here the tones ascend, the constellations
+/// have unit energy, and the given noise is about 1 where it is least.
+class frame_grid
+{
+public:
+    /// `symbols`, `y` and `detector` must outlive it.
+    frame_grid(const reestimation& asked, const alphabet& symbols, size_t vectors,
+               const channel_state& given, const cfloat* y, frame_detector& detector);
+
+    /// False if the given channel or noise is not finite, or the noise not positive.
+    bool usable() const { return d_usable; }
+
+    grid_symbol load(int symbol) const;
+
+    /// Readies the detector for the next `count` symbols.
+    void prepare(const tone_matrices& channel, const tone_noise& noise, int count);
+    /// Detects `count` symbols, the first of which is the frame's `symbol`. The arrays are the
+    /// whole frame's.
+    search_tally detect(const grid_symbol* first, int symbol, int count, const float* priors,
+                        float* extrinsic, effort limits);
+    /// Sets a symbol's mean and variance from the whole frame's LLRs.
+    void decide(grid_symbol& out, int symbol, const float* priors, const float* extrinsic);
+
+    int rx;
+    int streams;
+    int repeats; ///< a frame of very few tones has this many symbol times in one symbol
+    int tones;
+    int symbols;
+    bool numbered; ///< whether `numbers` are subcarriers, or only an order
+    bool smooth;
+    float training_symbols;
+    std::vector<int> numbers;
+    tone_matrices given_channel;
+    tone_noise given_noise;
+
+private:
+    bool read_noise(const channel_state& given);
+    size_t vectors_in(int symbol, int count) const;
+
+    const alphabet& d_alphabet;
+    size_t d_vectors;
+    const cfloat* d_y;
+    frame_detector& d_detector;
+    std::vector<int> d_order; ///< each tone's place in a symbol of the frame
+    std::vector<float> d_rms; ///< of each stream's constellation
+    double d_gain = 1;
+    bool d_usable = false;
+    size_t d_detected = 0; ///< vectors since prepare(); the list detector keeps state for each
+    std::vector<cfloat> d_received;
+    std::vector<cfloat> d_values;
+    std::vector<float> d_variances;
+};
+
+} // namespace gr::turbomimo

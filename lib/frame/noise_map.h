@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "frame/frame_grid.h"
+
+namespace gr::turbomimo
+{
+
+/// The noise over a run of symbols, in stretches between the moments at which it changes.
+class noise_map
+{
+public:
+    struct stretch {
+        int first, last; ///< symbols, the last excluded
+        tone_noise noise;
+        bool disturbed = false; ///< the noise is more than the front end's
+    };
+
+    /// The front end's noise throughout, at `level` times its strength.
+    noise_map(const frame_grid& grid, int symbols, float level);
+
+    /// Measures the noise in what `channel` leaves of each symbol.
+    void measure(const std::vector<grid_symbol>& symbols,
+                 const std::vector<tone_matrices>& residuals, const tone_matrices& channel);
+
+    const std::vector<stretch>& stretches() const { return d_stretches; }
+    const stretch& at(int symbol) const;
+    bool disturbed() const;
+    /// The variance where it is least.
+    float floor() const { return d_floor; }
+    /// The most power on an antenna and a tone that a stretch has beyond the front end's noise.
+    float excess() const;
+
+private:
+    void describe(stretch& part, const std::vector<tone_matrices>& residuals,
+                  const tone_matrices& hidden, const std::vector<float>& energy) const;
+
+    const frame_grid* d_grid;
+    std::vector<stretch> d_stretches;
+    float d_floor;
+};
+
+} // namespace gr::turbomimo

@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "frame/channel_span.h"
+
+namespace gr::turbomimo
+{
+
+/// The passes over one frame, each under a channel and a noise that are estimated again from
+/// the soft symbols. docs/reestimation.md gives the method.
+class reestimator
+{
+public:
+    /// `symbols`, `y` and `detector` must outlive it. It prepares the detector as it likes.
+    reestimator(const reestimation& asked, const alphabet& symbols, size_t vectors,
+                const channel_state& given, const cfloat* y, frame_detector& detector);
+    reestimator(const reestimator&) = delete;
+    reestimator& operator=(const reestimator&) = delete;
+
+    /// If not, the frame must be detected as it was given.
+    bool usable() const { return d_grid.usable(); }
+
+    /// Writes a pass's LLRs. `priors` may be null. A `hurried` pass keeps the last estimates.
+    search_tally pass(const float* priors, float* extrinsic, effort limits, bool hurried);
+
+    /// The Doppler shift at which Jakes's model moves as fast as this channel. It is 0 if no
+    /// motion showed, and there is none without a symbol time.
+    std::optional<double> doppler_hz() const;
+    /// The strongest noise that the front end did not know of, over the signal, if there was
+    /// any.
+    std::optional<double> burst_db() const;
+
+private:
+    channel_span begin(int index, const channel_moment& start, pass_llrs& llrs);
+    bool has_lost(const channel_span& span, const channel_moment& start) const;
+
+    frame_grid d_grid;
+    double d_symbol_time;
+    int d_span_count;
+    bool d_moving;
+    std::vector<channel_span> d_spans;
+    std::vector<float> d_extrinsic; ///< of the last pass
+    search_tally d_tally;           ///< of this one
+};
+
+} // namespace gr::turbomimo

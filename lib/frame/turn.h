@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "frame/frame_grid.h"
+
+namespace gr::turbomimo
+{
+
+/// What an oscillator and a sampling clock do to one antenna's tones in one symbol.
+struct turn {
+    enum part : uint8_t { phase, slope };
+
+    /// In radians at the middle tone, and in radians a tone.
+    std::array<double, 2> angle{};
+
+    /// Multiplies a row of `values` by the turn, or with a `sign` of -1 undoes it.
+    void apply(const frame_grid& grid, int sign, tone_matrices& values, int row) const;
+};
+
+/// A weighted line through the small angles by which errors turn their tones' values.
+struct turn_fit {
+    void add(double lever, cfloat value, cfloat error)
+    {
+        const double size = std::norm(value);
+        const double across = (error * std::conj(value)).imag();
+        power += size;
+        moment += size * lever;
+        inertia += size * lever * lever;
+        pull += across;
+        torque += across * lever;
+    }
+
+    double spread() const { return inertia - moment * moment / power; }
+    bool sloped() const { return spread() > 1e-3 * power; }
+    double slope() const { return (torque - pull * moment / power) / spread(); }
+    /// Of the errors, that the line explains.
+    double energy() const
+    {
+        return pull * pull / power + (sloped() ? slope() * slope() * spread() : 0);
+    }
+
+    double power = 1e-9, moment = 0, inertia = 0, pull = 0, torque = 0;
+};
+
+/// A turn as one symbol shows it.
+struct measured_turn : turn {
+    /// `residual` is what the channel leaves of the symbol, and `weighed` that under the noise.
+    measured_turn(const frame_grid& grid, const grid_symbol& symbol,
+                  const tone_matrices& residual, const tone_matrices& weighed, int antenna);
+
+    /// 1 / variance of each angle, in noise of unit variance.
+    std::array<double, 2> precision{};
+};
+
+} // namespace gr::turbomimo
