@@ -40,15 +40,18 @@ background_watch::background_watch(const preamble& layout, const sample_history&
 bool background_watch::keeps_repeating(int64_t end) const
 {
     const sample_history& scanned = d_filtered ? d_filtered->samples() : d_history;
-    const int count = 16 * d_layout.unit; // a short training field repeats for 9 of these units
-    if (end - count < scanned.begin())
-        return false;
-    float sum = 0;
-    for (int a = 0; a < scanned.antennas(); ++a) {
-        const auto [power, correlation] = level_of(scanned, a, end - count, count);
-        sum += power > 0 ? correlation / power : 0;
-    }
-    return sum > 0.64F * static_cast<float>(scanned.antennas());
+    // A short training field is too short to fill both of these windows.
+    const int count = 5 * d_layout.unit;
+    const int64_t earlier = end - 16 * d_layout.unit;
+    const auto repeats_from = [&](int64_t first) {
+        float sum = 0;
+        for (int a = 0; a < scanned.antennas(); ++a) {
+            const auto [power, correlation] = level_of(scanned, a, first, count);
+            sum += power > 0 ? correlation / power : 0;
+        }
+        return sum > 0.64F * static_cast<float>(scanned.antennas());
+    };
+    return earlier >= scanned.begin() && repeats_from(end - count) && repeats_from(earlier);
 }
 
 void background_watch::review(int64_t position, int64_t quiet_from)
