@@ -86,16 +86,6 @@ class PapersLink:
         return float(1 - right.mean())
 
 
-class RoomyTransmitter(digital.ofdm_tx):
-    """gr-digital's own buffers are too small for 1,500 bytes."""
-
-    def connect(self, *points: Any) -> None:
-        for point in points:
-            if point is not self and not isinstance(point, tuple):
-                point.set_min_output_buffer(1 << 14)
-        super().connect(*points)
-
-
 def digital_packet(payload: bytes) -> Any:
     """gr-digital's defaults with QPSK: 48 tones of 2 bits, no code."""
     length = gr.python_to_tag(
@@ -107,7 +97,7 @@ def digital_packet(payload: bytes) -> Any:
         }
     )
     top, sink = gr.top_block(), blocks.vector_sink_c()
-    sender = RoomyTransmitter(packet_length_tag_key="length", bps_payload=2, scramble_bits=True)
+    sender = digital.ofdm_tx(packet_length_tag_key="length", bps_payload=2)
     top.connect(blocks.vector_source_b(list(payload), False, 1, [length]), sender, sink)
     top.run()
     return np.array([sink.data()], np.complex64)
@@ -135,8 +125,8 @@ class OneStream:
 
 
 def against_digital(packets: int) -> None:
-    payload = np.random.default_rng(0).bytes(1500)
-    fmt = tm.frame_format(1, tm.qam(16), vectors=1014)  # 16-QAM at rate 1/2
+    payload = np.random.default_rng(0).bytes(LENGTH)  # gr-digital's buffers cannot take 1,500
+    fmt = tm.frame_format(1, tm.qam(16), vectors=1690, puncture="111110")
 
     def run(receiver: Any, samples: Any, connect: Callable[[Any], None]) -> None:
         with tempfile.NamedTemporaryFile() as file:
@@ -152,16 +142,14 @@ def against_digital(packets: int) -> None:
         return int(store.num_messages())
 
     def theirs(samples: Any) -> int:
-        receiver = digital.ofdm_rx(
-            packet_length_tag_key="length", bps_payload=2, scramble_bits=True
-        )
-        sink = blocks.null_sink(1)  # only packets that pass their CRC reach it
+        receiver = digital.ofdm_rx(packet_length_tag_key="length", bps_payload=2)
+        sink = blocks.vector_sink_b()  # only packets that pass their CRC reach it
         run(receiver, samples, lambda top: top.connect(receiver, sink))
-        return int(sink.nitems_read(0)) // len(payload)
+        return len(sink.data()) // len(payload)
 
     rows = []
     for name, sent, decode, guess in (
-        ("this link, 16-QAM at rate 1/2", tm.ofdm_modulate(payload, fmt), ours, 10),
+        ("this link, 16-QAM at rate 3/5", tm.ofdm_modulate(payload, fmt), ours, 10),
         ("gr-digital, QPSK", digital_packet(payload), theirs, 16),
     ):
         cable, echoes = (
@@ -177,7 +165,9 @@ def against_digital(packets: int) -> None:
                 f"{cable.speed() / 1e6:.1f}",
             ]
         )
-    print_table(["1,500 bytes", "bits a sample", "dB, cable", "dB, 30 ns", "MS per CPU-s"], rows)
+    print_table(
+        [f"{LENGTH} bytes", "bits a sample", "dB, cable", "dB, 30 ns", "MS per CPU-s"], rows
+    )
 
 
 def main() -> None:

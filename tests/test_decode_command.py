@@ -167,7 +167,8 @@ def test_ragged_files_decode_with_a_note(tmp_path, samples):
 def test_when_nothing_decodes_it_says_what_to_check(tmp_path, samples):
     (tmp_path / "swapped.cf32").write_bytes(raw(1j * samples.T.conj(), "cf32"))
     (tmp_path / "noise.cf32").write_bytes(raw(gaussian(np.random.default_rng(0), 9000), "cf32"))
-    (tmp_path / "one.cf32").write_bytes(raw(samples[0, 131800:], "cf32"))
+    rng, hopeless = np.random.default_rng(0), tm.wifi_modulate(bytes(200), 31).sum(axis=0)
+    (tmp_path / "one.cf32").write_bytes(raw(hopeless + 0.02 * gaussian(rng, len(hopeless)), "cf32"))
     message = turbomimo("decode", "swapped.cf32", "--channels", 2, cwd=tmp_path).stderr
     assert all(word in message for word in ("led to no header", "--format", "--rate", "--swap-iq"))
     assert decoded("swapped.cf32", "--channels", 2, "--swap-iq", cwd=tmp_path) == EXPECTED

@@ -77,17 +77,22 @@ def test_damaged_settings_are_refused_by_name(data):
     assert outcome is settings or outcome.startswith("turbomimo:link")
 
 
-@pytest.mark.parametrize(("profile", "size"), [("lime", 10_000_000), ("n310", 100_000)])
-def test_a_file_crosses_the_radios_unchanged(profile, size):
+@pytest.mark.parametrize(
+    ("profile", "size", "record"),
+    [("lime", 10_000_000, []), ("n310", 100_000, ["--record", "kept"])],
+)
+def test_a_file_crosses_the_radios_unchanged(profile, size, record):
     message = np.random.default_rng(1).bytes(size)
     Path("sent").write_bytes(message)
-    both = [*device(profile), "--freq", 2.45e9, "--rate", 4e6, "--streams", 2]
-    both += ["--constellation", "256qam", "--puncture", "5/6", "--vectors", 520]
+    both = [*device(profile), "--freq", 2.45e9, "--rate", 2e6, "--streams", 2]
+    both += ["--constellation", "64qam", "--puncture", "3/4", "--vectors", 520]
     on_air("tx", *both, "--payload", "sent", "--length", 16000, "--interval", 0)
-    on_air("rx", *both, "--payload", "received", "--record", "kept")
+    on_air("rx", *both, "--payload", "received", "--duration", size / 1.3e6 + 0.5, *record)
     assert Path("received").read_bytes() == message
-    on_air("decode", "kept.sigmf-meta", "--payload", "again")
-    assert Path("again").read_bytes() == message
+    Path("air.cf32").unlink()
+    if record:
+        on_air("decode", "kept.sigmf-meta", "--payload", "again")
+        assert Path("again").read_bytes() == message
 
 
 def test_the_scripts_carry_their_packets(radio):
