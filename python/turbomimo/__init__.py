@@ -55,7 +55,7 @@ from ._wifi import (
 )
 from ._wifi_recording import wifi_decode_recording
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Link",

@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // libFuzzer targets for everything that parses what a stranger sent. TURBOMIMO_FUZZ names one:
-// headers, ampdu, tags or messages. Each starts from a valid input and lets the fuzzer damage
-// it.
+// headers, ampdu, link, tags or messages. Each starts from a valid input and lets the fuzzer
+// damage it.
 #include "blocks/plumbing/frame_decoder.h"
 #include "blocks/plumbing/transmit_request.h"
 #include "detect/frame_detector.h"
+#include "link/modulator.h"
+#include "link/packet_finder.h"
+#include "link/payload.h"
 #include "wifi/bit_field.h"
 #include "wifi/coding.h"
 #include "wifi/he_signal.h"
@@ -78,13 +81,8 @@ wifi::transmit_settings any_settings(input& in)
     return s;
 }
 
-/// Header bits with a right CRC, and then a whole packet with damaged samples.
-void headers(input& in)
+void damage(input& in, ofdm::chains& chains, size_t length)
 {
-    header_bits(in);
-    const wifi::transmit_settings settings = any_settings(in);
-    auto chains = wifi::modulate(settings, {wifi::bytes(9, 1)}, false);
-    const size_t length = in.ConsumeIntegralInRange<size_t>(1, chains[0].size());
     while (in.remaining_bytes() > 0) {
         auto& chain = chains[in.ConsumeIntegralInRange<size_t>(0, chains.size() - 1)];
         const size_t first = in.ConsumeIntegralInRange<size_t>(0, length - 1);
@@ -94,6 +92,16 @@ void headers(input& in)
         for (size_t n = first; n < last; ++n)
             chain[n] = chain[n] * parts[0] + parts[1];
     }
+}
+
+/// Header bits with a right CRC, and then a whole packet with damaged samples.
+void headers(input& in)
+{
+    header_bits(in);
+    const wifi::transmit_settings settings = any_settings(in);
+    auto chains = wifi::modulate(settings, {wifi::bytes(9, 1)}, false);
+    const size_t length = in.ConsumeIntegralInRange<size_t>(1, chains[0].size());
+    damage(in, chains, length);
     wifi::per_antenna<const cfloat*> samples{};
     for (size_t a = 0; a < chains.size(); ++a)
         samples[a] = chains[a].data();
@@ -133,6 +141,46 @@ void ampdu(input& in)
     check(wifi::unpadded_length(psdu) <= psdu.size());
     for (const auto& found : wifi::split_psdu(psdu, true).mpdus)
         check(found.length > 0 && found.offset + found.length <= psdu.size());
+}
+
+/// A link's decoded bits, and then a whole packet with damaged samples.
+void own_link(input& in)
+{
+    const std::vector<uint8_t> payload(in.ConsumeIntegralInRange(1, 40), 7);
+    auto bits =
+        link::pack_payload(payload.data(), payload.size(),
+                           link::payload_bits(payload.size()) + in.ConsumeIntegral<uint8_t>());
+    for (int flips = in.ConsumeIntegralInRange(0, 4); flips > 0; --flips)
+        bits[in.ConsumeIntegralInRange<size_t>(0, bits.size() - 1)] ^= 1U;
+    checked_packets found;
+    link::check_payload(bits.data(), bits.size(), found);
+    const auto& packet = found.packets.at(0);
+    check(packet.offset + packet.length <= found.bytes.size());
+    check(!found.passed ||
+          std::equal(payload.begin(), payload.end(), &found.bytes[packet.offset]));
+
+    static const auto settings = [] {
+        frame_format::parameters frame;
+        frame.streams = 2;
+        frame.points = qam(4);
+        frame.vectors = 30;
+        ofdm_format::parameters tones;
+        tones.fft_size = 24;
+        return link::settings({frame_format(frame)}, ofdm_format(tones));
+    }();
+    auto chains = link::modulate(settings, {payload.data(), payload.size(), 0, 0, 0.15F});
+    const size_t length = in.ConsumeIntegralInRange<size_t>(1, chains[0].size());
+    damage(in, chains, length);
+    const cfloat* samples[] = {chains[0].data(), chains[1].data()};
+    const int antennas = in.ConsumeIntegralInRange(1, 2);
+    const auto on_packet = [&](const link::announced_packet& announced) {
+        const auto received = link::demodulate(settings, announced);
+        check(received.y.size() == static_cast<size_t>(announced.mode.vectors) * antennas);
+        check(std::isfinite(received.snr_db + received.carrier_offset));
+    };
+    link::packet_finder finder(settings, antennas, on_packet, [](link::skip_reason) {});
+    finder.push(samples, length);
+    finder.flush();
 }
 
 template <class T>
@@ -327,8 +375,11 @@ void messages(input& in)
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size)
 {
-    static const std::map<std::string, void (*)(input&)> targets = {
-        {"headers", headers}, {"ampdu", ampdu}, {"tags", tags}, {"messages", messages}};
+    static const std::map<std::string, void (*)(input&)> targets = {{"headers", headers},
+                                                                    {"ampdu", ampdu},
+                                                                    {"link", own_link},
+                                                                    {"tags", tags},
+                                                                    {"messages", messages}};
     static const char* name = std::getenv("TURBOMIMO_FUZZ");
     static const auto target = targets.at(name ? name : "tags");
     input in(data, size);

@@ -7,8 +7,8 @@
 namespace gr::turbomimo
 {
 
-/// Adds an entry for each fault that was found. The packet was read at `sample_rate`, and each of
-/// its samples is `scale` of the block's.
+/// Adds an entry for each fault that was found. The packet was read at `sample_rate`, and each
+/// of its samples is `scale` of the block's.
 void describe_findings(const ofdm::findings& found, double sample_rate, int scale,
                        dictionary_series& tag);
 
