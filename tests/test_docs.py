@@ -13,6 +13,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     ("page", "printed"),
     [
         ("README.md", r"'frames': 100\b"),
+        ("docs/air.md", r"\ATrue -?[01] \[0, (19[7-9]|20[0-3])\]"),
         ("docs/blocks.md", r"\A[1-9]\d* bit errors\n(.*\n)*0 bit errors\nTrue b'hello'"),
         ("docs/recordings.md", r"\n20000000.0 b'hello'\n\Z"),
         ("docs/link.md", r"True b'hello'"),
