@@ -205,7 +205,8 @@ def main() -> None:
     print_machine()
     if options.crowded:
         names = ["MCS", "streams", "antennas", "SNR dB", "delivered", "by linear MMSE"]
-        return print_table(names, (crowded_row(*case, options.packets) for case in CROWDED))
+        print_table(names, (crowded_row(*case, options.packets) for case in CROWDED))
+        return
     modes = {f"MCS {mcs}": {"mcs": mcs} for mcs in options.mcs}
     cases = [(c, n) for n in modes for c in options.channels if modes[n]["mcs"] in CASES[c]]
     if options.modes is not None:
