@@ -90,8 +90,9 @@ void fold_copies(ofdm::received_field& field, int antennas)
         for (size_t at = i; at < all && power > 0; at += one)
             weights[at] = std::conj(field.channel[at]) / std::sqrt(power);
     }
-    std::vector<cfloat> y(field.y.size() / all * one);
-    for (size_t symbol = 0; symbol < y.size() / one; ++symbol)
+    const size_t symbols = field.y.size() / std::max<size_t>(all, 1);
+    std::vector<cfloat> y(symbols * one);
+    for (size_t symbol = 0; symbol < symbols; ++symbol)
         for (size_t first = 0; first < all; first += one)
             for (size_t i = 0; i < one; ++i)
                 y[symbol * one + i] += weights[first + i] * field.y[symbol * all + first + i];
