@@ -99,11 +99,9 @@ def packets(count: int, band: int = 20) -> None:
     def settle(before: float) -> None:
         while due and (start := next(iter(due))) < before:
             fault, mpdus = due.pop(start)
-            near = [
-                found.pop(s)
-                for s in range(start - (200 if fault == "gap" else 8), start + 9)
-                if s in found
-            ]
+            slack = 8 if fault == "clean" else 64  # damage to a preamble may move its start
+            early = 200 if fault == "gap" else slack
+            near = [found.pop(s) for s in range(start - early, start + slack + 1) if s in found]
             expect(fault != "clean" or len(near) < 2, "a packet came out twice")
             fate = (
                 "not reported"
