@@ -9,6 +9,7 @@ import tempfile
 import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from common import ROOT, print_machine, seconds
@@ -39,7 +40,7 @@ def itpp(code: tm.ldpc_code) -> Timer:
     ones = np.column_stack(code.H.nonzero()).astype(np.int32, order="C")
     made = library.itpp_ldpc(*code.H.shape, len(ones), ctypes.c_void_p(ones.ctypes.data), SWEEPS)
 
-    def decode(llrs: np.ndarray) -> None:
+    def decode(llrs: Any) -> None:
         for word in llrs:
             library.itpp_ldpc_decode(ctypes.c_void_p(made), ctypes.c_void_p(word.ctypes.data))
 
@@ -64,7 +65,7 @@ def gr_fec(code: tm.ldpc_code) -> Timer:
         flowgraph = gr.top_block()
         source = blocks.vector_source_f((0.25 * rng.standard_normal(words * code.n)).tolist())
         flowgraph.connect(source, fec.decoder(kernel, gr.sizeof_float, 1), blocks.null_sink(1))
-        return cpu_seconds(flowgraph.run) / (words * code.k)
+        return float(cpu_seconds(flowgraph.run) / (words * code.k))
 
     return timer
 

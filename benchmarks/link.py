@@ -176,7 +176,7 @@ def main() -> None:
     packets = parser.parse_args().packets
     print_machine()
     link = PapersLink(packets)
-    receivers = {
+    receivers: dict[str, tuple[Callable[[float], float], float]] = {
         "one pass": (partial(link.estimated, 1), 16),
         "four passes": (partial(link.estimated, 4), 13),
         "four passes, perfect knowledge": (link.perfect, 13),

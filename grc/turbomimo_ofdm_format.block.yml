@@ -10,6 +10,7 @@ parameters:
   label: FFT size
   dtype: int
   default: '64'
+  hide: none
 - id: cp
   label: Cyclic prefix
   dtype: int

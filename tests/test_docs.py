@@ -17,6 +17,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
         ("docs/blocks.md", r"\A[1-9]\d* bit errors\n(.*\n)*0 bit errors\nTrue b'hello'"),
         ("docs/recordings.md", r"\n20000000.0 b'hello'\n\Z"),
         ("docs/link.md", r"True b'hello'"),
+        ("docs/wifi.md", r"b'hello' 780"),
         ("docs/studies.md", r"'target_fer': 0.1, 'iterations': 2, 'snr_db': \d"),
     ],
 )

@@ -77,6 +77,10 @@ class ofdm_format(_native.ofdm_format):
             f"{len(self.data_tones)} data tones, {len(self.pilot_tones)} pilots>"
         )
 
+    def __str__(self) -> str:
+        """Short enough for a block on Companion's canvas."""
+        return f"{self.fft_size} + {self.cp}"
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored, self._parameters()
 

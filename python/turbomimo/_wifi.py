@@ -16,7 +16,7 @@ from ._blocks.streaming import Packet
 
 SAMPLE_RATE = 20e6
 WIDTHS = (20, 40, 80)
-WIFI_LLR_MAX = PACKET_LLR_MAX
+WIFI_LLR_MAX: float = PACKET_LLR_MAX
 
 
 def wifi_settings(**chosen: Any) -> Any:

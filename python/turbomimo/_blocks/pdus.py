@@ -80,7 +80,7 @@ def summary(pdu: Any) -> str:
         shown("frame", "d"),
         {True: "ok", False: "FAILED"}.get(entry(pdu, "crc_ok"), "-"),
         size,
-        f"MCS {mcs}" if mcs is not None else "-" if rate is None else f"{rate:g} Mb/s",
+        f"MCS {mcs}" if mcs is not None else "-" if rate is None else f"{rate:.3g} Mb/s",
         shown("streams", "d"),
         shown("snr_db", ".1f"),
         shown("cfo_hz", ".1f", 1e-3),
