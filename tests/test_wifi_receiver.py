@@ -223,6 +223,18 @@ def test_no_fault_costs_the_next_packet(isa, chunk):
     assert stats["bad_samples"] == 3000
 
 
+def test_a_cut_short_field_is_not_taken_for_a_tone():
+    rng = np.random.default_rng(10)
+    sent = tm.wifi_modulate(b"after", 10)
+    pairs = [
+        np.hstack([sent[:, :cut], np.zeros((2, gap)), sent])
+        for cut in (130, 160, 198, 230)
+        for gap in range(100, 260, 5)
+    ]
+    heard = np.hstack([impair(pair, 2, 28, rng, 3e4) for pair in pairs])
+    assert len(good(tm.wifi_decode(heard))) == len(pairs)
+
+
 def test_packets_back_to_back_and_at_both_ends_of_the_input():
     payloads = [bytes([n]) * (n + 1) for n in range(20)]
     packets = tm.wifi_decode(np.hstack([tm.wifi_modulate(p, rate_mbps=54) for p in payloads]))

@@ -108,6 +108,8 @@ void background_watch::fit(int64_t first, int count, int64_t position)
         if (joint.log_error + joint.optimism < to_do.filter->log_error - 1.2 * (antennas - 1))
             to_do.filter = joint;
     }
+    if (!d_filtered || !d_repeats)
+        d_repeats_from = position;
     d_repeats = false;
     for (int a = 0; a < antennas; ++a) {
         const auto [power, correlation] = level_of(d_history, a, first, count);

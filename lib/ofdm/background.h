@@ -29,8 +29,12 @@ public:
     /// Null while the background is white.
     const std::shared_ptr<mended_history>& filtered() const { return d_filtered; }
     /// Whether the background repeats as a short training field does, so that the unfiltered
-    /// samples give hits that mean nothing.
-    bool repeats() const { return d_filtered && d_repeats; }
+    /// samples give a hit that means nothing. It must have lasted, since it may be the short
+    /// field of a packet that was cut off.
+    bool repeats(int64_t hit) const
+    {
+        return d_filtered && d_repeats && hit > d_repeats_from + 32 * d_layout.unit;
+    }
 
 private:
     bool keeps_repeating(int64_t end) const;
@@ -41,6 +45,7 @@ private:
     std::shared_ptr<mended_history> d_filtered;
     std::optional<preamble_scanner> d_scanner;
     bool d_repeats = false;
+    int64_t d_repeats_from = 0;
     per_antenna<float> d_levels{}; ///< the powers when it was last examined
     int d_reviews_left = 0;        ///< until it is examined though they have not changed
 };

@@ -123,7 +123,7 @@ void burst_finder::scan(int64_t limit)
             d_background.review(d_position, d_busy_until);
         d_position = std::min(limit, d_position - past + interval);
         for (; !d_raw_hits.empty() && d_raw_hits.front() < d_position; d_raw_hits.pop_front())
-            if (!d_background.repeats())
+            if (!d_background.repeats(d_raw_hits.front()))
                 d_hits.push_back(d_raw_hits.front());
         d_background.scan(d_position, d_hits);
         std::sort(d_hits.begin(), d_hits.end());
