@@ -18,6 +18,7 @@ float shrinkage(double power, double count)
 void denoise(std::vector<measured_turn>& turns, turn::part part, double noise)
 {
     std::vector<time_basis::moment> moments;
+    moments.reserve(turns.size());
     for (const measured_turn& each : turns)
         moments.push_back(
             {static_cast<double>(moments.size()), each.precision[part] / noise + 1e-9});
