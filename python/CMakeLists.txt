@@ -66,3 +66,8 @@ if(NOT SKBUILD)
     install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/turbomimo DESTINATION ${CMAKE_INSTALL_BINDIR})
 endif()
 install(DIRECTORY turbomimo_command DESTINATION ${GR_PYTHON_DIR} PATTERN __pycache__ EXCLUDE)
+if(NOT SKBUILD) # pip does this itself. Users cannot write there, and would compile at each start.
+    install(CODE "
+        get_filename_component(folder \"${package}\" ABSOLUTE BASE_DIR \"\${CMAKE_INSTALL_PREFIX}\")
+        execute_process(COMMAND \"${Python_EXECUTABLE}\" -S -m compileall -q \"\$ENV{DESTDIR}\${folder}\")")
+endif()

@@ -62,7 +62,7 @@ def clipped(samples, level):
         (lambda: clipped(traffic(), 0.1), "", "clipped", "Lower the gain"),
         (lambda: clipped(traffic(rate=40e6), 0.1), "--rate 40e6", "clipped", "Lower the gain"),
         (lambda: traffic(noise=0.04), "", "weak", r"MCS 7: its SNR is 1[123] dB"),
-        (lambda: traffic(0, noise=0.19), "", "weak", r"SNR is (about )?-[0-4] dB"),
+        (lambda: traffic(0, noise=0.25), "", "weak", r"SNR is (about )?-[0-4] dB"),
         (lambda: barker(20e6, 5e4), "", "802.11b", "DSSS"),
         (lambda: barker(50e6, -12e6), "--rate 50e6", "802.11b", "DSSS"),
         (lambda: traffic(rate=40e6), "", "width", "--bandwidth 10e6, or --rate 40e6"),

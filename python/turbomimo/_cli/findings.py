@@ -43,6 +43,7 @@ _WORDING: dict[str, Callable[[Any], tuple[str, str]]] = {
         "Calibrate the radio's I/Q balance.",
     ),
 }
+_KEYS = tuple(_WORDING)
 
 
 class Findings:
@@ -53,10 +54,10 @@ class Findings:
         self._values: dict[str, deque[Any]] = {key: deque(maxlen=KEPT) for key in _WORDING}
 
     def add(self, packet: Packet) -> None:
-        for key, values in self._values.items():
-            if packet.get(key):  # a Doppler shift of 0 is no finding
+        for key in packet.keys() & _KEYS:
+            if packet[key]:  # a Doppler shift of 0 is no finding
                 self._counts[key] += 1
-                values.append(packet[key])
+                self._values[key].append(packet[key])
 
     def lines(self, packets: int) -> list[str]:
         lines = []
@@ -69,5 +70,7 @@ class Findings:
 
 def as_json(packet: Packet) -> str:
     """Its findings as members of an object, each followed by a comma."""
+    if packet.keys().isdisjoint(_KEYS):
+        return ""
     found = [key for key in _WORDING if key in packet]
     return "".join(f'"{key}": {np.round(packet[key], 1).tolist()}, ' for key in found)

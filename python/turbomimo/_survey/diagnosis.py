@@ -20,6 +20,7 @@ _HT_NEEDS = (1, 4, 6, 9, 13, 17, 19, 20, 25, 27)
 _LEGACY_NEEDS = {6: 1, 9: 4, 12: 4, 18: 6, 24: 9, 36: 13, 48: 17, 54: 19}
 _FADING_DB = 8
 _CLIPPED = 0.02
+_STEADY_SAMPLES = 1 << 15
 _SHORTEST_PACKET = 480
 _USUAL_WIDTHS = (5e6, 10e6, 20e6, 40e6)
 _USUAL_RATES = 1e6 * np.array([20, 23.04, 25, 30, 30.72, 40, 50, 56, 60, 61.44, 80, 100, 122.88])
@@ -157,6 +158,10 @@ def causes(samples: Array, attempt: Attempt) -> list[str]:
             return [_weakness(attempt)]
         return ["The samples are all the same: nothing was recorded."] * bool(samples.size)
     scaled = samples / np.abs(samples).max()
+    steady = measures.burst_db(scaled) < 2.5
+    if steady:  # then any stretch tells as much as the whole, and far sooner
+        length = round(_STEADY_SAMPLES * attempt.rate / attempt.bandwidth)
+        samples, scaled = samples[:, :length], scaled[:, :length]
     preambles = find_preambles(scaled, attempt.rate, attempt.bandwidth)
     found = []
     if has_dsss(scaled, attempt.rate):
@@ -178,7 +183,7 @@ def causes(samples: Array, attempt: Attempt) -> list[str]:
         match = median(preamble.match for preamble in preambles)
         snr = 10 * math.log10(match / (1 - match) * 52 / 128 / len(samples) ** 0.5)
         found.append(f"The signal is too weak for any MCS: its SNR is about {round(snr)} dB.")
-    elif not preambles and measures.burst_db(scaled) < 2.5:
+    elif not preambles and steady:
         found.append(
             "The power is steady, with no bursts: there is only noise or a carrier, or the signal "
             "is too weak to see. Check the frequency, the antenna and the gain."
