@@ -1,13 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 # Finds a pybind11 whose types GNU Radio's own bindings share. With any other, the module would
 # build, and then fail to import. Sets gr_abi to the name of GNU Radio's ABI.
-execute_process(OUTPUT_VARIABLE gr_bindings OUTPUT_STRIP_TRAILING_WHITESPACE
-    COMMAND ${Python_EXECUTABLE} -c "from gnuradio.gr import gr_python as m; print(m.__file__)")
-if(NOT EXISTS "${gr_bindings}")
+foreach(flag "" -E) # pip hides the system's packages from a build, by way of PYTHONPATH
+    execute_process(OUTPUT_VARIABLE gr_bindings OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET
+        COMMAND ${Python_EXECUTABLE} ${flag} -c
+            "from gnuradio.gr import gr_python as m; print(m.__file__)")
+    if(EXISTS "${gr_bindings}")
+        break()
+    endif()
+endforeach()
+if(EXISTS "${gr_bindings}")
+    file(STRINGS ${gr_bindings} gr_abi REGEX "__pybind11_internals_v[0-9]" LIMIT_COUNT 1)
+elseif(NOT SKBUILD) # a wheel may be built for another environment
     message(FATAL_ERROR "${Python_EXECUTABLE} cannot import gnuradio; "
         "name a Python that can with -DPython_EXECUTABLE=")
 endif()
-file(STRINGS ${gr_bindings} gr_abi REGEX "__pybind11_internals_v[0-9]" LIMIT_COUNT 1)
 
 # The one installed beside GNU Radio comes before any on CMake's paths.
 find_package(pybind11 QUIET CONFIG NO_DEFAULT_PATH PATHS ${Gnuradio_DIR}/../pybind11

@@ -3,6 +3,7 @@
 
 #include "base/complex.h"
 
+#include <array>
 #include <vector>
 
 namespace gr::turbomimo
@@ -17,7 +18,7 @@ struct label_part {
     int bits;
     /// The real and the imaginary part for each value of the bits. Empty where other bits set
     /// it.
-    std::vector<float> along[2];
+    std::array<std::vector<float>, 2> along;
 
     int size() const { return 1 << bits; }
 };

@@ -61,7 +61,7 @@ void tuner::interpolate(int antenna, int position, int count, cfloat* out) const
     for (int n = 0; n < count; ++n) {
         const double late = drift * (position + n);
         const double whole = std::floor(late);
-        const auto& filter = filters[static_cast<int>((late - whole) * phases + 0.5)];
+        const auto& filter = filters[std::lrint((late - whole) * phases)];
         const auto* in = reinterpret_cast<const float*>(
             raw(antenna, position + n + static_cast<int>(whole) + 1 - taps / 2));
         std::array<float, 8> sums{};
