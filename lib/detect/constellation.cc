@@ -44,9 +44,10 @@ constellation::constellation(const std::vector<cfloat>& points)
             re[label] == re_levels[label / columns] && im[label] == im_levels[label % columns];
     const int re_bits = bits - bits / 2;
     if (separable)
-        parts = {{0, re_bits, {re_levels, {}}}, {re_bits, bits / 2, {{}, im_levels}}};
+        parts = {{0, re_bits, {{re_levels, {}}}}, {re_bits, bits / 2, {{{}, im_levels}}}};
     else
-        parts = {{0, bits, {{re.begin(), re.begin() + size}, {im.begin(), im.begin() + size}}}};
+        parts = {
+            {0, bits, {{{re.begin(), re.begin() + size}, {im.begin(), im.begin() + size}}}}};
 }
 
 std::vector<cfloat> qam(int size)
