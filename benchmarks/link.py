@@ -174,6 +174,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--packets", type=int, default=400)
     packets = parser.parse_args().packets
+    gr.logging().set_default_level(gr.log_levels.warn)  # gr-digital logs each bad header
     print_machine()
     link = PapersLink(packets)
     receivers: dict[str, tuple[Callable[[float], float], float]] = {
