@@ -97,7 +97,8 @@ TURBOMIMO_WIDE per_antenna<cfloat> estimate_image(const preamble& layout, const 
 
         const cfloat image = found.weighted / (found.precision + 1e-30F);
         const float power = std::norm(image);
-        if (power * found.precision > 10 && power > 5e-5F && power < 0.1F)
+        // Good radios have images below -33 dB, which are not worth a copy of each packet.
+        if (power * found.precision > 10 && power > 5e-4F && power < 0.1F)
             images[a] = image;
     }
     return images;

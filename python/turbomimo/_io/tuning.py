@@ -223,8 +223,8 @@ class Tuner:
             return packets
 
         def skipped(packets: list[Packet]) -> None:
-            packets = placed(packets)
             if self._widener:
+                packets = placed(packets)
                 self._widener.note(packets, lanes)
             if self.on_skipped:
                 self.on_skipped(packets)
