@@ -4,11 +4,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._base.arguments import Array, antenna_streams, real, whole
+from ._base.arguments import Array, antenna_streams, byte_string, real, whole
 from ._blocks.bursts import FollowsRadio, burst_options, downsamplers
 from ._blocks.loop import DEFAULT_ITERATIONS
 from ._blocks.packet_receiver import PACKET_LLR_MAX, PacketReceiver
@@ -181,11 +180,8 @@ def wifi_modulate(
     The other arguments are as for `wifi_transmitter`.
     """
     aggregated = isinstance(data, list | tuple)
-    mpdus: list[Any] = list(data) if aggregated else [data]
-    for mpdu in mpdus:
-        is_array = isinstance(mpdu, np.ndarray) and mpdu.dtype == np.uint8
-        if not is_array and not isinstance(mpdu, bytes | bytearray | memoryview):
-            raise TypeError(f"data must be bytes or a list of bytes, not {type(mpdu).__name__}")
+    given: list[Any] = list(data) if aggregated else [data]
+    mpdus = [byte_string("data", mpdu, "bytes or a list of bytes") for mpdu in given]
     settings = wifi_settings(
         mcs=mcs,
         rate_mbps=rate_mbps,
@@ -206,7 +202,7 @@ def wifi_modulate(
         partial_aid=partial_aid,
         txop_ps_not_allowed=txop_ps_not_allowed,
     )
-    frames = [bytes(mpdu) for mpdu in mpdus]
+    frames = mpdus
     if raw and len(frames) != 1:
         raise ValueError(f"raw takes one PSDU, not {len(frames)}")
     modulate = _native.wifi_modulate_psdu if raw else _native.wifi_modulate

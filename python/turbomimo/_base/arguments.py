@@ -58,10 +58,10 @@ def antenna_streams(samples: ArrayLike, most: int) -> Array:
     return streams
 
 
-def byte_string(name: str, value: Any) -> bytes:
+def byte_string(name: str, value: Any, wanted: str = "bytes") -> bytes:
     is_array = isinstance(value, np.ndarray) and value.dtype == np.uint8
     if not is_array and not isinstance(value, bytes | bytearray | memoryview):
-        raise TypeError(f"{name} must be bytes, not {type(value).__name__}")
+        raise TypeError(f"{name} must be {wanted}, not {type(value).__name__}")
     return bytes(value)
 
 
