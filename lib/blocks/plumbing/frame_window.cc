@@ -186,7 +186,8 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, e
         if (frame.wants_symbols)
             fill_soft_symbols(frame, priors, part.first, part.last);
     };
-    d_pool.run(slices.size(), run);
+    constexpr double slice_microseconds = 100;
+    d_pool.run(slices.size(), run, slice_microseconds * static_cast<double>(slices.size()));
 
     // A first pass that is bound to fail need not wait for the decoder to say so.
     const size_t detected = slices.size();
@@ -200,10 +201,13 @@ search_tally frame_window::detect(const std::vector<frame_in_flight*>& frames, e
                     {i, 0, static_cast<size_t>(frame.format().vectors()), false, {}});
         }
     if (slices.size() > detected)
-        d_pool.run(slices.size() - detected, [&](size_t index) {
-            run(detected + index);
-            slices[detected + index].tally.erasures = 0; // counted already
-        });
+        d_pool.run(
+            slices.size() - detected,
+            [&](size_t index) {
+                run(detected + index);
+                slices[detected + index].tally.erasures = 0; // counted already
+            },
+            10 * slice_microseconds * static_cast<double>(slices.size() - detected));
 
     search_tally total;
     for (const slice& part : slices) {

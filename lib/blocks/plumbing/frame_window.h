@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/worker_pool.h"
 #include "blocks/plumbing/protocol.h"
-#include "blocks/plumbing/worker_pool.h"
 #include "detect/frame_detector.h"
 
 namespace gr::turbomimo

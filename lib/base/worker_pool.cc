@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/worker_pool.h"
+#include "base/require.h"
+
+#include <algorithm>
+
+#ifdef __linux__
+#include <sched.h>
+#endif
+
+namespace gr::turbomimo
+{
+namespace
+{
+
+/// Waking a thread, and filling its cache, takes about a tenth of this.
+constexpr double least_share_microseconds = 200;
+
+int usable_cores()
+{
+#ifdef __linux__
+    if (cpu_set_t cores; sched_getaffinity(0, sizeof cores, &cores) == 0)
+        return CPU_COUNT(&cores);
+#endif
+    return static_cast<int>(std::thread::hardware_concurrency());
+}
+
+} // namespace
+
+worker_pool::worker_pool(int threads)
+    : d_threads(threads ? threads : std::clamp(usable_cores(), 1, 8))
+{
+    require_range("threads", threads, 0, max_threads);
+}
+
+worker_pool::~worker_pool()
+{
+    {
+        const std::lock_guard lock(d_mutex);
+        d_closing = true;
+    }
+    d_wake.notify_all();
+    for (auto& helper : d_helpers)
+        helper.join();
+}
+
+void worker_pool::run(size_t count, const std::function<void(size_t)>& job, double microseconds)
+{
+    const auto shares = static_cast<size_t>(microseconds / least_share_microseconds);
+    const size_t threads = std::min({d_threads, count, shares});
+    if (threads <= 1) {
+        for (size_t index = 0; index < count; ++index)
+            job(index);
+        return;
+    }
+    while (d_helpers.size() + 1 < threads)
+        d_helpers.emplace_back([this] { help(); });
+    std::unique_lock lock(d_mutex);
+    d_job = &job;
+    d_next = 0;
+    d_unfinished = d_count = count;
+    for (size_t i = 1; i < threads; ++i)
+        d_wake.notify_one();
+    take_jobs(lock);
+    d_done.wait(lock, [this] { return d_unfinished == 0; });
+}
+
+void worker_pool::help()
+{
+    std::unique_lock lock(d_mutex);
+    while (!d_closing) {
+        take_jobs(lock);
+        d_wake.wait(lock, [this] { return d_closing || d_next < d_count; });
+    }
+}
+
+void worker_pool::take_jobs(std::unique_lock<std::mutex>& lock)
+{
+    while (d_next < d_count) {
+        const size_t index = d_next++;
+        lock.unlock();
+        (*d_job)(index);
+        lock.lock();
+        if (--d_unfinished == 0)
+            d_done.notify_one();
+    }
+}
+
+} // namespace gr::turbomimo

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <condition_variable>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+namespace gr::turbomimo
+{
+
+/// Spreads jobs over the caller and threads - 1 helpers, which start when first needed and
+/// sleep in between. OpenMP's would spin, on cores that the other blocks need.
+class worker_pool
+{
+public:
+    static constexpr int max_threads = 256;
+
+    /// 0 threads is one for each core that the process may use, up to 8.
+    explicit worker_pool(int threads);
+    worker_pool(const worker_pool&) = delete;
+    worker_pool& operator=(const worker_pool&) = delete;
+    ~worker_pool();
+
+    size_t threads() const { return d_threads; }
+
+    /// Calls job(0) to job(count - 1), and returns when all have. They must not throw.
+    /// `microseconds` is a rough guess of their total time: a helper is only woken for a share
+    /// that is worth it.
+    void run(size_t count, const std::function<void(size_t)>& job, double microseconds);
+
+private:
+    void help();
+    void take_jobs(std::unique_lock<std::mutex>& lock);
+
+    size_t d_threads;
+    std::mutex d_mutex;
+    std::condition_variable d_wake, d_done;
+    const std::function<void(size_t)>* d_job = nullptr;
+    size_t d_next = 0;
+    size_t d_count = 0;
+    size_t d_unfinished = 0;
+    bool d_closing = false;
+    std::vector<std::thread> d_helpers;
+};
+
+} // namespace gr::turbomimo
