@@ -102,8 +102,9 @@ bool pass_decoder::decode(const frame_format& format, const float* llrs,
 {
     const channel_code& code = format.coding();
     const size_t frames = format.frames();
+    const bool soft = !request.last && !request.trial;
     d_coded.resize(format.coded_bits());
-    if (!request.last)
+    if (soft)
         d_extrinsic.resize(format.coded_bits());
     progress.bits.resize(format.steps());
     progress.settled.resize(frames * code.words());
@@ -113,7 +114,7 @@ bool pass_decoder::decode(const frame_format& format, const float* llrs,
                    frames,
                    progress.settled.data(),
                    progress.bits.data(),
-                   request.last ? nullptr : d_extrinsic.data(),
+                   soft ? d_extrinsic.data() : nullptr,
                    false,
                    d_options,
                    poll};
@@ -126,17 +127,17 @@ bool pass_decoder::decode(const frame_format& format, const float* llrs,
         progress.decided = true;
         judge(format, request, progress);
     }
-    if (progress.decided && (progress.finished || request.last))
-        return false;
+    if (progress.decided && (progress.finished || !soft))
+        return !request.last && !progress.finished;
 
     const bool wants_bits =
-        checked || request.last || request.always_decide || code.checks_itself();
+        checked || !soft || request.always_decide || code.checks_itself();
     if (progress.decided || !wants_bits)
         task.bits = nullptr;
     code.decode(task);
     if (task.bits) {
         progress.decided = true;
-        if (judge(format, request, progress) && !request.last && !progress.finished)
+        if (judge(format, request, progress) && soft && !progress.finished)
             soften(format, progress.settled, poll);
     }
     return !request.last && !progress.finished;

@@ -28,6 +28,8 @@ struct pass_request {
     packet_check check = nullptr;
     bool use_crc = true;
     bool always_decide = false;
+    /// The LLRs are a cheap detector's. If they fail, better ones follow, and need no priors.
+    bool trial = false;
 };
 
 /// Decodes and checks one pass over a frame, doing no more work than its outcome needs.
@@ -37,7 +39,8 @@ public:
     explicit pass_decoder(decoder_options options);
 
     /// `progress` is fresh, or from an earlier pass over the same frame. Returns whether
-    /// another pass should follow, in which case write_priors() has what it needs.
+    /// another pass should follow. Then write_priors() has what it needs, unless this was a
+    /// trial.
     bool decode(const frame_format& format, const float* llrs, const pass_request& request,
                 frame_progress& progress, const poll_hook& poll = {});
     void write_priors(const frame_format& format, const frame_progress& progress,
