@@ -28,7 +28,7 @@ target_compile_options(turbomimo-signal PRIVATE -fno-math-errno -fno-trapping-ma
 # files have explicit SIMD and nothing to gain from it.
 set_source_files_properties(detect/qr.cc detect/batched_search.cc detect/direct_detection.cc
     detect/mmse_pic.cc detect/expectation_propagation.cc detect/soft_symbols.cc
-    ofdm/sample_history.cc
+    detect/mmse_filter.cc detect/layered_detection.cc ofdm/sample_history.cc
     PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-vectorize>)
 
 if(TURBOMIMO_KERNELS_ONLY)

@@ -52,6 +52,19 @@ HWY_INLINE vcomplex keep_if(vmask keep, vcomplex a)
     return {hn::IfThenElseZero(keep, a.re), hn::IfThenElseZero(keep, a.im)};
 }
 
+HWY_INLINE void swap_if(vmask swap, vfloat& a, vfloat& b)
+{
+    const vfloat old = a;
+    a = hn::IfThenElse(swap, b, a);
+    b = hn::IfThenElse(swap, old, b);
+}
+
+HWY_INLINE void swap_if(vmask swap, vcomplex& a, vcomplex& b)
+{
+    swap_if(swap, a.re, b.re);
+    swap_if(swap, a.im, b.im);
+}
+
 /// sum + |a|²
 HWY_INLINE vfloat add_norm(vfloat sum, vcomplex a)
 {

@@ -137,9 +137,11 @@ private:
         d_llrs.clear();
     }
 
-    void answer(const pass_tag& pass, const pmt::pmt_t& priors)
+    void answer(const pass_tag& pass, const pmt::pmt_t& priors, bool again = false)
     {
-        d_answers.push_back(feedback_message(pass.frame, pass.pass, priors).to_pmt(d_feedback));
+        feedback_message message(pass.frame, pass.pass, priors);
+        message.again = again;
+        d_answers.push_back(message.to_pmt(d_feedback));
     }
 
     /// Messages go out in bursts, since each one that finds its reader asleep costs a system
@@ -156,8 +158,10 @@ private:
     void finish_pass(pass_tag pass, const float* llrs)
     {
         const auto held = d_held.find(pass.frame);
-        const bool repeated = held != d_held.end() &&
-                              (held->second.final || pass.pass <= held->second.frame.tag.pass);
+        const pass_tag* before = held == d_held.end() ? nullptr : &held->second.frame.tag;
+        const bool again = before && before->trial && pass.pass == before->pass;
+        const bool repeated =
+            before && (held->second.final || (pass.pass <= before->pass && !again));
         if (repeated || (pass.pass > 1 && pass.frame <= d_released)) {
             report(d_stale, concat("ignored pass ", pass.pass, " of frame ", pass.frame,
                                    ", which is past it"));
@@ -167,10 +171,10 @@ private:
         }
         decoded_frame frame = d_decoder.decode(
             std::move(pass), llrs, held == d_held.end() ? nullptr : &held->second.frame);
-        ++d_passes;
+        d_passes += !again;
         if (!frame.tag.last)
-            answer(frame.tag, frame.priors);
-        const bool final = !frame.priors;
+            answer(frame.tag, frame.priors, frame.wants_more && frame.tag.trial);
+        const bool final = !frame.wants_more;
         const int64_t number = frame.tag.frame;
         const int64_t oldest = frame.tag.oldest;
         frame.priors = nullptr;

@@ -3,6 +3,7 @@
 #include "blocks/plumbing/counting_block.h"
 #include "blocks/plumbing/frame_window.h"
 #include "blocks/plumbing/outbox.h"
+#include "blocks/plumbing/pass_runner.h"
 #include "blocks/plumbing/vector_sampler.h"
 #include "frame/effort_controller.h"
 #include "frame/iterative_receiver.h"
@@ -29,13 +30,14 @@ class detector_block : public sphere_detector, public counting_block
 {
 public:
     detector_block(const frame_format& format, int rx_antennas, int iterations,
-                   const detector_options& options, int threads, bool adaptive)
+                   const detector_options& options, int threads, bool adaptive, bool shortcuts)
         : gr::block("sphere_detector",
                     io_signature::make(1, 1, static_cast<int>(sizeof(cfloat)) * rx_antennas),
                     io_signature::make(1, 1, sizeof(float))),
           d_rx(rx_antennas), d_max_nodes(options.max_nodes), d_adaptive(adaptive),
-          d_iterations(iterations), d_llr_max(options.llr_max), d_formats(format),
-          d_window(options, rx_antennas, threads)
+          d_shortcuts(shortcuts && options.detector == "sphere"), d_iterations(iterations),
+          d_llr_max(options.llr_max), d_formats(format), d_window(options, rx_antennas),
+          d_runner(threads)
     {
         set_min_output_buffer(0, 1 << 18);
         message_port_register_in(TURBOMIMO_KEY("feedback"));
@@ -164,7 +166,9 @@ private:
     {
         try {
             d_riding.read(tag);
-            d_backlog = d_window.open(frame_tag(d_riding, d_rx, d_formats)).tag->backlog;
+            frame_in_flight& frame = d_window.open(frame_tag(d_riding, d_rx, d_formats));
+            d_backlog = frame.tag->backlog;
+            frame.way = d_shortcuts ? cheapest_for(frame.format()) : first_pass::search;
         } catch (const std::invalid_argument& error) {
             report(d_bad_tags,
                    concat("dropped a frame whose tag is malformed: ", error.what()));
@@ -215,18 +219,24 @@ private:
 
     void run_passes()
     {
-        const auto frames = d_window.ready(batch_vectors);
-        const int iterations = d_unanswered || !d_feedback_connected ? 1 : d_iterations.load();
-        const frame_effort allowed =
-            effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes}, iterations);
+        const auto frames = d_window.ready(batch_vectors * d_runner.threads());
+        const bool answered = d_feedback_connected && !d_unanswered;
+        frame_effort allowed = effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes},
+                                          answered ? d_iterations.load() : 1);
+        allowed.limits.skip_settled = d_shortcuts;
+        allowed.limits.linear &= !d_shortcuts;
         d_symbols_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("symbols")));
         for (frame_in_flight* frame : frames) {
             frame->llrs = d_outbox.spare();
             frame->wants_symbols = d_symbols_wanted || frame->tag->soft_symbols;
+            if (!answered)
+                frame->way = first_pass::search;
+            if (!frame->trial) { // a pass that is made again counts once
+                ++d_passes;
+                d_reduced += allowed.reduced;
+            }
         }
-        const search_tally tally = d_window.detect(frames, allowed.limits, allowed.reduced);
-        d_passes += static_cast<int64_t>(frames.size());
-        d_reduced += allowed.reduced ? static_cast<int64_t>(frames.size()) : 0;
+        const search_tally tally = d_runner.run(frames, allowed);
         d_nodes += tally.nodes;
         d_budget_hits += tally.budget_hits;
 
@@ -237,7 +247,10 @@ private:
             pass_tag tag(frame.tag->format);
             tag.frame = frame.number;
             tag.pass = ++frame.passes;
-            tag.last = allowed.is_last(frame.passes, frame.format(), frame.llrs.data());
+            tag.trial = frame.trial;
+            tag.last =
+                !tag.trial && allowed.is_last(frame.passes, frame.format(), frame.llrs.data());
+            d_trials += tag.trial;
             tag.oldest = d_window.oldest();
             tag.nodes = frame.tally.nodes;
             tag.budget_hits = frame.tally.budget_hits;
@@ -263,6 +276,16 @@ private:
             .set(TURBOMIMO_KEY("symbol_mean"), pmt::init_c32vector(count, frame.symbol_mean))
             .set(TURBOMIMO_KEY("symbol_var"), pmt::init_f32vector(count, frame.symbol_var))
             .to_pmt();
+    }
+
+    /// Readies a waiting frame for its next pass, or after a trial, for the same one.
+    void go_on(frame_in_flight& frame)
+    {
+        frame.state = stage::ready;
+        frame.passes -= frame.trial;
+        d_failed_trials += frame.trial;
+        const bool next_is_layered = frame.trial && frame.way == first_pass::linear;
+        frame.way = next_is_layered ? first_pass::layered : first_pass::search;
     }
 
     /// After a frame's last pass.
@@ -295,13 +318,14 @@ private:
             d_last_news = clock::now();
             // The decoder will not answer twice, so the frame goes on even if the priors are
             // bad.
-            frame->state = stage::ready;
-            if (!message.priors)
+            if (message.priors || message.again)
+                go_on(*frame);
+            else
                 finish(*frame);
             const size_t wanted = frame->format().channel_bits();
             require(!message.priors || pmt::length(message.priors) == wanted,
                     "'priors' must hold ", wanted, " LLRs");
-            frame->priors = message.priors;
+            frame->priors = frame->trial ? nullptr : message.priors;
             d_window.retire();
         } catch (const std::invalid_argument& error) {
             report(d_bad_messages, concat("ignored malformed feedback: ", error.what()));
@@ -327,12 +351,13 @@ private:
         d_unanswered = true;
         for (const auto& frame : d_window)
             if (frame->state == stage::waiting)
-                frame->state = stage::ready;
+                go_on(*frame);
     }
 
     const int d_rx;
     const int64_t d_max_nodes;
     const bool d_adaptive;
+    const bool d_shortcuts;
     std::atomic<int> d_iterations;
     std::atomic<float> d_llr_max;
     std::atomic<bool> d_feedback_seen{false};
@@ -347,11 +372,14 @@ private:
     fields d_message;
     fields d_riding; ///< the arriving frame's metadata
     frame_window d_window;
+    pass_runner d_runner;
     outbox<float> d_outbox;
     vector_sampler d_sampler;
 
     counter& d_frames = add_counter("frames");
     counter& d_passes = add_counter("passes");
+    counter& d_trials = add_counter("trials");
+    counter& d_failed_trials = add_counter("failed_trials");
     counter& d_nodes = add_counter("nodes");
     counter& d_budget_hits = add_counter("budget_hits");
     counter& d_erasures = add_counter("erased_vectors");
@@ -370,15 +398,14 @@ private:
 
 sphere_detector::sptr sphere_detector::make(const frame_format& format, int rx_antennas,
                                             int iterations, const detector_options& options,
-                                            int threads, bool adaptive)
+                                            int threads, bool adaptive, bool shortcuts)
 {
     validate(options);
     validate_antennas(rx_antennas, format.streams());
     frame_detector::validate_size(options, format.vectors());
     require_range("iterations", iterations, 1, max_iterations);
-    require_range("threads", threads, 1, 256);
     return gnuradio::make_block_sptr<detector_block>(format, rx_antennas, iterations, options,
-                                                     threads, adaptive);
+                                                     threads, adaptive, shortcuts);
 }
 
 } // namespace gr::turbomimo

@@ -2,6 +2,7 @@
 // Soft-input soft-output decoding of a convolutional code that starts in the zero state.
 #pragma once
 
+#include "base/llr.h"
 #include "base/poll.h"
 #include <gnuradio/turbomimo/conv_code.h>
 
@@ -10,8 +11,6 @@
 namespace gr::turbomimo
 {
 
-/// LLRs this large are certainties: larger inputs are cut to it, and no output exceeds it.
-constexpr float certain_llr = 1e20F;
 /// The cost of a state that no path reaches.
 constexpr float unreachable = 1e30F;
 

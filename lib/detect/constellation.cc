@@ -9,6 +9,22 @@
 
 namespace gr::turbomimo
 {
+namespace
+{
+
+float gray_unit_of(const std::vector<cfloat>& points, int bits)
+{
+    if (bits > 1 && bits % 2 == 1)
+        return 0;
+    const std::vector<cfloat> pattern = qam(1 << bits);
+    const float scale = points[0].real() / pattern[0].real();
+    for (size_t label = 0; label < points.size(); ++label)
+        if (!(std::abs(points[label] - scale * pattern[label]) < 1e-3F * scale))
+            return 0;
+    return -points[0].real() / static_cast<float>((1 << (bits - bits / 2)) - 1);
+}
+
+} // namespace
 
 constellation::constellation(const std::vector<cfloat>& points)
 {
@@ -33,6 +49,7 @@ constellation::constellation(const std::vector<cfloat>& points)
     for (int label = 0; label < size; ++label)
         energy_gap[label] = (peak_energy - std::norm(points[label])) / mean_energy;
 
+    gray_unit = gray_unit_of(points, bits);
     const int columns = 1 << (bits / 2);
     std::vector<float> re_levels;
     for (int label = 0; label < size; label += columns)

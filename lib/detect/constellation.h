@@ -43,6 +43,8 @@ public:
     /// If separable, the bits of the real part and those of the imaginary. Otherwise all at
     /// once.
     std::vector<label_part> parts;
+    /// If the points are those of qam() at some scale, half the step between levels. Else 0.
+    float gray_unit = 0;
 
     /// If separable, the values on the real (0) or imaginary (1) axis, by that axis's bits.
     const std::vector<float>& levels(int axis) const { return parts[axis].along[axis]; }

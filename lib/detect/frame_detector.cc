@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/frame_detector.h"
+#include "base/llr.h"
 #include "base/require.h"
 
 #include <cmath>
@@ -26,6 +27,12 @@ bool needs_no_search(const alphabet& symbols, int64_t max_nodes)
     const int points = symbols[0].size;
     return symbols.uniform() && symbols.separable &&
            symbols.streams <= (points > 256 ? 1 : 2) && (max_nodes == 0 || max_nodes > points);
+}
+
+bool all_certain(const float* priors, size_t count)
+{
+    return std::all_of(priors, priors + count,
+                       [](float llr) { return std::abs(llr) >= certain_llr; });
 }
 
 /// An erased vector says nothing, so its MAP labels are those of the priors.
@@ -203,8 +210,12 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
     triangular_block block;
     for (size_t at = first; at < last; at += max_lanes) {
         const int count = static_cast<int>(std::min<size_t>(max_lanes, last - at));
-        reduce_vectors(arrays.y, at, count, block);
         const float* priors = arrays.priors ? arrays.priors + at * bits : nullptr;
+        if (limits.skip_settled && priors && all_certain(priors, count * bits)) {
+            std::fill_n(arrays.extrinsic + at * bits, count * bits, 0.0F);
+            continue;
+        }
+        reduce_vectors(arrays.y, at, count, block);
         search_task task{block,
                          *d_qr.symbols,
                          poll,

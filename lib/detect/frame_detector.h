@@ -33,6 +33,8 @@ struct effort {
     float llr_max;
     int64_t max_nodes;   ///< 0 for no budget
     bool linear = false; ///< take the linear shortcut, if there is one and there are no priors
+    /// Vectors whose priors are all certain may get LLRs of 0, since nobody needs theirs.
+    bool skip_settled = false;
 };
 
 struct search_tally {

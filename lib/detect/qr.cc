@@ -26,19 +26,6 @@ HWY_INLINE void put_lane(const cfloat* values, int count, int lane, float (*to)[
         to[i][lane] = parts[i];
 }
 
-HWY_INLINE void swap_if(vmask swap, vfloat& a, vfloat& b)
-{
-    const vfloat old = a;
-    a = hn::IfThenElse(swap, b, a);
-    b = hn::IfThenElse(swap, old, b);
-}
-
-HWY_INLINE void swap_if(vmask swap, vcomplex& a, vcomplex& b)
-{
-    swap_if(swap, a.re, b.re);
-    swap_if(swap, a.im, b.im);
-}
-
 /// Modified Gram-Schmidt on one register of tones. Sorting takes the weakest column first,
 /// which leaves the strong ones to the top of the tree (Wübben et al., 2001).
 class gram_schmidt

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frame/effort_controller.h"
+#include "base/sum_of.h"
+#include "base/wide.h"
 
 #include <cmath>
 
@@ -14,9 +16,10 @@ constexpr double desperate_backlog = 0.7;
 constexpr double least_llr_max = 5;
 constexpr double least_nodes = 1024;
 constexpr double least_iterations = 3;
-// Measured on 802.11n rates 1/2 to 5/6: most frames above the first pass with linear MMSE, and
-// few below the others pass at all.
-constexpr double linear_headroom = 1.05;
+// Measured on 802.11n rates 1/2 to 5/6: most frames above the first two check at once, and
+// few below the others check at all.
+constexpr double convolutional_checking = 1.06;
+constexpr double ldpc_checking = 0.95;
 constexpr double hopeless_when_relaxed = 0.7;
 constexpr double hopeless_when_desperate = 0.8;
 // Long frames all but never check on a first pass with less.
@@ -28,15 +31,14 @@ int sample_vectors(const frame_format& format) { return std::min(format.vectors(
 
 /// The cutoff rate that the first LLRs imply, over the frame's code rate. Convolutional codes
 /// begin to work near 1. An LLR that is clipped counts as certain.
-double headroom(const frame_format& format, const float* llrs, float llr_max)
+TURBOMIMO_WIDE double headroom(const frame_format& format, const float* llrs, float llr_max)
 {
     const int count = sample_vectors(format) * format.bits_per_vector();
-    float bhattacharyya = 0; // the mean of 1 / cosh(llr / 2)
-    for (int i = 0; i < count; ++i) {
+    const float bhattacharyya = sum_of(count, [&](int i) { // the mean of 1 / cosh(llr / 2)
         const float square = llrs[i] * llrs[i];
         const float cosh = 1 + square / 8 * (1 + square / 48 * (1 + square / 120));
-        bhattacharyya += std::abs(llrs[i]) < llr_max ? 1 / cosh : 0;
-    }
+        return (std::abs(llrs[i]) < llr_max ? 1.0F : 0.0F) / cosh;
+    });
     const double cutoff_rate = 1 - std::log2(1 + static_cast<double>(bhattacharyya) / count);
     return cutoff_rate * format.channel_bits() / format.steps();
 }
@@ -62,6 +64,12 @@ frame_effort effort_for(double backlog, effort full, int iterations)
             true};
 }
 
+bool likely_to_check(const frame_format& format, const float* llrs, float llr_max)
+{
+    return headroom(format, llrs, llr_max) >
+           (format.frame_params().ldpc ? ldpc_checking : convolutional_checking);
+}
+
 bool linear_suffices(frame_detector& detector, const frame_format& format,
                      const pass_arrays& arrays)
 {
@@ -69,7 +77,7 @@ bool linear_suffices(frame_detector& detector, const frame_format& format,
         return false;
     constexpr float certain = 30;
     detector.detect(arrays, 0, sample_vectors(format), {certain, 0, true});
-    return headroom(format, arrays.extrinsic, certain) > linear_headroom;
+    return likely_to_check(format, arrays.extrinsic, certain);
 }
 
 bool bound_to_fail(const frame_format& format, const float* llrs, float llr_max)

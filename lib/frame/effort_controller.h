@@ -24,6 +24,9 @@ struct frame_effort {
 /// well before it overflows.
 frame_effort effort_for(double backlog, effort full, int iterations);
 
+/// Whether a first pass's LLRs say so much that the frame will probably check.
+bool likely_to_check(const frame_format& format, const float* llrs, float llr_max);
+
 /// Whether linear MMSE is likely to decode the frame that `detector` is prepared for. It is
 /// tried on the first vectors, whose LLRs in `arrays` are overwritten.
 bool linear_suffices(frame_detector& detector, const frame_format& format,

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/header_reader.h"
+#include "base/sum_of.h"
 #include "base/wide.h"
-#include "ofdm/sum_of.h"
 
 #include <algorithm>
 

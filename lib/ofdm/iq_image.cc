@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/iq_image.h"
+#include "base/sum_of.h"
 #include "base/wide.h"
 #include "ofdm/phasor.h"
-#include "ofdm/sum_of.h"
 
 #include <algorithm>
 

@@ -18,9 +18,12 @@ public:
     using sptr = std::shared_ptr<sphere_detector>;
 
     /// `format` serves the frames whose tag brings none. With `adaptive`, the effort falls as
-    /// the backlog that a live front end reports in its tags grows.
+    /// the backlog that a live front end reports in its tags grows. 0 `threads` is one for
+    /// each core, up to 8. With `shortcuts`, a frame that has a check first gets the cheapest
+    /// detector that is likely to do, and bits that are known are not searched again.
     static sptr make(const frame_format& format, int rx_antennas, int iterations,
-                     const detector_options& options, int threads = 1, bool adaptive = true);
+                     const detector_options& options, int threads = 1, bool adaptive = true,
+                     bool shortcuts = false);
 
     virtual int iterations() const = 0;
     virtual void set_iterations(int iterations) = 0;

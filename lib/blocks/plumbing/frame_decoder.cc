@@ -11,8 +11,10 @@ decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs, decoded_fra
     const frame_format& format = frame.format();
     if (earlier && earlier->tag.format.dictionary == frame.tag.format.dictionary)
         frame.progress = std::move(earlier->progress);
-    const pass_request request{frame.tag.last, check_with(format.check()).packets};
-    if (d_decoder.decode(format, llrs, request, frame.progress)) {
+    pass_request request{frame.tag.last, check_with(format.check()).packets};
+    request.trial = frame.tag.trial;
+    frame.wants_more = d_decoder.decode(format, llrs, request, frame.progress);
+    if (frame.wants_more && !request.trial) {
         size_t size = format.channel_bits();
         frame.priors = pmt::make_f32vector(size, 0);
         d_decoder.write_priors(format, frame.progress,

@@ -20,7 +20,8 @@ struct decoded_frame {
 
     pass_tag tag;
     frame_progress progress;
-    /// For the detector's next pass; null if there is to be none.
+    bool wants_more = false;
+    /// For the detector's next pass; null if there is to be none, or this was a trial.
     pmt::pmt_t priors;
 };
 

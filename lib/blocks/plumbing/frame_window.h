@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "base/worker_pool.h"
 #include "blocks/plumbing/protocol.h"
-#include "detect/frame_detector.h"
+#include "frame/shortcuts.h"
 
 namespace gr::turbomimo
 {
@@ -19,7 +18,11 @@ struct frame_in_flight {
     int64_t number = 0;
     stage state = stage::arriving;
     int passes = 0;
-    search_tally tally; ///< over all passes
+    /// The cheapest that is still to be tried, or while waiting, the one that was taken.
+    first_pass way = first_pass::search;
+    bool trial = false;    ///< of the latest LLRs
+    bool prepared = false; ///< whether `detector` is, for the channel as given
+    search_tally tally;    ///< over all passes
     pmt::pmt_t priors;
     pmt::pmt_t meta;
     std::vector<cfloat> y;
@@ -36,7 +39,7 @@ struct frame_in_flight {
 class frame_window
 {
 public:
-    frame_window(detector_options options, int antennas, int threads);
+    frame_window(detector_options options, int antennas);
 
     bool has_room() const;
     /// About how many stream items it has room for, if the next frames are like the last.
@@ -56,11 +59,6 @@ public:
 
     /// The oldest frames that are ready for a pass, about `vectors` in all.
     std::vector<frame_in_flight*> ready(size_t vectors);
-    /// Runs one pass over each frame into its `llrs`, with the linear shortcut where it is
-    /// allowed and should do. The result does not depend on the number of threads.
-    /// A `hurried` pass estimates no channel again.
-    search_tally detect(const std::vector<frame_in_flight*>& frames, effort allowed,
-                        bool hurried);
 
     auto begin() { return d_frames.begin(); }
     auto end() { return d_frames.end(); }
@@ -73,7 +71,6 @@ private:
     size_t d_vectors = 0;
     size_t d_last_size = 1; ///< in stream items
     int64_t d_next_number = 0;
-    worker_pool d_pool;
 };
 
 } // namespace gr::turbomimo

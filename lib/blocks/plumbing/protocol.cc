@@ -102,6 +102,7 @@ pass_tag::pass_tag(const fields& entries, format_cache& formats) : format(format
     frame = entries.integer(TURBOMIMO_KEY("frame"), 0, largest);
     pass = entries.integer(TURBOMIMO_KEY("pass"), 1, largest);
     last = entries.flag(TURBOMIMO_KEY("last"));
+    trial = entries.flag(TURBOMIMO_KEY("trial"), false) && !last;
     oldest = entries.integer(TURBOMIMO_KEY("oldest"), 0, frame, 0);
     nodes = entries.integer(TURBOMIMO_KEY("nodes"), 0, INT64_MAX, 0);
     budget_hits = entries.integer(TURBOMIMO_KEY("budget_hits"), 0, INT64_MAX, 0);
@@ -111,6 +112,8 @@ pass_tag::pass_tag(const fields& entries, format_cache& formats) : format(format
 
 pmt::pmt_t pass_tag::to_pmt(dictionary_series& series) const
 {
+    if (trial)
+        series.add_flag(TURBOMIMO_KEY("trial"), true);
     return series.add(TURBOMIMO_KEY("format"), format.dictionary)
         .add_integer(TURBOMIMO_KEY("budget_hits"), budget_hits)
         .add_integer(TURBOMIMO_KEY("oldest"), oldest)
@@ -128,15 +131,18 @@ feedback_message::feedback_message(const fields& entries)
     pass = entries.integer(TURBOMIMO_KEY("pass"), 1, largest);
     if (entries.flag(TURBOMIMO_KEY("done"), false))
         return;
+    again = entries.flag(TURBOMIMO_KEY("again"), false);
+    if (again)
+        return;
     priors = entries.get(TURBOMIMO_KEY("priors"));
     require(pmt::is_f32vector(priors), "'priors' must be an f32vector");
 }
 
 pmt::pmt_t feedback_message::to_pmt(dictionary_series& series) const
 {
+    const pmt::pmt_t& verdict = again ? TURBOMIMO_KEY("again") : TURBOMIMO_KEY("done");
     return series.add_integer(TURBOMIMO_KEY("pass"), pass)
-        .add(priors ? TURBOMIMO_KEY("priors") : TURBOMIMO_KEY("done"),
-             priors ? priors : pmt::PMT_T)
+        .add(priors ? TURBOMIMO_KEY("priors") : verdict, priors ? priors : pmt::PMT_T)
         .add_integer(TURBOMIMO_KEY("frame"), frame)
         .finish();
 }

@@ -46,6 +46,7 @@ struct pass_tag {
     int64_t frame = 0;
     int64_t pass = 1;
     bool last = true;
+    bool trial = false; ///< if it fails its check, the same pass comes again
     int64_t oldest = 0; ///< no earlier frame will get another pass
     int64_t nodes = 0;
     int64_t budget_hits = 0;
@@ -63,7 +64,8 @@ struct feedback_message {
 
     int64_t frame;
     int64_t pass;
-    pmt::pmt_t priors; ///< an f32vector, or null for "done"
+    pmt::pmt_t priors;  ///< an f32vector, or null for "done" and "again"
+    bool again = false; ///< a trial failed
 };
 
 } // namespace gr::turbomimo

@@ -30,8 +30,11 @@ class sphere_detector(_native.sphere_detector):
         iterations: the most passes per frame, 1 to 64. Can change while running.
         llr_max: the clipping level: 5, or 8 for an LDPC format. Can change while running.
         max_nodes: the node budget per vector; None for no budget.
-        threads: cores to spread the search over. The output is the same for any number.
+        threads: cores to spread the search over; 0 for all, up to 8. The output is the same for
+            any number.
         adaptive: lower the effort when a live front end reports a backlog.
+        shortcuts: give a frame that has a check the cheapest first pass that is likely to do,
+            and search no bits again that are known. The LLRs are then approximate.
         **options: detector, qr, tight_priors, list_size, ep_iterations, llr_scale and
             clipped_scale, as for `detect`.
     """
@@ -46,6 +49,7 @@ class sphere_detector(_native.sphere_detector):
         max_nodes: int | None = DEFAULT_MAX_NODES,
         threads: int = 1,
         adaptive: bool = True,
+        shortcuts: bool = False,
         **options: Any,
     ) -> None:
         if llr_max is None:
@@ -57,6 +61,7 @@ class sphere_detector(_native.sphere_detector):
             detector_options(llr_max=llr_max, max_nodes=max_nodes, **options),
             whole("threads", threads),
             bool(adaptive),
+            bool(shortcuts),
         )
 
     def set_iterations(self, iterations: int) -> None:

@@ -45,6 +45,7 @@ class PacketReceiver(LoopBlock):
             name, gr.io_signature(count, count, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         )
         unused = frame_format(1)  # every packet's tag brings its own
+        options = {"shortcuts": True, "threads": 0} | options
         detector = sphere_detector(unused, count, iterations, llr_max, **options)
         self._connect_loop(front, detector, bcjr_decoder(unused, fixed_point=fixed_point))
         _native.filter_pdus(self._decoder, bool(drop_failed), strip_bytes)

@@ -13,6 +13,7 @@ from .._io.resampling import Resampling
 from .._link import ofdm_modulate, ofdm_receiver, ofdm_transmitter
 from .._wifi import SAMPLE_RATE
 from .link_options import FRAME_DEFAULTS, add_frame_options, code_from, default_vectors, points_from
+from .packet_report import detector_settings
 
 _PIECE_MARK = b"tmf1"
 _OVERHEAD = len(_PIECE_MARK) + LABEL.size
@@ -74,8 +75,7 @@ class OwnLink:
 
     def receiver(self, options: argparse.Namespace, antennas: int, live: bool) -> ofdm_receiver:
         loop = (options.iterations, options.llr_max, live)
-        extra = {"detector": options.detector, "threads": options.threads}
-        return ofdm_receiver(self.fmt, self.ofdm, antennas, *loop, **extra)
+        return ofdm_receiver(self.fmt, self.ofdm, antennas, *loop, **detector_settings(options))
 
 
 def _given(options: argparse.Namespace) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from .._blocks.loop import DEFAULT_ITERATIONS
 from .._blocks.packet_receiver import PacketReceiver, shape_estimate
@@ -70,15 +70,24 @@ def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add("--iterations", type=int, default=DEFAULT_ITERATIONS, help="the most passes (%(default)s)")
     add("--llr-max", type=float, default=WIFI_LLR_MAX, help="clipping level (%(default)s)")
     add("--detector", choices=DETECTORS, default="sphere")
-    add("--threads", type=int, default=1, help="for the detector (1)")
+    add("--threads", type=int, default=0, help="to share the work (0: one a core, up to 8)")
+    add("--no-shortcuts", action="store_true", help="give every packet the exact search")
     add("--json", action="store_true", help="print JSON lines instead of a table")
     add("--pcap", metavar="FILE", help="also write radiotap pcap; - for standard output alone")
+
+
+def detector_settings(options: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "detector": options.detector,
+        "threads": options.threads,
+        "shortcuts": not options.no_shortcuts,
+    }
 
 
 def receiver_from(
     options: argparse.Namespace, antennas: int, live: bool, width: int = 20
 ) -> wifi_receiver:
-    extra = {"detector": options.detector, "threads": options.threads, "width": width}
+    extra = {"width": width, **detector_settings(options)}
     return wifi_receiver(antennas, options.iterations, options.llr_max, live, **extra)
 
 

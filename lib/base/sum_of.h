@@ -3,7 +3,7 @@
 
 #include <array>
 
-namespace gr::turbomimo::ofdm
+namespace gr::turbomimo
 {
 
 /// Adds term(0) to term(count - 1) in partial sums, which the compiler can vectorise.
@@ -21,4 +21,4 @@ auto sum_of(int count, Term term)
     return sums[0] + sums[1] + sums[2] + sums[3] + (sums[4] + sums[5] + sums[6] + sums[7]);
 }
 
-} // namespace gr::turbomimo::ofdm
+} // namespace gr::turbomimo
