@@ -7,6 +7,7 @@
 #define TURBOMIMO_COMPLEX_INL
 #endif
 
+#include "base/complex.h"
 #include "base/simd.h"
 
 #include <hwy/highway.h>
@@ -29,6 +30,16 @@ constexpr int lanes = static_cast<int>(hn::MaxLanes(df));
 HWY_INLINE vfloat splat(float value) { return hn::Set(df, value); }
 HWY_INLINE vfloat load(const float* from) { return hn::LoadU(df, from); }
 HWY_INLINE void store(vfloat value, float* to) { hn::StoreU(value, df, to); }
+
+#if HWY_TARGET != HWY_SCALAR
+/// A complex value in each pair of lanes.
+HWY_INLINE vfloat splat_pair(std::complex<float> value)
+{
+    uint64_t both = 0;
+    hwy::CopyBytes<sizeof both>(&value, &both);
+    return hn::BitCast(df, hn::Set(hn::Repartition<uint64_t, float_tag>(), both));
+}
+#endif
 
 HWY_INLINE vfloat clamp(vfloat value, vfloat limit)
 {

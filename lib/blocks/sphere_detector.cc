@@ -39,7 +39,7 @@ public:
           d_llr_max(options.llr_max), d_formats(format), d_window(options, rx_antennas),
           d_runner(threads)
     {
-        set_min_output_buffer(0, 1 << 18);
+        set_min_output_buffer(0, 1 << 17);
         message_port_register_in(TURBOMIMO_KEY("feedback"));
         set_msg_handler(TURBOMIMO_KEY("feedback"),
                         [this](const pmt::pmt_t& m) { on_feedback(m); });

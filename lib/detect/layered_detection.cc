@@ -18,6 +18,8 @@ namespace
 
 constexpr int max_side = 16;
 
+HWY_INLINE vfloat norm_of(vcomplex a) { return hn::MulAdd(a.re, a.re, a.im * a.im); }
+
 /// The streams of a register of tones, in the order in which they are fixed after one `root`.
 /// Symbols are halved here, which puts their levels 1 apart.
 template <int Streams>
@@ -53,6 +55,8 @@ public:
     }
 
     /// The least metric found for each level of the root's two axes. `estimates` are by stream.
+    /// Slicing is one long chain of dependent steps, so Ways symbols go through it together.
+    template <int Ways>
     void search(const vcomplex* estimates, int side, float energy,
                 vfloat (*best)[max_side]) const
     {
@@ -70,7 +74,14 @@ public:
         const auto own_cost = [&](vfloat error, float level) HWY_ATTR {
             return hn::MulAdd(d_weight[0] * error, error, ridge * splat(level * level));
         };
-        std::fill_n(best[1], side, splat(infinity));
+        vfloat im_errors[max_side];
+        vfloat im_costs[max_side];
+        for (int b = 0; b < side; ++b) {
+            const float im = lowest + static_cast<float>(b);
+            im_errors[b] = start[0].im - splat(im);
+            im_costs[b] = own_cost(im_errors[b], im);
+            best[1][b] = splat(infinity);
+        }
         for (int a = 0; a < side; ++a) {
             const float re = lowest + static_cast<float>(a);
             const vfloat re_error = start[0].re - splat(re);
@@ -80,17 +91,22 @@ public:
                 moved[n] = {hn::NegMulAdd(d_pull[n][0].re, re_error, start[n].re),
                             hn::NegMulAdd(d_pull[n][0].im, re_error, start[n].im)};
             vfloat least = splat(infinity);
-            for (int b = 0; b < side; ++b) {
-                const float im = lowest + static_cast<float>(b);
-                const vfloat im_error = start[0].im - splat(im);
-                vcomplex centre[size];
-                for (int n = 1; n < count(); ++n)
-                    centre[n] = {hn::MulAdd(d_pull[n][0].im, im_error, moved[n].re),
-                                 hn::NegMulAdd(d_pull[n][0].re, im_error, moved[n].im)};
-                const vfloat metric =
-                    complete(centre, re_cost + own_cost(im_error, im), splat(-lowest), ridge);
-                least = hn::Min(least, metric);
-                best[1][b] = hn::Min(best[1][b], metric);
+            for (int b = 0; b < side; b += Ways) {
+                vcomplex centre[size][Ways];
+                vfloat metric[Ways];
+                for (int way = 0; way < Ways; ++way) {
+                    const vfloat im_error = im_errors[b + way];
+                    for (int n = 1; n < count(); ++n)
+                        centre[n][way] = {
+                            hn::MulAdd(d_pull[n][0].im, im_error, moved[n].re),
+                            hn::NegMulAdd(d_pull[n][0].re, im_error, moved[n].im)};
+                    metric[way] = re_cost + im_costs[b + way];
+                }
+                complete<Ways>(centre, metric, splat(-lowest), ridge);
+                for (int way = 0; way < Ways; ++way) {
+                    least = hn::Min(least, metric[way]);
+                    best[1][b + way] = hn::Min(best[1][b + way], metric[way]);
+                }
             }
             best[0][a] = least;
         }
@@ -112,23 +128,28 @@ private:
             swap_if(exchange, p[i][n], p[i][k]);
     }
 
-    /// Slices each stream after the root, and returns the whole metric.
-    HWY_INLINE vfloat complete(vcomplex* centre, vfloat metric, vfloat edge, vfloat ridge) const
+    /// Slices each stream after the root, and adds its share to each metric.
+    template <int Ways>
+    HWY_INLINE void complete(vcomplex (*centre)[Ways], vfloat* metric, vfloat edge,
+                             vfloat ridge) const
     {
-        vfloat energy = hn::Zero(df);
-        for (int n = 1; n < count(); ++n) {
+        const int streams = count();
+#pragma GCC unroll 4
+        for (int n = 1; n < streams; ++n) {
             const auto nearest = [&](vfloat value) HWY_ATTR {
                 return clamp(hn::Floor(value * d_unbias[n]) + splat(0.5F), edge);
             };
-            const vcomplex symbol{nearest(centre[n].re), nearest(centre[n].im)};
-            const vcomplex error{centre[n].re - symbol.re, centre[n].im - symbol.im};
-            metric = hn::MulAdd(d_weight[n],
-                                hn::MulAdd(error.re, error.re, error.im * error.im), metric);
-            energy = add_norm(energy, symbol);
-            for (int i = n + 1; i < count(); ++i)
-                centre[i] = sub_product(centre[i], d_pull[i][n], error);
+#pragma GCC unroll 4
+            for (int way = 0; way < Ways; ++way) {
+                const vcomplex at = centre[n][way];
+                const vcomplex symbol{nearest(at.re), nearest(at.im)};
+                const vcomplex error{at.re - symbol.re, at.im - symbol.im};
+                for (int i = n + 1; i < count(); ++i)
+                    centre[i][way] = sub_product(centre[i][way], d_pull[i][n], error);
+                metric[way] = hn::MulAdd(d_weight[n], norm_of(error),
+                                         hn::MulAdd(ridge, norm_of(symbol), metric[way]));
+            }
         }
-        return hn::MulAdd(ridge, energy, metric);
     }
 
     vfloat d_stream[size];
@@ -180,7 +201,10 @@ void detect_tones(const filtered_frame& frame, size_t tone, float llr_max, float
         HWY_ALIGN float found[max_vector_bits][lanes];
         for (int root = 0; root < streams; ++root) {
             vfloat best[2][max_side];
-            orders[root].search(estimates, 1 << bits / 2, frame.energy, best);
+            if (bits == 2)
+                orders[root].template search<2>(estimates, 2, frame.energy, best);
+            else
+                orders[root].template search<4>(estimates, 1 << bits / 2, frame.energy, best);
             for (int axis = 0; axis < 2; ++axis)
                 axis_llrs(best[axis], bits / 2, llr_max, found + root * bits + axis * bits / 2);
         }

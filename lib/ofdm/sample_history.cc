@@ -2,6 +2,7 @@
 #include "ofdm/sample_history.h"
 
 #include <algorithm>
+#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "ofdm/sample_history.cc"
@@ -34,37 +35,77 @@ int64_t copy_finite(const cfloat* from, size_t count, cfloat* to)
     return bad;
 }
 
+#if HWY_TARGET == HWY_SCALAR
+
 void sum_blocks(const cfloat* samples, size_t blocks, ofdm::block_sums* out)
 {
-    constexpr int registers = ofdm::block_samples / lanes;
-    const auto total = [](vfloat value) { return hn::SumOfLanes(df, value); };
-    vcomplex before[registers];
-    std::fill_n(before, registers, czero());
-    // The first round only fills `before`.
-    for (auto block = ptrdiff_t{-1}; block < static_cast<ptrdiff_t>(blocks); ++block) {
-        const auto* in = reinterpret_cast<const float*>(samples + block * ofdm::block_samples);
-        vcomplex now[registers];
-        vcomplex mean = czero();
-        for (int i = 0; i < registers; ++i) {
-            hn::LoadInterleaved2(df, in + 2 * i * lanes, now[i].re, now[i].im);
-            mean = {mean.re + now[i].re, mean.im + now[i].im};
+    constexpr int size = ofdm::block_samples;
+    for (; blocks > 0; --blocks, samples += size, ++out) {
+        *out = {std::accumulate(samples, samples + size, cfloat()) / float{size}, 0, 0};
+        for (int n = 0; n < size; ++n) {
+            const cfloat centred = samples[n] - out->mean;
+            out->correlation += std::conj(samples[n - size] - out[-1].mean) * centred;
+            out->energy += std::norm(centred);
         }
-        mean = scaled({total(mean.re), total(mean.im)}, splat(1.0F / ofdm::block_samples));
-        vfloat energy = hn::Zero(df);
-        vcomplex correlation = czero();
-        for (int i = 0; i < registers; ++i) {
-            const vcomplex centred{now[i].re - mean.re, now[i].im - mean.im};
-            energy = add_norm(energy, centred);
-            correlation = add_inner(correlation, before[i], centred);
-            before[i] = centred;
-        }
-        if (block >= 0)
-            out[block] = {
-                {hn::GetLane(mean.re), hn::GetLane(mean.im)},
-                {hn::GetLane(total(correlation.re)), hn::GetLane(total(correlation.im))},
-                hn::GetLane(total(energy))};
     }
 }
+
+#else
+
+/// The sum of a register's 128-bit parts.
+template <class Tag>
+HWY_INLINE auto folded(Tag tag, hn::Vec<Tag> value)
+{
+    if constexpr (hn::MaxLanes(tag) == 4) {
+        return value;
+    } else {
+        const hn::Half<Tag> narrow;
+        return folded(narrow, hn::LowerHalf(narrow, value) + hn::UpperHalf(narrow, value));
+    }
+}
+
+/// The means come first, so that no block waits for its own.
+void sum_blocks(const cfloat* samples, size_t blocks, ofdm::block_sums* out)
+{
+    constexpr int values = 2 * ofdm::block_samples;
+    constexpr hn::FixedTag<float, 4> d4;
+    constexpr hn::FixedTag<float, 2> d2;
+    const auto* in = reinterpret_cast<const float*>(samples);
+    for (size_t block = 0; block < blocks; ++block) {
+        vfloat sum = load(in + block * values);
+        for (int i = lanes; i < values; i += lanes)
+            sum += load(in + block * values + i);
+        const auto two = folded(df, sum) * hn::Set(d4, 1.0F / ofdm::block_samples);
+        hn::StoreU(hn::LowerHalf(d2, two + hn::Shuffle1032(two)), d2,
+                   reinterpret_cast<float*>(&out[block].mean));
+    }
+    vfloat before[values / lanes];
+    for (int i = 0; i < values; i += lanes)
+        before[i / lanes] = load(in - values + i) - splat_pair(out[-1].mean);
+    for (; blocks > 0; --blocks, in += values, ++out) {
+        const vfloat mean = splat_pair(out->mean);
+        vfloat energy = hn::Zero(df);
+        vfloat straight = energy;
+        vfloat crossed = energy;
+        for (int i = 0; i < values / lanes; ++i) {
+            const vfloat centred = load(in + i * lanes) - mean;
+            energy = hn::MulAdd(centred, centred, energy);
+            straight = hn::MulAdd(before[i], centred, straight);
+            crossed = hn::MulAdd(before[i], hn::Shuffle2301(centred), crossed);
+            before[i] = centred;
+        }
+        const vfloat pairs = hn::OddEven(hn::Shuffle2301(crossed) - crossed,
+                                         straight + hn::Shuffle2301(straight));
+        const auto correlation = folded(df, pairs);
+        auto total = folded(df, energy);
+        total += hn::Shuffle1032(total);
+        hn::StoreU(hn::LowerHalf(d2, correlation + hn::Shuffle1032(correlation)), d2,
+                   reinterpret_cast<float*>(&out->correlation));
+        out->energy = hn::GetLane(total + hn::Shuffle2301(total));
+    }
+}
+
+#endif
 
 } // namespace gr::turbomimo::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -89,7 +130,9 @@ sample_history::sample_history(int antennas, int lead_in, int64_t first)
 
 int64_t sample_history::append(const cfloat* const* samples, size_t count)
 {
-    const size_t summed = d_size / block_samples;
+    constexpr size_t piece = 1024; // stays in the nearest cache
+    const auto copy = TURBOMIMO_DISPATCH(copy_finite);
+    const auto sum = TURBOMIMO_DISPATCH(sum_blocks);
     const size_t blocks = (d_size + count) / block_samples;
     int64_t bad = 0;
     for (int a = 0; a < antennas(); ++a) {
@@ -97,10 +140,14 @@ int64_t sample_history::append(const cfloat* const* samples, size_t count)
             d_samples[a].resize(d_size + count);
             d_sums[a].resize(blocks);
         }
-        bad += TURBOMIMO_DISPATCH(copy_finite)(samples[a], count, d_samples[a].data() + d_size);
-        TURBOMIMO_DISPATCH(sum_blocks)
-        (d_samples[a].data() + summed * block_samples, blocks - summed,
-         d_sums[a].data() + summed);
+        for (size_t done = 0; done < count; done += piece) {
+            const size_t first = d_size + done;
+            const size_t part = std::min(piece, count - done);
+            const size_t summed = first / block_samples;
+            bad += copy(samples[a] + done, part, &d_samples[a][first]);
+            sum(&d_samples[a][summed * block_samples], (first + part) / block_samples - summed,
+                d_sums[a].data() + summed);
+        }
     }
     d_size += count;
     return bad;

@@ -2,6 +2,7 @@
 #include "bindings.h"
 #include "blocks/plumbing/pdu_outlet.h"
 #include "blocks/plumbing/protocol.h"
+#include "chunk_source.h"
 #include "packet_log.h"
 #include "radio_tap.h"
 #include <gnuradio/turbomimo/attach_channel.h>
@@ -84,6 +85,17 @@ void bind_blocks(py::module_& m)
         .def("dropped", &packet_log::dropped)
         .def("drain", &packet_log::drain, "with_arrays"_a = false);
 
+    py::class_<chunk_source, gr::block, gr::basic_block, std::shared_ptr<chunk_source>>(
+        m, "chunk_source")
+        .def(py::init([](int antennas, py::object next) {
+            return gnuradio::make_block_sptr<chunk_source>(antennas, std::move(next));
+        }));
+    m.def("to_complex", [](py::array samples) {
+        const stored_samples stored = readable(samples);
+        array<cfloat> out(samples.shape(0));
+        stored.convert(0, out.size(), out.mutable_data());
+        return out;
+    });
     m.def("filter_pdus", [](gr::basic_block& decoder, bool drop_failed, size_t strip_bytes) {
         dynamic_cast<pdu_outlet&>(decoder).filter_pdus(drop_failed, strip_bytes);
     });

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "bindings.h"
-#include "blocks/plumbing/fields.h"
+#include "record_maker.h"
 
 #include <gnuradio/block.h>
 #include <gnuradio/io_signature.h>
@@ -47,17 +46,14 @@ public:
         }
         py::list out;
         fields meta;
-        std::map<pmt::pmt_t, py::str> names;
+        record_maker records;
         for (const auto& [pdu, arrived] : pdus) {
-            py::dict record;
             meta.read(pmt::car(pdu));
-            for (const auto& [key, value] : meta.entries())
-                if (with_arrays || !value->is_c32vector() || pmt::length(pmt::cdr(pdu)) == 0)
-                    record[name_of(key, names)] = to_python(value);
             size_t size = 0;
             const uint8_t* data = pmt::u8vector_elements(pmt::cdr(pdu), size);
-            record["data"] = py::bytes(reinterpret_cast<const char*>(data), size);
-            record["arrived"] = arrived;
+            py::dict record = records.make(meta, with_arrays || size == 0);
+            record[records.data] = py::bytes(reinterpret_cast<const char*>(data), size);
+            record[records.arrived] = arrived;
             out.append(record);
         }
         return out;
@@ -75,39 +71,6 @@ private:
             d_pdus.emplace_back(pdu, now.count());
         else
             ++d_dropped;
-    }
-
-    static const py::str& name_of(const pmt::pmt_t& key, std::map<pmt::pmt_t, py::str>& known)
-    {
-        const auto found = known.find(key);
-        return (found != known.end() ? found
-                                     : known.emplace(key, pmt::symbol_to_string(key)).first)
-            ->second;
-    }
-
-    static py::object to_python(const pmt::pmt_t& value)
-    {
-        if (value->is_integer())
-            return py::int_(pmt::to_long(value));
-        if (value->is_real())
-            return py::float_(pmt::to_double(value));
-        if (value->is_bool())
-            return py::bool_(pmt::to_bool(value));
-        if (value->is_tuple() && pmt::length(value) == 2 &&
-            pmt::is_uint64(pmt::tuple_ref(value, 0))) // a time
-            return py::float_(static_cast<double>(pmt::to_uint64(pmt::tuple_ref(value, 0))) +
-                              pmt::to_double(pmt::tuple_ref(value, 1)));
-        if (value->is_s32vector())
-            return py::cast(pmt::s32vector_elements(value));
-        if (value->is_f64vector())
-            return py::cast(pmt::f64vector_elements(value));
-        if (value->is_symbol())
-            return py::str(pmt::symbol_to_string(value));
-        if (!value->is_c32vector())
-            return py::cast(value);
-        size_t size = 0;
-        const gr_complex* first = pmt::c32vector_elements(value, size);
-        return array<gr_complex>(static_cast<py::ssize_t>(size), first);
     }
 
     const size_t d_limit;

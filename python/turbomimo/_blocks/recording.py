@@ -10,7 +10,7 @@ from .._base.arguments import Array, real, whole
 from .._io.formats import open_recording
 from .._io.resampling import Resampling
 from .._io.tuning import checked_offset, tuned
-from .streaming import ChunkSource
+from .streaming import chunk_source
 
 
 class recording_source(gr.hier_block2):
@@ -50,18 +50,18 @@ class recording_source(gr.hier_block2):
         )
 
         def chunks() -> Iterator[Sequence[Array]]:
-            try:
-                while True:
-                    chunk = None
-                    for chunk in recording._stored_chunks():
-                        yield chunk
-                    if chunk is None or not repeat:
-                        return
-            except (ValueError, OSError) as error:
-                gr.logger("recording_source").error(f"stopped early: {error}")
+            while True:
+                chunk = None
+                for chunk in recording._stored_chunks():
+                    yield chunk
+                if chunk is None or not repeat:
+                    return
+
+        def stopped(error: BaseException) -> None:
+            gr.logger("recording_source").error(f"stopped early: {error}")
 
         self.recording = recording
-        self._source = ChunkSource(count, tuned(chunks(), offset, resampling), lambda: None)
+        self._source = chunk_source(count, tuned(chunks(), offset, resampling), stopped)
         for port in range(count):
             filters = [resampling.block()] if resampling.needed else []
             self.connect((self._source, port), *filters, (self, port))

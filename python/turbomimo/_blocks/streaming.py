@@ -2,10 +2,9 @@
 """Running a flowgraph over arrays, and ending it cleanly."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from gnuradio import gr
 
 from .. import _native
@@ -16,37 +15,27 @@ Chunk = Sequence[Array] | Array
 """The same number of samples for each antenna: complex, or (samples, 2) of any real type."""
 
 
-class ChunkSource(gr.sync_block):
-    """Streams chunks, and calls `between` before it takes each one.
+def chunk_source(
+    antennas: int,
+    chunks: Iterable[Chunk],
+    on_error: Callable[[BaseException], None],
+    between: Callable[[], None] = lambda: None,
+) -> Any:
+    """A block that streams chunks, and calls `between` before it takes each one.
 
     So a slow consumer in `between` holds the source up, and nothing piles up behind it.
     """
+    pending = iter(chunks)
 
-    def __init__(self, antennas: int, chunks: Iterable[Chunk], between: Callable[[], None]) -> None:
-        super().__init__("chunk_source", None, [np.complex64] * antennas)
-        for port in range(antennas):
-            self.set_min_output_buffer(port, 1 << 18)
-        self.error: BaseException | None = None
-        self._chunks: Iterator[Chunk] = iter(chunks)
-        self._between = between
-        self._left: Chunk = np.empty((antennas, 0), np.complex64)
-
-    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
+    def next_chunk() -> Chunk | None:
         try:
-            while len(self._left[0]) == 0:
-                self._between()
-                self._left = next(self._chunks)
-        except StopIteration:
-            return -1
-        except BaseException as error:  # raised again by the thread that runs the flowgraph
-            self.error = error
-            return -1
-        count = min(len(output_items[0]), len(self._left[0]))
-        for out, samples in zip(output_items, self._left, strict=True):
-            place = out if samples.ndim == 1 else out.view(np.float32).reshape(-1, 2)
-            place[:count] = samples[:count]
-        self._left = [samples[count:] for samples in self._left]
-        return count
+            between()
+            return next(pending, None)
+        except BaseException as error:
+            on_error(error)
+            return None
+
+    return _native.chunk_source(antennas, next_chunk)
 
 
 def run_until_done(
@@ -101,7 +90,8 @@ def decode_chunks(
         for port, log in logs.items():
             takers[port](log.drain(with_arrays))
 
-    source = ChunkSource(antennas, chunks, drain)
+    errors: list[BaseException] = []
+    source = chunk_source(antennas, chunks, errors.append, drain)
     flowgraph = gr.top_block()
     for port in range(antennas):
         flowgraph.connect((source, port), *([resampler()] if resampler else []), (receiver, port))
@@ -110,7 +100,7 @@ def decode_chunks(
     try:
         run_until_done(flowgraph)
     finally:
-        if source.error is None:
+        if not errors:
             drain()
-    if source.error is not None:
-        raise source.error
+    if errors:
+        raise errors.pop()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .. import _native
 from .._base.arguments import Array
 
 _PIECES, _PIECE_SAMPLES, _ANTENNAS = 3, 1 << 17, 4
@@ -13,9 +14,7 @@ _STRIDE = 251  # shorter than any packet, and a multiple of no period in one
 
 def as_complex(samples: Array) -> Array:
     """One antenna's samples, which may be (samples, 2) of any real type."""
-    if samples.ndim == 1:
-        return samples
-    return np.ascontiguousarray(samples, np.float32).view(np.complex64)[:, 0]
+    return samples if samples.ndim == 1 else _native.to_complex(samples)
 
 
 class Excerpt:
@@ -27,9 +26,9 @@ class Excerpt:
     def add(self, chunk: Sequence[Array] | Array) -> None:
         """Takes the same number of consecutive samples from each antenna."""
         antennas = [samples[:_PIECE_SAMPLES] for samples in chunk[:_ANTENNAS]]
-        probes = (as_complex(samples[::_STRIDE]) for samples in antennas)
-        with np.errstate(all="ignore"):  # not vdot: OpenBLAS reads past the end of a strided array
-            energy = sum(float(np.square(np.abs(probe)).sum()) for probe in probes)
+        probes = np.concatenate([_native.to_complex(samples[::_STRIDE]) for samples in antennas])
+        with np.errstate(all="ignore"):
+            energy = float(np.square(probes.view(np.float32)).sum())
         if not energy < np.inf:
             energy = 0
         if len(self._kept) == _PIECES:

@@ -111,7 +111,7 @@ class Recording:
         return f"<recording {', '.join([*(t.name for t in self._tracks), *facts])}>"
 
     def _stored_chunks(self) -> Iterator[list[Array]]:
-        """Every antenna's samples as `ChunkSource` takes them. Zeros extend the shorter files."""
+        """Every antenna's samples as `chunk_source` takes them. Zeros extend the shorter files."""
         sources = [track.chunks(self._warn) for track in self._tracks]
         while True:
             parts = [

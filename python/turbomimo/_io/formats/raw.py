@@ -97,10 +97,9 @@ class Packed:
         values: Array = np.frombuffer(data, self.component, 2 * count * self.channels)
         if self.component.kind == "u":
             values = values - np.float32(np.iinfo(self.component).max / 2)
-        if self.channels > 1 or self.component.itemsize == 8:
-            # One antenna's pairs are too short a stride to convert quickly later.
+        if self.component.itemsize == 8:
             return paired(values.reshape(count, -1))
-        return values.reshape(1, count, 2)
+        return values.reshape(count, self.channels, 2).transpose(1, 0, 2)
 
     def _doubt(self) -> str | None:
         likelier = likelier_datatype(self._specimen, self.component)
