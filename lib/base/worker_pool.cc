@@ -27,10 +27,10 @@ int usable_cores()
 
 } // namespace
 
-worker_pool::worker_pool(int threads)
-    : d_threads(threads ? threads : std::clamp(usable_cores(), 1, 8))
+int thread_count(int threads)
 {
-    require_range("threads", threads, 0, max_threads);
+    require_range("threads", threads, 0, 256);
+    return threads ? threads : std::clamp(usable_cores(), 1, 8);
 }
 
 worker_pool::~worker_pool()

@@ -10,15 +10,15 @@
 namespace gr::turbomimo
 {
 
+/// `threads`, or for 0, one for each core that the process may use, up to 8.
+int thread_count(int threads);
+
 /// Spreads jobs over the caller and threads - 1 helpers, which start when first needed and
 /// sleep in between. OpenMP's would spin, on cores that the other blocks need.
 class worker_pool
 {
 public:
-    static constexpr int max_threads = 256;
-
-    /// 0 threads is one for each core that the process may use, up to 8.
-    explicit worker_pool(int threads);
+    explicit worker_pool(int threads) : d_threads(thread_count(threads)) {}
     worker_pool(const worker_pool&) = delete;
     worker_pool& operator=(const worker_pool&) = delete;
     ~worker_pool();

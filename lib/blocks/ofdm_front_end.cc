@@ -32,7 +32,7 @@ private:
         return std::make_shared<link::packet_finder>(
             d_link, antennas(),
             [this](const link::announced_packet& packet) { receive(packet); },
-            [this](link::skip_reason reason) { skip(reason); });
+            [this](link::skip_reason reason) { skip(reason); }, jobs());
     }
 
     void skip(link::skip_reason reason)
@@ -49,11 +49,19 @@ private:
     {
         if (!admit())
             return;
-        const link::packet_mode& mode = announced.mode;
-        ofdm::received_field field = link::demodulate(d_link, announced);
+        jobs().add([this, announced] {
+            return [this, mode = announced.mode, start = announced.radio.start,
+                    field = link::demodulate(d_link, announced)]() mutable {
+                deliver(mode, start, std::move(field));
+            };
+        });
+    }
+
+    void deliver(const link::packet_mode& mode, int64_t start, ofdm::received_field field)
+    {
         found_frame frame{
             std::exchange(field.y, {}),
-            announced.radio.start,
+            start,
             pmt::init_c32vector(field.channel.size(), field.channel),
             d_formats[mode.format].train(mode.frames, frame_check::link).dictionary,
             nullptr,

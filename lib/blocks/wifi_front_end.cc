@@ -56,7 +56,8 @@ private:
             wifi::packet_finder::handlers{
                 [this] { return admit(); },
                 [this](wifi::received_packet packet) { receive(std::move(packet)); },
-                [this](const wifi::skipped_packet& packet) { skip(packet); }});
+                [this](const wifi::skipped_packet& packet) { skip(packet); }},
+            jobs());
     }
 
     void receive(wifi::received_packet packet)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/ordered_jobs.h"
 #include "link/formats.h"
 #include "link/header.h"
 #include "ofdm/burst_finder.h"
@@ -40,12 +41,12 @@ class packet_finder : public ofdm::burst_finder
 {
 public:
     using skip_handler = std::function<void(skip_reason)>;
-    /// It may call demodulate(), or drop the packet.
+    /// It may call demodulate(), at once or as one of `jobs`, or drop the packet.
     using packet_handler = std::function<void(const announced_packet&)>;
 
-    /// `link` must outlive it.
+    /// `link` and `jobs` must outlive it.
     packet_finder(const settings& link, int antennas, packet_handler on_packet,
-                  skip_handler on_skip);
+                  skip_handler on_skip, ordered_jobs& jobs);
 
 private:
     std::optional<announcement> read_header(const ofdm::tuner& radio);

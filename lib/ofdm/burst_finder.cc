@@ -53,12 +53,37 @@ std::optional<tuner> burst_finder::lock_on(int64_t hit, bool suspect) const
     return synchronise(d_layout, tuner(d_history, hit), suspect);
 }
 
+// An encore has five units, so wherever it lies among those that were scanned, three others do
+// not repeat on any antenna.
+bool burst_finder::repeats_briefly(int64_t hit) const
+{
+    constexpr int outside = 3;
+    const int blocks = d_layout.unit / block_samples;
+    std::array<bool, outside + 1> repeats{}; // by how many of them come before it
+    for (int a = 0; a < d_history.antennas(); ++a) {
+        const block_sums* block = d_history.sums(a, block_start(hit)) + blocks;
+        for (int before = 0; before <= outside; ++before) {
+            cfloat correlation;
+            float energy = 0;
+            for (int i = 0; i < outside * blocks; ++i) {
+                const int at = i < before * blocks ? i : i + (scan_units - outside) * blocks;
+                correlation += block[at].correlation;
+                energy += block[at].energy;
+            }
+            repeats[before] |= std::norm(correlation / energy) > 0.35F * 0.35F;
+        }
+    }
+    return std::find(repeats.begin(), repeats.end(), false) != repeats.end();
+}
+
 bool burst_finder::examine(int64_t hit)
 {
     const auto near = [&](int position) {
         return in_last_packet(hit, position, d_layout.short_samples());
     };
     const bool encore = d_layout.encore && near(d_layout.encore); // a hit too, but no alarm
+    if (encore && !d_background.filtered() && repeats_briefly(hit))
+        return true;
     const auto guide = lock_on(hit, encore);
     if (!guide) {
         // The prefixes of short symbols repeat too.
@@ -101,6 +126,8 @@ bool burst_finder::examine(int64_t hit)
             d_busy_until = std::max(d_busy_until, end_of(*packet) + radio.done().most_skew() +
                                                       d_layout.unit / 2);
         d_waiting.push_back(std::move(*packet));
+        if (!d_flushing)
+            complete_ready();
     }
     return true;
 }
@@ -149,16 +176,20 @@ int64_t burst_finder::needed_for(const announcement& packet) const
     return wait ? end + aftermath : least;
 }
 
+void burst_finder::complete_ready()
+{
+    for (; !d_waiting.empty() && needed_for(d_waiting.front()) <= d_history.end();
+         d_waiting.pop_front())
+        d_waiting.front().complete(d_waiting.front().heard);
+}
+
 int64_t burst_finder::push(const cfloat* const* samples, size_t count)
 {
     const int64_t bad = d_history.append(samples, count);
+    complete_ready();
     scan(d_history.end() - d_layout.look_ahead());
-    for (; !d_waiting.empty(); d_waiting.pop_front()) {
-        const announcement& packet = d_waiting.front();
-        if (needed_for(packet) > d_history.end())
-            break;
-        packet.complete(packet.heard);
-    }
+    complete_ready();
+    d_waveform.finish_reading();
     d_history.forget_before(settled() - d_layout.look_back() - d_layout.lags());
     return bad;
 }
@@ -166,6 +197,7 @@ int64_t burst_finder::push(const cfloat* const* samples, size_t count)
 void burst_finder::flush()
 {
     const int64_t end = d_history.end();
+    d_flushing = true;
     const auto pad = [&](int64_t count) {
         const std::vector<cfloat> silence(count);
         per_antenna<const cfloat*> zeros;
@@ -188,6 +220,7 @@ void burst_finder::flush()
         pad(std::max<int64_t>(0, end_of(packet) + beyond +
                                      packet.heard.radio.done().most_skew() - d_history.end()));
         packet.complete(packet.heard);
+        d_waveform.finish_reading();
     }
 }
 

@@ -32,6 +32,8 @@ public:
         std::function<std::optional<announcement>(const tuner&)> read_header;
         std::function<void()> false_alarm;
         std::function<void()> cut_off;
+        /// Called before the samples move, until when `complete` may leave others reading them.
+        std::function<void()> finish_reading;
     };
 
     /// `layout` must outlive it.
@@ -49,6 +51,9 @@ private:
     void scan(int64_t limit);
     /// Returns false if it has to be called again, with more samples.
     bool examine(int64_t hit);
+    /// Whether a hit is too brief for a preamble's short field.
+    bool repeats_briefly(int64_t hit) const;
+    void complete_ready();
     std::optional<tuner> lock_on(int64_t hit, bool suspect) const;
     /// Whether `index` is this close to a position in the last packet, on any of its chains.
     bool in_last_packet(int64_t index, int position, int distance) const;
@@ -67,6 +72,7 @@ private:
     std::deque<announcement> d_waiting;
     std::vector<int64_t> d_ends; ///< of the latest packets
     int64_t d_busy_until = 0;
+    bool d_flushing = false; ///< the history ends in padding
     int64_t d_last_start;
     per_antenna<int> d_last_skew{};
 };

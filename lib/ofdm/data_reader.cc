@@ -73,7 +73,7 @@ TURBOMIMO_WIDE void data_reader::transform()
         with_antennas(d_antennas, [&, to = y](auto antennas) mutable {
             for (const int bin : d_tones.data_bins)
                 for (int a = 0; a < antennas; ++a)
-                    *to++ = received[a][bin];
+                    std::memcpy(to++, &received[a][bin], sizeof(cfloat));
         });
     }
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/smoother.h"
+#include "base/sum_of.h"
 #include "base/wide.h"
 #include "ofdm/phasor.h"
 
@@ -14,18 +15,54 @@ namespace
 constexpr int band_tones = smoother::band_tones;
 using row = smoother::row;
 
-struct split_row {
+struct alignas(64) split_row {
     row re, im;
 };
 
 /// The sum of the first `count` rows, weighted by `v`.
-row combine(const std::array<row, band_tones>& rows, const row& v, int count)
+split_row combine(const std::array<row, band_tones>& rows, const split_row& v, int count)
 {
-    row out{};
-    for (int i = 0; i < count; ++i)
-        for (int k = 0; k < band_tones; ++k)
-            out[k] += rows[i][k] * v[i];
+    constexpr int part = band_tones / 2; // as many sums as there are registers for
+    split_row out;
+    for (int first = 0; first < band_tones; first += part) {
+        std::array<float, part> re{};
+        std::array<float, part> im{};
+        for (int i = 0; i < count; ++i)
+#pragma GCC unroll 4
+            for (int k = 0; k < part; ++k) {
+                re[k] += rows[i][first + k] * v.re[i];
+                im[k] += rows[i][first + k] * v.im[i];
+            }
+        std::copy(re.begin(), re.end(), &out.re[first]);
+        std::copy(im.begin(), im.end(), &out.im[first]);
+    }
     return out;
+}
+
+/// Multiplies by `turn`, or with a `sign` of -1, by its conjugate.
+void rotate(split_row& values, const split_row& turn, float sign)
+{
+    for (int k = 0; k < band_tones; ++k) {
+        const cfloat value =
+            cfloat(values.re[k], values.im[k]) * cfloat(turn.re[k], sign * turn.im[k]);
+        values.re[k] = value.real();
+        values.im[k] = value.imag();
+    }
+}
+
+/// The sum of each value times the conjugate of the next, where `adjacent` is 1.
+cfloat neighbours(const split_row& values, const row& adjacent)
+{
+    row re{};
+    row im{};
+    for (int k = 0; k + 1 < band_tones; ++k) {
+        re[k] =
+            adjacent[k] * (values.re[k] * values.re[k + 1] + values.im[k] * values.im[k + 1]);
+        im[k] =
+            adjacent[k] * (values.im[k] * values.re[k + 1] - values.re[k] * values.im[k + 1]);
+    }
+    return {sum_of(band_tones, [&](int k) { return re[k]; }),
+            sum_of(band_tones, [&](int k) { return im[k]; })};
 }
 
 /// Wiener weights from each degree's power over the error variance, cut off at the degree that
@@ -62,6 +99,7 @@ smoother::band::band(const int* first, int count, int fft_size) : size(count)
     for (int k = 0; k < size; ++k) {
         bins[k] = (first[k] + fft_size) % fft_size;
         tones[k] = static_cast<float>(first[k]);
+        adjacent[k] = k + 1 < size && first[k + 1] == first[k] + 1 ? 1 : 0;
     }
     std::vector<std::vector<double>> rows;
     for (int degree = 0; degree < size; ++degree) {
@@ -96,35 +134,33 @@ smoother::smoother(const std::vector<int>& tones, int fft_size)
     }
 }
 
-/// In turns per tone, from how neighbouring tones differ.
-float smoother::mean_delay(const std::vector<path>& paths, int stream) const
-{
-    cfloat slope;
-    for (const path& p : paths) {
-        if (p.stream != stream)
-            continue;
-        cfloat sum;
-        for (const band& b : d_bands)
-            for (int k = 0; k + 1 < b.size; ++k)
-                if (b.tones[k + 1] == b.tones[k] + 1)
-                    sum += p.h[b.bins[k]] * std::conj(p.h[b.bins[k + 1]]);
-        slope += sum / p.error;
-    }
-    return std::arg(slope) / static_cast<float>(two_pi);
-}
-
 TURBOMIMO_WIDE float smoother::smooth(const std::vector<path>& paths) const
 {
     int streams = 0;
     for (const path& p : paths)
         streams = std::max(streams, p.stream + 1);
-    // Each stream's mean delay, cyclic shift included, is turned out first.
     thread_local std::vector<split_row> turns, coefficients;
     turns.resize(streams * d_bands.size());
-    coefficients.resize(paths.size() * d_bands.size());
+    coefficients.assign(paths.size() * d_bands.size(), {});
+    std::vector<cfloat> slopes(streams);
+    split_row* c = coefficients.data();
+    for (const path& p : paths)
+        for (const band& b : d_bands) {
+            for (int k = 0; k < b.size; ++k) {
+                c->re[k] = p.h[b.bins[k]].real();
+                c->im[k] = p.h[b.bins[k]].imag();
+            }
+            ++c;
+        }
+    c = coefficients.data();
+    for (const path& p : paths)
+        for (const band& b : d_bands)
+            slopes[p.stream] += neighbours(*c++, b.adjacent) / p.error;
+
+    // Each stream's mean delay, cyclic shift included, is turned out first.
     split_row* turn = turns.data();
-    for (int s = 0; s < streams; ++s) {
-        const float delay = mean_delay(paths, s);
+    for (const cfloat slope : slopes) {
+        const float delay = std::arg(slope) / static_cast<float>(two_pi); // in turns per tone
         for (const band& b : d_bands) {
             for (int k = 0; k < band_tones; ++k) {
                 const cfloat value = phasor_of_turns(delay * b.tones[k]);
@@ -136,23 +172,17 @@ TURBOMIMO_WIDE float smoother::smooth(const std::vector<path>& paths) const
     }
 
     row power{};
-    split_row* c = coefficients.data();
+    c = coefficients.data();
     for (const path& p : paths) {
         const float unit = 1 / (p.error * static_cast<float>(coefficients.size()));
         turn = &turns[p.stream * d_bands.size()];
         for (const band& b : d_bands) {
-            split_row level;
-            for (int k = 0; k < b.size; ++k) {
-                const cfloat value = p.h[b.bins[k]] * cfloat(turn->re[k], turn->im[k]);
-                level.re[k] = value.real();
-                level.im[k] = value.imag();
-            }
-            *c = {combine(b.by_tone, level.re, b.size), combine(b.by_tone, level.im, b.size)};
+            rotate(*c, *turn++, 1);
+            *c = combine(b.by_tone, *c, b.size);
             for (int degree = 0; degree < band_tones; ++degree)
                 power[degree] +=
                     unit * (c->re[degree] * c->re[degree] + c->im[degree] * c->im[degree]);
             ++c;
-            ++turn;
         }
     }
 
@@ -167,12 +197,10 @@ TURBOMIMO_WIDE float smoother::smooth(const std::vector<path>& paths) const
                 c->re[degree] *= weight[degree];
                 c->im[degree] *= weight[degree];
             }
-            const row re = combine(b.by_degree, c->re, kept);
-            const row im = combine(b.by_degree, c->im, kept);
+            split_row level = combine(b.by_degree, *c++, kept);
+            rotate(level, *turn++, -1);
             for (int k = 0; k < b.size; ++k)
-                p.h[b.bins[k]] = cfloat(re[k], im[k]) * cfloat(turn->re[k], -turn->im[k]);
-            ++c;
-            ++turn;
+                p.h[b.bins[k]] = {level.re[k], level.im[k]};
         }
     }
     return std::accumulate(weight.begin(), weight.end(), 0.0F) / static_cast<float>(size);

@@ -38,10 +38,9 @@ private:
         int size;
         std::array<int, band_tones> bins{};
         row tones{};
-        std::array<row, band_tones> by_degree{}, by_tone{};
+        row adjacent{}; ///< 1 where the next tone is a neighbour
+        alignas(64) std::array<row, band_tones> by_degree{}, by_tone{};
     };
-
-    float mean_delay(const std::vector<path>& paths, int stream) const;
 
     std::vector<band> d_bands;
 };

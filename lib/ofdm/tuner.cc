@@ -72,6 +72,16 @@ void tuner::interpolate(int antenna, int position, int count, cfloat* out) const
     }
 }
 
+inline void tuner::retune_chain(int antenna, int position, int count, cfloat* samples) const
+{
+    if (chain_offset[antenna] == 0)
+        return;
+    const double rate = -chain_offset[antenna] / two_pi;
+    const auto first = static_cast<float>(std::remainder(rate * position, 1.0));
+    for (int n = 0; n < count; ++n)
+        samples[n] *= phasor_of_turns(first + static_cast<float>(rate) * static_cast<float>(n));
+}
+
 TURBOMIMO_WIDE void tuner::read(int antenna, int position, int count, cfloat turn,
                                 cfloat* __restrict out) const
 {
@@ -91,21 +101,33 @@ TURBOMIMO_WIDE void tuner::read(int antenna, int position, int count, cfloat tur
         for (int n = 0; n < part; ++n)
             out[done + n] = (in[n] - offset) * turn * d_ramp[n];
     }
-    if (chain_offset[antenna] != 0) {
-        const double rate = -chain_offset[antenna] / two_pi;
-        const auto first = static_cast<float>(std::remainder(rate * position, 1.0));
-        for (int n = 0; n < count; ++n)
-            out[n] *= phasor_of_turns(first + static_cast<float>(rate) * static_cast<float>(n));
-    }
+    retune_chain(antenna, position, count, out);
 }
 
 TURBOMIMO_WIDE void tuner::symbol(const grid& tones, int position, spectra& out) const
 {
     alignas(64) std::array<float, size_t{2} * max_fft_size> window;
-    auto* samples = reinterpret_cast<cfloat*>(window.data());
-    const cfloat turn = phasor(position);
+    alignas(64) std::array<float, size_t{2} * (max_fft_size + ramp_samples)> oscillator;
+    auto* __restrict samples = reinterpret_cast<cfloat*>(window.data());
+    auto* __restrict carrier = reinterpret_cast<cfloat*>(oscillator.data());
+    const int size = tones.size;
+    const cfloat first = phasor(position);
+    cfloat turn = first;
+    for (int done = 0; done < size; done += ramp_samples, turn *= d_ramp.back())
+        for (int n = 0; n < ramp_samples; ++n)
+            carrier[done + n] = turn * d_ramp[n];
+    reach(position + size);
     for (int a = 0; a < antennas(); ++a) {
-        read(a, position, tones.size, turn, samples);
+        if (drift == 0) { // as read() would, with one carrier for all antennas
+            const cfloat* __restrict in = raw(a, position);
+            const cfloat offset = dc[a];
+            const float scale = gain[a];
+            for (int n = 0; n < size; ++n)
+                samples[n] = (in[n] - offset) * scale * carrier[n];
+            retune_chain(a, position, size, samples);
+        } else {
+            read(a, position, size, first, samples);
+        }
         tones.transform.forward(samples, out[a]);
         for (size_t k = 0; k < tones.rotation.size(); ++k)
             out[a][k] *= std::conj(tones.rotation[k]);

@@ -89,6 +89,8 @@ public:
 private:
     static constexpr int ramp_samples = 64;
 
+    /// Takes out what one chain's carrier offset adds.
+    void retune_chain(int antenna, int position, int count, cfloat* samples) const;
     void interpolate(int antenna, int position, int count, cfloat* out) const;
 
     const sample_history* d_history;

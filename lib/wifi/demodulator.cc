@@ -11,12 +11,13 @@ namespace gr::turbomimo::wifi
 namespace
 {
 
-/// How much later than the headers' the data field's windows should start, at 20 MS/s.
+/// How much later than the headers' the data field's windows should start.
 int later_window(const packet_mode& mode)
 {
     const int shifts = mode.space_time_streams() > 1 ? 2 : 0; // the legacy shifts' mean
     // A beamformed packet keeps this window, and may have more chains than streams.
-    return mode.smoothing ? shifts : std::max(shifts, 1) + (long_guard - mode.guard()) / 2;
+    return mode.plan().lanes() *
+           (mode.smoothing ? shifts : std::max(shifts, 1) + (long_guard - mode.guard()) / 2);
 }
 
 /// What a tone has to carry, with the convolutional code's handicap against LDPC.
@@ -36,13 +37,6 @@ bool exceeds_any_channel(const announced_packet& packet)
     return bits < 1.3 * load(packet.mode);
 }
 
-skipped_packet hopeless(const packet_mode& mode)
-{
-    return {skip_reason::too_many_streams,
-            mode.width,
-            {{"mcs", mode.mcs}, {"streams", mode.streams}}};
-}
-
 } // namespace
 
 announced_packet widen(const announced_packet& packet, const ofdm::sample_history& samples)
@@ -57,22 +51,21 @@ announced_packet widen(const announced_packet& packet, const ofdm::sample_histor
     return {ofdm::header_reader(layout, radio).result(), packet.mode};
 }
 
-std::variant<std::monostate, received_packet, skipped_packet>
-demodulate(announced_packet packet, const std::function<bool()>& wanted)
+bool hopeless(announced_packet packet)
 {
     const packet_mode& mode = packet.mode;
-    const int antennas = packet.radio.antennas();
-    const bool crowded = mode.streams > antennas && !mode.sounding();
-    if (crowded && exceeds_any_channel(packet))
-        return hopeless(mode);
-    packet.window += later_window(mode) * mode.plan().lanes();
-    const ofdm::data_field field = data_symbols(mode);
-    const ofdm::demodulator reader(packet, field);
-    if (crowded && !reader.can_carry(load(mode)))
-        return hopeless(mode);
-    if (!wanted())
-        return {};
-    return received_packet{reader.read(), mode, antennas};
+    if (mode.streams <= packet.radio.antennas() || mode.sounding())
+        return false;
+    packet.window += later_window(mode);
+    return exceeds_any_channel(packet) ||
+           !ofdm::demodulator(packet, data_symbols(mode)).can_carry(load(mode));
+}
+
+received_packet demodulate(announced_packet packet)
+{
+    packet.window += later_window(packet.mode);
+    return {ofdm::demodulator(packet, data_symbols(packet.mode)).read(), packet.mode,
+            packet.radio.antennas()};
 }
 
 void form_vectors(received_packet& packet)

@@ -26,10 +26,11 @@ struct received_packet : ofdm::received_field {
 /// Takes up a wide packet that was announced in 20 MHz, in samples of its own width.
 announced_packet widen(const announced_packet& packet, const ofdm::sample_history& samples);
 
-/// Returns nothing for more streams than antennas on a channel that cannot carry them, and
-/// otherwise asks `wanted` before it does the work.
-std::variant<std::monostate, received_packet, skipped_packet>
-demodulate(announced_packet packet, const std::function<bool()>& wanted);
+/// Whether a packet has more streams than there are antennas, on a channel that cannot carry
+/// them.
+bool hopeless(announced_packet packet);
+
+received_packet demodulate(announced_packet packet);
 
 /// Makes y and the channel those of data_field(mode).
 void form_vectors(received_packet& packet);

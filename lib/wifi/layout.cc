@@ -123,10 +123,8 @@ ofdm::data_field data_symbols(const packet_mode& mode, int oversampling)
         const int polarity = pilot_polarity(symbol + before);
         const int patterns = mode.vht() ? 1 : mode.space_time_streams();
         for (int stream = 0; stream < mode.space_time_streams(); ++stream)
-            for (int i = 0; i < static_cast<int>(plan.pilots.size()); ++i)
-                *values++ = static_cast<float>(polarity * pilot_pattern(plan, patterns,
-                                                                        mode.vht() ? 0 : stream,
-                                                                        symbol + i));
+            write_pilot_pattern(plan, patterns, mode.vht() ? 0 : stream, symbol, polarity,
+                                values + stream * plan.pilots.size());
     };
     return {mode.legacy() ? legacy_preamble(mode.width, oversampling).training()
                           : later_training(mode, mode.duplicated() ? phy::legacy : mode.format,

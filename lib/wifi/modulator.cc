@@ -101,8 +101,7 @@ void append_signal_b(ofdm::chain_writer& out, const packet_mode& mode, int overs
     for (cfloat& value : values)
         value *= static_cast<float>(training_sign(stream, 0));
     std::vector<cfloat> pilots(plan.pilots.size());
-    for (int i = 0; i < static_cast<int>(pilots.size()); ++i)
-        pilots[i] = static_cast<float>(pilot_polarity(3) * pilot_pattern(plan, 1, 0, i));
+    write_pilot_pattern(plan, 1, 0, 0, pilot_polarity(3), pilots.data());
     out.append_symbol(tones_of(phy::vht, mode.width, oversampling).grid, values.data(), 1,
                       pilots.data(), ht_shift(stream) * scale, long_guard * scale);
 }

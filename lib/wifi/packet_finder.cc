@@ -8,9 +8,9 @@
 namespace gr::turbomimo::wifi
 {
 
-packet_finder::packet_finder(int antennas, int width, handlers user)
+packet_finder::packet_finder(int antennas, int width, handlers user, ordered_jobs& jobs)
     : d_antennas(antennas), d_width(width), d_scale(plan_of(width).lanes()),
-      d_user(std::move(user))
+      d_user(std::move(user)), d_jobs(jobs)
 {
     require_range("antennas", antennas, 1, max_chains);
     for (int index = 0; index < d_scale; ++index)
@@ -20,7 +20,11 @@ packet_finder::packet_finder(int antennas, int width, handlers user)
                                              return read_header({base_width, index}, radio);
                                          },
                                          [this] { d_user.on_skip({skip_reason::false_alarm}); },
-                                         [this] { d_user.on_skip({skip_reason::cut_off}); }});
+                                         [this] { d_user.on_skip({skip_reason::cut_off}); },
+                                         [this] {
+                                             if (!d_band)
+                                                 d_jobs.finish();
+                                         }});
     for (int wider = 2 * base_width; wider <= width; wider *= 2)
         legacy_preamble(wider); // plans its FFTs
     if (d_scale > 1)
@@ -58,14 +62,24 @@ packet_finder::read_header(const sub_channel& lane, const ofdm::tuner& radio)
         }};
 }
 
-void packet_finder::complete(const announced_packet& packet, const sighting& seen)
+void packet_finder::complete(const announced_packet& packet, const sighting& seen,
+                             std::shared_ptr<const ofdm::sample_history> samples)
 {
-    const bool may_be_copy = d_band && packet.mode.legacy(); // then deliver() asks
-    auto result = demodulate(packet, [&] { return may_be_copy || d_user.wanted(); });
-    if (auto* received = std::get_if<received_packet>(&result))
-        report({seen, std::move(*received)});
-    else if (auto* skipped = std::get_if<skipped_packet>(&result))
-        report({seen, std::move(*skipped)});
+    const packet_mode& mode = packet.mode;
+    if (hopeless(packet))
+        return report({seen, skipped_packet{skip_reason::too_many_streams,
+                                            mode.width,
+                                            {{"mcs", mode.mcs}, {"streams", mode.streams}}}});
+    const bool may_be_copy = d_band && mode.legacy(); // then deliver() asks
+    if (!may_be_copy && !d_user.wanted())
+        return;
+    if (d_band && mode.width == base_width) // a lane's samples move on with every block
+        return report({seen, demodulate(packet)});
+    d_jobs.add([this, packet, seen, samples = std::move(samples)] {
+        return [this, seen, received = demodulate(packet)]() mutable {
+            report({seen, std::move(received)});
+        };
+    });
 }
 
 void packet_finder::complete_wide(const announced_packet& packet, const sighting& seen)
@@ -80,11 +94,11 @@ void packet_finder::complete_wide(const announced_packet& packet, const sighting
 
     const int scale = seen.place.width / base_width;
     int64_t next = ofdm::block_start(seen.start - layout.look_back());
-    ofdm::sample_history part(d_antennas, 0, next * scale);
+    auto part = std::make_shared<ofdm::sample_history>(d_antennas, 0, next * scale);
     for (; next < end; next += channeliser::block)
-        part.append(d_band->filters.cut(d_band->samples, next, seen.place).data(),
-                    channeliser::block * scale);
-    complete(widen(packet, part), seen);
+        part->append(d_band->filters.cut(d_band->samples, next, seen.place).data(),
+                     channeliser::block * scale);
+    complete(widen(packet, *part), seen, part);
 }
 
 void packet_finder::report(report_queue::report found)
@@ -136,6 +150,7 @@ int64_t packet_finder::push(const cfloat* const* samples, size_t count)
     while ((d_band->split + channeliser::block + channeliser::margin) * d_scale <=
            d_band->samples.end())
         split(channeliser::block);
+    d_jobs.finish();
     int64_t settled = d_band->split;
     for (const ofdm::burst_finder& lane : d_lanes)
         settled = std::min(settled, lane.settled());
@@ -153,6 +168,7 @@ void packet_finder::flush()
     }
     for (ofdm::burst_finder& lane : d_lanes)
         lane.flush();
+    d_jobs.finish();
     if (d_band)
         release(INT64_MAX);
 }

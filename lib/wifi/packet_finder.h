@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/ordered_jobs.h"
 #include "ofdm/burst_finder.h"
 #include "wifi/report_queue.h"
 
@@ -24,7 +25,8 @@ public:
         std::function<void(const skipped_packet&)> on_skip;
     };
 
-    packet_finder(int antennas, int width, handlers user);
+    /// Packets are demodulated as `jobs`, which must outlive it.
+    packet_finder(int antennas, int width, handlers user, ordered_jobs& jobs);
     packet_finder(const packet_finder&) = delete;
     packet_finder& operator=(const packet_finder&) = delete;
 
@@ -42,7 +44,9 @@ private:
 
     std::optional<ofdm::burst_finder::announcement> read_header(const sub_channel& lane,
                                                                 const ofdm::tuner& radio);
-    void complete(const announced_packet& packet, const sighting& seen);
+    /// `samples` keeps alive any that were cut out for this packet.
+    void complete(const announced_packet& packet, const sighting& seen,
+                  std::shared_ptr<const ofdm::sample_history> samples = nullptr);
     void complete_wide(const announced_packet& packet, const sighting& seen);
     void report(report_queue::report found);
     void deliver(report_queue::report found);
@@ -53,6 +57,7 @@ private:
     const int d_width;
     const int d_scale; ///< samples for each one of a lane
     handlers d_user;
+    ordered_jobs& d_jobs;
     std::deque<ofdm::burst_finder> d_lanes;
     std::optional<wide_band> d_band;
 };

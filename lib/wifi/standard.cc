@@ -72,10 +72,13 @@ int pilot_polarity(int symbol)
     return sequence[symbol % 127];
 }
 
-int pilot_pattern(const channel_plan& plan, int streams, int stream, int index)
+void write_pilot_pattern(const channel_plan& plan, int streams, int stream, int symbol,
+                         int polarity, cfloat* values)
 {
     const std::string_view row = plan.pilot_patterns[streams - 1][stream];
-    return sign_of(row[static_cast<unsigned>(index) % static_cast<unsigned>(row.size())]);
+    size_t at = static_cast<unsigned>(symbol) % static_cast<unsigned>(row.size());
+    for (size_t i = 0; i < plan.pilots.size(); ++i, at = at + 1 == row.size() ? 0 : at + 1)
+        values[i] = static_cast<float>(polarity * sign_of(row[at]));
 }
 
 int legacy_shift(int chains, int chain)

@@ -63,8 +63,9 @@ int training_sign(int stream, int symbol);
 
 /// The sign of all pilots in a symbol, counted from L-SIG.
 int pilot_polarity(int symbol);
-/// Entry `index`, cyclically, of one stream's pattern.
-int pilot_pattern(const channel_plan& plan, int streams, int stream, int index);
+/// One stream's pilots, whose pattern moves on by a place with each symbol.
+void write_pilot_pattern(const channel_plan& plan, int streams, int stream, int symbol,
+                         int polarity, cfloat* values);
 
 /// Cyclic shifts in samples; they are negative delays.
 int legacy_shift(int chains, int chain);

@@ -92,10 +92,12 @@ const check wifi_link("an 802.11n packet crosses a channel with offsets and a Na
     heard[0][77] = NAN;
 
     std::vector<wifi::received_packet> packets;
+    ordered_jobs jobs;
     wifi::packet_finder finder(2, 20,
                                {[] { return true; },
                                 [&](const auto& packet) { packets.push_back(packet); },
-                                [](const auto&) {}});
+                                [](const auto&) {}},
+                               jobs);
     const std::array<const cfloat*, 2> samples{heard[0].data(), heard[1].data()};
     require(finder.push(samples.data(), heard[0].size()) == 1, "the NaN was not counted");
     finder.flush();

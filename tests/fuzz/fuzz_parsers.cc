@@ -112,8 +112,9 @@ void headers(input& in)
         check(packet.channel.size() % (rows * format.streams) == 0);
         check(std::isfinite(packet.snr_db + packet.carrier_offset + packet.clock_offset_ppm));
     };
+    ordered_jobs jobs;
     wifi::packet_finder finder(static_cast<int>(chains.size()), settings.channel_width,
-                               {[] { return true; }, on_packet, [](const auto&) {}});
+                               {[] { return true; }, on_packet, [](const auto&) {}}, jobs);
     finder.push(samples.data(), length);
     finder.flush();
 }
@@ -178,7 +179,9 @@ void own_link(input& in)
         check(received.y.size() == static_cast<size_t>(announced.mode.vectors) * antennas);
         check(std::isfinite(received.snr_db + received.carrier_offset));
     };
-    link::packet_finder finder(settings, antennas, on_packet, [](link::skip_reason) {});
+    ordered_jobs jobs;
+    link::packet_finder finder(
+        settings, antennas, on_packet, [](link::skip_reason) {}, jobs);
     finder.push(samples, length);
     finder.flush();
 }

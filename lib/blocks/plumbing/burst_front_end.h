@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/ordered_jobs.h"
 #include "blocks/plumbing/counting_block.h"
 #include "blocks/plumbing/fields.h"
 #include "blocks/plumbing/outbox.h"
@@ -19,6 +20,8 @@ class burst_front_end : public counting_block
 {
 public:
     bool live() const { return d_live; }
+    /// Of the whole receiver, as for the detector, and before it runs. The default is 0.
+    void set_threads(int threads);
 
     void forecast(int, gr_vector_int& required) override;
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
@@ -49,6 +52,7 @@ protected:
     bool admit();
     void enqueue(found_frame frame);
 
+    ordered_jobs& jobs() { return d_jobs; }
     int antennas() const { return d_antennas; }
     /// The sample at which the present finder began to count.
     int64_t stretch_start() const { return d_stretch_start; }
@@ -75,6 +79,7 @@ private:
     const double d_sample_rate;
     const size_t d_queue_vectors;
 
+    ordered_jobs d_jobs;
     std::shared_ptr<ofdm::finder> d_finder; ///< null between stretches
     int64_t d_position = 0;                 ///< samples taken in this run
     int64_t d_stretch_start = 0;
