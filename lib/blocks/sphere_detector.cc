@@ -168,7 +168,7 @@ private:
             d_riding.read(tag);
             frame_in_flight& frame = d_window.open(frame_tag(d_riding, d_rx, d_formats));
             d_backlog = frame.tag->backlog;
-            frame.way = d_shortcuts ? cheapest_for(frame.format()) : first_pass::search;
+            frame.way = d_shortcuts ? cheapest_for(frame.format()) : detection::search;
         } catch (const std::invalid_argument& error) {
             report(d_bad_tags,
                    concat("dropped a frame whose tag is malformed: ", error.what()));
@@ -230,7 +230,7 @@ private:
             frame->llrs = d_outbox.spare();
             frame->wants_symbols = d_symbols_wanted || frame->tag->soft_symbols;
             if (!answered)
-                frame->way = first_pass::search;
+                frame->way = detection::search;
             if (!frame->trial) { // a pass that is made again counts once
                 ++d_passes;
                 d_reduced += allowed.reduced;
@@ -261,7 +261,8 @@ private:
             }
             d_outbox.push(std::move(frame.llrs),
                           {make_tag(TURBOMIMO_KEY("pass"), tag.to_pmt(d_pass_tags))});
-            frame.priors = nullptr;
+            if (!frame.trial)
+                frame.priors = nullptr;
             frame.state = stage::waiting;
             if (tag.last)
                 finish(frame);
@@ -284,8 +285,7 @@ private:
         frame.state = stage::ready;
         frame.passes -= frame.trial;
         d_failed_trials += frame.trial;
-        const bool next_is_layered = frame.trial && frame.way == first_pass::linear;
-        frame.way = next_is_layered ? first_pass::layered : first_pass::search;
+        frame.way = after(frame.way, frame.trial);
     }
 
     /// After a frame's last pass.
@@ -325,7 +325,8 @@ private:
             const size_t wanted = frame->format().channel_bits();
             require(!message.priors || pmt::length(message.priors) == wanted,
                     "'priors' must hold ", wanted, " LLRs");
-            frame->priors = frame->trial ? nullptr : message.priors;
+            if (!frame->trial)
+                frame->priors = message.priors;
             d_window.retire();
         } catch (const std::invalid_argument& error) {
             report(d_bad_messages, concat("ignored malformed feedback: ", error.what()));

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frame/reestimator.h"
 
+#include <utility>
+
 namespace gr::turbomimo
 {
 namespace
@@ -24,6 +26,12 @@ reestimator::reestimator(const reestimation& asked, const alphabet& symbols, siz
 {
 }
 
+void reestimator::start_from(const float* extrinsic)
+{
+    std::copy_n(extrinsic, d_extrinsic.size(), d_extrinsic.begin());
+    d_detected = true;
+}
+
 /// A span's first fit. If the channel has moved, the priors rest on wrong LLRs and are dropped.
 channel_span reestimator::begin(int index, const channel_moment& start, pass_llrs& llrs)
 {
@@ -32,7 +40,8 @@ channel_span reestimator::begin(int index, const channel_moment& start, pass_llr
     };
     if (!d_moving) {
         channel_span span(d_grid, edge(index), edge(index + 1), start);
-        d_tally += span.detect(llrs);
+        if (!std::exchange(d_detected, false))
+            d_tally += span.detect(llrs);
         span.decide(llrs);
         d_moving = span.refit(true) > moved || span.noise().floor() > 3 * start.noise;
         if (!d_moving)

@@ -20,6 +20,9 @@ public:
     /// If not, the frame must be detected as it was given.
     bool usable() const { return d_grid.usable(); }
 
+    /// Gives it the LLRs of the frame as it was given, which saves the first pass a detection.
+    void start_from(const float* extrinsic);
+
     /// Writes a pass's LLRs. `priors` may be null. A `hurried` pass keeps the last estimates.
     search_tally pass(const float* priors, float* extrinsic, effort limits, bool hurried);
 
@@ -38,6 +41,7 @@ private:
     double d_symbol_time;
     int d_span_count;
     bool d_moving;
+    bool d_detected = false; ///< the first span, as it was given
     std::vector<channel_span> d_spans;
     std::vector<float> d_extrinsic; ///< of the last pass
     search_tally d_tally;           ///< of this one

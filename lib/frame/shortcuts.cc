@@ -24,51 +24,70 @@ bool linear_from_qr(const frame_format& format, const channel_state& channel,
            detector.detect(arrays, 0, format.vectors(), {llr_max, 0, true}).erasures == 0;
 }
 
-} // namespace
-
-first_pass cheapest_for(const frame_format& format)
+void cancel(const frame_format& format, const channel_state& channel, const pass_arrays& arrays,
+            float llr_max)
 {
-    const bool checked = format.check() != frame_check::none || format.crc();
-    return checked ? first_pass::linear : first_pass::search;
+    thread_local frame_detector canceller({"mmse-pic"});
+    canceller.prepare(format.vector_symbols(), format.vectors(), channel);
+    canceller.detect(arrays, 0, format.vectors(), {llr_max, 0, false, true});
 }
 
-first_pass take_shortcut(first_pass cheapest, const frame_format& format,
-                         const channel_state& channel, const pass_arrays& arrays, float llr_max,
-                         frame_detector& detector)
+} // namespace
+
+detection cheapest_for(const frame_format& format)
 {
-    const bool linear = cheapest == first_pass::linear;
+    const bool checked = format.check() != frame_check::none || format.crc();
+    return checked ? detection::linear : detection::search;
+}
+
+detection after(detection way, bool was_trial)
+{
+    if (way == detection::linear)
+        return detection::layered;
+    return way == detection::layered && !was_trial ? detection::cancelling : detection::search;
+}
+
+detection take_shortcut(detection cheapest, const frame_format& format,
+                        const channel_state& channel, const pass_arrays& arrays, float llr_max,
+                        frame_detector& detector)
+{
+    if (cheapest == detection::cancelling) {
+        cancel(format, channel, arrays, llr_max);
+        return cheapest;
+    }
+    const bool linear = cheapest == detection::linear;
     if (!filtered_frame::suits(format.vector_symbols(), channel))
         return linear && linear_from_qr(format, channel, arrays, llr_max, detector)
-                   ? first_pass::linear
-                   : first_pass::search;
-    const bool layered = cheapest != first_pass::search && layers_suit(format, channel.rx);
+                   ? detection::linear
+                   : detection::search;
+    const bool layered = cheapest != detection::search && layers_suit(format, channel.rx);
     thread_local filtered_frame frame;
     if (!(linear || layered) ||
         !frame.filter(format.vector_symbols(), format.vectors(), channel, arrays.y))
-        return first_pass::search;
+        return detection::search;
     if (linear) {
         linear_llrs(frame, llr_max, arrays.extrinsic);
         if (likely_to_check(format, arrays.extrinsic, llr_max))
-            return first_pass::linear;
+            return detection::linear;
     }
     if (!layered)
-        return first_pass::search;
+        return detection::search;
     layered_llrs(frame, llr_max, arrays.extrinsic);
-    return first_pass::layered;
+    return detection::layered;
 }
 
-bool is_trial(first_pass way, const frame_format& format, int iterations)
+bool is_trial(detection way, const frame_format& format, int iterations)
 {
-    return way == first_pass::linear ||
-           (way == first_pass::layered && (iterations < 3 || format.streams() > 4));
+    return way == detection::layered ? iterations < 3 || format.streams() > 4
+                                     : way != detection::search;
 }
 
-double microseconds_a_vector(first_pass way, const frame_format& format)
+double microseconds_a_vector(detection way, const frame_format& format)
 {
-    const bool has_tree = way == first_pass::search && format.streams() > 2;
-    return format.bits_per_vector() * (way == first_pass::linear ? 1e-3
-                                       : has_tree                ? 0.05
-                                                                 : 4e-3);
+    const bool has_tree = way == detection::search && format.streams() > 2;
+    return format.bits_per_vector() * (way == detection::linear ? 5e-4
+                                       : has_tree               ? 0.03
+                                                                : 5e-3);
 }
 
 } // namespace gr::turbomimo

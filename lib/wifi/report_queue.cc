@@ -68,7 +68,7 @@ void report_queue::gather_copies(report& first)
             ++next;
         }
     }
-    std::sort(copies.begin(), copies.end(), [](const report& a, const report& b) {
+    std::stable_sort(copies.begin(), copies.end(), [](const report& a, const report& b) {
         return a.seen.place.index < b.seen.place.index;
     });
     first = std::move(copies[0]);

@@ -19,7 +19,7 @@ struct frame_in_flight {
     stage state = stage::arriving;
     int passes = 0;
     /// The cheapest that is still to be tried, or while waiting, the one that was taken.
-    first_pass way = first_pass::search;
+    detection way = detection::search;
     bool trial = false;    ///< of the latest LLRs
     bool prepared = false; ///< whether `detector` is, for the channel as given
     search_tally tally;    ///< over all passes

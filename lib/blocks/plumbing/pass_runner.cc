@@ -11,10 +11,17 @@ namespace
 
 constexpr size_t slice_vectors = 8 * max_lanes;
 
-void fill_soft_symbols(frame_in_flight& frame, const float* priors, size_t first, size_t last)
+const float* priors_of(const frame_in_flight& frame)
+{
+    size_t size = 0;
+    return frame.priors ? pmt::f32vector_elements(frame.priors, size) : nullptr;
+}
+
+void fill_soft_symbols(frame_in_flight& frame, size_t first, size_t last)
 {
     if (!frame.wants_symbols)
         return;
+    const float* priors = priors_of(frame);
     const alphabet& symbols = frame.format().vector_symbols();
     const size_t bit = first * symbols.bits;
     const size_t symbol = first * symbols.streams;
@@ -38,7 +45,7 @@ bool start_reestimating(frame_in_flight& frame)
         frame.estimates.reset();
         return false;
     }
-    frame.way = first_pass::search;
+    frame.way = detection::search;
     frame.trial = false;
     return true;
 }
@@ -74,7 +81,7 @@ pass_runner::frames those(const pass_runner::frames& batch, Test test)
     return chosen;
 }
 
-bool needs_search(const frame_in_flight& frame) { return frame.way == first_pass::search; }
+bool needs_search(const frame_in_flight& frame) { return frame.way == detection::search; }
 
 } // namespace
 
@@ -88,7 +95,8 @@ search_tally pass_runner::run(const frames& batch, const frame_effort& allowed)
         frame->symbol_var.resize(symbols);
         frame->trial = false;
         const int from = reestimating_from(*frame);
-        if (!allowed.reduced && from && from <= frame->passes + 1)
+        if (!allowed.reduced && from && from <= frame->passes + 1 &&
+            frame->way != detection::cancelling)
             start_reestimating(*frame);
     }
     take_shortcuts(those(batch, std::not_fn(needs_search)), allowed);
@@ -96,13 +104,15 @@ search_tally pass_runner::run(const frames& batch, const frame_effort& allowed)
 
     // A first pass that is bound to fail need not wait for the decoder to say so.
     const frames doomed = those(batch, [&](frame_in_flight& frame) {
-        return !allowed.reduced && frame.passes == 0 && frame.way != first_pass::linear &&
+        return !allowed.reduced && frame.passes == 0 && frame.way != detection::linear &&
                reestimating_from(frame) == 2 &&
                bound_to_fail(frame.format(), frame.llrs.data(), allowed.limits.llr_max) &&
                start_reestimating(frame);
     });
-    for (frame_in_flight* frame : doomed)
+    for (frame_in_flight* frame : doomed) {
+        frame->estimates->start_from(frame->llrs.data());
         frame->tally.erasures = 0; // they are about to be counted again
+    }
     return total += search(doomed, allowed);
 }
 
@@ -111,11 +121,11 @@ void pass_runner::take_shortcuts(const frames& batch, const frame_effort& allowe
     const auto job = [&](size_t index) {
         frame_in_flight& frame = *batch[index];
         frame.way = take_shortcut(frame.way, frame.format(), frame.tag->state(),
-                                  {frame.y.data(), nullptr, frame.llrs.data()},
+                                  {frame.y.data(), priors_of(frame), frame.llrs.data()},
                                   allowed.limits.llr_max, frame.detector);
         frame.trial = is_trial(frame.way, frame.format(), allowed.iterations);
         if (!needs_search(frame))
-            fill_soft_symbols(frame, nullptr, 0, frame.format().vectors());
+            fill_soft_symbols(frame, 0, frame.format().vectors());
     };
     d_pool.run(batch.size(), job, microseconds_for(batch));
 }
@@ -144,14 +154,12 @@ search_tally pass_runner::search(const frames& batch, const frame_effort& allowe
     const auto job = [&](size_t index) {
         auto& [frame, first, last, known, tally] = slices[index];
         const effort limits = known ? *known : prepare(frame, allowed.limits);
-        size_t size = 0;
-        const float* priors =
-            frame.priors ? pmt::f32vector_elements(frame.priors, size) : nullptr;
+        const float* priors = priors_of(frame);
         tally = frame.estimates
                     ? frame.estimates->pass(priors, frame.llrs.data(), limits, allowed.reduced)
                     : frame.detector.detect({frame.y.data(), priors, frame.llrs.data()}, first,
                                             last, limits);
-        fill_soft_symbols(frame, priors, first, last);
+        fill_soft_symbols(frame, first, last);
     };
     d_pool.run(slices.size(), job, microseconds_for(batch));
 
