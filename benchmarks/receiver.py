@@ -1,86 +1,166 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""`turbomimo decode` on files, start-up included, and the latency of a live receiver.
+"""`turbomimo decode` on a saturated channel, less its start-up, and a live receiver's latency.
 
-The peer is the radio's clock: real time is 20 MS/s per antenna.
+The peers are the first release, built from git history, and the radio's clock.
 """
 
+import argparse
 import os
-import subprocess
 import sys
 import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import print_machine, seconds, traffic, wide_sets
-from gnuradio import turbomimo as tm
-from gnuradio.turbomimo._channel.models import complex_normal
+from common import print_machine, wide_sets
 from gnuradio.turbomimo._cli.output import print_table
 from paced import run_paced
+from release import FIRST_RELEASE, built_release
+from saturated import PACKETS, Cost, Signal, decode, own_link, wifi, write_files
 
-ROUNDS = 3
-
-
-def decode(files: list[Path], instruction_set: str, threads: int) -> None:
-    command = [sys.executable, "-m", "turbomimo_command", "decode", *map(str, files), "--json"]
-    subprocess.run(
-        [*command, "--iterations", "4", "--threads", str(threads)],
-        env=os.environ | {"TURBOMIMO_ISA": instruction_set},
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        check=True,
-    )
+RELEASED = [(11, 28), (15, 34), (27, 28), (31, 38), (27, 15)]
+"""MCS and SNR."""
 
 
-def measure(name: str, samples: Any, packets: int, million_samples: int, threads: int) -> list[str]:
-    copies = million_samples * 10**6 // samples.shape[1]
-    lost = packets - sum(packet["crc_ok"] for packet in tm.wifi_decode(samples))
-    row = [name, f"{lost / packets:.1%}" if packets else "-"]
+class Bench:
+    """One signal's files: a long recording, and one so short that it shows only the start-up."""
+
+    def __init__(self, signal: Signal, folder: Path, rounds: int) -> None:
+        samples = signal.samples()
+        copies = 8 if signal.snr_db < 20 else 25
+        self.files = write_files(folder / "long", samples, copies)
+        self._short = write_files(folder / "short", samples[:, : 4 * samples.shape[1] // PACKETS], 1)
+        self.signal, self._rounds = signal, rounds
+        self._samples, self.packets = copies * samples.shape[1], copies * PACKETS
+
+    def costs(self, *runs: Callable[..., Cost]) -> list[Cost]:
+        """They take turns. A busy host only adds time, so each one's quickest round counts."""
+        rounds = [
+            [[run(files, self.signal.flags) for files in (self.files, self._short)] for run in runs]
+            for _ in range(self._rounds)
+        ]
+        return [
+            Cost.least([long for long, _ in pairs]).less(Cost.least([short for _, short in pairs]))
+            for pairs in zip(*rounds, strict=True)
+        ]
+
+    def rate(self, seconds: float) -> str:
+        return f"{self._samples / seconds / 1e6:.1f}"
+
+
+@contextmanager
+def bench_of(signal: Signal, rounds: int) -> Iterator[Bench]:
     with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, f"{antenna}.ci16") for antenna in range(len(samples))]
-        for file, antenna in zip(files, samples, strict=True):
-            integers = np.round(8000 * antenna.view(np.float32)).astype("<i2").tobytes()
-            with file.open("wb") as out:
-                out.writelines([integers] * copies)
-                os.fsync(out.fileno())
-        speeds = []
-        for instruction_set in wide_sets():
-            times = [
-                seconds(partial(decode, files, instruction_set, threads)) for _ in range(ROUNDS)
-            ]
-            speeds.append(copies * samples.shape[1] / np.median(times))
-            row.append(f"{speeds[-1] / 1e6:.1f} ({speeds[-1] / 20e6:.2f}x)")
-    if not packets:
-        return [*row, "-", "-"]
-    rate = 20e6 if speeds[0] > 24e6 else round(0.6 * speeds[0], -5)
-    latency = run_paced(samples, rate, 3, threads=threads, adaptive=False).latency_ms
-    return [
-        *row,
-        f"{rate / 1e6:g}",
-        " / ".join(f"{t:.1f}" for t in np.percentile(latency, [50, 90, 99])),
-    ]
+        yield Bench(signal, Path(folder), rounds)
+
+
+def against_release(rounds: int) -> None:
+    pythons = (built_release(), sys.executable)
+    rows = []
+    for mcs, snr_db in RELEASED:
+        with bench_of(wifi(mcs, snr_db), rounds) as bench:
+            for name in wide_sets():
+                old, new = bench.costs(
+                    *(partial(decode, python=python, instruction_set=name) for python in pythons)
+                )
+                rates = (bench.rate(old.cpu), bench.rate(new.cpu), f"{old.cpu / new.cpu:.2f}")
+                rows.append([bench.signal.name, name, *rates, old.delivered, new.delivered])
+    names = [f"MS/CPU-s, {FIRST_RELEASE}", "now", "ratio", f"delivered, {FIRST_RELEASE}", "now"]
+    print_table(["signal", "set", *names], rows)
+
+
+def other_modes(rounds: int) -> None:
+    signals = [wifi(mcs, snr_db, ldpc=ldpc) for mcs, snr_db in RELEASED for ldpc in (False, True)]
+    signals += [wifi(11, 28, 40), wifi(27, 28, 40)]
+    signals += [wifi(3, 28, 80, vht=True, streams=streams) for streams in (2, 4)]
+    signals += [own_link(2, 28), own_link(4, 28), own_link(4, 28, "--code", "wifi-1944-1/2")]
+    rows = []
+    for signal in signals:
+        with bench_of(signal, rounds) as bench:
+            costs = bench.costs(*(partial(decode, instruction_set=name) for name in wide_sets()))
+            share = f"{costs[0].delivered / bench.packets:.1%}"
+            rows.append([signal.name, *(bench.rate(cost.cpu) for cost in costs), share])
+    print_table(["signal", *(f"MS/CPU-s, {name}" for name in wide_sets()), "delivered"], rows)
+
+
+def on_cores(count: int, *arguments: Any) -> Cost:
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(cores)[:count])
+    try:
+        return decode(*arguments)
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def thread_shares(bench: Bench, threads: int) -> list[tuple[str, float]]:
+    """Of the CPU time, but for the main thread's, which is start-up. Helpers share a name."""
+    used: dict[str, tuple[str, int]] = {}
+
+    def watch(process: int) -> None:
+        while not os.waitid(os.P_PID, process, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+            for task in Path(f"/proc/{process}/task").glob("*"):
+                with suppress(OSError):
+                    name = (task / "comm").read_text().strip().rstrip("0123456789")
+                    used[task.name] = name, int((task / "schedstat").read_text().split()[0])
+            time.sleep(0.02)
+
+    decode(bench.files, ["--threads", str(threads)], watch=watch)
+    blocks = [(name, spent) for name, spent in used.values() if not name.startswith("python")]
+    total = sum(spent for _, spent in blocks)
+    return [(name, spent / total) for name, spent in blocks]
+
+
+def describe(shares: Sequence[tuple[str, float]], name: str) -> str:
+    return " + ".join(f"{share:.0%}" for each, share in shares if each == name)
+
+
+def cores(rounds: int) -> None:
+    for snr_db in (28, 15):
+        with bench_of(wifi(27, snr_db), rounds) as bench:
+            one, two = bench.costs(partial(on_cores, 1), partial(on_cores, 2))
+            print(
+                f"{bench.signal.name}: {bench.rate(one.wall)} MS/s on one core and "
+                f"{bench.rate(two.wall)} on two, {one.wall / two.wall:.2f} times as much"
+            )
+            shares = {count: thread_shares(bench, count) for count in (2, 4, 8)}
+            names = list(Counter(name for name, _ in shares[8]))
+            gains = {n: min(n, 1 / max(share for _, share in shares[n])) for n in shares}
+            print_table(
+                ["--threads", *names, "predicted MS/s on as many cores"],
+                (
+                    [n, *(describe(shares[n], name) for name in names), bench.rate(one.wall / gain)]
+                    for n, gain in gains.items()
+                ),
+            )
+
+
+def latency(rounds: int) -> None:
+    rows = []
+    for mcs, snr_db in RELEASED[:4]:
+        signal = wifi(mcs, snr_db)
+        outcome = run_paced(signal.samples(), 20e6, 2 * rounds)
+        times = (f"{t:.1f}" for t in np.percentile(outcome.latency_ms, [50, 90, 99]))
+        rows.append([signal.name, outcome.dropped, f"{outcome.source_delay:.1%}", *times])
+    print_table(["at 20 MS/s", "dropped", "source late", "latency ms, 50%", "90%", "99%"], rows)
+
+
+PARTS = {"release": against_release, "modes": other_modes, "cores": cores, "latency": latency}
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=PARTS, help="(all)")
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
     print_machine()
-    rows = [
-        measure("2x2 MCS 11, 300 bytes, 28 dB", traffic(11, 300, 28, 500), 500, 100, 1),
-        measure("2x2 MCS 11, 1500 bytes, 28 dB", traffic(11, 1500, 28, 200), 200, 100, 1),
-        measure(
-            "2 antennas, noise",
-            complex_normal(np.random.default_rng(0), (2, 10**6), 0.01),
-            0,
-            300,
-            1,
-        ),
-        measure("4x4 MCS 27, 1000 bytes, 28 dB", traffic(27, 1000, 28, 300), 300, 30, 2),
-        measure("4x4 MCS 27, 1000 bytes, 14 dB", traffic(27, 1000, 14, 300), 300, 8, 2),
-    ]
-    speeds = [f"MS/s, {name}" for name in wide_sets()]
-    print_table(
-        ["TGn C, 16 us apart", "errors", *speeds, "live MS/s", "latency ms, 50/90/99%"], rows
-    )
+    for name in [options.part] if options.part else PARTS:
+        PARTS[name](options.rounds)
+        print(flush=True)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Recordings of a channel that is never idle, and what `turbomimo decode` spends on them."""
 
+import argparse
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ import numpy as np
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo import _air
 from gnuradio.turbomimo._channel.models import complex_normal
+from gnuradio.turbomimo._cli.decode import configure
+from gnuradio.turbomimo._cli.own_link import own_link_from
 
 PACKETS = 200
 DELAY_SPREAD = 30e-9
@@ -52,6 +55,17 @@ def wifi(mcs: int, snr_db: float, width: int = 20, **mode: Any) -> Signal:
     return Signal(f"{name}, {snr_db:g} dB", modulate, snr_db, width, flags)
 
 
+def own_link(streams: int, snr_db: float, *more_flags: str) -> Signal:
+    """The command's own choices: 16-QAM on 64 tones, at rate 1/2."""
+    flags = ("--link", "--streams", str(streams), *more_flags)
+    parser = argparse.ArgumentParser()
+    configure(parser)
+    link = own_link_from(parser.parse_args(["-", *flags]))
+    assert link is not None
+    modulate = partial(tm.ofdm_modulate, fmt=link.fmt, ofdm=link.ofdm)
+    return Signal(f"{' '.join(flags)}, {snr_db:g} dB", modulate, snr_db, flags=flags)
+
+
 def write_files(folder: Path, samples: Any, copies: int) -> list[Path]:
     """A file of 16-bit samples for each antenna."""
     folder.mkdir(exist_ok=True)
@@ -70,8 +84,12 @@ class Cost:
     wall: float
     delivered: int
 
-    def __sub__(self, other: "Cost") -> "Cost":
-        return Cost(self.cpu - other.cpu, self.wall - other.wall, self.delivered - other.delivered)
+    @staticmethod
+    def least(costs: Sequence["Cost"]) -> "Cost":
+        return Cost(*map(min, zip(*map(astuple, costs), strict=True)))
+
+    def less(self, start_up: "Cost") -> "Cost":
+        return Cost(self.cpu - start_up.cpu, self.wall - start_up.wall, self.delivered)
 
 
 def decode(

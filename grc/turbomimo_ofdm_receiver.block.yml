@@ -73,7 +73,7 @@ parameters:
 - id: threads
   label: Threads
   dtype: int
-  default: '1'
+  default: '0'
   hide: part
 - id: max_nodes
   label: Node budget
@@ -111,6 +111,18 @@ parameters:
   label: Clipped LLR scale
   dtype: real
   default: '1.0'
+  category: Search
+  hide: part
+- id: shortcuts
+  label: Shortcuts
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
   category: Search
   hide: part
 - id: adaptive
@@ -164,7 +176,7 @@ asserts:
 - ${ (1 <= antennas <= 16) or not 'Antennas must be from 1 to 16' }
 - ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
-- ${ (1 <= threads <= 256) or not 'Threads must be from 1 to 256' }
+- ${ (0 <= threads <= 256) or not 'Threads must be from 1 to 256, or 0 for all cores' }
 - ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
 - ${ (1 <= oversampling <= 100) or not 'Oversampling must be from 1 to 100' }
 templates:
@@ -173,7 +185,7 @@ templates:
     turbomimo.ofdm_receiver(
         ${fmt}, ${ofdm}, ${antennas}, ${iterations}, ${llr_max}, ${live},
         sample_rate=${sample_rate}, fixed_point=${fixed_point}, drop_failed=${drop_failed},
-        oversampling=${oversampling}, detector='${detector}', threads=${threads},
+        oversampling=${oversampling}, detector='${detector}', threads=${threads}, shortcuts=${shortcuts},
         max_nodes=${max_nodes}, qr='${qr}', list_size=${list_size}, llr_scale=${llr_scale},
         clipped_scale=${clipped_scale}, adaptive=${adaptive})
   callbacks:

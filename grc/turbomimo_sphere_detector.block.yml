@@ -89,6 +89,18 @@ parameters:
   default: '1.0'
   category: Search
   hide: part
+- id: shortcuts
+  label: Shortcuts
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Search
+  hide: part
 - id: adaptive
   label: Adapt to backlog
   dtype: bool
@@ -124,7 +136,7 @@ asserts:
 - ${ (1 <= rx_antennas <= 64) or not 'RX antennas must be from 1 to 64' }
 - ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
-- ${ (1 <= threads <= 256) or not 'Threads must be from 1 to 256' }
+- ${ (0 <= threads <= 256) or not 'Threads must be from 1 to 256, or 0 for all cores' }
 - ${ (1 <= ep_iterations <= 64) or not 'EP iterations must be from 1 to 64' }
 - ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
 templates:
@@ -132,7 +144,8 @@ templates:
   make: |-
     turbomimo.sphere_detector(
         ${fmt}, ${rx_antennas}, ${iterations}, ${llr_max},
-        detector='${detector}', threads=${threads}, max_nodes=${max_nodes}, qr='${qr}',
+        detector='${detector}', threads=${threads}, shortcuts=${shortcuts},
+        max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         ep_iterations=${ep_iterations}, adaptive=${adaptive})
   callbacks:
@@ -146,8 +159,11 @@ documentation: |
   Iterations is the most passes per frame, and LLR max the clipping level: a lower one is
   faster and costs some SNR. Both can follow a slider.
 
-  Node budget bounds the search of one vector (0 for none). Threads spreads it over cores,
-  with the same output. An LLR scale of 0.7 gains about 0.3 dB; at 1 the LLRs are exact.
+  Node budget bounds the search of one vector (0 for none). Threads spreads the work over
+  cores (0 for all), with the same output. An LLR scale of 0.7 gains about 0.3 dB.
+
+  With Shortcuts, a frame that has a CRC first gets the cheapest detector that is likely to do,
+  and the search only if it fails. Without them, and at a scale of 1, the LLRs are exact.
 
   There may be more streams than antennas. Expectation propagation is for many streams, where
   the search is slow. The symbols port gives each frame's soft symbols, for a QT GUI

@@ -109,6 +109,18 @@ parameters:
   default: '1.0'
   category: Search
   hide: part
+- id: shortcuts
+  label: Shortcuts
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Search
+  hide: part
 - id: adaptive
   label: Adapt to backlog
   dtype: bool
@@ -172,7 +184,7 @@ asserts:
 - ${ (noise_var > 0) or not 'Noise variance must be above 0' }
 - ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
-- ${ (1 <= threads <= 256) or not 'Threads must be from 1 to 256' }
+- ${ (0 <= threads <= 256) or not 'Threads must be from 1 to 256, or 0 for all cores' }
 - ${ (1 <= ep_iterations <= 64) or not 'EP iterations must be from 1 to 64' }
 - ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
 - ${ (1 <= sweeps <= 1000) or not 'LDPC sweeps must be from 1 to 1000' }
@@ -183,7 +195,8 @@ templates:
         ${fmt}, ${rx_antennas}, ${noise_var if noise_from == 'value' else None}, ${iterations}, ${llr_max},
         log_map=${metric == 'log_map'}, fixed_point=${metric == 'fixed_point'},
         noise='${'mean' if noise_from in ('input', 'value') else noise_from}',
-        detector='${detector}', threads=${threads}, max_nodes=${max_nodes}, qr='${qr}',
+        detector='${detector}', threads=${threads}, shortcuts=${shortcuts},
+        max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         ep_iterations=${ep_iterations}, adaptive=${adaptive}, sweeps=${sweeps})
   callbacks:
@@ -196,8 +209,11 @@ documentation: |
   Iterations is the most passes per frame, and LLR max the clipping level: a lower one is
   faster and costs some SNR. Both can follow a slider. LDPC codes do best with 8.
 
-  Node budget bounds the search of one vector (0 for none). Threads spreads it over cores,
-  with the same output. An LLR scale of 0.7 gains about 0.3 dB; at 1 the LLRs are exact.
+  Node budget bounds the search of one vector (0 for none). Threads spreads the work over
+  cores (0 for all), with the same output. An LLR scale of 0.7 gains about 0.3 dB.
+
+  With Shortcuts, a frame that has a CRC first gets the cheapest detector that is likely to do,
+  and the search only if it fails. Without them, and at a scale of 1, the LLRs are exact.
 
   There may be more streams than antennas. Expectation propagation is for many streams, where
   the search is slow. The symbols port gives each frame's soft symbols, for a QT GUI

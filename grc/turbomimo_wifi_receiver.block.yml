@@ -82,7 +82,7 @@ parameters:
 - id: threads
   label: Threads
   dtype: int
-  default: '1'
+  default: '0'
   hide: part
 - id: max_nodes
   label: Node budget
@@ -120,6 +120,18 @@ parameters:
   label: Clipped LLR scale
   dtype: real
   default: '1.0'
+  category: Search
+  hide: part
+- id: shortcuts
+  label: Shortcuts
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
   category: Search
   hide: part
 - id: adaptive
@@ -172,7 +184,7 @@ asserts:
 - ${ (1 <= antennas <= 4) or not 'Antennas must be from 1 to 4' }
 - ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
-- ${ (1 <= threads <= 256) or not 'Threads must be from 1 to 256' }
+- ${ (0 <= threads <= 256) or not 'Threads must be from 1 to 256, or 0 for all cores' }
 - ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
 - ${ (1 <= oversampling <= 100) or not 'Oversampling must be from 1 to 100' }
 templates:
@@ -180,7 +192,8 @@ templates:
   make: |-
     turbomimo.wifi_receiver(
         ${antennas}, ${iterations}, ${llr_max}, ${live}, fixed_point=${fixed_point},
-        detector='${detector}', threads=${threads}, max_nodes=${max_nodes}, qr='${qr}',
+        detector='${detector}', threads=${threads}, shortcuts=${shortcuts},
+        max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         adaptive=${adaptive}, oversampling=${oversampling}, drop_failed=${drop_failed},
         strip_fcs=${strip_fcs}, width=${width})
@@ -200,6 +213,9 @@ documentation: |
   Iterations is the most passes per frame, and LLR max the clipping level: a lower one is
   faster and costs some SNR. Both can follow a slider.
 
-  Node budget bounds the search of one vector (0 for none). Threads spreads it over cores,
-  with the same output. An LLR scale of 0.7 gains about 0.3 dB; at 1 the LLRs are exact.
+  Node budget bounds the search of one vector (0 for none). Threads spreads the work over
+  cores (0 for all), with the same output. An LLR scale of 0.7 gains about 0.3 dB.
+
+  With Shortcuts, a frame that has a CRC first gets the cheapest detector that is likely to do,
+  and the search only if it fails. Without them, and at a scale of 1, the LLRs are exact.
 file_format: 1

@@ -139,11 +139,12 @@ def test_iterating_saves_packets_and_stops_at_the_fcs():
     )
     linear, once, looped = (
         tm.wifi_decode(heard, 1, detector="mmse"),
-        tm.wifi_decode(heard, 1),
-        tm.wifi_decode(heard),
+        tm.wifi_decode(heard, 1, shortcuts=False),
+        tm.wifi_decode(heard, shortcuts=False),
     )
     assert len(good(linear)) < len(good(once)) < 40 < 52 < len(good(looped))
     assert [p["crc_ok"] for p in once] == [p["iterations"] == 1 for p in looped]
+    assert good(tm.wifi_decode(heard)) == good(looped)
 
 
 def test_each_mpdu_of_an_aggregate_gets_a_verdict():

@@ -3,6 +3,7 @@
 #include "blocks/plumbing/counting_block.h"
 #include "blocks/plumbing/fields.h"
 #include "blocks/plumbing/outbox.h"
+#include "blocks/plumbing/vector_recycler.h"
 #include "detect/frame_detector.h"
 #include <gnuradio/turbomimo/attach_channel.h>
 
@@ -45,7 +46,7 @@ public:
           d_vectors(format.vectors()), d_rx(rx), d_matrix(d_rx * format.streams()),
           d_noise_input(noise), d_noise_var(noise_var), d_outbox(rx)
     {
-        set_min_output_buffer(0, 8192);
+        set_min_output_buffer(0, 2048);
     }
 
     double noise_var() const override { return d_noise_var; }
@@ -159,8 +160,13 @@ private:
 
     void finish_frame(const cfloat* channel)
     {
+        size_t size = d_vectors * d_matrix;
+        const pmt::pmt_t matrices =
+            d_matrices.take(size, [](size_t count) { return pmt::make_c32vector(count, 0); });
+        cfloat* values = pmt::c32vector_writable_elements(matrices, size);
+        std::copy_n(channel, size, values);
         d_frame_tags.add(TURBOMIMO_KEY("noise_var"), frame_noise())
-            .add(TURBOMIMO_KEY("channel"), pmt::init_c32vector(d_vectors * d_matrix, channel));
+            .add(TURBOMIMO_KEY("channel"), matrices);
         d_tags.push_back(make_tag(TURBOMIMO_KEY("frame"), d_frame_tags.finish()));
         d_outbox.push(std::exchange(d_y, d_outbox.spare()), std::exchange(d_tags, {}));
         d_y.clear();
@@ -199,6 +205,7 @@ private:
     std::vector<float> d_noises; ///< the frame's items of input 2
     pmt::pmt_t d_noise;
     dictionary_series d_frame_tags;
+    vector_recycler d_matrices;
     std::array<std::vector<char>, 3> d_carried;
     outbox<cfloat> d_outbox;
 

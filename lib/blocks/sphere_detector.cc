@@ -36,8 +36,8 @@ public:
                     io_signature::make(1, 1, sizeof(float))),
           d_rx(rx_antennas), d_max_nodes(options.max_nodes), d_adaptive(adaptive),
           d_shortcuts(shortcuts && options.detector == "sphere"), d_iterations(iterations),
-          d_llr_max(options.llr_max), d_formats(format), d_window(options, rx_antennas),
-          d_runner(threads)
+          d_llr_max(options.llr_max), d_formats(format),
+          d_window(options, rx_antennas, thread_count(threads)), d_runner(threads)
     {
         set_min_output_buffer(0, 1 << 17);
         message_port_register_in(TURBOMIMO_KEY("feedback"));

@@ -25,6 +25,7 @@ constexpr double hopeless_when_desperate = 0.8;
 // Long frames all but never check on a first pass with less.
 constexpr double convolutional_failing = 0.97;
 constexpr double ldpc_failing = 0.7;
+constexpr double ldpc_marginal = 0.8;
 
 /// Enough to cover every tone of an 802.11 packet.
 int sample_vectors(const frame_format& format) { return std::min(format.vectors(), 64); }
@@ -78,6 +79,12 @@ bool linear_suffices(frame_detector& detector, const frame_format& format,
     constexpr float certain = 30;
     detector.detect(arrays, 0, sample_vectors(format), {certain, 0, true});
     return likely_to_check(format, arrays.extrinsic, certain);
+}
+
+bool marginal(const frame_format& format, const float* llrs, float llr_max)
+{
+    return headroom(format, llrs, llr_max) <
+           (format.frame_params().ldpc ? ldpc_marginal : convolutional_failing);
 }
 
 bool bound_to_fail(const frame_format& format, const float* llrs, float llr_max)

@@ -32,7 +32,9 @@ bool likely_to_check(const frame_format& format, const float* llrs, float llr_ma
 bool linear_suffices(frame_detector& detector, const frame_format& format,
                      const pass_arrays& arrays);
 
-/// Whether a first pass's LLRs say so little that the frame will not check.
+/// Whether a first pass's LLRs say so little that the frame may need all its passes.
+bool marginal(const frame_format& format, const float* llrs, float llr_max);
+/// Whether they say so little that it will not check.
 bool bound_to_fail(const frame_format& format, const float* llrs, float llr_max);
 
 } // namespace gr::turbomimo

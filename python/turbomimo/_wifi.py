@@ -111,7 +111,7 @@ class wifi_receiver(PacketReceiver):
     PDUs end in their FCS unless `strip_fcs`, and those that fail it come too, with "crc_ok"
     false, unless `drop_failed`. `live`, `width` and "skipped" are as for `wifi_front_end`,
     `oversampling` as for `wifi_transmitter` and `fixed_point` as for `bcjr`. `options` go to
-    `sphere_detector`.
+    `sphere_detector`, which here takes `shortcuts` and all cores unless told otherwise.
     """
 
     def __init__(

@@ -2,6 +2,7 @@
 #include "base/require.h"
 #include "checks.h"
 #include "detect/frame_detector.h"
+#include "detect/mmse_filter.h"
 
 #include <algorithm>
 
@@ -25,6 +26,15 @@ struct detection_case {
         y = random.fade(sent, streams, noise_var, H);
         priors.resize(vectors * bits);
         std::generate(priors.begin(), priors.end(), [&] { return 2 * random.normal(); });
+    }
+
+    /// For two streams.
+    void orthogonalise()
+    {
+        for (auto h = H.begin(); h != H.end(); h += 4) {
+            h[1] = -std::conj(h[2]);
+            h[3] = std::conj(h[0]);
+        }
     }
 
     std::vector<float> detected(const char* name, float llr_max) const
@@ -105,13 +115,32 @@ const check searches("the searches equal an exhaustive one", [] {
 const check linear("the linear detectors are exact on orthogonal channels", [] {
     for (const int size : {4, 16, 64}) {
         detection_case orthogonal(size, 2);
-        for (auto h = orthogonal.H.begin(); h != orthogonal.H.end(); h += 4) {
-            h[1] = -std::conj(h[2]);
-            h[3] = std::conj(h[0]);
-        }
+        orthogonal.orthogonalise();
         orthogonal.expect_exact({"mmse-pic", "ep"}, INFINITY);
         std::fill(orthogonal.priors.begin(), orthogonal.priors.end(), 0);
         orthogonal.expect_exact({"mmse"}, INFINITY);
+    }
+});
+
+const check filtered("the filter's detectors agree with the search on orthogonal channels", [] {
+    for (const int size : {4, 16, 64}) {
+        detection_case orthogonal(size, 2);
+        orthogonal.orthogonalise();
+        std::fill(orthogonal.priors.begin(), orthogonal.priors.end(), 0);
+        const std::vector<double> exact = orthogonal.exhaustive();
+        constexpr size_t vectors = detection_case::vectors;
+        filtered_frame frame;
+        require(frame.filter({{orthogonal.points}, 2}, vectors,
+                             {2, orthogonal.H.data(), vectors, &detection_case::noise_var},
+                             orthogonal.y.data()),
+                "the filter was refused");
+        std::vector<float> linear(exact.size()), layered(exact.size());
+        linear_llrs(frame, INFINITY, linear.data());
+        layered_llrs(frame, INFINITY, layered.data());
+        for (size_t i = 0; i < exact.size(); ++i)
+            require(std::abs(layered[i] - exact[i]) < 0.02 && linear[i] * exact[i] > -1e-4,
+                    size, " points: LLR ", i, " is ", linear[i], " and ", layered[i], ", not ",
+                    exact[i]);
     }
 });
 

@@ -331,6 +331,7 @@ void tags(input& in)
 
     pass_tag sent(tag.format);
     sent.last = in.ConsumeBool();
+    sent.trial = in.ConsumeBool();
     dictionary_series series;
     entries.read(damaged(in, sent.to_pmt(series)));
     const pass_tag pass(entries, formats);

@@ -16,7 +16,8 @@ decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs, decoded_fra
     frame.wants_more = d_decoder.decode(format, llrs, request, frame.progress);
     if (frame.wants_more && !request.trial) {
         size_t size = format.channel_bits();
-        frame.priors = pmt::make_f32vector(size, 0);
+        frame.priors =
+            d_priors.take(size, [](size_t count) { return pmt::make_f32vector(count, 0); });
         d_decoder.write_priors(format, frame.progress,
                                pmt::f32vector_writable_elements(frame.priors, size));
     }

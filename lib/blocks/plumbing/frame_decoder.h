@@ -2,6 +2,7 @@
 #pragma once
 
 #include "blocks/plumbing/protocol.h"
+#include "blocks/plumbing/vector_recycler.h"
 #include "frame/pass_decoder.h"
 
 namespace gr::turbomimo
@@ -36,6 +37,7 @@ public:
 
 private:
     pass_decoder d_decoder;
+    vector_recycler d_priors;
 };
 
 } // namespace gr::turbomimo

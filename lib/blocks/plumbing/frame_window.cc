@@ -8,28 +8,31 @@ namespace
 
 constexpr size_t max_frames = 48;
 constexpr size_t max_window_vectors = 32768; // but two frames of any size
+/// Channel coefficients for each thread. Their factorisations then stay in its cache.
+constexpr size_t cached_entries = 16384;
 constexpr size_t max_spare_vectors = 8192;
 
 using stage = frame_in_flight::stage;
 
 } // namespace
 
-frame_window::frame_window(detector_options options, int antennas)
-    : d_options(std::move(options)), d_antennas(antennas)
+frame_window::frame_window(detector_options options, int antennas, size_t threads)
+    : d_options(std::move(options)), d_antennas(antennas),
+      d_most_entries(threads * cached_entries)
 {
 }
 
 bool frame_window::has_room() const
 {
     return d_frames.size() < 2 ||
-           (d_frames.size() < max_frames && d_vectors < max_window_vectors);
+           (d_frames.size() < d_most_frames && d_vectors < max_window_vectors);
 }
 
 size_t frame_window::items_wanted()
 {
     if (!has_room())
         return arriving() ? d_last_size : 0;
-    return std::max<size_t>(256, (max_frames - d_frames.size()) *
+    return std::max<size_t>(256, (std::max(d_most_frames, d_frames.size()) - d_frames.size()) *
                                      std::min(d_last_size, max_window_vectors));
 }
 
@@ -42,6 +45,8 @@ frame_in_flight& frame_window::open(frame_tag tag)
     d_frames.push_back(std::move(d_spare.back()));
     d_spare.pop_back();
     d_vectors += vectors;
+    const size_t entries = tag.tones * tag.rx * tag.format.format.streams();
+    d_most_frames = std::clamp<size_t>(d_most_entries / entries, 8, max_frames);
     d_last_size = tag.samples() / d_antennas;
 
     frame_in_flight& frame = *d_frames.back();
@@ -81,6 +86,7 @@ void frame_window::retire()
         const size_t vectors = d_frames.front()->format().vectors();
         d_vectors -= vectors;
         d_frames.front()->estimates.reset();
+        d_frames.front()->tag.reset();
         if (vectors <= max_spare_vectors)
             d_spare.push_back(std::move(d_frames.front()));
     }

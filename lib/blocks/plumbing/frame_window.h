@@ -39,7 +39,7 @@ struct frame_in_flight {
 class frame_window
 {
 public:
-    frame_window(detector_options options, int antennas);
+    frame_window(detector_options options, int antennas, size_t threads);
 
     bool has_room() const;
     /// About how many stream items it has room for, if the next frames are like the last.
@@ -68,6 +68,8 @@ private:
     int d_antennas; ///< values in a stream item
     std::deque<std::unique_ptr<frame_in_flight>> d_frames;
     std::vector<std::unique_ptr<frame_in_flight>> d_spare; ///< keep their memory
+    size_t d_most_entries;
+    size_t d_most_frames = 2; ///< if all are like the last
     size_t d_vectors = 0;
     size_t d_last_size = 1; ///< in stream items
     int64_t d_next_number = 0;

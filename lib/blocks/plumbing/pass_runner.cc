@@ -35,6 +35,12 @@ int reestimating_from(const frame_in_flight& frame)
     return frame.tag->reestimate && !frame.estimates ? frame.tag->reestimate->from_pass : 0;
 }
 
+void turn_to_search(frame_in_flight& frame)
+{
+    frame.way = detection::search;
+    frame.trial = false;
+}
+
 /// Returns whether the frame's channel lets it.
 bool start_reestimating(frame_in_flight& frame)
 {
@@ -45,8 +51,20 @@ bool start_reestimating(frame_in_flight& frame)
         frame.estimates.reset();
         return false;
     }
-    frame.way = detection::search;
-    frame.trial = false;
+    turn_to_search(frame);
+    return true;
+}
+
+/// A first pass that is bound to fail need not wait for the decoder to say so. Returns whether
+/// the frame's was, and is to be made again.
+bool reestimates_at_once(frame_in_flight& frame, float llr_max)
+{
+    if (frame.passes > 0 || reestimating_from(frame) != 2 ||
+        !bound_to_fail(frame.format(), frame.llrs.data(), llr_max) ||
+        !start_reestimating(frame))
+        return false;
+    frame.estimates->start_from(frame.llrs.data());
+    frame.tally.erasures = 0; // they are about to be counted again
     return true;
 }
 
@@ -100,20 +118,21 @@ search_tally pass_runner::run(const frames& batch, const frame_effort& allowed)
             start_reestimating(*frame);
     }
     take_shortcuts(those(batch, std::not_fn(needs_search)), allowed);
-    search_tally total = search(those(batch, needs_search), allowed);
+    if (allowed.reduced)
+        return search(those(batch, needs_search), allowed);
 
-    // A first pass that is bound to fail need not wait for the decoder to say so.
-    const frames doomed = those(batch, [&](frame_in_flight& frame) {
-        return !allowed.reduced && frame.passes == 0 && frame.way != detection::linear &&
-               reestimating_from(frame) == 2 &&
-               bound_to_fail(frame.format(), frame.llrs.data(), allowed.limits.llr_max) &&
-               start_reestimating(frame);
-    });
-    for (frame_in_flight* frame : doomed) {
-        frame->estimates->start_from(frame->llrs.data());
-        frame->tally.erasures = 0; // they are about to be counted again
-    }
-    return total += search(doomed, allowed);
+    const float llr_max = allowed.limits.llr_max;
+    for (frame_in_flight* frame : batch)
+        if (frame->way == detection::layered && !reestimates_at_once(*frame, llr_max) &&
+            marginal(frame->format(), frame->llrs.data(), llr_max))
+            turn_to_search(*frame);
+    const frames searched = those(batch, needs_search);
+    search_tally total = search(searched, allowed);
+    return total += search(those(searched,
+                                 [&](frame_in_flight& frame) {
+                                     return reestimates_at_once(frame, llr_max);
+                                 }),
+                           allowed);
 }
 
 void pass_runner::take_shortcuts(const frames& batch, const frame_effort& allowed)

@@ -1,0 +1,185 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The cheap detectors that come before the search, and the trials that make them safe."""
+
+import numpy as np
+import pmt
+import pytest
+import references
+from gnuradio import blocks
+from gnuradio import turbomimo as tm
+from support import Loop, frame_tag, frames, gaussian, json_lines, tagged
+from wifi_support import good, impair, receive, with_fcs
+
+FMT = tm.frame_format(crc=True)
+
+
+def sent_on_tones(streams, rx, points, snr_db, tones, vectors=91):
+    sent = frames(tm.frame_format(streams, points, vectors=vectors, crc=True), 1, snr_db, rx)
+    sent.H = sent.H[:, np.arange(vectors) % tones]
+    noise = np.sqrt(sent.noise_var) * gaussian(np.random.default_rng(5), vectors, rx)
+    sent.y = (np.einsum("nij,nj->ni", sent.H[0], sent.fmt.encode(sent.bits[0])) + noise)[None]
+    return sent
+
+
+def first_llrs(sent, tones, llr_max, backlog=0.0):
+    """With whether they were a trial."""
+    tags = [frame_tag(sent, 0, channel=sent.H[0, :tones], backlog=backlog)]
+    loop, sink = tagged(sent, tags, shortcuts=True, llr_max=llr_max), blocks.vector_sink_f()
+    loop.top.connect(loop.detector, sink)
+    loop.run()
+    llrs = np.reshape(sink.data()[: sent.fmt.channel_bits], (sent.fmt.vectors, -1))
+    return llrs, pmt.dict_has_key(sink.tags()[0].value, pmt.intern("trial"))
+
+
+def layered(y, H, noise_var, points):
+    """Each stream's symbols in turn, the rest by ordered MMSE cancellation."""
+    bits, llrs = int(np.log2(len(points))), []
+    for root in range(H.shape[1]):
+        rest, others = y - np.outer(points, H[:, root]), list(np.delete(range(H.shape[1]), root))
+        while others:
+            h = H[:, others]
+            errors = np.linalg.inv(h.conj().T @ h / noise_var + np.eye(len(others)))
+            best = np.argmin(errors.diagonal().real)
+            estimate = rest @ (errors @ h.conj().T)[best] / noise_var / (1 - errors[best, best])
+            nearest = points[np.argmin(np.abs(estimate[:, None] - points), axis=1)]
+            rest = rest - np.outer(nearest, H[:, others.pop(best)])
+        metric = np.sum(np.abs(rest) ** 2, axis=1) / noise_var
+        ones = (np.arange(len(points)) >> np.arange(bits)[::-1, None]) & 1 == 1
+        llrs += [metric[~one].min() - metric[one].min() for one in ones]
+    return llrs
+
+
+@pytest.mark.parametrize(
+    ("streams", "rx", "size", "snr_db", "tones"),
+    [
+        (1, 1, 2, 8, 91),
+        (2, 3, 4, 12, 1),
+        (2, 3, 64, 20, 7),
+        (3, 4, 256, 28, 52),
+        (4, 4, 16, 24, 70),
+        (5, 8, 1024, 32, 3),
+    ],
+)
+def test_a_strong_frame_gets_linear_mmse(isa, streams, rx, size, snr_db, tones):
+    sent = sent_on_tones(streams, rx, tm.qam(size), snr_db, tones)
+    llrs, trial = first_llrs(sent, tones, 50)
+    none = np.zeros(llrs.shape[1])
+    wanted = np.array(
+        [
+            references.mmse_pic(y, H, sent.noise_var, sent.fmt.points, none)
+            for y, H in zip(sent.y[0], sent.H[0], strict=True)
+        ]
+    ).clip(-50, 50)
+    assert trial
+    np.testing.assert_array_less(llrs / np.sign(wanted), np.abs(wanted) + 0.05)
+    np.testing.assert_array_less(-0.05, llrs * np.sign(wanted))
+    # The bit of each axis that is nearest to a boundary is max-log.
+    by_axis = (-1, max(1, int(np.log2(size)) // 2))
+    weakest = [np.abs(each).reshape(by_axis).min(axis=1) for each in (llrs, wanted)]
+    np.testing.assert_allclose(*weakest, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("streams", "rx", "size", "snr_db", "tones"),
+    [(3, 3, 4, 3, 91), (4, 4, 16, 12, 52), (4, 5, 64, 14, 3), (3, 3, 256, 18, 20), (6, 6, 16, 12, 9)],
+)
+def test_a_weak_frame_gets_the_layered_detector(isa, streams, rx, size, snr_db, tones):
+    sent = sent_on_tones(streams, rx, tm.qam(size), snr_db, tones)
+    llrs, trial = first_llrs(sent, tones, 5, backlog=1.0)  # so however weak, it is not searched
+    wanted = [
+        layered(y, H, sent.noise_var, sent.fmt.points)
+        for y, H in zip(sent.y[0], sent.H[0], strict=True)
+    ]
+    assert trial == (streams > 4)
+    assert np.mean(np.abs(llrs - np.clip(wanted, -5, 5)) < 0.02) > 0.998  # slicers can tie
+
+
+@pytest.mark.parametrize("iterations", [1, 2])
+def test_trials_lose_no_frame_and_count_as_no_pass(iterations):
+    sent = frames(FMT, 300, 14)
+    exact, quick = (Loop(sent, iterations=iterations, shortcuts=on).run() for on in (False, True))
+    for before, now in zip(exact.pdus, quick.pdus, strict=True):
+        assert now["crc_ok"] >= before["crc_ok"]
+        assert now["iterations"] <= before["iterations"]
+    stats = quick.detector.stats()
+    assert 0 < stats["failed_trials"] < stats["trials"]
+    assert stats["nodes"] < exact.detector.stats()["nodes"] * 0.7
+    passes = sum(pdu["iterations"] for pdu in quick.pdus)
+    assert stats["passes"] == quick.decoder.stats()["passes"] == passes
+
+
+def test_four_passes_deliver_as_much_with_shortcuts_on_any_number_of_threads():
+    sent = frames(FMT, 600, 9)
+    exact = sum(pdu["crc_ok"] for pdu in Loop(sent).run().pdus)
+    alone, shared = (Loop(sent, shortcuts=True, threads=n).run() for n in (1, 3))
+    assert 200 < exact < 550
+    assert sum(pdu["crc_ok"] for pdu in alone.pdus) > exact - 15
+    np.testing.assert_array_equal(alone.bits, shared.bits)
+
+
+@pytest.mark.parametrize(
+    "points", [3 * tm.qam(16), tm.qam(16)[::-1], np.exp(2j * np.pi * np.arange(8) / 8)]
+)
+def test_any_constellation_of_a_strong_frame_needs_no_search(points):
+    sent = frames(tm.frame_format(3, points, crc=True), 5, 35)
+    loop = Loop(sent, shortcuts=True).run()
+    np.testing.assert_array_equal(loop.bits, sent.bits)
+    assert loop.detector.stats()["nodes"] == 0
+
+
+@pytest.mark.parametrize(
+    ("fmt", "options"),
+    [
+        (FMT, {}),
+        (tm.frame_format(), {"shortcuts": True}),
+        (FMT, {"shortcuts": True, "detector": "scalar"}),
+        (FMT, {"shortcuts": True, "iterations": 1, "feedback": False}),
+    ],
+)
+def test_no_shortcut_unless_asked_for_checked_and_answered(fmt, options):
+    loop = Loop(frames(fmt, 3, 30), **options).run()
+    assert loop.detector.stats()["trials"] == 0
+    assert all(pdu["nodes"] > 0 for pdu in loop.pdus)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e30])
+def test_a_bad_vector_is_still_erased_and_counted(isa, bad):
+    sent = frames(FMT, 3, 30)
+    sent.y[1, 5, 0] = bad
+    loop = Loop(sent, shortcuts=True).run()
+    np.testing.assert_array_equal(loop.bits, sent.bits)
+    assert loop.detector.stats()["erased_vectors"] == 1
+
+
+def outline(packets):
+    return [(p["start"], p["iterations"], p["data"]) for p in packets]
+
+
+@pytest.mark.parametrize("width", [20, 40])
+def test_a_receiver_gives_the_same_on_any_number_of_threads(width):
+    rng = np.random.default_rng(2)
+    sent = [rng.bytes(200 + 50 * n) for n in range(24)]
+    bands = [{"width": (20, width)[n % 2], "channel_width": width} for n in range(24)]
+    packets = [tm.wifi_modulate(data, 27, **band) for data, band in zip(sent, bands, strict=True)]
+    samples = np.hstack([impair(x, 4, 14 + n % 3 * 8, rng) for n, x in enumerate(packets)])
+    results = [receive(samples, width=width, threads=threads) for threads in (1, 6)]
+    assert good(results[0][0]) == list(map(with_fcs, sent))
+    assert results[0][1] == results[1][1]
+    assert outline(results[0][0]) == outline(results[1][0])
+
+
+def test_a_link_receiver_gives_the_same_on_any_number_of_threads():
+    rng = np.random.default_rng(2)
+    sent = [rng.bytes(300) for _ in range(20)]
+    samples = np.hstack([impair(tm.ofdm_modulate(data, FMT), 4, 20, rng) for data in sent])
+    alone, shared = (tm.ofdm_decode(samples, FMT, threads=threads) for threads in (1, 6))
+    assert good(alone) == sent
+    assert outline(alone) == outline(shared)
+
+
+def test_the_command_takes_shortcuts_unless_told_not_to(tmp_path):
+    file = tmp_path / "packet.npy"
+    np.save(file, impair(tm.wifi_modulate(bytes(500), 27), 4, 30, np.random.default_rng(0)))
+    (quick,), (exact,) = json_lines("decode", file), json_lines("decode", file, "--no-shortcuts")
+    assert quick["psdu"] == exact["psdu"] == with_fcs(bytes(500)).hex()
+    assert quick["nodes"] == 0 < exact["nodes"]
