@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/poll.h"
+#include "code/known_bits.h"
 #include <gnuradio/turbomimo/conv_code.h>
 #include <gnuradio/turbomimo/ldpc_code.h>
 
@@ -26,6 +27,10 @@ struct code_task {
     bool always_soft;
     decoder_options options;
     const poll_hook& poll;
+    /// Decoding may stop at the first word that fails, since better LLRs will follow.
+    bool trial = false;
+    /// Of a single frame, or null. What they determine may be skipped as a settled word is.
+    const known_bits* known = nullptr;
 };
 
 /// A code at the size of one frame. The frame is one or more words, each decoded on its own.
@@ -40,15 +45,21 @@ public:
     virtual size_t words() const { return 1; }
     /// The first coded bit of a word; for words(), the end of the last.
     virtual size_t word_start(size_t word) const { return word * coded_bits(); }
+    /// The same for its input bits.
+    virtual size_t input_start(size_t word) const { return word * steps(); }
+    /// The coded bits that decoding skips if these input bits are known.
+    virtual bit_range determined_by(bit_range) const { return {}; }
     /// Whether decode() can tell by itself that a word is right.
     virtual bool checks_itself() const { return false; }
 
     /// (frames, steps) bits, one per byte, to (frames, coded_bits).
     virtual void encode(const uint8_t* bits, size_t frames, uint8_t* coded) const = 0;
 
-    /// Short cuts to `bits` alone, which return false where they do not apply. A guess is the
-    /// cheaper, but only a check can vouch for it. A decision is what decode() would give.
-    virtual bool guess(const code_task&) const { return false; }
+    /// Short cuts to `bits` alone, which return false where they give none. A guess is the
+    /// cheaper, and reads levels in place of the LLRs, but only a check can vouch for it. A
+    /// decision is what decode() would give.
+    virtual bool would_guess(const code_task& task) const = 0;
+    virtual bool guess(const code_task& task, const int8_t* levels) const = 0;
     virtual bool decide(const code_task&) const { return false; }
 
     virtual void decode(const code_task& task) const = 0;

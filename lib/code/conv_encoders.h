@@ -13,24 +13,36 @@ class conv_encoders : public channel_code
 {
 public:
     /// `steps` counts the bits of all the encoders, tails included.
-    conv_encoders(conv_code code, size_t encoders, size_t steps, bool terminated,
-                  bool punctured);
+    conv_encoders(conv_code code, size_t encoders, size_t steps, bool terminated);
 
     size_t steps() const override { return d_steps; }
     size_t coded_bits() const override { return d_steps * d_code.outputs(); }
     void encode(const uint8_t* bits, size_t frames, uint8_t* coded) const override;
-    bool guess(const code_task& task) const override;
+    bit_range determined_by(bit_range inputs) const override;
+    bool would_guess(const code_task& task) const override;
+    bool guess(const code_task& task, const int8_t* levels) const override;
     bool decide(const code_task& task) const override;
     void decode(const code_task& task) const override;
 
 private:
-    size_t steps_of(size_t encoder) const;
-    template <class Decode>
-    bool each_trellis(const code_task& task, bool soft, Decode decode) const;
+    /// Steps of one encoder that are decoded together. The inputs before `first` are known, and
+    /// so are those from `known_from`, which fix the state at the `end`.
+    struct stretch {
+        size_t encoder, first, known_from, end;
+    };
+
+    /// How many of the first `inputs` go to an encoder.
+    size_t steps_of(size_t encoder, size_t inputs) const;
+    std::vector<stretch> stretches(const known_bits* known) const;
+    template <class Llr>
+    void remove_known(const stretch& part, const known_bits* known, Llr* llrs) const;
+    template <class Llr, class Decode>
+    bool each_trellis(const code_task& task, const Llr* llrs, float* extrinsic,
+                      Decode decode) const;
 
     conv_code d_code;
     size_t d_encoders, d_steps;
-    bool d_terminated, d_punctured;
+    bool d_terminated;
 };
 
 } // namespace gr::turbomimo

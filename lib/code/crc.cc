@@ -16,8 +16,8 @@ uint32_t crc32_of_bits(const uint8_t* bits, size_t count)
     while (count >= 8) {
         uint8_t bytes[256];
         const size_t whole = std::min(count / 8, sizeof bytes);
-        for (size_t i = 0; i < whole; ++i, bits += 8)
-            bytes[i] = pack_byte(bits);
+        pack_bytes(bits, whole, bytes);
+        bits += 8 * whole;
         crc = crc32_z(crc, bytes, whole);
         count -= 8 * whole;
     }

@@ -26,4 +26,7 @@ inline uint8_t pack_byte(const uint8_t* bits)
     return ((word & 0x0101010101010101ULL) * 0x0102040810204080ULL) >> 56;
 }
 
+/// The same for `count` bytes.
+void pack_bytes(const uint8_t* bits, size_t count, uint8_t* bytes);
+
 } // namespace gr::turbomimo

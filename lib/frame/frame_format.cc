@@ -3,6 +3,7 @@
 #include "code/conv_encoders.h"
 #include "code/crc.h"
 #include "code/ldpc/codewords.h"
+#include "code/levels.h"
 #include "detect/alphabet.h"
 #include <gnuradio/turbomimo/frame_format.h>
 
@@ -18,19 +19,29 @@ namespace gr::turbomimo
 struct frame_format::layout {
     explicit layout(parameters given);
 
-    /// Calls visit(channel index, coded index) for each channel bit that carries a coded bit.
+    /// Calls visit(channel index, coded index) for each channel bit that carries a coded bit,
+    /// leaving out the first `skipped` periods.
     template <class Visit>
-    void for_each_bit(Visit visit) const
+    void for_each_bit(Visit visit, size_t skipped = 0) const
     {
         const size_t period = position.size();
         const size_t coded_bits = code->coded_bits();
+        const size_t step = coded_period;
         const uint32_t* table = position.data();
-        size_t first = 0;
-        size_t base = 0;
-        for (; first + period <= channel_bits && base + coded_period <= coded_bits;
-             first += period, base += coded_period)
-            for (size_t i = 0; i < period; ++i)
-                visit(first + i, base + table[i]);
+        size_t first = skipped * period;
+        size_t base = skipped * step;
+        const auto whole_periods = [&](auto together) { // which share each look-up
+            for (; first + together * period <= channel_bits &&
+                   base + together * step <= coded_bits;
+                 first += together * period, base += together * step)
+                for (size_t i = 0; i < period; ++i) {
+                    const size_t place = base + table[i];
+                    for (size_t k = 0; k < together; ++k)
+                        visit(first + k * period + i, place + k * step);
+                }
+        };
+        whole_periods(std::integral_constant<size_t, 4>());
+        whole_periods(std::integral_constant<size_t, 1>());
         if (first < channel_bits) // the period in which the code ends
             for (size_t i = 0; i < std::min(period, channel_bits - first); ++i)
                 if (base + table[i] < coded_bits)
@@ -161,8 +172,8 @@ void frame_format::layout::use_convolutional_code(size_t check_bits)
     if (p.info_bits == 0)
         p.info_bits = room;
     require_range("info_bits", p.info_bits, 1, room);
-    code = std::make_unique<conv_encoders>(p.code, encoders, p.info_bits + overhead,
-                                           p.terminated, !p.puncture.empty());
+    code =
+        std::make_unique<conv_encoders>(p.code, encoders, p.info_bits + overhead, p.terminated);
     // Several encoders' patterns only repeat together at the end of a step.
     const size_t patterns = encoders == 1 ? 1 : encoders * outputs / std::gcd(pattern, outputs);
     coded_period = tabulate(patterns * kept.size(), coded_index) / kept.size() * pattern;
@@ -307,6 +318,21 @@ void frame_format::deinterleave(const float* channel, float* coded) const
         d_layout->for_each_bit([=](size_t i, size_t j) { coded[j] = channel[i]; });
         channel += d_layout->channel_bits;
         coded += coding().coded_bits();
+    }
+}
+
+void frame_format::deinterleave(const int8_t* channel, int8_t* coded) const
+{
+    const layout& l = *d_layout;
+    const size_t period = l.position.size();
+    const size_t count = coding().coded_bits();
+    const size_t whole = std::min(l.channel_bits / period, count / l.coded_period);
+    for (int frame = 0; frame < d_frames; ++frame, channel += l.channel_bits, coded += count) {
+        const bool moved =
+            scatter_rows({channel, coded, whole, period, l.coded_period, l.position.data()});
+        const size_t done = moved ? whole : 0;
+        std::fill(coded + done * l.coded_period, coded + count, 0);
+        l.for_each_bit([=](size_t i, size_t j) { coded[j] = channel[i]; }, done);
     }
 }
 

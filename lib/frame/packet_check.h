@@ -2,6 +2,8 @@
 // The check that a frame is handed by the waveform that carries it.
 #pragma once
 
+#include "code/known_bits.h"
+
 #include <cstddef>
 #include <cstdint>
 #include <utility>
@@ -21,6 +23,9 @@ struct checked_packets {
     bool passed = false; ///< the whole frame is right, and needs no further pass
     std::vector<uint8_t> bytes;
     std::vector<packet> packets;
+    /// Of a frame that has not passed, the bits that are right all the same: ascending, and not
+    /// overlapping. Later passes keep them, and work only on the rest.
+    std::vector<bit_range> right;
 };
 
 /// Finds the packets in `count` decoded information bits, one per byte, which may be anything.

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frame/pass_decoder.h"
 #include "base/require.h"
+#include "code/bcjr.h"
 #include "code/crc.h"
+#include "code/levels.h"
 
 #include <algorithm>
 
@@ -9,9 +11,6 @@ namespace gr::turbomimo
 {
 namespace
 {
-
-/// The prior of a bit that is known to be right.
-constexpr float settled_llr = 32;
 
 bool all_set(const uint8_t* flags, size_t count)
 {
@@ -37,6 +36,27 @@ bool apply_crcs(const frame_format& format, frame_progress& progress)
         misled |= looked_right && !right;
     }
     return misled;
+}
+
+/// Keeps what a failed check has found to be right, and settles the words that lie within it.
+void keep_right_bits(const channel_code& code, frame_progress& progress)
+{
+    known_bits& known = progress.known;
+    known.ranges = progress.contents.right;
+    if (known.ranges.empty())
+        return;
+    known.bits = progress.bits;
+    for (size_t word = 0; word < code.words(); ++word)
+        if (known.cover({code.input_start(word), code.input_start(word + 1)}))
+            progress.settled[word] = 1;
+}
+
+/// Scratch memory only grows, since a vector that regrows is cleared again.
+template <class T>
+T* with_room(std::vector<T>& memory, size_t count)
+{
+    memory.resize(std::max(memory.size(), count));
+    return memory.data();
 }
 
 } // namespace
@@ -71,6 +91,8 @@ pass_decoder::pass_decoder(decoder_options options) : d_options(options)
 bool pass_decoder::judge(const frame_format& format, const pass_request& request,
                          frame_progress& progress)
 {
+    progress.decided = true;
+    progress.known.write_over(progress.bits.data());
     const bool with_crc = request.use_crc && format.crc();
     const bool misled = with_crc && apply_crcs(format, progress);
     progress.passed = progress.finished = progress.all_settled();
@@ -87,13 +109,24 @@ bool pass_decoder::judge(const frame_format& format, const pass_request& request
     request.check(info, format.info_bits(), progress.contents);
     progress.passed = progress.contents.passed;
     // Parity checks can hold on a wrong word, which is too rare of a CRC to be worth a pass.
-    if (!progress.passed && progress.finished && !with_crc && !request.last) {
+    const bool doubted = !progress.passed && progress.finished && !with_crc && !request.last;
+    if (doubted)
         std::fill(progress.settled.begin(), progress.settled.end(), 0);
-        progress.finished = false;
-        return true;
-    }
-    progress.finished |= progress.passed;
-    return misled;
+    progress.finished = progress.passed || (progress.finished && !doubted);
+    if (!progress.finished && format.frames() == 1)
+        keep_right_bits(format.coding(), progress);
+    return misled || doubted;
+}
+
+bool pass_decoder::guess(const frame_format& format, const float* llrs, const code_task& task)
+{
+    if (!format.coding().would_guess(task))
+        return false;
+    int8_t* const channel = with_room(d_channel_levels, format.channel_bits());
+    int8_t* const coded = with_room(d_coded_levels, format.coded_bits());
+    to_levels(llrs, format.channel_bits(), channel);
+    format.deinterleave(channel, coded);
+    return format.coding().guess(task, coded);
 }
 
 bool pass_decoder::decode(const frame_format& format, const float* llrs,
@@ -102,66 +135,70 @@ bool pass_decoder::decode(const frame_format& format, const float* llrs,
 {
     const channel_code& code = format.coding();
     const size_t frames = format.frames();
-    const bool soft = !request.last && !request.trial;
-    d_coded.resize(format.coded_bits());
-    if (soft)
-        d_extrinsic.resize(format.coded_bits());
+    const bool trial = request.trial && !request.last;
+    const bool soft = !request.last && !trial;
+    const bool checked =
+        request.check || (request.use_crc && format.crc()) || code.checks_itself();
+    const auto another_pass = [&] { return !request.last && !progress.finished; };
     progress.bits.resize(format.steps());
     progress.settled.resize(frames * code.words());
-    format.deinterleave(llrs, d_coded.data());
-
-    code_task task{d_coded.data(),
+    progress.decided = progress.passed = progress.finished = false;
+    code_task task{with_room(d_coded, format.coded_bits()),
                    frames,
                    progress.settled.data(),
                    progress.bits.data(),
-                   soft ? d_extrinsic.data() : nullptr,
+                   soft ? with_room(d_extrinsic, format.coded_bits()) : nullptr,
                    false,
                    d_options,
-                   poll};
-    const bool checked = request.check || (request.use_crc && format.crc());
-    progress.decided = progress.passed = progress.finished = false;
-    if (checked && code.guess(task))
-        judge(format, request, progress);
-    progress.decided = progress.finished;
-    if (checked && !progress.decided && code.decide(task)) {
-        progress.decided = true;
-        judge(format, request, progress);
-    }
-    if (progress.decided && (progress.finished || !soft))
-        return !request.last && !progress.finished;
+                   poll,
+                   trial,
+                   &progress.known};
 
-    const bool wants_bits =
-        checked || !soft || request.always_decide || code.checks_itself();
-    if (progress.decided || !wants_bits)
+    const bool guessed = checked && guess(format, llrs, task);
+    if (guessed) {
+        judge(format, request, progress);
+        if (progress.finished || trial)
+            return another_pass();
+    }
+
+    // Where a guess has failed, the decision is likely to. It comes cheaper with the soft
+    // output.
+    format.deinterleave(llrs, d_coded.data());
+    if (checked && !(guessed && soft) && code.decide(task)) {
+        judge(format, request, progress);
+        if (progress.finished || !soft)
+            return another_pass();
+        task.bits = nullptr;
+    }
+
+    if (!checked && soft && !request.always_decide)
         task.bits = nullptr;
     code.decode(task);
-    if (task.bits) {
-        progress.decided = true;
-        if (judge(format, request, progress) && soft && !progress.finished)
-            soften(format, progress.settled, poll);
-    }
-    return !request.last && !progress.finished;
+    if (task.bits && judge(format, request, progress) && soft && !progress.finished)
+        soften(format, progress.settled, poll);
+    return another_pass();
 }
 
 void pass_decoder::write_priors(const frame_format& format, const frame_progress& progress,
                                 float* priors)
 {
     const channel_code& code = format.coding();
-    const std::vector<uint8_t>& settled = progress.settled;
-    if (std::find(settled.begin(), settled.end(), 1) != settled.end()) {
-        d_bits.resize(format.coded_bits());
-        code.encode(progress.bits.data(), format.frames(), d_bits.data());
-        for (size_t i = 0; i < settled.size(); ++i) {
-            if (!settled[i])
-                continue;
-            const size_t frame_start = i / code.words() * code.coded_bits();
-            const size_t first = frame_start + code.word_start(i % code.words());
-            const size_t end = frame_start + code.word_start(i % code.words() + 1);
-            std::transform(d_bits.data() + first, d_bits.data() + end,
-                           d_extrinsic.data() + first,
-                           [](uint8_t bit) { return bit ? settled_llr : -settled_llr; });
-        }
+    std::vector<bit_range> certain;
+    for (const bit_range inputs : progress.known.ranges)
+        certain.push_back(code.determined_by(inputs));
+    for (size_t i = 0; i < progress.settled.size(); ++i) {
+        const size_t frame_start = i / code.words() * code.coded_bits();
+        if (progress.settled[i])
+            certain.push_back({frame_start + code.word_start(i % code.words()),
+                               frame_start + code.word_start(i % code.words() + 1)});
     }
+    if (!certain.empty())
+        code.encode(progress.bits.data(), format.frames(),
+                    with_room(d_bits, format.coded_bits()));
+    for (const auto [first, end] : certain)
+        std::transform(
+            d_bits.data() + first, d_bits.data() + end, d_extrinsic.data() + first,
+            [](uint8_t bit) { return static_cast<float>(2 * bit - 1) * certain_llr; });
     format.interleave(d_extrinsic.data(), priors);
 }
 
@@ -169,9 +206,8 @@ void pass_decoder::transfer(const frame_format& format, const float* llrs, float
                             const poll_hook& poll)
 {
     const size_t frames = format.frames();
-    d_coded.resize(format.coded_bits());
-    d_extrinsic.resize(format.coded_bits());
-    format.deinterleave(llrs, d_coded.data());
+    with_room(d_extrinsic, format.coded_bits());
+    format.deinterleave(llrs, with_room(d_coded, format.coded_bits()));
     soften(format, std::vector<uint8_t>(frames * format.coding().words()), poll);
     format.interleave(d_extrinsic.data(), extrinsic);
 }

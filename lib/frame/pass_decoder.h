@@ -17,6 +17,7 @@ struct frame_progress {
 
     std::vector<uint8_t> bits;    ///< (frames, steps)
     std::vector<uint8_t> settled; ///< (frames, words): known to be right, so not decoded again
+    known_bits known;             ///< likewise, from a handed check of a single frame
     checked_packets contents;     ///< from a handed check
     bool decided = false;         ///< false after an early pass that has no check to make
     bool passed = false;          ///< by the strongest check that there is
@@ -43,6 +44,8 @@ public:
     /// trial.
     bool decode(const frame_format& format, const float* llrs, const pass_request& request,
                 frame_progress& progress, const poll_hook& poll = {});
+    /// A bit that is known to be right gets ±certain_llr, and the next pass does not need its
+    /// LLR.
     void write_priors(const frame_format& format, const frame_progress& progress,
                       float* priors);
 
@@ -51,6 +54,7 @@ public:
                   const poll_hook& poll);
 
 private:
+    bool guess(const frame_format& format, const float* llrs, const code_task& task);
     void soften(const frame_format& format, std::vector<uint8_t> settled,
                 const poll_hook& poll);
     bool judge(const frame_format& format, const pass_request& request,
@@ -58,6 +62,7 @@ private:
 
     decoder_options d_options;
     std::vector<float> d_coded, d_extrinsic;
+    std::vector<int8_t> d_channel_levels, d_coded_levels;
     std::vector<uint8_t> d_bits;
 };
 

@@ -38,8 +38,9 @@ std::vector<uint8_t> pack_payload(const uint8_t* payload, size_t length, size_t 
 void check_payload(const uint8_t* bits, size_t count, checked_packets& out)
 {
     out.bytes.resize(count / 8);
+    pack_bytes(bits, out.bytes.size(), out.bytes.data());
     for (size_t i = 0; i < out.bytes.size(); ++i)
-        out.bytes[i] = pack_byte(bits + 8 * i) ^ scrambler.byte(i);
+        out.bytes[i] ^= scrambler.byte(i);
     const size_t room = std::min(out.bytes.size() - overhead, max_payload);
     const size_t length = out.bytes[0] | out.bytes[1] << 8;
     const bool possible = length >= 1 && length <= room;

@@ -6,6 +6,7 @@
 #include "wifi/standard.h"
 
 #include <algorithm>
+#include <functional>
 #include <optional>
 
 namespace gr::turbomimo::wifi
@@ -13,7 +14,6 @@ namespace gr::turbomimo::wifi
 namespace
 {
 
-constexpr size_t delimiter_bytes = 4;
 constexpr uint8_t delimiter_signature = 0x4E;
 
 size_t padded(size_t length) { return (length + 3) / 4 * 4; }
@@ -56,22 +56,23 @@ mpdu checked(const bytes& psdu, size_t offset, size_t length)
             length > fcs_bytes && crc32_of_bytes(psdu.data() + offset, length) == crc_residue};
 }
 
-/// The scrambler's next eight bits, given its last eight. Both have the first bit lowest.
-const std::array<uint8_t, 256>& next_scrambler_byte()
-{
-    static const auto table = [] {
-        std::array<uint8_t, 256> next{};
-        for (unsigned last = 0; last < 256; ++last) {
-            unsigned state = 0;
-            for (int i = 1; i < 8; ++i)
-                state = state << 1 | ((last >> i) & 1U);
-            for (int i = 0; i < 8; ++i)
-                next[last] |= scrambler_step(state) << i;
+/// The scrambler's output repeats every 127 bits, and so every 127 bytes.
+constexpr size_t scrambler_period = 127;
+
+struct scrambler_bytes {
+    scrambler_bytes()
+    {
+        unsigned state = 1;
+        for (size_t i = 0; i < sequence.size(); ++i) {
+            for (int bit = 0; bit < 8; ++bit)
+                sequence[i] |= scrambler_step(state) << bit;
+            place[sequence[i] & 127U] = i % scrambler_period;
         }
-        return next;
-    }();
-    return table;
-}
+    }
+
+    std::array<uint8_t, 2 * scrambler_period + 1> sequence{};
+    std::array<uint8_t, 128> place{}; ///< of the byte that starts with these seven bits
+};
 
 } // namespace
 
@@ -84,13 +85,15 @@ bool psdu_contents::intact() const
 bytes descramble(const uint8_t* bits, size_t count)
 {
     // SERVICE starts with seven zeros, which leave the scrambler's own output.
-    const auto& next = next_scrambler_byte();
-    const unsigned eighth = (bits[0] ^ bits[3]) & 1U;
-    uint8_t sequence = next[(pack_byte(bits) & 127U) | eighth << 7];
+    static const scrambler_bytes scrambler;
+    const unsigned seed = pack_byte(bits) & 127U;
+    const uint8_t* sequence = &scrambler.sequence[scrambler.place[seed] + service_bits / 8];
     bytes psdu((count - service_bits) / 8);
-    for (size_t i = 0; i < psdu.size(); ++i) {
-        sequence = next[sequence];
-        psdu[i] = pack_byte(bits + service_bits + 8 * i) ^ sequence;
+    pack_bytes(bits + service_bits, psdu.size(), psdu.data());
+    for (size_t at = 0; seed != 0 && at < psdu.size(); at += scrambler_period) {
+        uint8_t* const part = &psdu[at];
+        std::transform(part, part + std::min(scrambler_period, psdu.size() - at), sequence,
+                       part, std::bit_xor<>());
     }
     return psdu;
 }

@@ -11,6 +11,9 @@ namespace gr::turbomimo::wifi
 
 using bytes = std::vector<uint8_t>;
 
+/// Before each MPDU of an A-MPDU.
+constexpr size_t delimiter_bytes = 4;
+
 struct mpdu {
     size_t offset; ///< in the PSDU
     size_t length; ///< FCS included

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/require.h"
 #include "checks.h"
-#include "code/sparse_viterbi.h"
+#include "code/bcjr.h"
 
 namespace gr::turbomimo
 {
@@ -55,15 +55,11 @@ const check soft_output("BCJR equals the readable decoder", [] {
     decoding_case({0133, 0171}, 0.8F).expect_near(bcjr_metric::fixed_point, 0.5F);
 });
 
-const check hard_output("Viterbi and its short cut return the bits that were sent", [] {
+const check hard_output("Viterbi returns the bits that were sent", [] {
     for (const bcjr_metric metric : {bcjr_metric::max_log, bcjr_metric::fixed_point}) {
         const decoding_case noisy({0133, 0171}, 0.55F);
         std::vector<uint8_t> bits(decoding_case::steps);
         require(viterbi(noisy.task(), bits.data(), metric) && bits == noisy.bits, "Viterbi");
-        const decoding_case clean({0133, 0171}, 0.3F);
-        bits.assign(bits.size(), 0);
-        require(sparse_viterbi(clean.task(), bits.data(), metric) && bits == clean.bits,
-                "the short cut");
     }
 });
 

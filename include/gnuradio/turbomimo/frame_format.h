@@ -116,6 +116,8 @@ public:
     void encode(const uint8_t* bits, std::complex<float>* out) const;
     /// channel_bits() LLRs to coded_bits() in encoder order; punctured bits get 0.
     void deinterleave(const float* channel, float* coded) const;
+    /// The same for LLRs in a byte each.
+    void deinterleave(const int8_t* channel, int8_t* coded) const;
     /// coded_bits() LLRs to channel_bits(); bits left over get 0.
     void interleave(const float* coded, float* channel) const;
 

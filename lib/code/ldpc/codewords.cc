@@ -2,11 +2,25 @@
 #include "code/ldpc/codewords.h"
 #include "code/bcjr.h"
 #include "code/ldpc/layered.h"
+#include "code/ldpc/min_sum.h"
 
 namespace gr::turbomimo
 {
 namespace
 {
+
+/// A word that takes more sweeps of min-sum is better left to the full decoder.
+constexpr int guess_sweeps = 6;
+/// After this many such words, the rest are likely to be no easier.
+constexpr int guess_failures = 2;
+
+template <class Llr>
+constexpr Llr certain_zero = -certain_llr;
+template <>
+constexpr int8_t certain_zero<int8_t> = -127;
+
+float sum_of(float a, float b) { return finite_llr(a) + finite_llr(b); }
+int8_t sum_of(int8_t a, int8_t b) { return std::clamp(a + b, -largest_level, largest_level); }
 
 /// How much of `total` falls to the words before this one.
 size_t share_before(size_t word, size_t total, size_t words)
@@ -121,21 +135,53 @@ void ldpc_codewords::encode(const uint8_t* bits, size_t frames, uint8_t* coded) 
     }
 }
 
-void ldpc_codewords::gather(const word_place& word, const float* llrs, float* graph_llrs) const
+template <class Llr>
+void ldpc_codewords::gather(const word_place& word, const Llr* llrs, Llr* graph_llrs) const
 {
     if (word.sent_bits < word.shape->round || d_code.tables().unsent > 0)
-        std::fill_n(graph_llrs, d_code.tables().graph.bits(), 0.0F);
+        std::fill_n(graph_llrs, d_code.tables().graph.bits(), Llr{0});
     for (const bit_run& run : word.shape->zeros)
-        std::fill_n(graph_llrs + run.first, run.count, -certain_llr);
+        std::fill_n(graph_llrs + run.first, run.count, certain_zero<Llr>);
     along(word.shape->sent, word.sent_bits, [&](int bit, size_t at, size_t count) {
-        const float* from = llrs + word.coded + at;
-        float* to = graph_llrs + bit;
+        const Llr* from = llrs + word.coded + at;
+        Llr* to = graph_llrs + bit;
         if (at < word.shape->round)
             std::copy_n(from, count, to);
         else
             std::transform(from, from + count, to, to,
-                           [](float a, float b) { return finite_llr(a) + finite_llr(b); });
+                           [](Llr a, Llr b) { return sum_of(a, b); });
     });
+}
+
+bool ldpc_codewords::would_guess(const code_task& task) const
+{
+    return task.trial && task.options.metric != bcjr_metric::log_map &&
+           d_code.tables().graph.lifting >= least_min_sum_lifting;
+}
+
+bool ldpc_codewords::guess(const code_task& task, const int8_t* levels) const
+{
+    const ldpc_graph& graph = d_code.tables().graph;
+    const int sweeps = std::min(task.options.sweeps, guess_sweeps);
+    thread_local std::vector<int8_t> graph_levels;
+    thread_local std::vector<uint8_t> bits;
+    graph_levels.resize(graph.bits());
+    bits.resize(graph.bits());
+    int failures = 0;
+    for (size_t i = 0; i < task.frames * d_words && failures < guess_failures; ++i) {
+        if (task.settled[i])
+            continue;
+        const word_place word = place(i);
+        gather(word, levels, graph_levels.data());
+        task.settled[i] = min_sum(graph, graph_levels.data(), sweeps, bits.data(), info_end());
+        if (task.settled[i])
+            once_along(word.shape->info, [&](int bit, size_t at, size_t count) {
+                std::copy_n(&bits[bit], count, task.bits + word.input + at);
+            });
+        else
+            ++failures;
+    }
+    return failures == 0;
 }
 
 void ldpc_codewords::decode(const code_task& task, float* info) const
@@ -183,7 +229,6 @@ void ldpc_codewords::decode(const code_task& task, float* info) const
         });
     };
 
-    const int info_end = d_longer.info.back().first + d_longer.info.back().count;
     const size_t total = task.frames * d_words;
     for (size_t index = 0; index < total;) {
         for (batch.clear(); index < total && batch.size() < most; ++index)
@@ -199,7 +244,7 @@ void ldpc_codewords::decode(const code_task& task, float* info) const
                            soft,         extrinsic.data(),
                            bits.data(),  ok.data(),
                            task.poll,    info ? posterior.data() : nullptr,
-                           info_end};
+                           info_end()};
         if (in_place(batch[0])) {
             words.llrs = task.llrs + batch[0].coded;
             if (task.extrinsic)
@@ -208,6 +253,8 @@ void ldpc_codewords::decode(const code_task& task, float* info) const
         (exact ? sum_product : fixed_sum_product)(words);
         for (size_t slot = 0; slot < batch.size(); ++slot)
             hand_back(batch[slot], slot);
+        if (task.trial && std::count(ok.data(), ok.data() + batch.size(), 0) > 0)
+            return;
         task.poll();
     }
 }

@@ -21,8 +21,12 @@ public:
     size_t coded_bits() const override { return d_sent_bits; }
     size_t words() const override { return d_words; }
     size_t word_start(size_t word) const override;
+    size_t input_start(size_t word) const override;
     bool checks_itself() const override { return true; }
     void encode(const uint8_t* bits, size_t frames, uint8_t* coded) const override;
+    bool would_guess(const code_task& task) const override;
+    /// Settles the words that are easy, and returns whether they all were.
+    bool guess(const code_task& task, const int8_t* levels) const override;
     void decode(const code_task& task) const override { decode(task, nullptr); }
     /// Also gives the a-posteriori LLRs of `bits`, for a task that is always soft.
     void decode(const code_task& task, float* info) const;
@@ -42,9 +46,10 @@ private:
         size_t index, input, coded, sent_bits;
     };
 
-    size_t input_start(size_t word) const;
     word_place place(size_t index) const;
-    void gather(const word_place& word, const float* llrs, float* graph_llrs) const;
+    int info_end() const { return d_longer.info.back().first + d_longer.info.back().count; }
+    template <class Llr>
+    void gather(const word_place& word, const Llr* llrs, Llr* graph_llrs) const;
 
     ldpc_code d_code;
     size_t d_words, d_input_bits, d_sent_bits;

@@ -13,20 +13,13 @@
 #define HWY_TARGET_INCLUDE "code/ldpc/fixed_sum_product.cc"
 #include <hwy/foreach_target.h>
 
-#include "base/complex_inl.h"
+#include "code/ldpc/bytes_inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turbomimo::HWY_NAMESPACE
 {
 namespace
 {
-
-// Liftings of 27, 54 and 81 fill 84% of 32 lanes, but as little as 42% of 64.
-constexpr hn::CappedTag<int8_t, 32> d8;
-constexpr hn::RebindToUnsigned<decltype(d8)> du8;
-using vbyte = hn::Vec<decltype(d8)>;
-using vsize = hn::Vec<decltype(du8)>; // magnitudes
-constexpr int width = static_cast<int>(hn::MaxLanes(d8));
 
 /// At this scale, ln(1 + exp(-x)) rounds to 0 just where a byte shuffle's table ends.
 constexpr float steps_per_unit = 6;
@@ -58,13 +51,6 @@ HWY_INLINE vsize soft_min(vsize a, vsize b)
 {
     const vsize least = hn::Min(a, b);
     return hn::SaturatedSub(least, log_term(hn::Max(a, b) - least));
-}
-
-HWY_INLINE vsize magnitude(vbyte llr) { return hn::BitCast(du8, hn::Abs(llr)); }
-
-HWY_INLINE vbyte negated_if_negative(vbyte value, vbyte sign)
-{
-    return hn::IfNegativeThenElse(sign, hn::Zero(d8) - value, value);
 }
 
 HWY_INLINE uint32_t lane_bits(hn::Mask<decltype(d8)> mask)
@@ -218,14 +204,6 @@ struct workspace {
     std::vector<block_place> places;
     std::vector<uint8_t> checks;
 };
-
-template <class T>
-T* aligned(std::vector<T>& memory, size_t bytes)
-{
-    if (memory.size() < bytes + 64)
-        memory.resize(bytes + 64);
-    return memory.data() + -reinterpret_cast<uintptr_t>(memory.data()) % 64;
-}
 
 /// Each column's posteriors are a ring, written out twice so that any rotation of it can be
 /// loaded straight. A ring stays as the last layer to use it had it turned.
