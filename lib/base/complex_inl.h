@@ -7,6 +7,7 @@
 #define TURBOMIMO_COMPLEX_INL
 #endif
 
+#include "base/complex.h"
 #include "base/simd.h"
 
 #include <hwy/highway.h>
@@ -30,6 +31,16 @@ HWY_INLINE vfloat splat(float value) { return hn::Set(df, value); }
 HWY_INLINE vfloat load(const float* from) { return hn::LoadU(df, from); }
 HWY_INLINE void store(vfloat value, float* to) { hn::StoreU(value, df, to); }
 
+#if HWY_TARGET != HWY_SCALAR
+/// A complex value in each pair of lanes.
+HWY_INLINE vfloat splat_pair(std::complex<float> value)
+{
+    uint64_t both = 0;
+    hwy::CopyBytes<sizeof both>(&value, &both);
+    return hn::BitCast(df, hn::Set(hn::Repartition<uint64_t, float_tag>(), both));
+}
+#endif
+
 HWY_INLINE vfloat clamp(vfloat value, vfloat limit)
 {
     return hn::Min(hn::Max(value, hn::Neg(limit)), limit);
@@ -50,6 +61,19 @@ HWY_INLINE vcomplex scaled(vcomplex a, vfloat k) { return {a.re * k, a.im * k}; 
 HWY_INLINE vcomplex keep_if(vmask keep, vcomplex a)
 {
     return {hn::IfThenElseZero(keep, a.re), hn::IfThenElseZero(keep, a.im)};
+}
+
+HWY_INLINE void swap_if(vmask swap, vfloat& a, vfloat& b)
+{
+    const vfloat old = a;
+    a = hn::IfThenElse(swap, b, a);
+    b = hn::IfThenElse(swap, old, b);
+}
+
+HWY_INLINE void swap_if(vmask swap, vcomplex& a, vcomplex& b)
+{
+    swap_if(swap, a.re, b.re);
+    swap_if(swap, a.im, b.im);
 }
 
 /// sum + |a|²
