@@ -85,7 +85,7 @@ def test_simd_equals_scalar_at_any_length(isa, generators, steps):
         )
 
 
-@pytest.mark.parametrize("steps", [9, 512, 5000])
+@pytest.mark.parametrize("steps", [9, 512, 5001, 26000])
 @pytest.mark.parametrize("terminated", [False, True])
 def test_fixed_point_is_exact_on_its_own_grid(isa, steps, terminated):
     rng = np.random.default_rng(steps)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Trains, several encoders, rate matching and handed checks."""
+"""Trains, several encoders, rate matching, trials and handed checks."""
 
 import json
 import pickle
@@ -14,6 +14,9 @@ from support import Loop, dictionary, frames, run, stored_pdus, tag
 
 BPSK = [-1, 1]
 SHORT = tm.ldpc_code.wifi(648, "1/2")
+CERTAIN = np.float32(1e20)
+TRIAL = "trial"
+KINDS = {False: {"last": False}, True: {"last": True}, TRIAL: {"last": False, "trial": True}}
 
 
 def sent_bits(fmt, bits):
@@ -28,10 +31,13 @@ def with_entries(fmt, **entries):
 
 
 def decode_passes(*passes):
-    """Each pass is a format's dictionary, LLRs, and the frame, pass and last of its tag."""
+    """Each pass is a format's dictionary, LLRs, and the frame, pass and last of its tag.
+
+    In place of last, TRIAL makes the pass a trial.
+    """
     offsets = np.cumsum([0] + [len(p[1]) for p in passes]).tolist()
     tags = [
-        tag(at, "pass", dictionary(format=fmt, frame=frame, last=last, **{"pass": number}))
+        tag(at, "pass", dictionary(format=fmt, frame=frame, **{"pass": number}, **KINDS[last]))
         for at, (fmt, _, frame, number, last) in zip(offsets, passes, strict=False)
     ]
     llrs = np.concatenate([p[1] for p in passes]).tolist()
@@ -79,7 +85,7 @@ def test_a_train_may_exceed_a_frames_vectors_but_not_its_bits():
 
 
 @pytest.mark.parametrize("options", [{"crc": True}, {"code": SHORT}, {"code": SHORT, "crc": True}])
-def test_a_right_frame_of_a_train_gives_strong_priors_and_is_kept(options):
+def test_a_right_frame_of_a_train_gives_certain_priors_and_is_kept(options):
     fmt = tm.frame_format(1, BPSK, vectors=648, frames=2, **options)
     rng = np.random.default_rng(0)
     bits = rng.integers(2, size=fmt.info_bits)
@@ -89,7 +95,7 @@ def test_a_right_frame_of_a_train_gives_strong_priors_and_is_kept(options):
         (entries, np.r_[clean[:648], noise], 0, 1, False),
         (entries, np.r_[noise, clean[648:]], 0, 2, False),
     )
-    np.testing.assert_array_equal(answer["priors"][:648], 8 * clean[:648])
+    np.testing.assert_array_equal(answer["priors"][:648], CERTAIN * np.sign(clean[:648]))
     assert np.abs(answer["priors"][648:]).mean() < 2
     assert done["done"]
     np.testing.assert_array_equal(pdu["data"], bits)
@@ -123,6 +129,123 @@ def test_a_handed_check_sees_the_whole_train(code, crc):
     pdus, answers, _ = decode_passes(*passes)
     assert [(p["data"].tobytes(), p["crc_ok"]) for p in pdus] == [(p, True) for p in packets]
     assert all(answer["done"] for answer in answers)
+
+
+def with_wrong_signs(rng, fmt, bits, share):
+    llrs = fmt.encode(bits).real.ravel() * rng.uniform(2, 14, fmt.channel_bits)
+    llrs[rng.random(len(llrs)) < share] *= -0.1
+    llrs[[3, -9]] *= [np.nan, np.inf]
+    return llrs
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"code": tm.conv_code((0o171, 0o133)), "terminated": False},
+        {"puncture": "2/3", "frames": 2},
+        {"puncture": "3/4", "encoders": 3},
+        {"puncture": "5/6"},
+        {"code": SHORT, "frames": 2},
+        {"code": tm.ldpc_code.wifi(1296, "3/4")},
+        {"code": tm.ldpc_code.wifi(1944, "5/6")},
+        {"code": tm.ldpc_code.nr(500, 1000)},
+    ],
+)
+def test_a_trial_mends_weak_wrong_signs(isa, options):
+    rng, passes, sent = np.random.default_rng(0), [], []
+    ldpc = isinstance(options.get("code"), tm.ldpc_code)
+    for frame, blocks_of_72 in enumerate([28, 33, 85] if ldpc else [2, 3, 5, 9, 16, 17, 33, 85]):
+        order = rng.permutation(72)
+        fmt = tm.frame_format(
+            1, BPSK, vectors=72 * blocks_of_72, interleaver=order, crc=True, **options
+        )
+        sent.append(rng.integers(2, size=fmt.info_bits))
+        passes.append((fmt.to_pmt(), with_wrong_signs(rng, fmt, sent[-1], 0.01), frame, 1, TRIAL))
+    pdus, answers, _ = decode_passes(*passes)
+    assert [answer["done"] for answer in answers] == [True] * len(sent)
+    for pdu, bits in zip(pdus, sent, strict=True):
+        np.testing.assert_array_equal(pdu["data"], bits)
+
+
+@pytest.mark.parametrize("options", [{"crc": True}, {"code": SHORT}])
+@pytest.mark.parametrize("junk", [0, np.nan, np.inf, 5])
+def test_a_failed_trial_keeps_its_right_frames_and_gives_no_priors(isa, options, junk):
+    fmt = tm.frame_format(1, BPSK, vectors=648, frames=2, **options)
+    rng = np.random.default_rng(0)
+    bits = rng.integers(2, size=fmt.info_bits)
+    clean, lost = 4 * fmt.encode(bits).real.ravel(), junk * rng.choice([-1, 1], 648)
+    entries = fmt.to_pmt()
+    (pdu,), (answer,), _ = decode_passes(
+        (entries, np.r_[clean[:648], lost], 0, 1, TRIAL),
+        (entries, np.r_[lost, clean[648:]], 0, 1, True),
+    )
+    assert "done" not in answer
+    assert "priors" not in answer
+    np.testing.assert_array_equal(pdu["data"], bits)
+
+
+def aggregate(lengths, **options):
+    """MPDUs, their A-MPDU's bits, and a frame for it with no interleaver."""
+    mpdus, psdu = [mpdu(length) for length in lengths], b""
+    for body in mpdus:
+        word, crc = len(body) << 4, 255
+        for i in range(16):
+            crc = crc >> 1 ^ 0xE0 * ((crc ^ word >> i) & 1)
+        psdu += bytes(-len(psdu) % 4) + word.to_bytes(2, "little") + bytes([crc ^ 255, 0x4E]) + body
+    bits = scrambled(psdu)
+    sizes = {"vectors": 3 * len(bits), "info_bits": len(bits)}
+    return mpdus, bits, tm.frame_format(1, BPSK, interleaver=None, **sizes, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"puncture": "3/4", "encoders": 3}, {"code": SHORT}])
+@pytest.mark.parametrize("first", [False, TRIAL])
+def test_a_right_mpdu_is_kept_and_its_llrs_are_not_needed_again(isa, options, first):
+    mpdus, bits, fmt = aggregate([160, 161, 162, 163], **options)
+    rng, entries = np.random.default_rng(0), with_entries(fmt, check="802.11-ampdu")
+    clean = 4 * fmt.encode(bits).real.ravel()
+    where = np.arange(len(clean)) / np.count_nonzero(fmt.interleave(np.ones(fmt.coded_bits)))
+    second, fourth = (np.abs(where - middle) < 0.04 for middle in (0.375, 0.875))
+    noise = rng.standard_normal(len(clean))
+    passes = [
+        (entries, np.where(second | fourth, noise, clean), 0, 1, first),
+        (entries, np.where(fourth | (where < 0.15), noise, clean), 0, 2, False),
+    ]
+    priors = decode_passes(*passes)[1][1]["priors"]
+    certain = np.abs(priors) == CERTAIN
+    np.testing.assert_array_equal(np.sign(priors[certain]), np.sign(clean[certain]))
+    assert certain[where < 0.7].mean() > 0.95
+    assert not certain[fourth].any()
+    pdus, _, _ = decode_passes(*passes, (entries, np.where(certain, 0, clean), 0, 3, True))
+    assert [(p["data"].tobytes(), p["crc_ok"]) for p in pdus] == [(m, True) for m in mpdus]
+
+
+def test_priors_between_right_mpdus_are_those_of_the_whole_trellis(isa):
+    _, bits, fmt = aggregate([40, 40, 40])
+    sent = fmt.encode(bits).real.ravel()
+    llrs, steps = 4 * sent, np.arange(len(sent)) // 2
+    unknown = (steps >= 16 + 8 * 44) & (steps < 16 + 8 * 88 + 6)
+    llrs[unknown] = np.random.default_rng(0).standard_normal(unknown.sum()) / 4
+    ending = unknown & (steps > 8 * 88)  # enough for the next delimiter to be read
+    llrs[ending] = 2 * sent[ending]
+    _, (answer,), _ = decode_passes((with_entries(fmt, check="802.11-ampdu"), llrs, 0, 1, False))
+    whole = tm.bcjr(fmt.deinterleave(np.where(unknown, llrs, np.inf * sent)), fmt.code).extrinsic
+    np.testing.assert_allclose(answer["priors"][unknown], fmt.interleave(whole)[unknown], atol=1e-3)
+
+
+def test_doubted_codewords_lose_their_certain_priors():
+    fmt = tm.frame_format(1, BPSK, SHORT, 2 * 648, None, info_bits=648)
+    bits = scrambled(mpdu(79))
+    clean, wrong = (4 * fmt.encode(b).real.ravel() for b in (bits, np.roll(bits, 1)))
+    entries, noise = with_entries(fmt, check="802.11"), np.random.default_rng(0).normal(size=648)
+    (pdu,), (misled, doubting), _ = decode_passes(
+        (entries, np.r_[wrong[:648], noise], 0, 1, False),
+        (entries, np.r_[np.zeros(648), clean[648:]], 0, 2, False),
+        (entries, clean, 0, 3, True),
+    )
+    assert np.all(np.abs(misled["priors"][:648]) == CERTAIN)
+    assert np.abs(doubting["priors"]).max() < 100
+    assert pdu["crc_ok"]
 
 
 @pytest.mark.parametrize("entries", [{"check": "802.11", "info_bits": 20}, {"ldpc": "nr-9-3"}])

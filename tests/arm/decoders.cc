@@ -2,6 +2,9 @@
 #include "base/require.h"
 #include "checks.h"
 #include "code/bcjr.h"
+#include "code/crc.h"
+#include "code/rough_viterbi.h"
+#include <gnuradio/turbomimo/frame_format.h>
 
 namespace gr::turbomimo
 {
@@ -61,6 +64,42 @@ const check hard_output("Viterbi returns the bits that were sent", [] {
         std::vector<uint8_t> bits(decoding_case::steps);
         require(viterbi(noisy.task(), bits.data(), metric) && bits == noisy.bits, "Viterbi");
     }
+});
+
+const check rough_output("the rough Viterbi returns the bits that were sent", [] {
+    decoding_case noisy({0133, 0171}, 0.55F);
+    for (float& llr : noisy.llrs)
+        llr *= 4;
+    std::vector<int8_t> levels(noisy.llrs.size());
+    to_levels(noisy.llrs.data(), levels.size(), levels.data());
+    std::vector<uint8_t> bits(decoding_case::steps);
+    if (rough_viterbi(noisy.code, levels.data(), bits.size(), true, bits.data()))
+        require(bits == noisy.bits, "it has errors");
+
+    std::vector<uint8_t> bytes(bits.size() / 8);
+    pack_bytes(noisy.bits.data(), bytes.size(), bytes.data());
+    for (size_t i = 0; i < bytes.size(); ++i)
+        require(bytes[i] == pack_byte(&noisy.bits[8 * i]), "byte ", i, " is packed wrongly");
+});
+
+const check level_order("levels are deinterleaved as LLRs are", [] {
+    frame_format::parameters p;
+    p.points = {-1, 1};
+    p.vectors = 21 * 72;
+    p.interleaver = frame_format::random_interleaver(72, 0);
+    p.puncture = {1, 1, 1, 0, 0, 1};
+    const frame_format format(p);
+    draws random;
+    std::vector<float> llrs(format.channel_bits()), coded(format.coded_bits());
+    for (float& llr : llrs)
+        llr = 6 * random.normal();
+    format.deinterleave(llrs.data(), coded.data());
+    std::vector<int8_t> levels(llrs.size()), coded_levels(coded.size(), 1);
+    to_levels(llrs.data(), llrs.size(), levels.data());
+    format.deinterleave(levels.data(), coded_levels.data());
+    for (size_t i = 0; i < coded.size(); ++i)
+        require(coded_levels[i] == std::lrint(4 * std::clamp(coded[i], -10.0F, 10.0F)),
+                "level ", i, " is wrong");
 });
 
 } // namespace

@@ -2,6 +2,7 @@
 #include "base/require.h"
 #include "checks.h"
 #include "code/ldpc/codewords.h"
+#include "code/levels.h"
 
 #include <numeric>
 
@@ -53,6 +54,26 @@ void expect_ldpc_decodes(const ldpc_code& code)
 const check ldpc_output("LDPC returns the bits that were sent, with LLRs near the exact", [] {
     for (const char* name : {"wifi-648-1/2", "wifi-1944-1/2", "nr-40-160", "nr-292-900"})
         expect_ldpc_decodes(ldpc_code::named(name));
+});
+
+const check ldpc_guess("min-sum mends weak wrong signs, and finds nothing in erasures", [] {
+    for (const char* name : {"wifi-648-1/2", "wifi-1296-2/3", "wifi-1944-5/6", "nr-900-1800"}) {
+        const ldpc_code code = ldpc_code::named(name);
+        const ldpc_codewords word(code, 1, code.k() - 9, code.n() - 20);
+        const std::vector<uint8_t> sent = draws().bits(word.steps());
+        std::vector<uint8_t> coded(word.coded_bits()), bits(sent.size());
+        word.encode(sent.data(), 1, coded.data());
+        const auto found = [&](int right, int wrong) {
+            std::vector<int8_t> levels(coded.size());
+            for (size_t i = 0; i < levels.size(); ++i)
+                levels[i] = (2 * coded[i] - 1) * (i % 67 == 0 ? wrong : right);
+            uint8_t settled = 0;
+            return word.guess({nullptr, 1, &settled, bits.data(), nullptr, false, {}, {}},
+                              levels.data());
+        };
+        require(found(largest_level, -5) && bits == sent, name, " has errors");
+        require(!found(0, 0), name, " settles on erasures");
+    }
 });
 
 } // namespace
