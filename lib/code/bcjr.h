@@ -46,11 +46,11 @@ bool fixed_viterbi(const bcjr_task& task, uint8_t* bits);
 
 /// Runs a forward-backward recursion in memory that does not grow with steps * states. The
 /// forward metrics are kept at the start of each window, and worked out again on the way back.
-///   forward(first, count) advances `alpha` and keeps that window's metrics;
-///   backward(first, count) uses them.
-template <class Metrics, class Forward, class Backward>
+///   forward(first, count) only has to advance `alpha`;
+///   both_ways(first, count) starts from `alpha`, and writes that window's outputs.
+template <class Metrics, class Forward, class BothWays>
 void in_windows(const bcjr_task& task, size_t window, Metrics& alpha, Forward forward,
-                Backward backward)
+                BothWays both_ways)
 {
     if (task.steps == 0)
         return;
@@ -66,8 +66,7 @@ void in_windows(const bcjr_task& task, size_t window, Metrics& alpha, Forward fo
         const size_t count = std::min(window, task.steps - i * window);
         if (i < earlier)
             alpha = checkpoints[i];
-        forward(i * window, count);
-        backward(i * window, count);
+        both_ways(i * window, count);
         task.poll();
     }
 }

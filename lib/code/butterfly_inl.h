@@ -29,7 +29,10 @@ inline bool has_paired_butterflies(const conv_code& code)
     return seen == 15;
 }
 
-/// Byte shuffles for such a code, by [crossed][butterfly], for lanes as wide as T.
+/// True if butterflies j and j + 8 have the same words too, as in 802.11.
+inline bool has_twin_butterflies(const conv_code& code) { return code.output(16) == 0; }
+
+/// Byte shuffles for paired butterflies, by [crossed][butterfly], for lanes as wide as T.
 template <class T>
 struct word_shuffles {
     explicit word_shuffles(const conv_code& code)
@@ -73,6 +76,30 @@ HWY_INLINE void interleave(Tag tag, Vector even, Vector odd, Vector& low, Vector
     const Vector upper = hn::InterleaveUpper(tag, even, odd);
     low = lanes == 4 ? lower : hn::ConcatLowerLower(tag, upper, lower);
     high = lanes == 4 ? upper : hn::ConcatUpperUpper(tag, upper, lower);
+#endif
+}
+
+/// The inverse. Highway's own takes AVX2 through its slowest shuffle.
+template <class Tag, class Vector>
+HWY_INLINE void deinterleave(Tag tag, Vector low, Vector high, Vector& even, Vector& odd)
+{
+#if HWY_ARCH_X86 && HWY_TARGET == HWY_AVX2
+    const Vector lower = hn::ConcatLowerLower(tag, high, low);
+    const Vector upper = hn::ConcatUpperUpper(tag, high, low);
+    if constexpr (hn::MaxLanes(tag) == 8) {
+        even.raw = _mm256_shuffle_ps(lower.raw, upper.raw, 0x88);
+        odd.raw = _mm256_shuffle_ps(lower.raw, upper.raw, 0xDD);
+    } else {
+        const __m256i evens_first = _mm256_broadcastsi128_si256(
+            _mm_setr_epi8(0, 1, 4, 5, 8, 9, 12, 13, 2, 3, 6, 7, 10, 11, 14, 15));
+        const __m256i first = _mm256_shuffle_epi8(lower.raw, evens_first);
+        const __m256i second = _mm256_shuffle_epi8(upper.raw, evens_first);
+        even.raw = _mm256_unpacklo_epi64(first, second);
+        odd.raw = _mm256_unpackhi_epi64(first, second);
+    }
+#else
+    even = hn::ConcatEven(tag, high, low);
+    odd = hn::ConcatOdd(tag, high, low);
 #endif
 }
 

@@ -2,6 +2,9 @@
 // simd_bcjr.cc's rate-1/2 recursion on 16-bit costs, which halves the number of registers.
 // LLRs are rounded to 1/16 and limited to ±32. Costs saturate, and at that limit the forward
 // and backward costs together stay under 65535 if each is normalised every 16 steps.
+//
+// A step leaves the processor waiting on its result, so the two recursions run at once. Each
+// keeps its metrics until they meet, and then uses the other's.
 #include "code/bcjr.h"
 
 #include <memory>
@@ -28,7 +31,8 @@ constexpr hn::Repartition<uint16_t, float_tag> dw;
 using vword = hn::Vec<decltype(dw)>;
 constexpr int width = 2 * lanes;
 constexpr int half = 32 / width;
-constexpr size_t window = 2048;
+/// Holds a packet of 1,500 bytes.
+constexpr size_t window = 12800;
 constexpr float steps_per_unit = 16;
 
 struct alignas(64) metrics {
@@ -36,12 +40,20 @@ struct alignas(64) metrics {
 };
 
 struct alignas(64) workspace {
-    metrics alpha[window + 1];
+    metrics kept[window + 1]; ///< forward metrics up to the middle, and backward ones after
     int32_t cost[window + max_lanes][2];    ///< four 16-bit costs, by output word
     int32_t through[window + max_lanes][4]; ///< by output word, twice over
     int32_t input[window + max_lanes][4];   ///< by input bit, four times over
     float values[2 * (window + max_lanes)];
 };
+
+/// Unrolled, or GCC makes it a memcpy and keeps the metrics in memory.
+HWY_INLINE void copy(const metrics& from, metrics& to)
+{
+    HWY_UNROLL(8)
+    for (int i = 0; i < 2 * half; ++i)
+        to.of[i] = from.of[i];
+}
 
 HWY_INLINE vword add(vword a, vword b) { return hn::SaturatedAdd(a, b); }
 
@@ -75,6 +87,21 @@ HWY_INLINE void normalise(metrics& costs)
         cost = cost - hn::BitCast(dw, floor | hn::ShiftLeft<16>(floor));
 }
 
+/// Goes forward from step `first` to `end` of `count`, and back over their mirror image. With
+/// 128 bits, one recursion already takes every register.
+template <class Forward, class Back>
+HWY_INLINE void side_by_side(size_t first, size_t end, size_t count, Forward forward, Back back)
+{
+    constexpr bool at_once = half <= 2;
+    for (size_t step = first; step < end; ++step) {
+        forward(step);
+        if (at_once)
+            back(count - 1 - step);
+    }
+    for (size_t step = first; !at_once && step < end; ++step)
+        back(count - 1 - step);
+}
+
 metrics starting_metrics(uint16_t others)
 {
     metrics out;
@@ -104,7 +131,9 @@ public:
         in_windows(
             d_task, window, d_alpha,
             [this](size_t first, size_t count) { forward<false>(first, count, nullptr); },
-            [this](size_t first, size_t count) { backward(first, count); });
+            [this](size_t first, size_t count) {
+                d_task.info ? both_ways<true>(first, count) : both_ways<false>(first, count);
+            });
     }
 
     void viterbi(uint8_t* bits)
@@ -152,83 +181,144 @@ private:
         }
     }
 
+    /// Returns the costs of the next states by input bit and butterfly, and puts them in
+    /// `alpha` by state. Records the step's `survivors` if given.
+    static HWY_INLINE metrics step_forward(const shuffles& tables, const workspace& work,
+                                           size_t step, metrics& alpha, uint8_t* survivors)
+    {
+        const vword table = cost_table(work, step);
+        metrics entered;
+        for (int reg = 0; reg < half; ++reg) {
+            const vword straight = hn::TableLookupBytes(table, tables.price[0][reg]);
+            const vword crossed = hn::TableLookupBytes(table, tables.price[1][reg]);
+            for (int bit = 0; bit < 2; ++bit) {
+                const vword low = add(alpha.of[reg], bit ? crossed : straight);
+                const vword high = add(alpha.of[half + reg], bit ? straight : crossed);
+                const vword least = entered.of[bit * half + reg] = hn::Min(low, high);
+                if (survivors)
+                    hn::StoreMaskBits(dw, least == high, survivors + 4 * bit + reg * width / 8);
+            }
+        }
+        for (int reg = 0; reg < half; ++reg)
+            interleave(dw, entered.of[reg], entered.of[half + reg], alpha.of[2 * reg],
+                       alpha.of[2 * reg + 1]);
+        if (step % 16 == 15)
+            normalise(alpha);
+        return entered;
+    }
+
+    /// Returns the `beta` that it started from, by input bit and butterfly.
+    static HWY_INLINE metrics step_back(const shuffles& tables, const workspace& work,
+                                        size_t step, metrics& beta)
+    {
+        const vword table = cost_table(work, step);
+        metrics onward;
+        for (int reg = 0; reg < half; ++reg)
+            deinterleave(dw, beta.of[2 * reg], beta.of[2 * reg + 1], onward.of[reg],
+                         onward.of[half + reg]);
+        for (int reg = 0; reg < half; ++reg) {
+            const vword even = onward.of[reg];
+            const vword odd = onward.of[half + reg];
+            const vword straight = hn::TableLookupBytes(table, tables.price[0][reg]);
+            const vword crossed = hn::TableLookupBytes(table, tables.price[1][reg]);
+            beta.of[reg] = hn::Min(add(even, straight), add(odd, crossed));
+            beta.of[half + reg] = hn::Min(add(even, crossed), add(odd, straight));
+        }
+        if (step % 16 == 0)
+            normalise(beta);
+        return onward;
+    }
+
+    /// The best path through a step with each output word, less the branch's own cost.
+    static HWY_INLINE vword through(const shuffles& tables, const metrics& alpha,
+                                    const metrics& onward)
+    {
+        vword least = hn::Zero(dw);
+        for (int reg = 0; reg < half; ++reg) {
+            const vword low = alpha.of[reg];
+            const vword high = alpha.of[half + reg];
+            const vword even = onward.of[reg];
+            const vword odd = onward.of[half + reg];
+            const vword both =
+                hn::Min(hn::TableLookupBytes(hn::Min(add(low, even), add(high, odd)),
+                                             tables.by_word[0][reg]),
+                        hn::TableLookupBytes(hn::Min(add(low, odd), add(high, even)),
+                                             tables.by_word[1][reg]));
+            least = reg == 0 ? both : hn::Min(least, both);
+        }
+        return least;
+    }
+
+    /// The least sum in each lane of `count` registers.
+    static HWY_INLINE vword least_sum(const vword* a, const vword* b, int count)
+    {
+        vword least = add(a[0], b[0]);
+        for (int i = 1; i < count; ++i)
+            least = hn::Min(least, add(a[i], b[i]));
+        return least;
+    }
+
     template <bool Viterbi>
     HWY_NOINLINE void forward(size_t first, size_t count, uint8_t* survivors)
     {
         price_words(first, count);
         const shuffles tables = d_tables;
-        workspace& work = w;
-        metrics alpha = work.alpha[0] = d_alpha;
-        for (size_t step = 0; step < count; ++step) {
-            const vword table = cost_table(work, step);
-            metrics next;
-            for (int reg = 0; reg < half; ++reg) {
-                const vword straight = hn::TableLookupBytes(table, tables.price[0][reg]);
-                const vword crossed = hn::TableLookupBytes(table, tables.price[1][reg]);
-                vword entered[2];
-                for (int bit = 0; bit < 2; ++bit) {
-                    const vword low = add(alpha.of[reg], bit ? crossed : straight);
-                    const vword high = add(alpha.of[half + reg], bit ? straight : crossed);
-                    entered[bit] = hn::Min(low, high);
-                    if constexpr (Viterbi)
-                        hn::StoreMaskBits(dw, entered[bit] == high,
-                                          survivors + 8 * step + 4 * bit + reg * width / 8);
-                }
-                interleave(dw, entered[0], entered[1], next.of[2 * reg], next.of[2 * reg + 1]);
-            }
-            if (step % 16 == 15)
-                normalise(next);
-            for (int i = 0; i < 2 * half; ++i) {
-                alpha.of[i] = next.of[i];
-                if constexpr (!Viterbi)
-                    work.alpha[step + 1].of[i] = next.of[i];
-            }
-        }
-        d_alpha = alpha;
+        const workspace& work = w;
+        metrics alpha;
+        copy(d_alpha, alpha);
+        for (size_t step = 0; step < count; ++step)
+            step_forward(tables, work, step, alpha, Viterbi ? survivors + 8 * step : nullptr);
+        copy(alpha, d_alpha);
     }
 
-    HWY_NOINLINE void backward(size_t first, size_t count)
+    template <bool Info>
+    HWY_NOINLINE void both_ways(size_t first, size_t count)
     {
+        price_words(first, count);
         const shuffles tables = d_tables;
-        const bool with_info = d_task.info != nullptr;
         workspace& work = w;
-        metrics beta = d_beta;
-        for (size_t step = count; step-- > 0;) {
-            if (with_info) {
-                vword least = hn::Set(dw, 65535);
-                for (int i = 0; i < 2 * half; ++i)
-                    least = hn::Min(least, add(work.alpha[step + 1].of[i], beta.of[i]));
-                store_folded(least, work.input[step]);
+        metrics alpha, beta;
+        copy(d_alpha, alpha);
+        copy(d_beta, beta);
+        copy(alpha, work.kept[0]);
+        // Of an odd count, the middle step is on the forward recursion's side.
+        const size_t pairs = count / 2;
+        const auto keep_forward = [&](size_t step) HWY_ATTR {
+            step_forward(tables, work, step, alpha, nullptr);
+            copy(alpha, work.kept[step + 1]);
+        };
+        const auto keep_back = [&](size_t step) HWY_ATTR {
+            copy(step_back(tables, work, step, beta), work.kept[step + 1]);
+        };
+        const auto finish_back = [&](size_t step) HWY_ATTR {
+            if constexpr (Info) // a state's parity is the bit that led to it
+                store_folded(least_sum(work.kept[step + 1].of, beta.of, 2 * half),
+                             work.input[step]);
+            const metrics onward = step_back(tables, work, step, beta);
+            store_folded(through(tables, work.kept[step], onward), work.through[step]);
+        };
+        const auto finish_forward = [&](size_t step) HWY_ATTR {
+            const metrics& onward = work.kept[step + 1];
+            store_folded(through(tables, alpha, onward), work.through[step]);
+            const metrics entered = step_forward(tables, work, step, alpha, nullptr);
+            if constexpr (Info) {
+                const vword zero = least_sum(entered.of, onward.of, half);
+                const vword one = least_sum(entered.of + half, onward.of + half, half);
+                store_folded(hn::Min(hn::InterleaveLower(dw, zero, one),
+                                     hn::InterleaveUpper(dw, zero, one)),
+                             work.input[step]);
             }
-            const vword table = cost_table(work, step);
-            vword through = hn::Set(dw, 65535);
-            metrics next;
-            for (int reg = 0; reg < half; ++reg) {
-                const vword even = hn::ConcatEven(dw, beta.of[2 * reg + 1], beta.of[2 * reg]);
-                const vword odd = hn::ConcatOdd(dw, beta.of[2 * reg + 1], beta.of[2 * reg]);
-                const vword straight = hn::TableLookupBytes(table, tables.price[0][reg]);
-                const vword crossed = hn::TableLookupBytes(table, tables.price[1][reg]);
-                next.of[reg] = hn::Min(add(even, straight), add(odd, crossed));
-                next.of[half + reg] = hn::Min(add(even, crossed), add(odd, straight));
-                const vword low = work.alpha[step].of[reg];
-                const vword high = work.alpha[step].of[half + reg];
-                const vword both =
-                    hn::Min(hn::TableLookupBytes(hn::Min(add(low, even), add(high, odd)),
-                                                 tables.by_word[0][reg]),
-                            hn::TableLookupBytes(hn::Min(add(low, odd), add(high, even)),
-                                                 tables.by_word[1][reg]));
-                through = reg == 0 ? both : hn::Min(through, both);
-            }
-            store_folded(through, work.through[step]);
-            if (step % 16 == 0)
-                normalise(next);
-            for (int i = 0; i < 2 * half; ++i)
-                beta.of[i] = next.of[i];
+        };
+        side_by_side(0, pairs, count, keep_forward, keep_back);
+        if (count % 2) {
+            keep_forward(pairs);
+            finish_back(pairs);
         }
-        d_beta = beta;
+        side_by_side(count - pairs, count, count, finish_forward, finish_back);
+        copy(beta, d_beta);
         if (d_task.extrinsic)
             write_extrinsic(first, count);
-        if (with_info)
+        if constexpr (Info)
             write_info(first, count);
     }
 
@@ -279,7 +369,8 @@ bool fixed_bcjr_64(const bcjr_task& task, uint8_t* bits)
 {
     if (!has_paired_butterflies(task.code))
         return false;
-    thread_local const auto work = std::make_unique<workspace>();
+    // Not cleared, so that short frames never touch most of it.
+    thread_local const std::unique_ptr<workspace> work(new workspace);
     if (bits)
         fixed_recursion(task, *work).viterbi(bits);
     else

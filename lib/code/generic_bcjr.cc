@@ -25,16 +25,15 @@ public:
 
     void run()
     {
-        in_windows(
-            d_task, window, d_alpha,
-            [this](size_t first, size_t count) {
-                for (size_t i = 0; i < count; ++i)
-                    forward(first + i, &d_kept[i * d_states]);
-            },
-            [this](size_t first, size_t count) {
-                for (size_t i = count; i-- > 0;)
-                    backward(first + i, &d_kept[i * d_states]);
-            });
+        const auto ahead = [this](size_t first, size_t count) {
+            for (size_t i = 0; i < count; ++i)
+                forward(first + i, &d_kept[i * d_states]);
+        };
+        in_windows(d_task, window, d_alpha, ahead, [&](size_t first, size_t count) {
+            ahead(first, count);
+            for (size_t i = count; i-- > 0;)
+                backward(first + i, &d_kept[i * d_states]);
+        });
     }
 
 private:

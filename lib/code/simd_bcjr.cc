@@ -78,7 +78,9 @@ HWY_INLINE vfloat finite(vfloat llr)
     return clamp(hn::IfThenZeroElse(hn::IsNaN(llr), llr), splat(certain_llr));
 }
 
-/// A code with paired butterflies.
+/// A code with paired butterflies. With `Twins`, registers that have the same words share their
+/// shuffles.
+template <bool Twins>
 class rate_half
 {
 public:
@@ -98,6 +100,7 @@ public:
 
     HWY_INLINE branches price(size_t step, int reg) const
     {
+        reg &= ~twin;
         const vfloat table = hn::LoadDup128(df, w.cost[step]);
         const vfloat straight = shuffle(table, d_bytes.price[0] + reg * lanes);
         const vfloat crossed = shuffle(table, d_bytes.price[1] + reg * lanes);
@@ -108,10 +111,18 @@ public:
                             const vfloat* odd)
     {
         vfloat least = hn::Zero(df);
+        HWY_UNROLL(8)
         for (int reg = 0; reg < half; ++reg) {
-            const vfloat straight =
-                lesser(alpha[reg] + even[reg], alpha[half + reg] + odd[reg]);
-            const vfloat crossed = lesser(alpha[reg] + odd[reg], alpha[half + reg] + even[reg]);
+            if (reg & twin)
+                continue;
+            const auto through = [&](const vfloat* from_low, const vfloat* from_high) HWY_ATTR {
+                const auto in = [&](int r) HWY_ATTR {
+                    return lesser(alpha[r] + from_low[r], alpha[half + r] + from_high[r]);
+                };
+                return twin ? lesser(in(reg), in(reg + twin)) : in(reg);
+            };
+            const vfloat straight = through(even, odd);
+            const vfloat crossed = through(odd, even);
             const vfloat both = lesser(shuffle(straight, d_bytes.by_word[0] + reg * lanes),
                                        shuffle(crossed, d_bytes.by_word[1] + reg * lanes));
             least = reg == 0 ? both : lesser(least, both);
@@ -136,6 +147,9 @@ public:
     }
 
 private:
+    /// From a register to its twin, or 0.
+    static constexpr int twin = Twins ? 8 / lanes : 0;
+
     struct costs {
         vfloat first_zero, first_one, second_zero, second_one;
     };
@@ -145,8 +159,8 @@ private:
     {
         const vfloat low = finite(load(w.llr + 2 * step));
         const vfloat high = finite(load(w.llr + 2 * step + lanes));
-        const vfloat a = hn::ConcatEven(df, high, low);
-        const vfloat b = hn::ConcatOdd(df, high, low);
+        vfloat a, b;
+        deinterleave(df, low, high, a, b);
         const vfloat a0 = hn::Max(hn::Zero(df), a);
         const vfloat b0 = hn::Max(hn::Zero(df), b);
         return {hn::Abs(a0), hn::Abs(a0 - a), hn::Abs(b0), hn::Abs(b0 - b)}; // never -0
@@ -223,14 +237,17 @@ private:
     size_t d_first = 0;
 };
 
+/// This and the next are unrolled, or GCC makes them a memcpy and keeps the metrics in memory.
 HWY_INLINE void read(const metrics& from, vfloat* to)
 {
+    HWY_UNROLL(16)
     for (int i = 0; i < registers; ++i)
         to[i] = hn::Load(df, from.of + i * lanes);
 }
 
 HWY_INLINE void write(const vfloat* from, metrics& to)
 {
+    HWY_UNROLL(16)
     for (int i = 0; i < registers; ++i)
         hn::Store(from[i], df, to.of + i * lanes);
 }
@@ -268,6 +285,7 @@ HWY_INLINE void advance(const Code& code, size_t step, vfloat* alpha, uint8_t* s
         }
         interleave(df, entered[0], entered[1], next[2 * reg], next[2 * reg + 1]);
     }
+    HWY_UNROLL(16)
     for (int i = 0; i < registers; ++i)
         alpha[i] = next[i];
     if (step % 32 == 31)
@@ -294,7 +312,7 @@ HWY_NOINLINE void run_backward(const Code& given, size_t count, metrics& state, 
     Code code = given;
     vfloat beta[registers];
     read(state, beta);
-    for (size_t step = count; step-- > 0;) {
+    const auto step_back = [&](size_t step) HWY_ATTR {
         vfloat alpha[registers];
         if constexpr (Info) {
             read(work.alpha[step + 1], alpha);
@@ -305,10 +323,8 @@ HWY_NOINLINE void run_backward(const Code& given, size_t count, metrics& state, 
         }
         vfloat even[half];
         vfloat odd[half];
-        for (int reg = 0; reg < half; ++reg) {
-            even[reg] = hn::ConcatEven(df, beta[2 * reg + 1], beta[2 * reg]);
-            odd[reg] = hn::ConcatOdd(df, beta[2 * reg + 1], beta[2 * reg]);
-        }
+        for (int reg = 0; reg < half; ++reg)
+            deinterleave(df, beta[2 * reg], beta[2 * reg + 1], even[reg], odd[reg]);
         for (int reg = 0; reg < half; ++reg) {
             const branches branch = code.price(step, reg);
             for (int oldest = 0; oldest < 2; ++oldest)
@@ -319,9 +335,11 @@ HWY_NOINLINE void run_backward(const Code& given, size_t count, metrics& state, 
             read(work.alpha[step], alpha);
             code.observe(step, alpha, even, odd);
         }
-        if (step % 32 == 0)
-            normalise(beta);
-    }
+    };
+    for (size_t step = count; step > 0; normalise(beta))
+        do
+            step_back(--step);
+        while (step % 32 != 0);
     write(beta, state);
 }
 
@@ -368,7 +386,10 @@ struct recursion {
     {
         in_windows(
             task, window, alpha, [this](size_t first, size_t count) { forward(first, count); },
-            [this](size_t first, size_t count) { backward(first, count); });
+            [this](size_t first, size_t count) {
+                forward(first, count);
+                backward(first, count);
+            });
     }
 
     void viterbi(uint8_t* bits)
@@ -394,24 +415,29 @@ struct recursion {
     metrics alpha, beta;
 };
 
+/// Calls work(the fastest recursion that suits the code).
+template <class Work>
+bool with_recursion(const bcjr_task& task, Work work)
+{
+    if (!has_paired_butterflies(task.code))
+        work(recursion<any_rate>(task));
+    else if (has_twin_butterflies(task.code))
+        work(recursion<rate_half<(lanes < 16)>>(task));
+    else
+        work(recursion<rate_half<false>>(task));
+    return true;
+}
+
 } // namespace
 
 bool bcjr_64(const bcjr_task& task)
 {
-    if (has_paired_butterflies(task.code))
-        recursion<rate_half>(task).bcjr();
-    else
-        recursion<any_rate>(task).bcjr();
-    return true;
+    return with_recursion(task, [](auto&& chosen) HWY_ATTR { chosen.bcjr(); });
 }
 
 bool viterbi_64(const bcjr_task& task, uint8_t* bits)
 {
-    if (has_paired_butterflies(task.code))
-        recursion<rate_half>(task).viterbi(bits);
-    else
-        recursion<any_rate>(task).viterbi(bits);
-    return true;
+    return with_recursion(task, [bits](auto&& chosen) HWY_ATTR { chosen.viterbi(bits); });
 }
 
 #endif
