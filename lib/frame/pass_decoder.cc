@@ -51,6 +51,14 @@ void keep_right_bits(const channel_code& code, frame_progress& progress)
             progress.settled[word] = 1;
 }
 
+bool few_are_weak(const int8_t* levels, int count)
+{
+    int weak = 0;
+    for (int i = 0; i < count; ++i)
+        weak += levels[i] > -levels_per_unit && levels[i] < levels_per_unit;
+    return weak <= count / 32;
+}
+
 /// Scratch memory only grows, since a vector that regrows is cleared again.
 template <class T>
 T* with_room(std::vector<T>& memory, size_t count)
@@ -125,6 +133,10 @@ bool pass_decoder::guess(const frame_format& format, const float* llrs, const co
     int8_t* const channel = with_room(d_channel_levels, format.channel_bits());
     int8_t* const coded = with_room(d_coded_levels, format.coded_bits());
     to_levels(llrs, format.channel_bits(), channel);
+    // On a weak frame a guess can be luckier than the decision, which an exact metric promises.
+    const bool exact = d_options.metric != bcjr_metric::fixed_point && !task.trial;
+    if (exact && !few_are_weak(channel, format.channel_bits()))
+        return false;
     format.deinterleave(channel, coded);
     return format.coding().guess(task, coded);
 }
