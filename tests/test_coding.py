@@ -68,7 +68,7 @@ def test_bcjr_equals_trellis_siso(isa, generators):
 
 
 @pytest.mark.parametrize("generators", [(0o133, 0o171), (0o133, 0o171, 0o165)])
-@pytest.mark.parametrize("steps", [7, 63, 64, 65, 129, 1024, 1025, 5000])
+@pytest.mark.parametrize("steps", [7, 63, 64, 65, 129, 1056, 1057, 5000])
 def test_simd_equals_scalar_at_any_length(isa, generators, steps):
     rng = np.random.default_rng(steps)
     code = tm.conv_code(generators)

@@ -29,7 +29,7 @@ namespace
 constexpr int states = 64;
 constexpr int registers = states / lanes;
 constexpr int half = registers / 2;
-constexpr size_t window = 1024;
+constexpr size_t window = 1056; ///< a multiple of every `period`
 constexpr hn::FixedTag<float, 4> d4;
 
 struct alignas(64) metrics {
@@ -78,10 +78,31 @@ HWY_INLINE vfloat finite(vfloat llr)
     return clamp(hn::IfThenZeroElse(hn::IsNaN(llr), llr), splat(certain_llr));
 }
 
+/// State s is in lane s % lanes of register s / lanes. Another order may go through `period`
+/// phases, step by step.
+struct plain_order {
+    static constexpr int period = 1;
+
+    /// From the states that a register of butterflies enters with each input bit, to the next
+    /// step's order.
+    static HWY_INLINE void merge(int /*phase*/, const vfloat* by_bit, vfloat* next)
+    {
+        interleave(df, by_bit[0], by_bit[1], next[0], next[1]);
+    }
+
+    static HWY_INLINE void split(int /*phase*/, const vfloat* next, vfloat& even, vfloat& odd)
+    {
+        deinterleave(df, next[0], next[1], even, odd);
+    }
+
+    /// From the next step's order to one in which a lane's parity is the input bit.
+    static HWY_INLINE vfloat by_input(int /*phase*/, vfloat next) { return next; }
+};
+
 /// A code with paired butterflies. With `Twins`, registers that have the same words share their
 /// shuffles.
 template <bool Twins>
-class rate_half
+class rate_half : public plain_order
 {
 public:
     rate_half(const bcjr_task& task, workspace& work)
@@ -98,7 +119,7 @@ public:
         }
     }
 
-    HWY_INLINE branches price(size_t step, int reg) const
+    HWY_INLINE branches price(size_t step, int /*phase*/, int reg) const
     {
         reg &= ~twin;
         const vfloat table = hn::LoadDup128(df, w.cost[step]);
@@ -107,7 +128,7 @@ public:
         return {{{straight, crossed}, {crossed, straight}}};
     }
 
-    HWY_INLINE void observe(size_t step, const vfloat* alpha, const vfloat* even,
+    HWY_INLINE void observe(size_t step, int /*phase*/, const vfloat* alpha, const vfloat* even,
                             const vfloat* odd)
     {
         vfloat least = hn::Zero(df);
@@ -168,11 +189,92 @@ private:
 
     word_shuffles<int32_t> d_bytes;
     const bcjr_task& d_task;
+
+protected:
     workspace& w;
 };
 
+#if HWY_TARGET == HWY_AVX2
+/// Twin butterflies in an order that takes one shuffle a register, where the plain one takes
+/// two. The input bit takes the place of whichever of a lane's three bits is the oldest.
+class rotating : public rate_half<true>
+{
+public:
+    static constexpr int period = 3;
+
+    rotating(const bcjr_task& task, workspace& work) : rate_half(task, work)
+    {
+        static constexpr int state_in[period][lanes] = {
+            {0, 1, 2, 3, 4, 5, 6, 7}, {0, 2, 4, 6, 1, 3, 5, 7}, {0, 1, 4, 5, 2, 3, 6, 7}};
+        for (int kind = 0; kind < 4; ++kind)
+            for (int phase = 0; phase < period; ++phase)
+                for (int lane = 0; lane < lanes; ++lane) {
+                    const int state = state_in[phase][lane];
+                    const int word = task.code.output(2 * (kind / 2 * 16 + state) + kind % 2);
+                    d_price[phase][kind][lane] = 0x03020100 + 0x04040404 * word;
+                    d_by_word[phase][kind][state / 4 * 4 + word] = lane;
+                }
+    }
+
+    static HWY_INLINE void merge(int phase, const vfloat* by_bit, vfloat* next)
+    {
+        next[0] = phase == 0 ? hn::ConcatLowerLower(df, by_bit[1], by_bit[0])
+                             : hn::InterleaveLower(df, by_bit[0], by_bit[1]);
+        next[1] = phase == 0 ? hn::ConcatUpperUpper(df, by_bit[1], by_bit[0])
+                             : hn::InterleaveUpper(df, by_bit[0], by_bit[1]);
+    }
+
+    static HWY_INLINE void split(int phase, const vfloat* next, vfloat& even, vfloat& odd)
+    {
+        even = phase == 0 ? hn::ConcatLowerLower(df, next[1], next[0])
+                          : vfloat{_mm256_shuffle_ps(next[0].raw, next[1].raw, 0x88)};
+        odd = phase == 0 ? hn::ConcatUpperUpper(df, next[1], next[0])
+                         : vfloat{_mm256_shuffle_ps(next[0].raw, next[1].raw, 0xDD)};
+    }
+
+    static HWY_INLINE vfloat by_input(int phase, vfloat next)
+    {
+        static constexpr int32_t halves_in_turn[lanes] = {0, 4, 1, 5, 2, 6, 3, 7};
+        return phase == 0 ? permute(next, halves_in_turn) : next;
+    }
+
+    HWY_INLINE branches price(size_t step, int phase, int reg) const
+    {
+        const vfloat table = hn::LoadDup128(df, w.cost[step]);
+        const vfloat straight = shuffle(table, d_price[phase][reg & 2]);
+        const vfloat crossed = shuffle(table, d_price[phase][reg | 1]);
+        return {{{straight, crossed}, {crossed, straight}}};
+    }
+
+    HWY_INLINE void observe(size_t step, int phase, const vfloat* alpha, const vfloat* even,
+                            const vfloat* odd)
+    {
+        const auto of_kind = [&](int kind) HWY_ATTR {
+            const auto in = [&](int reg) HWY_ATTR {
+                return lesser(alpha[reg] + (kind % 2 ? odd : even)[reg],
+                              alpha[half + reg] + (kind % 2 ? even : odd)[reg]);
+            };
+            return permute(lesser(in(kind & 2), in(kind | 1)), d_by_word[phase][kind]);
+        };
+        const vfloat least =
+            lesser(lesser(of_kind(0), of_kind(1)), lesser(of_kind(2), of_kind(3)));
+        hn::Store(fold(df, least), d4, w.through[step]);
+    }
+
+private:
+    static HWY_INLINE vfloat permute(vfloat value, const int32_t* from)
+    {
+        return hn::TableLookupLanes(value, hn::IndicesFromVec(df, hn::LoadU(di, from)));
+    }
+
+    /// By phase and kind of branch, which is twice the pair of registers, plus 1 if crossed.
+    alignas(32) int32_t d_price[period][4][lanes];
+    alignas(32) int32_t d_by_word[period][4][lanes];
+};
+#endif
+
 /// Any other code of 64 states.
-class any_rate
+class any_rate : public plain_order
 {
 public:
     any_rate(const bcjr_task& task, workspace&) : d_task(task), d_outputs(task.code.outputs())
@@ -185,7 +287,7 @@ public:
     void start_window(size_t first, size_t) { d_first = first; }
     void finish_window(size_t, size_t) {}
 
-    HWY_INLINE branches price(size_t step, int reg, int except = -1) const
+    HWY_INLINE branches price(size_t step, int /*phase*/, int reg, int except = -1) const
     {
         branches out{{{hn::Zero(df), hn::Zero(df)}, {hn::Zero(df), hn::Zero(df)}}};
         for (int i = 0; i < d_outputs; ++i) {
@@ -201,7 +303,7 @@ public:
         return out;
     }
 
-    HWY_INLINE void observe(size_t step, const vfloat* alpha, const vfloat* even,
+    HWY_INLINE void observe(size_t step, int /*phase*/, const vfloat* alpha, const vfloat* even,
                             const vfloat* odd)
     {
         const vfloat never = splat(4 * unreachable);
@@ -209,7 +311,7 @@ public:
             vfloat zero = never;
             vfloat one = never;
             for (int reg = 0; reg < half; ++reg) {
-                const branches others = price(step, reg, i);
+                const branches others = price(step, 0, reg, i);
                 for (int oldest = 0; oldest < 2; ++oldest)
                     for (int bit = 0; bit < 2; ++bit) {
                         const vfloat total = alpha[oldest * half + reg] +
@@ -262,11 +364,12 @@ metrics starting_metrics(float others)
 
 /// Takes one step forward, and records its `survivors` if given.
 template <class Code>
-HWY_INLINE void advance(const Code& code, size_t step, vfloat* alpha, uint8_t* survivors)
+HWY_INLINE void advance(const Code& code, size_t step, int phase, vfloat* alpha,
+                        uint8_t* survivors)
 {
     vfloat next[registers];
     for (int reg = 0; reg < half; ++reg) {
-        const branches branch = code.price(step, reg);
+        const branches branch = code.price(step, phase, reg);
         vfloat entered[2];
         for (int bit = 0; bit < 2; ++bit) {
             const vfloat low = alpha[reg] + branch.cost[0][bit];
@@ -283,12 +386,12 @@ HWY_INLINE void advance(const Code& code, size_t step, vfloat* alpha, uint8_t* s
                 hn::StoreMaskBits(df, high < low, place);
             }
         }
-        interleave(df, entered[0], entered[1], next[2 * reg], next[2 * reg + 1]);
+        Code::merge(phase, entered, next + 2 * reg);
     }
     HWY_UNROLL(16)
     for (int i = 0; i < registers; ++i)
         alpha[i] = next[i];
-    if (step % 32 == 31)
+    if (HWY_UNLIKELY(step % 32 == 31))
         normalise(alpha);
 }
 
@@ -299,10 +402,18 @@ HWY_NOINLINE void run_forward(const Code& given, size_t count, metrics& state, w
     vfloat alpha[registers];
     read(state, alpha);
     write(alpha, work.alpha[0]);
-    for (size_t step = 0; step < count; ++step) {
-        advance(code, step, alpha, nullptr);
+    const auto step_forward = [&](size_t step, int phase) HWY_ATTR {
+        advance(code, step, phase, alpha, nullptr);
         write(alpha, work.alpha[step + 1]);
+    };
+    const size_t whole = count - count % Code::period;
+    for (size_t step = 0; step < whole; step += Code::period) {
+        HWY_UNROLL(3)
+        for (int phase = 0; phase < Code::period; ++phase)
+            step_forward(step + phase, phase);
     }
+    for (size_t step = whole; step < count; ++step)
+        step_forward(step, step - whole);
     write(alpha, state);
 }
 
@@ -312,34 +423,40 @@ HWY_NOINLINE void run_backward(const Code& given, size_t count, metrics& state, 
     Code code = given;
     vfloat beta[registers];
     read(state, beta);
-    const auto step_back = [&](size_t step) HWY_ATTR {
+    const auto step_back = [&](size_t step, int phase) HWY_ATTR {
         vfloat alpha[registers];
         if constexpr (Info) {
             read(work.alpha[step + 1], alpha);
             vfloat least = alpha[0] + beta[0]; // a state's parity is the bit that led to it
             for (int i = 1; i < registers; ++i)
                 least = lesser(least, alpha[i] + beta[i]);
-            hn::Store(fold(df, least), d4, work.input[step]);
+            hn::Store(fold(df, Code::by_input(phase, least)), d4, work.input[step]);
         }
         vfloat even[half];
         vfloat odd[half];
         for (int reg = 0; reg < half; ++reg)
-            deinterleave(df, beta[2 * reg], beta[2 * reg + 1], even[reg], odd[reg]);
+            Code::split(phase, beta + 2 * reg, even[reg], odd[reg]);
+        if constexpr (Extrinsic) {
+            read(work.alpha[step], alpha);
+            code.observe(step, phase, alpha, even, odd);
+        }
         for (int reg = 0; reg < half; ++reg) {
-            const branches branch = code.price(step, reg);
+            const branches branch = code.price(step, phase, reg);
             for (int oldest = 0; oldest < 2; ++oldest)
                 beta[oldest * half + reg] = lesser(even[reg] + branch.cost[oldest][0],
                                                    odd[reg] + branch.cost[oldest][1]);
         }
-        if constexpr (Extrinsic) {
-            read(work.alpha[step], alpha);
-            code.observe(step, alpha, even, odd);
-        }
+        if (HWY_UNLIKELY(step % 32 == 0))
+            normalise(beta);
     };
-    for (size_t step = count; step > 0; normalise(beta))
-        do
-            step_back(--step);
-        while (step % 32 != 0);
+    const size_t whole = count - count % Code::period;
+    for (size_t step = count; step-- > whole;)
+        step_back(step, step - whole);
+    for (size_t step = whole; step > 0; step -= Code::period) {
+        HWY_UNROLL(3)
+        for (int phase = Code::period - 1; phase >= 0; --phase)
+            step_back(step - Code::period + phase, phase);
+    }
     write(beta, state);
 }
 
@@ -402,7 +519,7 @@ struct recursion {
             vfloat metric[registers];
             read(alpha, metric);
             for (size_t step = 0; step < count; ++step)
-                advance(code, step, metric, survivors + 8 * (first + step));
+                advance(code, step, 0, metric, survivors + 8 * (first + step));
             write(metric, alpha);
         }
         const auto best = std::min_element(alpha.of, alpha.of + states) - alpha.of;
@@ -432,6 +549,12 @@ bool with_recursion(const bcjr_task& task, Work work)
 
 bool bcjr_64(const bcjr_task& task)
 {
+#if HWY_TARGET == HWY_AVX2
+    if (has_paired_butterflies(task.code) && has_twin_butterflies(task.code)) {
+        recursion<rotating>(task).bcjr();
+        return true;
+    }
+#endif
     return with_recursion(task, [](auto&& chosen) HWY_ATTR { chosen.bcjr(); });
 }
 
