@@ -53,6 +53,20 @@ struct word_shuffles {
     alignas(64) T by_word[2][32]; ///< brings word k to the lanes that are k modulo 4
 };
 
+/// Tables(code), which a short frame would spend much of its time on. They last until the
+/// thread's next call with another code.
+template <class Tables>
+const Tables& tables_for(const conv_code& code)
+{
+    thread_local std::vector<int> generators = code.generators();
+    thread_local Tables tables(code);
+    if (generators != code.generators()) {
+        generators = code.generators();
+        tables = Tables(code);
+    }
+    return tables;
+}
+
 /// low = even[0], odd[0], even[1], odd[1] ..., and high the rest.
 template <class Tag, class Vector>
 HWY_INLINE void interleave(Tag tag, Vector even, Vector odd, Vector& low, Vector& high)

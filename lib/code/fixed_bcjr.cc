@@ -117,7 +117,7 @@ public:
         : d_alpha(starting_metrics(65535)),
           d_beta(starting_metrics(task.terminated ? 65535 : 0)), d_task(task), w(work)
     {
-        const word_shuffles<uint16_t> bytes(task.code);
+        const auto& bytes = tables_for<word_shuffles<uint16_t>>(task.code);
         for (int crossed = 0; crossed < 2; ++crossed)
             for (int reg = 0; reg < half; ++reg) {
                 d_tables.price[crossed][reg] = hn::Load(dw, bytes.price[crossed] + reg * width);

@@ -39,11 +39,11 @@ struct alignas(64) metrics {
 /// Scratch memory for one window.
 struct alignas(64) workspace {
     metrics alpha[window + 1];
-    float cost[window + max_lanes][4];    ///< by output word
-    float through[window + max_lanes][4]; ///< by output word, less the branch's own cost
-    float input[window + max_lanes][4];   ///< by input bit, twice over
-    float llr[2 * (window + max_lanes)];
-    float result[2 * (window + max_lanes)];
+    float cost[window + max_lanes][4];     ///< by output word
+    float through[window + max_lanes][4];  ///< by output word, less the branch's own cost
+    float input[window + max_lanes][4];    ///< by input bit, twice over
+    float bit_cost[4][window + max_lanes]; ///< by output and value
+    float result[window + max_lanes];
 };
 
 workspace& scratch()
@@ -106,17 +106,19 @@ class rate_half : public plain_order
 {
 public:
     rate_half(const bcjr_task& task, workspace& work)
-        : d_bytes(task.code), d_task(task), w(work)
+        : d_bytes(tables_for<word_shuffles<int32_t>>(task.code)), d_task(task), w(work)
     {
     }
 
     void start_window(size_t first, size_t count)
     {
-        std::copy_n(d_task.llrs + 2 * first, 2 * count, w.llr);
-        for (size_t i = 0; i < count; i += lanes) {
-            const auto [a0, a1, b0, b1] = bit_costs(i);
-            hn::StoreInterleaved4(a0 + b0, a1 + b0, a0 + b1, a1 + b1, df, w.cost[i]);
-        }
+        const float* llrs = d_task.llrs + 2 * first;
+        size_t i = 0;
+        for (; i + lanes <= count; i += lanes)
+            price_words(llrs + 2 * i, i);
+        float last[2 * lanes] = {};
+        std::copy(llrs + 2 * i, llrs + 2 * count, last);
+        price_words(last, i);
     }
 
     HWY_INLINE branches price(size_t step, int /*phase*/, int reg) const
@@ -153,38 +155,47 @@ public:
 
     void finish_window(size_t first, size_t count)
     {
-        for (size_t i = 0; i < count; i += lanes) {
-            vfloat word[4];
-            hn::LoadInterleaved4(df, w.through[i], word[0], word[1], word[2], word[3]);
-            const auto [a0, a1, b0, b1] = bit_costs(i);
-            const vfloat of_a =
-                lesser(word[0] + b0, word[2] + b1) - lesser(word[1] + b0, word[3] + b1);
-            const vfloat of_b =
-                lesser(word[0] + a0, word[1] + a1) - lesser(word[2] + a0, word[3] + a1);
-            hn::StoreInterleaved2(clamp(of_a, splat(certain_llr)),
-                                  clamp(of_b, splat(certain_llr)), df, w.result + 2 * i);
-        }
-        std::copy_n(w.result, 2 * count, d_task.extrinsic + 2 * first);
+        float* extrinsic = d_task.extrinsic + 2 * first;
+        size_t i = 0;
+        for (; i + lanes <= count; i += lanes)
+            write_extrinsic(i, extrinsic + 2 * i);
+        float last[2 * lanes];
+        write_extrinsic(i, last);
+        std::copy_n(last, 2 * (count - i), extrinsic + 2 * i);
     }
 
 private:
     /// From a register to its twin, or 0.
     static constexpr int twin = Twins ? 8 / lanes : 0;
 
-    struct costs {
-        vfloat first_zero, first_one, second_zero, second_one;
-    };
-
-    /// What each value of the two coded bits costs, for a register of steps.
-    HWY_INLINE costs bit_costs(size_t step) const
+    /// This and the next take a register of steps.
+    HWY_INLINE void price_words(const float* llrs, size_t step) const
     {
-        const vfloat low = finite(load(w.llr + 2 * step));
-        const vfloat high = finite(load(w.llr + 2 * step + lanes));
-        vfloat a, b;
-        deinterleave(df, low, high, a, b);
-        const vfloat a0 = hn::Max(hn::Zero(df), a);
-        const vfloat b0 = hn::Max(hn::Zero(df), b);
-        return {hn::Abs(a0), hn::Abs(a0 - a), hn::Abs(b0), hn::Abs(b0 - b)}; // never -0
+        vfloat llr[2];
+        deinterleave(df, finite(load(llrs)), finite(load(llrs + lanes)), llr[0], llr[1]);
+        vfloat cost[4];
+        for (int output = 0; output < 2; ++output) { // never -0
+            cost[2 * output] = hn::Abs(hn::Max(hn::Zero(df), llr[output]));
+            cost[2 * output + 1] = hn::Abs(cost[2 * output] - llr[output]);
+        }
+        for (int i = 0; i < 4; ++i)
+            store(cost[i], w.bit_cost[i] + step);
+        const auto [a0, a1, b0, b1] = cost;
+        hn::StoreInterleaved4(a0 + b0, a1 + b0, a0 + b1, a1 + b1, df, w.cost[step]);
+    }
+
+    HWY_INLINE void write_extrinsic(size_t step, float* extrinsic) const
+    {
+        vfloat word[4];
+        hn::LoadInterleaved4(df, w.through[step], word[0], word[1], word[2], word[3]);
+        const vfloat a0 = load(w.bit_cost[0] + step), a1 = load(w.bit_cost[1] + step);
+        const vfloat b0 = load(w.bit_cost[2] + step), b1 = load(w.bit_cost[3] + step);
+        const vfloat of_a =
+            lesser(word[0] + b0, word[2] + b1) - lesser(word[1] + b0, word[3] + b1);
+        const vfloat of_b =
+            lesser(word[0] + a0, word[1] + a1) - lesser(word[2] + a0, word[3] + a1);
+        hn::StoreInterleaved2(clamp(of_a, splat(certain_llr)), clamp(of_b, splat(certain_llr)),
+                              df, extrinsic);
     }
 
     word_shuffles<int32_t> d_bytes;
@@ -202,18 +213,9 @@ class rotating : public rate_half<true>
 public:
     static constexpr int period = 3;
 
-    rotating(const bcjr_task& task, workspace& work) : rate_half(task, work)
+    rotating(const bcjr_task& task, workspace& work)
+        : rate_half(task, work), d_tables(tables_for<tables>(task.code))
     {
-        static constexpr int state_in[period][lanes] = {
-            {0, 1, 2, 3, 4, 5, 6, 7}, {0, 2, 4, 6, 1, 3, 5, 7}, {0, 1, 4, 5, 2, 3, 6, 7}};
-        for (int kind = 0; kind < 4; ++kind)
-            for (int phase = 0; phase < period; ++phase)
-                for (int lane = 0; lane < lanes; ++lane) {
-                    const int state = state_in[phase][lane];
-                    const int word = task.code.output(2 * (kind / 2 * 16 + state) + kind % 2);
-                    d_price[phase][kind][lane] = 0x03020100 + 0x04040404 * word;
-                    d_by_word[phase][kind][state / 4 * 4 + word] = lane;
-                }
     }
 
     static HWY_INLINE void merge(int phase, const vfloat* by_bit, vfloat* next)
@@ -241,20 +243,21 @@ public:
     HWY_INLINE branches price(size_t step, int phase, int reg) const
     {
         const vfloat table = hn::LoadDup128(df, w.cost[step]);
-        const vfloat straight = shuffle(table, d_price[phase][reg & 2]);
-        const vfloat crossed = shuffle(table, d_price[phase][reg | 1]);
+        const vfloat straight = shuffle(table, d_tables.price[phase][reg & 2]);
+        const vfloat crossed = shuffle(table, d_tables.price[phase][reg | 1]);
         return {{{straight, crossed}, {crossed, straight}}};
     }
 
     HWY_INLINE void observe(size_t step, int phase, const vfloat* alpha, const vfloat* even,
                             const vfloat* odd)
     {
+        const vfloat one = splat(1); // lets the multipliers share the additions
         const auto of_kind = [&](int kind) HWY_ATTR {
             const auto in = [&](int reg) HWY_ATTR {
-                return lesser(alpha[reg] + (kind % 2 ? odd : even)[reg],
-                              alpha[half + reg] + (kind % 2 ? even : odd)[reg]);
+                return lesser(hn::MulAdd((kind % 2 ? odd : even)[reg], one, alpha[reg]),
+                              hn::MulAdd((kind % 2 ? even : odd)[reg], one, alpha[half + reg]));
             };
-            return permute(lesser(in(kind & 2), in(kind | 1)), d_by_word[phase][kind]);
+            return permute(lesser(in(kind & 2), in(kind | 1)), d_tables.by_word[phase][kind]);
         };
         const vfloat least =
             lesser(lesser(of_kind(0), of_kind(1)), lesser(of_kind(2), of_kind(3)));
@@ -268,8 +271,26 @@ private:
     }
 
     /// By phase and kind of branch, which is twice the pair of registers, plus 1 if crossed.
-    alignas(32) int32_t d_price[period][4][lanes];
-    alignas(32) int32_t d_by_word[period][4][lanes];
+    struct tables {
+        explicit tables(const conv_code& code)
+        {
+            static constexpr int state_in[period][lanes] = {
+                {0, 1, 2, 3, 4, 5, 6, 7}, {0, 2, 4, 6, 1, 3, 5, 7}, {0, 1, 4, 5, 2, 3, 6, 7}};
+            for (int phase = 0; phase < period; ++phase)
+                for (int kind = 0; kind < 4; ++kind)
+                    for (int lane = 0; lane < lanes; ++lane) {
+                        const int state = kind / 2 * 16 + state_in[phase][lane];
+                        const int word = code.output(2 * state + kind % 2);
+                        price[phase][kind][lane] = 0x03020100 + 0x04040404 * word;
+                        by_word[phase][kind][(state & 4) + word] = lane;
+                    }
+        }
+
+        alignas(32) int32_t price[period][4][lanes];
+        alignas(32) int32_t by_word[period][4][lanes];
+    };
+
+    const tables& d_tables;
 };
 #endif
 
