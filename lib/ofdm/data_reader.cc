@@ -1,15 +1,24 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/data_reader.h"
+#include "base/sum_of.h"
 #include "base/wide.h"
 #include "ofdm/phasor.h"
+#include "ofdm/symbol_reader.h"
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 
 namespace gr::turbomimo::ofdm
 {
 namespace
 {
+
+/// Over this many samples, the pilots' delay can be predicted from an earlier estimate of the drift.
+constexpr int steady_samples = 640;
+
+/// In one move, where an assignment would take two.
+inline void move_value(const cfloat* from, cfloat* to) { std::memcpy(to, from, sizeof(cfloat)); }
 
 /// Calls work(antennas), with a constant for the usual numbers so that its loops unroll.
 template <class Work>
@@ -35,92 +44,135 @@ data_reader::data_reader(const reception& heard, const data_field& field,
       d_pilot_count(d_tones.pilots.size()),
       d_estimate_error(channel.error * static_cast<float>(channel.streams)),
       d_tracker(d_tones, field.symbols, d_estimate_error, apart ? d_antennas : 1),
-      d_pilots(field.symbols * d_pilot_count * d_antennas), d_expected(d_pilots.size()),
-      d_y(field.symbols * d_tones.data.size() * d_antennas), d_pilot_turns(d_pilot_count)
+      d_block(d_following ? 1 : std::clamp(steady_samples / (d_tones.size + field.guard), 1, pilot_tracker::most_at_once)),
+      d_tile(d_block * d_pilot_count), d_row(field.symbols * d_pilot_count)
 {
     for (int a = 0; a < d_antennas; ++a)
         d_precision[a] = precision(heard.noise[a]);
-    d_pilot_channel.reserve(d_pilot_count * d_antennas * channel.streams);
-    for (const int bin : d_tones.pilot_bins)
-        for (int a = 0; a < d_antennas; ++a)
-            for (int s = 0; s < channel.streams; ++s)
-                d_pilot_channel.push_back(channel.h(a, s)[bin]);
     if (drift)
         d_tracker.hold_drift(*drift);
     if (field.symbols > 0) {
+        make_room();
         transform();
         d_tracker.finish();
+        correct_pilots();
     }
+}
+
+TURBOMIMO_WIDE void data_reader::make_room()
+{
+    for (std::vector<cfloat>* values : {&d_pilots, &d_expected, &d_corrected})
+        values->resize(d_antennas * d_row);
+    d_angles.resize(d_row);
+    d_turns.resize(d_row);
+    d_carrier.resize(d_field.symbols);
+    d_y.resize(d_field.symbols * d_tones.data.size() * d_antennas);
+    d_sent.resize(d_channel.streams * (d_tile + d_pilot_count));
+    d_pilot_channel.resize(d_antennas * d_channel.streams * d_tile);
+    cfloat* h = d_pilot_channel.data();
+    for (int a = 0; a < d_antennas; ++a)
+        for (int s = 0; s < d_channel.streams; ++s)
+            for (int n = 0; n < d_block; ++n)
+                for (const int bin : d_tones.pilot_bins)
+                    move_value(d_channel.h(a, s) + bin, h++);
 }
 
 /// Transforms each symbol with a window that follows the sampling offset.
-TURBOMIMO_WIDE void data_reader::transform()
+void data_reader::transform()
 {
+    symbol_reader symbols(d_heard.radio, d_tones);
     spectra received(d_antennas, d_tones.size);
-    std::vector<cfloat> sent(d_channel.streams * d_pilot_count);
-    std::vector<cfloat> sums(d_pilot_count * (d_apart ? d_antennas : 1));
-    cfloat* y = d_y.data();
-    for (int n = 0; n < d_field.symbols; ++n, y += d_tones.data.size() * d_antennas) {
-        const int position = d_field.first + d_field.guard + n * (d_tones.size + d_field.guard);
-        const int time = position - d_channel.position;
-        const int slip = static_cast<int>(std::lrint(d_tracker.drift() * time));
-        d_heard.radio.symbol(d_tones, position + d_channel.window + slip, received);
-        d_field.pilots(n, sent.data());
-        compare_pilots(n, received, sent.data(), sums.data());
-        d_tracker.add(sums.data(), time, slip);
+    for (int first = 0; first < d_field.symbols; first += d_block) {
+        const int count = std::min(d_block, d_field.symbols - first);
+        for (int n = first; n < first + count; ++n) {
+            const int position = d_field.first + d_field.guard + n * (d_tones.size + d_field.guard);
+            const int time = position - d_channel.position;
+            const int slip = static_cast<int>(std::lrint(d_tracker.drift() * time));
+            d_carrier[n] = symbols.read(position + d_channel.window + slip, received);
+            d_tracker.add(time, slip);
+            take_symbol(n, n - first, received);
+        }
+        compare_pilots(first, count);
+        d_tracker.update();
         if (d_following)
-            follow_channel(n, sent.data(), sums.data());
-        with_antennas(d_antennas, [&, to = y](auto antennas) mutable {
-            for (const int bin : d_tones.data_bins)
-                for (int a = 0; a < antennas; ++a)
-                    std::memcpy(to++, &received[a][bin], sizeof(cfloat));
-        });
+            follow_channel(first);
     }
 }
 
-inline void data_reader::compare_pilots(int symbol, const spectra& received, const cfloat* sent,
-                                        cfloat* sums)
+/// `place` is the symbol's in its block.
+void data_reader::take_symbol(int symbol, int place, const spectra& received)
 {
-    size_t at = symbol * d_pilot_count * d_antennas;
-    const cfloat* h = d_pilot_channel.data();
-    for (size_t i = 0; i < d_pilot_count; ++i) {
-        const int bin = d_tones.pilot_bins[i];
-        cfloat sum;
-        for (int a = 0; a < d_antennas; ++a, ++at) {
-            cfloat expected;
-            for (int s = 0; s < d_channel.streams; ++s)
-                expected += sent[s * d_pilot_count + i] * *h++;
-            d_expected[at] = expected;
-            d_pilots[at] = received[a][bin];
-            const cfloat match = received[a][bin] * std::conj(expected) * d_precision[a];
-            sum += match;
-            if (d_apart)
-                sums[a * d_pilot_count + i] = match;
+    const size_t pilots = d_pilot_count;
+    const size_t row = d_row;
+    const size_t tile = d_tile;
+    const int streams = d_channel.streams;
+    cfloat* sent = d_sent.data() + streams * tile;
+    d_field.pilots(symbol, sent);
+    with_antennas(d_antennas, [&](auto antennas) {
+        per_antenna<const cfloat*> from;
+        for (int a = 0; a < antennas; ++a)
+            from[a] = received[a];
+        cfloat* y = d_y.data() + symbol * d_tones.data.size() * antennas;
+#pragma GCC unroll 4
+        for (const int bin : d_tones.data_bins)
+            for (int a = 0; a < antennas; ++a)
+                move_value(from[a] + bin, y++);
+        cfloat* seen = d_pilots.data() + symbol * pilots;
+        cfloat* known = d_sent.data() + place * pilots;
+        float* angle = d_angles.data() + place * pilots;
+        const float carrier = d_carrier[symbol];
+        for (const int bin : d_tones.pilot_bins) {
+            for (int a = 0; a < antennas; ++a)
+                move_value(from[a] + bin, seen + a * row);
+            for (int s = 0; s < streams; ++s)
+                move_value(sent + s * pilots, known + s * tile);
+            *angle++ = carrier;
+            ++seen, ++sent, ++known;
         }
-        if (!d_apart)
-            sums[i] = sum;
+    });
+}
+
+TURBOMIMO_WIDE void data_reader::compare_pilots(int first, int count)
+{
+    const size_t values = count * d_pilot_count;
+    cfloat* __restrict turns = d_turns.data();
+    for (size_t k = 0; k < values; ++k)
+        turns[k] = phasor_of_turns(d_angles[k]);
+    for (int a = 0; a < d_antennas; ++a) {
+        cfloat* __restrict seen = d_pilots.data() + a * d_row + first * d_pilot_count;
+        cfloat* __restrict expected = d_expected.data() + a * d_row + first * d_pilot_count;
+        for (int s = 0; s < d_channel.streams; ++s) {
+            const cfloat* __restrict sent = d_sent.data() + s * d_tile;
+            const cfloat* __restrict h = d_pilot_channel.data() + (a * d_channel.streams + s) * d_tile;
+            for (size_t k = 0; k < values; ++k)
+                expected[k] += sent[k] * h[k];
+        }
+        cfloat* __restrict sums = d_tracker.pilots(first, d_apart ? a : 0);
+        const float weight = d_precision[a];
+        for (size_t k = 0; k < values; ++k)
+            seen[k] *= turns[k];
+        for (size_t k = 0; k < values; ++k)
+            sums[k] += seen[k] * std::conj(expected[k]) * weight;
     }
 }
 
 /// One step of least mean squares, with the symbol's phase and delay taken out.
-void data_reader::follow_channel(int symbol, const cfloat* sent, const cfloat* sums)
+void data_reader::follow_channel(int symbol)
 {
     constexpr float step = 0.08F;
     const int streams = d_channel.streams;
     const auto slope = static_cast<float>(d_tracker.delay(symbol) / d_tones.size);
     for (size_t i = 0; i < d_pilot_count; ++i)
-        d_pilot_turns[i] = phasor_of_turns(slope * static_cast<float>(d_tones.pilots[i]));
+        d_turns[i] = phasor_of_turns(slope * static_cast<float>(d_tones.pilots[i]));
     for (int a = 0; a < d_antennas; ++a) {
-        cfloat sum;
-        for (size_t i = 0; i < d_pilot_count; ++i)
-            sum += sums[(d_apart ? a * d_pilot_count : 0) + i] * d_pilot_turns[i];
+        const cfloat* sums = d_tracker.pilots(symbol, d_apart ? a : 0);
+        const cfloat sum = std::inner_product(sums, sums + d_pilot_count, d_turns.begin(), cfloat());
         const cfloat turn = std::conj(sum) / std::sqrt(std::norm(sum) + 1e-30F);
         for (size_t i = 0; i < d_pilot_count; ++i) {
-            const size_t at = (symbol * d_pilot_count + i) * d_antennas + a;
-            const cfloat error = d_pilots[at] * d_pilot_turns[i] * turn - d_expected[at];
-            cfloat* h = &d_pilot_channel[(i * d_antennas + a) * streams];
+            const size_t at = a * d_row + symbol * d_pilot_count + i;
+            const cfloat error = d_pilots[at] * d_turns[i] * turn - d_expected[at];
             for (int s = 0; s < streams; ++s)
-                h[s] += step * error * std::conj(sent[s * d_pilot_count + i]);
+                d_pilot_channel[(a * streams + s) * d_tile + i] += step * error * std::conj(d_sent[s * d_tile + i]);
         }
     }
 }
@@ -138,7 +190,8 @@ std::optional<double> data_reader::short_term_drift() const
             static_cast<float>((d_tracker.delay(n) - d_tracker.delay(n - lag)) / d_tones.size);
         for (size_t k = 0; k < row; ++k) {
             const auto look = [&](int symbol) {
-                return d_pilots[symbol * row + k] * std::conj(d_expected[symbol * row + k]);
+                const size_t at = k % d_antennas * d_row + symbol * d_pilot_count + k / d_antennas;
+                return d_pilots[at] * std::conj(d_expected[at]);
             };
             const auto tone = static_cast<float>(d_tones.pilots[k / d_antennas]);
             turns[k] += look(n) * std::conj(look(n - lag)) * phasor_of_turns(slope * tone);
@@ -170,26 +223,37 @@ std::optional<double> data_reader::short_term_drift() const
                : 0;
 }
 
-/// Writes what undoes a symbol's phase and delay on each of `tones`.
-inline void data_reader::corrections(int symbol, int chain, const std::vector<int>& tones,
-                                     cfloat* __restrict out) const
+inline std::pair<float, float> data_reader::correction(int symbol, int chain) const
 {
-    const double turns = -d_tracker.phase(symbol, chain) / two_pi;
-    const auto phase = static_cast<float>(turns - std::rint(turns));
-    const auto slope = static_cast<float>(d_tracker.delay(symbol) / d_tones.size);
-    for (size_t k = 0; k < tones.size(); ++k)
-        out[k] = phasor_of_turns(phase + slope * static_cast<float>(tones[k]));
+    const double turns = d_tracker.phase(symbol, chain) * (-1 / two_pi);
+    return {turns - std::rint(turns), d_tracker.delay(symbol) / d_tones.size};
+}
+
+TURBOMIMO_WIDE void data_reader::correct_pilots()
+{
+    for (int a = 0; a < d_antennas; ++a) {
+        if (a == 0 || d_apart) {
+            float* angle = d_angles.data();
+            for (int n = 0; n < d_field.symbols; ++n) {
+                const auto [phase, slope] = correction(n, a);
+                for (const int tone : d_tones.pilots)
+                    *angle++ = phase + slope * static_cast<float>(tone);
+            }
+            for (size_t k = 0; k < d_row; ++k)
+                d_turns[k] = phasor_of_turns(d_angles[k]);
+        }
+        for (size_t k = 0; k < d_row; ++k)
+            d_corrected[a * d_row + k] = d_pilots[a * d_row + k] * d_turns[k];
+    }
 }
 
 template <class Look>
 void data_reader::each_pilot(int symbol, Look look) const
 {
     for (int a = 0; a < d_antennas; ++a) {
-        if (a == 0 || d_apart)
-            corrections(symbol, a, d_tones.pilots, d_pilot_turns.data());
-        size_t at = symbol * d_pilot_count * d_antennas + a;
-        for (size_t i = 0; i < d_pilot_count; ++i, at += d_antennas)
-            look(a, d_pilots[at] * d_pilot_turns[i], d_expected[at]);
+        const size_t first = a * d_row + symbol * d_pilot_count;
+        for (size_t at = first; at < first + d_pilot_count; ++at)
+            look(a, d_corrected[at], d_expected[at]);
     }
 }
 
@@ -269,14 +333,14 @@ TURBOMIMO_WIDE data_reader::ending data_reader::last_symbols() const
 /// the estimate is `outdated`, their scatter is not noise, and the loop will measure what is.
 per_antenna<float> data_reader::whitening(bool outdated) const
 {
-    const int stride = d_field.symbols / 32 + 1;
+    const int stride = d_field.symbols / 32 + 1; // more pilots would outweigh the headers
+    const float share = outdated ? 0 : 1 / static_cast<float>(stride);
+    const float looks = share * static_cast<float>(d_row);
     per_antenna<float> scatter{};
-    float looks = 0;
-    for (int n = 0; n < d_field.symbols && !outdated; n += stride) {
-        each_pilot(n, [&](int a, cfloat received, cfloat expected) {
-            scatter[a] += std::norm(received - expected);
-        });
-        looks += static_cast<float>(d_pilot_count);
+    for (int a = 0; a < d_antennas && !outdated; ++a) {
+        const cfloat* seen = d_corrected.data() + a * d_row;
+        const cfloat* expected = d_expected.data() + a * d_row;
+        scatter[a] = share * sum_of(static_cast<int>(d_row), [&](int k) { return std::norm(seen[k] - expected[k]); });
     }
     constexpr float header_looks = 150;
     per_antenna<float> scale{};
@@ -294,27 +358,36 @@ void data_reader::correct(const per_antenna<float> scale, cfloat* __restrict y) 
 {
     // Laid out as a symbol is, the factors make one loop that vectorises.
     const size_t tones = d_tones.data.size();
+    const size_t padded = (tones + 7) / 8 * 8;
     const size_t values = tones * d_antennas;
-    std::vector<cfloat> work(tones + 2 * values);
+    std::vector<float> numbers(padded);
+    std::copy(d_tones.data.begin(), d_tones.data.end(), numbers.begin());
+    std::vector<cfloat> work(padded + 2 * values);
     cfloat* __restrict turn = work.data();
-    cfloat* __restrict turns = turn + tones;
+    cfloat* __restrict turns = turn + padded;
     cfloat* __restrict scales = turns + values;
     for (size_t k = 0; k < tones; ++k)
         for (int a = 0; a < d_antennas; ++a)
             scales[k * d_antennas + a] = {scale[a], scale[a]};
+    const auto work_out = [&](int symbol, int chain) {
+        const auto [phase, slope] = correction(symbol, chain);
+        const float first = phase + d_carrier[symbol];
+        for (size_t k = 0; k < padded; ++k)
+            turn[k] = phasor_of_turns(first + slope * numbers[k]);
+    };
     for (int n = 0; n < d_field.symbols; ++n, y += values) {
         if (d_apart) {
             for (int a = 0; a < d_antennas; ++a) {
-                corrections(n, a, d_tones.data, turn);
+                work_out(n, a);
                 for (size_t k = 0; k < tones; ++k)
-                    turns[k * d_antennas + a] = turn[k];
+                    move_value(turn + k, turns + k * d_antennas + a);
             }
         } else {
-            corrections(n, 0, d_tones.data, turn);
+            work_out(n, 0);
             with_antennas(d_antennas, [&](auto antennas) {
                 for (size_t k = 0; k < tones; ++k)
                     for (int a = 0; a < antennas; ++a)
-                        std::memcpy(&turns[k * antennas + a], &turn[k], sizeof(cfloat));
+                        move_value(turn + k, turns + k * antennas + a);
             });
         }
         for (size_t i = 0; i < values; ++i) {

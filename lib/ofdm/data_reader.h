@@ -41,10 +41,14 @@ public:
     received_field finish();
 
 private:
+    void make_room();
     void transform();
-    void compare_pilots(int symbol, const spectra& received, const cfloat* sent, cfloat* sums);
-    void follow_channel(int symbol, const cfloat* sent, const cfloat* sums);
-    void corrections(int symbol, int chain, const std::vector<int>& tones, cfloat* out) const;
+    void take_symbol(int symbol, int place, const spectra& received);
+    void compare_pilots(int first, int count);
+    void follow_channel(int symbol);
+    void correct_pilots();
+    /// What undoes a symbol's phase, in turns, and its delay, in turns per tone.
+    std::pair<float, float> correction(int symbol, int chain) const;
     /// Calls look(antenna, received, expected) for each pilot of a symbol, corrected.
     template <class Look>
     void each_pilot(int symbol, Look look) const;
@@ -63,10 +67,16 @@ private:
     float d_estimate_error;
     per_antenna<float> d_precision{};
     pilot_tracker d_tracker;
-    std::vector<cfloat> d_pilots, d_expected; ///< (symbols, pilots, antennas)
-    std::vector<cfloat> d_pilot_channel;      ///< (pilots, antennas, streams)
+    int d_block;     ///< symbols whose pilots are compared at once
+    size_t d_tile;   ///< their pilots
+    size_t d_row;    ///< all symbols' pilots
+    std::vector<cfloat> d_pilots, d_expected, d_corrected; ///< (antennas, row)
+    std::vector<cfloat> d_sent;          ///< (streams, tile), then one symbol's as they are given
+    std::vector<cfloat> d_pilot_channel; ///< (antennas, streams, tile)
+    std::vector<float> d_carrier; ///< by symbol: the turn that is still to be applied to it
+    std::vector<float> d_angles;  ///< (row)
+    std::vector<cfloat> d_turns;  ///< (row)
     std::vector<cfloat> d_y;
-    mutable std::vector<cfloat> d_pilot_turns;
 };
 
 } // namespace gr::turbomimo::ofdm

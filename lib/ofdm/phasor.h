@@ -23,4 +23,19 @@ inline cfloat phasor_of_turns(float turns)
     return {1 - 2 * sine * sine, 2 * sine * cosine};
 }
 
+/// arg(value) / 2 pi to within 1e-6, likewise. It is 0 for 0.
+inline float turns_of(cfloat value)
+{
+    const float x = std::abs(value.real());
+    const float y = std::abs(value.imag());
+    // The angle from the diagonal, halved, is small enough for a few terms of the series.
+    const float tangent = (y - x) / (y + x + 1e-37F);
+    const float t = tangent / (1 + std::sqrt(1 + tangent * tangent));
+    const float q = t * t;
+    const float half =
+        t * (1 - q * (1 / 3.F - q * (1 / 5.F - q * (1 / 7.F - q * (1 / 9.F - q / 12.6F)))));
+    const float acute = x + y > 0 ? 0.125F + half * static_cast<float>(2 / two_pi) : 0;
+    return std::copysign(value.real() < 0 ? 0.5F - acute : acute, value.imag());
+}
+
 } // namespace gr::turbomimo::ofdm

@@ -6,9 +6,39 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 namespace gr::turbomimo::ofdm
 {
+namespace
+{
+
+/// What one symbol's pilots say of its delay: pull / spread, with a precision of twice spread.
+struct slope_evidence {
+    void add(const cfloat* level, const float* sizes, const std::vector<float>& levers)
+    {
+        std::complex<double> sum;
+        std::complex<double> tilted;
+        double own_weight = 0;
+        double moment = 0;
+        for (size_t i = 0; i < levers.size(); ++i) {
+            const double lever = -two_pi * levers[i];
+            sum += level[i];
+            tilted += lever * std::complex<double>(level[i]);
+            own_weight += sizes[i];
+            moment += sizes[i] * lever;
+            spread += sizes[i] * lever * lever;
+        }
+        pull += (tilted * std::conj(sum)).imag() / std::sqrt(std::norm(sum) + 1e-300);
+        // The common phase takes up the part of a slope that unequal pilots cannot tell from it.
+        spread -= own_weight > 0 ? moment * moment / own_weight : 0;
+        weight += own_weight;
+    }
+
+    double weight = 0, spread = 0, pull = 0;
+};
+
+} // namespace
 
 void pilot_tracker::line_fit::add(double time, double value, double weight)
 {
@@ -31,54 +61,52 @@ std::pair<double, double> pilot_tracker::line_fit::solve(double offset_prior,
 }
 
 pilot_tracker::pilot_tracker(const grid& tones, int symbols, float estimate_error, int chains)
-    : d_level(tones.pilots.size()), d_estimate_error(estimate_error), d_chains(chains)
+    : d_length(symbols), d_pilots(chains * d_length * tones.pilots.size()),
+      d_level(d_length * tones.pilots.size()), d_work(d_level.size()),
+      d_estimate_error(estimate_error), d_chains(chains)
 {
-    d_levers.reserve(d_level.size());
+    d_levers.reserve(tones.pilots.size());
     for (const int tone : tones.pilots)
         d_levers.push_back(static_cast<float>(tone) / static_cast<float>(tones.size));
-    d_pilots.reserve(symbols * chains * d_level.size());
     d_symbols.reserve(symbols);
 }
 
-cfloat pilot_tracker::undo_delay(size_t symbol, int chain, double delay)
+void pilot_tracker::undo_delay(size_t first, int chain)
 {
-    const cfloat* pilots = d_pilots.data() + (symbol * d_chains + chain) * d_level.size();
-    for (size_t i = 0; i < d_level.size(); ++i)
-        d_level[i] = pilots[i] * phasor_of_turns(d_levers[i] * static_cast<float>(delay));
-    return std::accumulate(d_level.begin(), d_level.end(), cfloat());
+    const size_t count = d_levers.size();
+    float* __restrict turns = d_work.data();
+    for (size_t n = first; n < d_symbols.size(); ++n) {
+        const auto late = static_cast<float>(delay(static_cast<int>(n)));
+        for (size_t i = 0; i < count; ++i)
+            turns[(n - first) * count + i] = d_levers[i] * late;
+    }
+    const cfloat* __restrict seen = pilots(static_cast<int>(first), chain);
+    cfloat* __restrict level = d_level.data();
+    for (size_t k = 0; k < (d_symbols.size() - first) * count; ++k)
+        level[k] = seen[k] * phasor_of_turns(turns[k]);
 }
 
-TURBOMIMO_WIDE void pilot_tracker::add(const cfloat* pilots, int time, int slip)
+TURBOMIMO_WIDE void pilot_tracker::update()
 {
-    d_pilots.insert(d_pilots.end(), pilots, pilots + d_chains * d_level.size());
-    d_symbols.push_back({time, slip});
+    const size_t first = std::exchange(d_learnt, d_symbols.size());
     if (d_holding)
         return;
-    const double predicted = d_drift * time;
-    double weight = 0;
-    double spread = 0;
-    double pull = 0;
+    const size_t count = d_levers.size();
+    const size_t symbols = d_symbols.size() - first;
+    std::array<slope_evidence, most_at_once> evidence{};
     for (int chain = 0; chain < d_chains; ++chain) {
-        const std::complex<double> sum =
-            undo_delay(d_symbols.size() - 1, chain, predicted - slip);
-        const std::complex<double> turn = std::conj(sum) / std::sqrt(std::norm(sum) + 1e-300);
-        double own_weight = 0;
-        double moment = 0;
-        for (size_t i = 0; i < d_level.size(); ++i) {
-            const double size = std::sqrt(std::norm(d_level[i]));
-            const double lever = -two_pi * d_levers[i];
-            own_weight += size;
-            moment += size * lever;
-            spread += size * lever * lever;
-            pull += lever * (std::complex<double>(d_level[i]) * turn).imag();
-        }
-        // The common phase takes up the part of a slope that unequal pilots cannot tell from
-        // it.
-        spread -= own_weight > 0 ? moment * moment / own_weight : 0;
-        weight += own_weight;
+        undo_delay(first, chain);
+        for (size_t k = 0; k < symbols * count; ++k)
+            d_work[k] = std::sqrt(std::norm(d_level[k]));
+        for (size_t n = 0; n < symbols; ++n)
+            evidence[n].add(d_level.data() + n * count, d_work.data() + n * count, d_levers);
     }
-    if (spread > 1e-6 * weight && spread < 1e15)
-        d_delay_fit.add(time, predicted + pull / spread, 2 * spread);
+    for (size_t n = 0; n < symbols; ++n) {
+        const auto [weight, spread, pull] = evidence[n];
+        const int time = d_symbols[first + n].time;
+        if (spread > 1e-6 * weight && spread < 1e15)
+            d_delay_fit.add(time, d_drift * time + pull / spread, 2 * spread);
+    }
     fit_drift();
 }
 
@@ -94,11 +122,6 @@ void pilot_tracker::fit_drift()
     d_drift = std::clamp(slope, -max_drift, max_drift);
 }
 
-double pilot_tracker::delay(int symbol) const
-{
-    return drift() * d_symbols[symbol].time - d_symbols[symbol].slip;
-}
-
 void pilot_tracker::finish()
 {
     d_phases.resize(d_chains * d_symbols.size());
@@ -110,15 +133,25 @@ TURBOMIMO_WIDE void pilot_tracker::follow_phase(int chain)
 {
     double* phases = &d_phases[chain * d_symbols.size()];
     std::vector<double> weights(d_symbols.size());
+    undo_delay(0, chain);
+    const size_t pilots = d_levers.size();
+    std::vector<cfloat> sums(d_symbols.size());
+    for (size_t i = 0; i < pilots; ++i)
+        for (size_t n = 0; n < sums.size(); ++n)
+            sums[n] += d_level[n * pilots + i];
+    for (size_t n = 0; n < sums.size(); ++n) {
+        phases[n] = two_pi * turns_of(sums[n]);
+        const double size = std::sqrt(std::norm(std::complex<double>(sums[n])));
+        weights[n] = std::min(std::max(2 * size, 1e-9), 1e15);
+    }
     // Unwrap against a slow follower, so that one bad symbol cannot add a whole turn.
     line_fit fit;
     double follower = 0;
     double rate = 0;
     for (int n = 0; n < static_cast<int>(d_symbols.size()); ++n) {
-        const cfloat sum = undo_delay(n, chain, delay(n));
-        const double surprise = std::remainder(std::arg(sum) - follower, two_pi);
+        const double ahead = phases[n] - follower;
+        const double surprise = ahead - two_pi * std::rint(ahead * (1 / two_pi));
         phases[n] = follower + surprise;
-        weights[n] = std::clamp(2.0 * std::abs(sum), 1e-9, 1e15);
         rate += 0.05 * surprise;
         follower += 0.4 * surprise + rate;
         fit.add(d_symbols[n].time, phases[n], weights[n]);
@@ -134,9 +167,9 @@ TURBOMIMO_WIDE void pilot_tracker::follow_phase(int chain)
     double roughness = 0;
     for (size_t n = 0; n < rest.size(); ++n) {
         rest[n] = phases[n] - offset - slope * d_symbols[n].time;
-        excess += (rest[n] * rest[n] * weights[n] - 1) / fit.w;
+        excess += (rest[n] * rest[n] * weights[n] - 1) * (1 / fit.w);
         if (n > 0)
-            roughness += (std::pow(rest[n] - rest[n - 1], 2) * weights[n] - 2) / fit.w;
+            roughness += (std::pow(rest[n] - rest[n - 1], 2) * weights[n] - 2) * (1 / fit.w);
     }
     const double noise = count / fit.w;
     const double wander = std::max(

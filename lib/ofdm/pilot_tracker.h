@@ -16,10 +16,17 @@ public:
     /// `chains` share their clock, and each has a phase of its own.
     pilot_tracker(const grid& tones, int symbols, float estimate_error, int chains = 1);
 
-    /// Takes a symbol `time` samples after the channel estimate, whose window was moved by
-    /// `slip`. `pilots` is (chains, pilots): sums over a chain's antennas of received *
-    /// conj(expected) / noise variance.
-    void add(const cfloat* pilots, int time, int slip);
+    /// Takes a symbol `time` samples after the channel estimate, whose window was moved by `slip`.
+    void add(int time, int slip) { d_symbols.push_back({time, slip}); }
+    /// For the caller to fill, a symbol after another: the sums over a chain's antennas of
+    /// received * conj(expected) / noise variance.
+    cfloat* pilots(int symbol, int chain)
+    {
+        return d_pilots.data() + (chain * d_length + symbol) * d_levers.size();
+    }
+    /// Learns from the symbols that were added since the last call, which may be this many.
+    static constexpr int most_at_once = 8;
+    void update();
 
     /// How many samples late a symbol arrives per sample of time, by the pilots so far.
     double drift() const { return d_drift; }
@@ -42,7 +49,7 @@ public:
     {
         return d_phases[chain * d_symbols.size() + symbol];
     }
-    double delay(int symbol) const;
+    double delay(int symbol) const { return d_drift * d_symbols[symbol].time - d_symbols[symbol].slip; }
     /// The carrier offset that was left, in radians per sample.
     double frequency(int chain = 0) const { return d_frequencies[chain]; }
 
@@ -64,11 +71,14 @@ private:
         int slip;
     };
 
-    /// Fills d_level with a symbol's pilots less a delay, and returns their sum.
-    cfloat undo_delay(size_t symbol, int chain, double delay);
+    /// Fills d_level with the pilots of the symbols from `first` on, less their delay.
+    void undo_delay(size_t first, int chain);
 
     std::vector<float> d_levers; ///< each pilot's turns per sample of delay
+    size_t d_length; ///< in symbols
+    size_t d_learnt = 0;
     std::vector<cfloat> d_pilots, d_level;
+    std::vector<float> d_work;
     std::vector<record> d_symbols;
     std::vector<double> d_phases; ///< (chains, symbols)
     line_fit d_delay_fit;
