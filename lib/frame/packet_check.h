@@ -23,8 +23,8 @@ struct checked_packets {
     bool passed = false; ///< the whole frame is right, and needs no further pass
     std::vector<uint8_t> bytes;
     std::vector<packet> packets;
-    /// Of a frame that has not passed, the bits that are right all the same: ascending, and not
-    /// overlapping. Later passes keep them, and work only on the rest.
+    /// Of a frame that has not passed, the bits that are right all the same. Later passes keep
+    /// them, and work only on the rest.
     std::vector<bit_range> right;
 };
 

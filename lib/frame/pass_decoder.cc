@@ -42,11 +42,8 @@ bool apply_crcs(const frame_format& format, frame_progress& progress)
 void keep_right_bits(const channel_code& code, frame_progress& progress)
 {
     known_bits& known = progress.known;
-    known.ranges = progress.contents.right;
-    if (known.ranges.empty())
-        return;
-    known.bits = progress.bits;
-    for (size_t word = 0; word < code.words(); ++word)
+    known.add(progress.contents.right, progress.bits);
+    for (size_t word = 0; !known.ranges.empty() && word < code.words(); ++word)
         if (known.cover({code.input_start(word), code.input_start(word + 1)}))
             progress.settled[word] = 1;
 }

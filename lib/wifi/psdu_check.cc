@@ -18,10 +18,8 @@ std::vector<bit_range> right_bits(const psdu_contents& contents)
             continue;
         if (ranges.empty())
             ranges.push_back({0, seed_bits});
-        const size_t first = service_bits + 8 * (found.offset - delimiter_bytes);
-        if (ranges.back().end != first)
-            ranges.push_back({first, first});
-        ranges.back().end = service_bits + 8 * (found.offset + found.length);
+        ranges.push_back({service_bits + 8 * (found.offset - delimiter_bytes),
+                          service_bits + 8 * (found.offset + found.length)});
     }
     return ranges;
 }
