@@ -24,6 +24,11 @@ endif()
 target_compile_options(turbomimo-signal PRIVATE -fno-math-errno -fno-trapping-math
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -fno-semantic-interposition>)
 
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+    # Otherwise short arrays are cleared and copied by string instructions, which start slowly.
+    target_compile_options(turbomimo-signal PRIVATE -mstringop-strategy=libcall)
+endif()
+
 # GCC 12 vectorises Highway's one-lane sums of squares wrongly, counting a term twice. These
 # files have explicit SIMD and nothing to gain from it.
 set_source_files_properties(detect/qr.cc detect/batched_search.cc detect/direct_detection.cc

@@ -188,10 +188,10 @@ private:
     void take_items(const cfloat* in, size_t count)
     {
         if (frame_in_flight* frame = d_window.arriving()) {
-            const size_t missing = (frame->tag->samples() - frame->y.size()) / d_rx;
+            const size_t missing = (frame->y.size() - frame->received) / d_rx;
             const size_t taken = std::min(count, missing);
-            frame->y.reserve(frame->tag->samples());
-            frame->y.insert(frame->y.end(), in, in + taken * d_rx);
+            std::copy_n(in, taken * d_rx, frame->y.data() + frame->received);
+            frame->received += taken * d_rx;
             count -= taken;
             if (taken == missing) {
                 frame->meta = d_riding.to_pmt();
@@ -209,7 +209,7 @@ private:
     {
         if (frame_in_flight* frame = d_window.arriving()) {
             report(d_cut_off, concat("dropped frame ", frame->number, ", cut off after ",
-                                     frame->y.size() / frame->tag->rx, " of ",
+                                     frame->received / frame->tag->rx, " of ",
                                      frame->format().vectors(), " vectors"));
             ++d_dropped;
             frame->state = stage::finished;

@@ -14,11 +14,15 @@ namespace gr::turbomimo::ofdm
 namespace
 {
 
-/// Over this many samples, the pilots' delay can be predicted from an earlier estimate of the drift.
+/// Over this many samples, the pilots' delay can be predicted from an earlier estimate of the
+/// drift.
 constexpr int steady_samples = 640;
 
 /// In one move, where an assignment would take two.
-inline void move_value(const cfloat* from, cfloat* to) { std::memcpy(to, from, sizeof(cfloat)); }
+inline void move_value(const cfloat* from, cfloat* to)
+{
+    std::memcpy(to, from, sizeof(cfloat));
+}
 
 /// Calls work(antennas), with a constant for the usual numbers so that its loops unroll.
 template <class Work>
@@ -44,7 +48,9 @@ data_reader::data_reader(const reception& heard, const data_field& field,
       d_pilot_count(d_tones.pilots.size()),
       d_estimate_error(channel.error * static_cast<float>(channel.streams)),
       d_tracker(d_tones, field.symbols, d_estimate_error, apart ? d_antennas : 1),
-      d_block(d_following ? 1 : std::clamp(steady_samples / (d_tones.size + field.guard), 1, pilot_tracker::most_at_once)),
+      d_block(d_following ? 1
+                          : std::clamp(steady_samples / (d_tones.size + field.guard), 1,
+                                       pilot_tracker::most_at_once)),
       d_tile(d_block * d_pilot_count), d_row(field.symbols * d_pilot_count)
 {
     for (int a = 0; a < d_antennas; ++a)
@@ -85,7 +91,8 @@ void data_reader::transform()
     for (int first = 0; first < d_field.symbols; first += d_block) {
         const int count = std::min(d_block, d_field.symbols - first);
         for (int n = first; n < first + count; ++n) {
-            const int position = d_field.first + d_field.guard + n * (d_tones.size + d_field.guard);
+            const int position =
+                d_field.first + d_field.guard + n * (d_tones.size + d_field.guard);
             const int time = position - d_channel.position;
             const int slip = static_cast<int>(std::lrint(d_tracker.drift() * time));
             d_carrier[n] = symbols.read(position + d_channel.window + slip, received);
@@ -143,7 +150,8 @@ TURBOMIMO_WIDE void data_reader::compare_pilots(int first, int count)
         cfloat* __restrict expected = d_expected.data() + a * d_row + first * d_pilot_count;
         for (int s = 0; s < d_channel.streams; ++s) {
             const cfloat* __restrict sent = d_sent.data() + s * d_tile;
-            const cfloat* __restrict h = d_pilot_channel.data() + (a * d_channel.streams + s) * d_tile;
+            const cfloat* __restrict h =
+                d_pilot_channel.data() + (a * d_channel.streams + s) * d_tile;
             for (size_t k = 0; k < values; ++k)
                 expected[k] += sent[k] * h[k];
         }
@@ -166,13 +174,15 @@ void data_reader::follow_channel(int symbol)
         d_turns[i] = phasor_of_turns(slope * static_cast<float>(d_tones.pilots[i]));
     for (int a = 0; a < d_antennas; ++a) {
         const cfloat* sums = d_tracker.pilots(symbol, d_apart ? a : 0);
-        const cfloat sum = std::inner_product(sums, sums + d_pilot_count, d_turns.begin(), cfloat());
+        const cfloat sum =
+            std::inner_product(sums, sums + d_pilot_count, d_turns.begin(), cfloat());
         const cfloat turn = std::conj(sum) / std::sqrt(std::norm(sum) + 1e-30F);
         for (size_t i = 0; i < d_pilot_count; ++i) {
             const size_t at = a * d_row + symbol * d_pilot_count + i;
             const cfloat error = d_pilots[at] * d_turns[i] * turn - d_expected[at];
             for (int s = 0; s < streams; ++s)
-                d_pilot_channel[(a * streams + s) * d_tile + i] += step * error * std::conj(d_sent[s * d_tile + i]);
+                d_pilot_channel[(a * streams + s) * d_tile + i] +=
+                    step * error * std::conj(d_sent[s * d_tile + i]);
         }
     }
 }
@@ -190,7 +200,8 @@ std::optional<double> data_reader::short_term_drift() const
             static_cast<float>((d_tracker.delay(n) - d_tracker.delay(n - lag)) / d_tones.size);
         for (size_t k = 0; k < row; ++k) {
             const auto look = [&](int symbol) {
-                const size_t at = k % d_antennas * d_row + symbol * d_pilot_count + k / d_antennas;
+                const size_t at =
+                    k % d_antennas * d_row + symbol * d_pilot_count + k / d_antennas;
                 return d_pilots[at] * std::conj(d_expected[at]);
             };
             const auto tone = static_cast<float>(d_tones.pilots[k / d_antennas]);
@@ -340,7 +351,8 @@ per_antenna<float> data_reader::whitening(bool outdated) const
     for (int a = 0; a < d_antennas && !outdated; ++a) {
         const cfloat* seen = d_corrected.data() + a * d_row;
         const cfloat* expected = d_expected.data() + a * d_row;
-        scatter[a] = share * sum_of(static_cast<int>(d_row), [&](int k) { return std::norm(seen[k] - expected[k]); });
+        scatter[a] = share * sum_of(static_cast<int>(d_row),
+                                    [&](int k) { return std::norm(seen[k] - expected[k]); });
     }
     constexpr float header_looks = 150;
     per_antenna<float> scale{};
@@ -425,17 +437,23 @@ TURBOMIMO_WIDE received_field data_reader::finish()
 
     out.channel.resize(d_tones.data.size() * d_antennas * d_channel.streams);
     const int matrix = d_antennas * d_channel.streams;
+    std::vector<cfloat> gathered(d_tones.data.size());
     double snr = 0;
     double left = 0;
     for (int a = 0; a < d_antennas; ++a) {
+        cfloat* __restrict own = gathered.data();
+        const auto tones = static_cast<int>(d_tones.data.size());
         float power = 0;
         for (int s = 0; s < d_channel.streams; ++s) {
             const cfloat* h = d_channel.h(a, s);
+            for (int k = 0; k < tones; ++k)
+                move_value(h + d_tones.data_bins[k], own + k);
+            power += sum_of(tones, [&](int k) { return std::norm(own[k]); });
+            for (int k = 0; k < tones; ++k)
+                own[k] *= scale[a];
             cfloat* to = &out.channel[a * d_channel.streams + s];
-            for (size_t k = 0; k < d_tones.data.size(); ++k) {
-                to[k * matrix] = h[d_tones.data_bins[k]] * scale[a];
-                power += std::norm(h[d_tones.data_bins[k]]);
-            }
+            for (int k = 0; k < tones; ++k)
+                move_value(own + k, to + k * matrix);
         }
         snr += power * d_precision[a];
         left += power * d_precision[a] * (d_heard.radio.chain_offset[a] + frequency(a));

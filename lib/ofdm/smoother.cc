@@ -20,23 +20,26 @@ struct alignas(64) split_row {
 };
 
 /// The sum of the first `count` rows, weighted by `v`.
-split_row combine(const std::array<row, band_tones>& rows, const split_row& v, int count)
+void combine(const std::array<row, band_tones>& rows, const split_row& v, int count,
+             split_row& out)
 {
-    constexpr int part = band_tones / 2; // as many sums as there are registers for
-    split_row out;
-    for (int first = 0; first < band_tones; first += part) {
-        std::array<float, part> re{};
-        std::array<float, part> im{};
+    using floats = float __attribute__((vector_size(32), may_alias));
+    constexpr int width = sizeof(floats) / sizeof(float);
+    constexpr int part = 4; // eight sums leave registers for the operands
+    for (int first = 0; first < band_tones; first += part * width) {
+        floats re[part] = {};
+        floats im[part] = {};
         for (int i = 0; i < count; ++i)
-#pragma GCC unroll 4
             for (int k = 0; k < part; ++k) {
-                re[k] += rows[i][first + k] * v.re[i];
-                im[k] += rows[i][first + k] * v.im[i];
+                const floats basis = reinterpret_cast<const floats*>(&rows[i][first])[k];
+                re[k] += basis * v.re[i];
+                im[k] += basis * v.im[i];
             }
-        std::copy(re.begin(), re.end(), &out.re[first]);
-        std::copy(im.begin(), im.end(), &out.im[first]);
+        for (int k = 0; k < part; ++k) {
+            reinterpret_cast<floats*>(&out.re[first])[k] = re[k];
+            reinterpret_cast<floats*>(&out.im[first])[k] = im[k];
+        }
     }
-    return out;
 }
 
 /// Multiplies by `turn`, or with a `sign` of -1, by its conjugate.
@@ -97,7 +100,10 @@ smoother::band::band(const int* first, int count, int fft_size) : size(count)
 {
     const double middle = (first[0] + first[count - 1]) / 2.0;
     for (int k = 0; k < size; ++k) {
-        bins[k] = (first[k] + fft_size) % fft_size;
+        const int bin = (first[k] + fft_size) % fft_size;
+        if (runs.empty() || bin != runs.back().bin + runs.back().count)
+            runs.push_back({bin, 0});
+        ++runs.back().count;
         tones[k] = static_cast<float>(first[k]);
         adjacent[k] = k + 1 < size && first[k + 1] == first[k] + 1 ? 1 : 0;
     }
@@ -123,6 +129,24 @@ smoother::band::band(const int* first, int count, int fft_size) : size(count)
     }
 }
 
+void smoother::band::gather(const cfloat* h, float* __restrict re, float* __restrict im) const
+{
+    std::fill(re + size, re + band_tones, 0.0F);
+    std::fill(im + size, im + band_tones, 0.0F);
+    for (const auto& [bin, count] : runs)
+        for (const cfloat* value = h + bin; value != h + bin + count; ++value) {
+            *re++ = value->real();
+            *im++ = value->imag();
+        }
+}
+
+void smoother::band::scatter(const float* re, const float* im, cfloat* __restrict h) const
+{
+    for (const auto& [bin, count] : runs)
+        for (cfloat* value = h + bin; value != h + bin + count; ++value)
+            *value = {*re++, *im++};
+}
+
 smoother::smoother(const std::vector<int>& tones, int fft_size)
 {
     const int count = static_cast<int>(tones.size());
@@ -139,23 +163,21 @@ TURBOMIMO_WIDE float smoother::smooth(const std::vector<path>& paths) const
     int streams = 0;
     for (const path& p : paths)
         streams = std::max(streams, p.stream + 1);
-    thread_local std::vector<split_row> turns, coefficients;
+    thread_local std::vector<split_row> turns, levels, coefficients;
     turns.resize(streams * d_bands.size());
-    coefficients.assign(paths.size() * d_bands.size(), {});
+    levels.resize(paths.size() * d_bands.size());
+    coefficients.resize(levels.size());
     std::vector<cfloat> slopes(streams);
-    split_row* c = coefficients.data();
+    split_row* level = levels.data();
     for (const path& p : paths)
         for (const band& b : d_bands) {
-            for (int k = 0; k < b.size; ++k) {
-                c->re[k] = p.h[b.bins[k]].real();
-                c->im[k] = p.h[b.bins[k]].imag();
-            }
-            ++c;
+            b.gather(p.h, level->re.data(), level->im.data());
+            ++level;
         }
-    c = coefficients.data();
+    level = levels.data();
     for (const path& p : paths)
         for (const band& b : d_bands)
-            slopes[p.stream] += neighbours(*c++, b.adjacent) / p.error;
+            slopes[p.stream] += neighbours(*level++, b.adjacent) / p.error;
 
     // Each stream's mean delay, cyclic shift included, is turned out first.
     split_row* turn = turns.data();
@@ -172,13 +194,14 @@ TURBOMIMO_WIDE float smoother::smooth(const std::vector<path>& paths) const
     }
 
     row power{};
-    c = coefficients.data();
+    level = levels.data();
+    split_row* c = coefficients.data();
     for (const path& p : paths) {
         const float unit = 1 / (p.error * static_cast<float>(coefficients.size()));
         turn = &turns[p.stream * d_bands.size()];
         for (const band& b : d_bands) {
-            rotate(*c, *turn++, 1);
-            *c = combine(b.by_tone, *c, b.size);
+            rotate(*level, *turn++, 1);
+            combine(b.by_tone, *level++, b.size, *c);
             for (int degree = 0; degree < band_tones; ++degree)
                 power[degree] +=
                     unit * (c->re[degree] * c->re[degree] + c->im[degree] * c->im[degree]);
@@ -197,10 +220,10 @@ TURBOMIMO_WIDE float smoother::smooth(const std::vector<path>& paths) const
                 c->re[degree] *= weight[degree];
                 c->im[degree] *= weight[degree];
             }
-            split_row level = combine(b.by_degree, *c++, kept);
-            rotate(level, *turn++, -1);
-            for (int k = 0; k < b.size; ++k)
-                p.h[b.bins[k]] = {level.re[k], level.im[k]};
+            split_row smoothed;
+            combine(b.by_degree, *c++, kept, smoothed);
+            rotate(smoothed, *turn++, -1);
+            b.scatter(smoothed.re.data(), smoothed.im.data(), p.h);
         }
     }
     return std::accumulate(weight.begin(), weight.end(), 0.0F) / static_cast<float>(size);

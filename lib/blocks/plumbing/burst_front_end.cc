@@ -76,7 +76,10 @@ int burst_front_end::general_work(int room, gr_vector_int& available,
     if (d_live && output_abandoned())
         return WORK_DONE;
     const int count = *std::min_element(available.begin(), available.end());
-    const int consumed = take_samples(in, count, room);
+    // The scheduler stops calling a block whose output is full, so a live one leaves a gap.
+    d_output = {out[0], room - (d_live && !d_flushed), 0};
+    send_queued();
+    const int consumed = take_samples(in, count);
     const bool ending = count == 0 && !d_flushed && any_input_ended();
     if (ending ||
         (count == 0 && d_burst_ended && clock::now() - *d_burst_ended > burst_patience))
@@ -85,11 +88,9 @@ int burst_front_end::general_work(int room, gr_vector_int& available,
     d_samples += consumed;
     consume_each(consumed);
 
-    // The scheduler stops calling a block whose output is full, so a live one leaves a gap.
-    room -= d_live && !d_flushed;
-    while (!d_queue.empty() && d_outbox.items() < static_cast<size_t>(room))
-        dequeue();
-    const int produced = d_outbox.send(*this, 0, out[0], room);
+    d_output.room += d_live && ending;
+    send_queued();
+    const int produced = std::exchange(d_output, {}).used;
     if (ending || clock::now() - d_last_stats > stats_interval)
         publish_stats();
     if (produced == 0 && consumed == 0 && !ending)
@@ -97,15 +98,14 @@ int burst_front_end::general_work(int room, gr_vector_int& available,
     return produced;
 }
 
-int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count, int room)
+int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count)
 {
     const uint64_t first = nitems_read(0);
     const std::vector<tag_t>& tags = tags_ahead(count);
     const std::vector<radio_mark> marks = radio_marks(tags);
     auto mark = marks.begin();
     int consumed = 0;
-    while (consumed < count &&
-           (d_live || d_queued + d_outbox.items() < static_cast<size_t>(room))) {
+    while (consumed < count && (d_live || d_output.used < d_output.room)) {
         if (mark != marks.end() && mark->offset == first + consumed)
             follow(*mark++);
         if (!d_finder) {
@@ -166,6 +166,17 @@ void burst_front_end::enqueue(found_frame frame)
     const auto time = d_clock.time_at(frame.start);
     d_queued += frame.y.size() / d_antennas;
     d_queue.push_back({std::move(frame), time});
+    send_queued(); // while the vectors are in cache, where the next packet's then find room
+}
+
+void burst_front_end::send_queued()
+{
+    auto& [items, room, used] = d_output;
+    while (used < room && !(d_outbox.empty() && d_queue.empty())) {
+        if (d_outbox.empty())
+            dequeue();
+        used = d_outbox.send(*this, 0, items, room, used);
+    }
 }
 
 double burst_front_end::backlog() const

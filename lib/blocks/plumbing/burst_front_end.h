@@ -66,12 +66,13 @@ private:
 
     void start_afresh() override;
     bool any_input_ended();
-    int take_samples(const gr_vector_const_void_star& in, int count, int room);
+    int take_samples(const gr_vector_const_void_star& in, int count);
     void follow(const radio_mark& mark);
     void end_stretch();
     double backlog() const;
     const pmt::pmt_t& reestimate_entry(const ofdm::estimate_basis& basis);
     void dequeue();
+    void send_queued();
     void publish_stats();
 
     const int d_antennas;
@@ -94,6 +95,10 @@ private:
     std::map<std::tuple<const ofdm::grid*, bool, int, double, bool>, pmt::pmt_t> d_reestimate;
     const pmt::pmt_t d_unit_noise = pmt::from_double(1);
     outbox<cfloat> d_outbox;
+    struct {
+        void* items;
+        int room, used;
+    } d_output{}; ///< of this call to work
     clock::time_point d_last_stats;
 
     counter& d_samples = add_counter("samples");

@@ -57,7 +57,8 @@ frame_in_flight& frame_window::open(frame_tag tag)
     frame.trial = frame.prepared = false;
     frame.tally = {};
     frame.priors = nullptr;
-    frame.y.clear();
+    frame.y.resize(frame.tag->samples());
+    frame.received = 0;
     return frame;
 }
 

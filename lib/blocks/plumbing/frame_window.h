@@ -26,6 +26,7 @@ struct frame_in_flight {
     pmt::pmt_t priors;
     pmt::pmt_t meta;
     std::vector<cfloat> y;
+    size_t received = 0; ///< values of y
     std::vector<float> llrs;
     bool wants_symbols = false;
     std::vector<cfloat> symbol_mean; ///< (vectors, streams) after the latest pass, if wanted

@@ -29,6 +29,7 @@ public:
     /// allocation.
     std::vector<T> spare()
     {
+        d_recycles = true;
         if (d_spare.empty())
             return {};
         std::vector<T> values = std::move(d_spare.back());
@@ -46,10 +47,10 @@ public:
         d_values = d_sent = 0;
     }
 
-    /// Writes up to `room` items to this call's output `buffer`, and returns how many.
-    int send(gr::block& owner, int port, void* buffer, int room)
+    /// Fills this call's output `buffer` up to `room` items, of which `used` are there already.
+    /// Returns how many there are then.
+    int send(gr::block& owner, int port, void* buffer, int room, int used = 0)
     {
-        int used = 0;
         while (!d_frames.empty() && used < room) {
             frame& next = d_frames.front();
             if (d_sent == 0)
@@ -63,7 +64,8 @@ public:
             used += static_cast<int>(count / d_width);
             d_values -= count;
             if ((d_sent += count) == next.values.size()) {
-                if (d_spare.size() < 32 && next.values.capacity() * sizeof(T) <= 1 << 17)
+                if (d_recycles && d_spare.size() < 32 &&
+                    next.values.capacity() * sizeof(T) <= 1 << 17)
                     d_spare.push_back(std::move(next.values));
                 d_frames.pop_front();
                 d_sent = 0;
@@ -80,6 +82,7 @@ private:
 
     std::deque<frame> d_frames;
     std::vector<std::vector<T>> d_spare;
+    bool d_recycles = false; ///< spare() is in use
     size_t d_width = 1;
     size_t d_values = 0;
     size_t d_sent = 0; ///< of the first frame

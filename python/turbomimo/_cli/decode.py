@@ -117,7 +117,8 @@ def run(options: argparse.Namespace) -> int:
 
         def watch(chunk: Sequence[Array]) -> None:
             bar.update(len(chunk[0]))
-            report.excerpt.add(chunk)
+            if report.passed < 1000 + 2 * report.failed:  # else there is nothing to explain
+                report.excerpt.add(chunk)
 
         def deliver(packets: list[Packet]) -> None:
             if packets and not hidden and sys.stdout.isatty():
