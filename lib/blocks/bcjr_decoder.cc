@@ -112,7 +112,7 @@ private:
                 finish_pass(std::move(*d_pass), taken == whole ? in : d_llrs.data());
                 d_pass.reset();
                 d_llrs.clear();
-                if ((d_unpublished_llrs += whole) >= burst_llrs)
+                if (d_unpublished_llrs >= burst_llrs)
                     publish();
             }
             in += taken;
@@ -175,6 +175,9 @@ private:
         if (!frame.tag.last)
             answer(frame.tag, frame.priors, frame.wants_more && frame.tag.trial);
         const bool final = !frame.wants_more;
+        // A trial that checks took little time, and keeps nobody waiting.
+        d_unpublished_llrs +=
+            frame.format().channel_bits() / (final && frame.tag.trial ? 8 : 1);
         const int64_t number = frame.tag.frame;
         const int64_t oldest = frame.tag.oldest;
         frame.priors = nullptr;

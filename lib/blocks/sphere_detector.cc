@@ -19,8 +19,10 @@ namespace
 using stage = frame_in_flight::stage;
 using clock = std::chrono::steady_clock;
 
-/// Vectors per call to work: enough to make a hop between threads cheap.
+/// Vectors for each thread in a batch, whose LLRs are then still in cache when they are sent.
 constexpr size_t batch_vectors = 2048;
+/// Of batches in a call to work: enough to make a hop between threads cheap.
+constexpr auto call_time = std::chrono::microseconds(400);
 constexpr auto patience = std::chrono::seconds(10);
 constexpr const char* unconnected =
     "sphere_detector: iterations is above 1, but nothing is connected to its 'feedback' port. "
@@ -39,7 +41,7 @@ public:
           d_llr_max(options.llr_max), d_formats(format),
           d_window(options, rx_antennas, thread_count(threads)), d_runner(threads)
     {
-        set_min_output_buffer(0, 1 << 17);
+        set_min_output_buffer(0, shortcuts ? 1 << 19 : 1 << 17);
         message_port_register_in(TURBOMIMO_KEY("feedback"));
         set_msg_handler(TURBOMIMO_KEY("feedback"),
                         [this](const pmt::pmt_t& m) { on_feedback(m); });
@@ -110,9 +112,12 @@ public:
     {
         const int consumed = take_input(static_cast<const cfloat*>(in[0]), available[0]);
         consume_each(consumed);
-        if (d_outbox.items() < static_cast<size_t>(room))
+        int produced = d_outbox.send(*this, 0, out[0], room);
+        for (const auto until = clock::now() + call_time;
+             produced < room && d_window.count(stage::ready) > 0 && clock::now() < until;) {
             run_passes();
-        const int produced = d_outbox.send(*this, 0, out[0], room);
+            produced = d_outbox.send(*this, 0, out[0], room, produced);
+        }
         if (produced > 0) {
             d_last_news = clock::now();
         } else if (consumed == 0) {
@@ -219,7 +224,7 @@ private:
 
     void run_passes()
     {
-        const auto frames = d_window.ready(batch_vectors * d_runner.threads());
+        const auto frames = d_window.ready(batch_vectors, d_runner.threads());
         const bool answered = d_feedback_connected && !d_unanswered;
         frame_effort allowed = effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes},
                                           answered ? d_iterations.load() : 1);

@@ -23,7 +23,7 @@ burst_front_end::burst_front_end(int antennas, bool live, double sample_rate,
       d_queue_vectors(queue_vectors), d_outbox(antennas)
 {
     dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
-    set_min_output_buffer(0, live ? 16384 : 8192);
+    set_min_output_buffer(0, live ? 16384 : 32768);
     message_port_register_out(TURBOMIMO_KEY("stats"));
     set_threads(0);
 }

@@ -7,7 +7,7 @@ namespace
 {
 
 constexpr size_t max_frames = 48;
-constexpr size_t max_window_vectors = 32768; // but two frames of any size
+constexpr size_t max_window_vectors = 65536; // but two frames of any size
 /// Channel coefficients for each thread. Their factorisations then stay in its cache.
 constexpr size_t cached_entries = 16384;
 constexpr size_t max_spare_vectors = 8192;
@@ -101,14 +101,15 @@ size_t frame_window::clear()
     return unfinished;
 }
 
-std::vector<frame_in_flight*> frame_window::ready(size_t vectors)
+std::vector<frame_in_flight*> frame_window::ready(size_t vectors, size_t threads)
 {
     std::vector<frame_in_flight*> frames;
     size_t taken = 0;
     for (const auto& frame : d_frames)
-        if (frame->state == stage::ready && taken < vectors) {
+        if (frame->state == stage::ready && taken < vectors * threads) {
             frames.push_back(frame.get());
-            taken += frame->format().vectors();
+            taken +=
+                frame->format().vectors() * (frame->way == detection::linear ? threads : 1);
         }
     return frames;
 }
