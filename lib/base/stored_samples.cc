@@ -14,12 +14,17 @@ template <class T>
 void convert_pairs(const char* in, ptrdiff_t stride, size_t count, float* __restrict out)
 {
     constexpr ptrdiff_t pair = 2 * sizeof(T);
-    constexpr size_t batch = 256;
+    constexpr size_t batch = 32;
+    constexpr ptrdiff_t ahead = 512; // samples: the processor's own prefetch stops at each page
     char gathered[batch * pair];
     for (size_t done = 0; done < count; done += batch) {
         const auto part = static_cast<ptrdiff_t>(std::min(batch, count - done));
         for (ptrdiff_t n = 0; stride != pair && n < part; ++n)
             std::memcpy(gathered + n * pair, in + n * stride, pair);
+        for (size_t n = 0; n < batch; n += 8) {
+            __builtin_prefetch(in + (ahead + n) * stride);
+            __builtin_prefetch(out + 2 * (ahead + n), 1);
+        }
         const char* __restrict from = stride == pair ? in : gathered;
         for (ptrdiff_t i = 0; i < 2 * part; ++i) {
             T value;

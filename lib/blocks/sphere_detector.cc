@@ -115,7 +115,7 @@ public:
         int produced = d_outbox.send(*this, 0, out[0], room);
         for (const auto until = clock::now() + call_time;
              produced < room && d_window.count(stage::ready) > 0 && clock::now() < until;) {
-            run_passes();
+            produced += run_passes(static_cast<float*>(out[0]), produced, room);
             produced = d_outbox.send(*this, 0, out[0], room, produced);
         }
         if (produced > 0) {
@@ -222,7 +222,9 @@ private:
         }
     }
 
-    void run_passes()
+    /// Writes to `out` from `used` on, and to the outbox what does not fit. Returns how many
+    /// LLRs went to `out`.
+    int run_passes(float* out, int used, int room)
     {
         const auto frames = d_window.ready(batch_vectors, d_runner.threads());
         const bool answered = d_feedback_connected && !d_unanswered;
@@ -231,8 +233,18 @@ private:
         allowed.limits.skip_settled = d_shortcuts;
         allowed.limits.linear &= !d_shortcuts;
         d_symbols_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("symbols")));
+        std::vector<std::vector<float>> overflow; // of the last frames
+        int written = 0;
         for (frame_in_flight* frame : frames) {
-            frame->llrs = d_outbox.spare();
+            const int count = frame->format().channel_bits();
+            if (overflow.empty() && count <= room - used - written) {
+                frame->llrs = out + used + written;
+                written += count;
+            } else {
+                overflow.push_back(d_outbox.spare());
+                overflow.back().resize(count);
+                frame->llrs = overflow.back().data();
+            }
             frame->wants_symbols = d_symbols_wanted || frame->tag->soft_symbols;
             if (!answered)
                 frame->way = detection::search;
@@ -245,34 +257,45 @@ private:
         d_nodes += tally.nodes;
         d_budget_hits += tally.budget_hits;
 
-        for (frame_in_flight* each : frames) {
-            frame_in_flight& frame = *each;
-            if (frame.passes == 0)
-                d_erasures += frame.tally.erasures;
-            pass_tag tag(frame.tag->format);
-            tag.frame = frame.number;
-            tag.pass = ++frame.passes;
-            tag.trial = frame.trial;
-            tag.last =
-                !tag.trial && allowed.is_last(frame.passes, frame.format(), frame.llrs.data());
-            d_trials += tag.trial;
-            tag.oldest = d_window.oldest();
-            tag.nodes = frame.tally.nodes;
-            tag.budget_hits = frame.tally.budget_hits;
-            tag.meta = frame.tag->soft_symbols ? meta_with_symbols(frame) : frame.meta;
-            if (frame.estimates) {
-                tag.meta = with_findings(tag.meta, *frame.estimates);
-                ++d_reestimated;
+        const size_t in_place = frames.size() - overflow.size();
+        for (size_t i = 0; i < frames.size(); ++i) {
+            tag_t tag = make_tag(TURBOMIMO_KEY("pass"), close_pass(*frames[i], allowed));
+            if (i < in_place) {
+                tag.offset = nitems_written(0) + (frames[i]->llrs - out);
+                add_item_tag(0, tag);
+            } else {
+                d_outbox.push(std::move(overflow[i - in_place]), {tag});
             }
-            d_outbox.push(std::move(frame.llrs),
-                          {make_tag(TURBOMIMO_KEY("pass"), tag.to_pmt(d_pass_tags))});
-            if (!frame.trial)
-                frame.priors = nullptr;
-            frame.state = stage::waiting;
-            if (tag.last)
-                finish(frame);
         }
         d_window.retire();
+        return written;
+    }
+
+    /// Returns the value of its tag.
+    pmt::pmt_t close_pass(frame_in_flight& frame, const frame_effort& allowed)
+    {
+        if (frame.passes == 0)
+            d_erasures += frame.tally.erasures;
+        pass_tag tag(frame.tag->format);
+        tag.frame = frame.number;
+        tag.pass = ++frame.passes;
+        tag.trial = frame.trial;
+        tag.last = !tag.trial && allowed.is_last(frame.passes, frame.format(), frame.llrs);
+        tag.oldest = d_window.oldest();
+        tag.nodes = frame.tally.nodes;
+        tag.budget_hits = frame.tally.budget_hits;
+        tag.meta = frame.tag->soft_symbols ? meta_with_symbols(frame) : frame.meta;
+        if (frame.estimates) {
+            tag.meta = with_findings(tag.meta, *frame.estimates);
+            ++d_reestimated;
+        }
+        d_trials += tag.trial;
+        if (!frame.trial)
+            frame.priors = nullptr;
+        frame.state = stage::waiting;
+        if (tag.last)
+            finish(frame);
+        return tag.to_pmt(d_pass_tags);
     }
 
     static pmt::pmt_t meta_with_symbols(const frame_in_flight& frame)

@@ -223,6 +223,9 @@ void demap_frame(const filtered_frame& frame, float llr_max, float* llrs)
         for (size_t i = first; i < std::min(first + period, axes); i += lanes) {
             HWY_ALIGN float last[Bits * lanes];
             const bool whole = i + lanes <= axes;
+            for (int b = 0; b < Bits * lanes;
+                 b += 16) // a buffer's next page is in no near cache
+                __builtin_prefetch(llrs + Bits * i + b + 1024, 1);
             demap_axes<Bits>(load(estimates + i), load(slopes + (i - first)), splat(llr_max),
                              whole ? llrs + Bits * i : last);
             if (!whole)

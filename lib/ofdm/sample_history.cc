@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/sample_history.h"
 
+#include <hwy/cache_control.h>
+
 #include <algorithm>
 #include <numeric>
 
@@ -37,7 +39,7 @@ int64_t copy_finite(const cfloat* from, size_t count, cfloat* to)
 
 #if HWY_TARGET == HWY_SCALAR
 
-void sum_blocks(const cfloat* samples, size_t blocks, ofdm::block_sums* out)
+void sum_blocks(const cfloat* samples, size_t blocks, ofdm::block_sums* out, const cfloat*)
 {
     constexpr int size = ofdm::block_samples;
     for (; blocks > 0; --blocks, samples += size, ++out) {
@@ -64,8 +66,9 @@ HWY_INLINE auto folded(Tag tag, hn::Vec<Tag> value)
     }
 }
 
-/// The means come first, so that no block waits for its own.
-void sum_blocks(const cfloat* samples, size_t blocks, ofdm::block_sums* out)
+/// The means come first, so that no block waits for its own. As many samples are fetched from
+/// `next` in the meantime.
+void sum_blocks(const cfloat* samples, size_t blocks, ofdm::block_sums* out, const cfloat* next)
 {
     constexpr int values = 2 * ofdm::block_samples;
     constexpr hn::FixedTag<float, 4> d4;
@@ -83,6 +86,9 @@ void sum_blocks(const cfloat* samples, size_t blocks, ofdm::block_sums* out)
     for (int i = 0; i < values; i += lanes)
         before[i / lanes] = load(in - values + i) - splat_pair(out[-1].mean);
     for (; blocks > 0; --blocks, in += values, ++out) {
+        hwy::Prefetch(next);
+        hwy::Prefetch(next + ofdm::block_samples / 2);
+        next += ofdm::block_samples;
         const vfloat mean = splat_pair(out->mean);
         vfloat energy = hn::Zero(df);
         vfloat straight = energy;
@@ -130,7 +136,7 @@ sample_history::sample_history(int antennas, int lead_in, int64_t first)
 
 int64_t sample_history::append(const cfloat* const* samples, size_t count)
 {
-    constexpr size_t piece = 1024; // stays in the nearest cache
+    constexpr size_t piece = 512; // stays in the nearest cache
     const auto copy = TURBOMIMO_DISPATCH(copy_finite);
     const auto sum = TURBOMIMO_DISPATCH(sum_blocks);
     const size_t blocks = (d_size + count) / block_samples;
@@ -146,7 +152,7 @@ int64_t sample_history::append(const cfloat* const* samples, size_t count)
             const size_t summed = first / block_samples;
             bad += copy(samples[a] + done, part, &d_samples[a][first]);
             sum(&d_samples[a][summed * block_samples], (first + part) / block_samples - summed,
-                d_sums[a].data() + summed);
+                d_sums[a].data() + summed, samples[a] + done + part);
         }
     }
     d_size += count;

@@ -26,8 +26,8 @@ struct frame_in_flight {
     pmt::pmt_t priors;
     pmt::pmt_t meta;
     std::vector<cfloat> y;
-    size_t received = 0; ///< values of y
-    std::vector<float> llrs;
+    size_t received = 0;   ///< values of y
+    float* llrs = nullptr; ///< where this pass's go
     bool wants_symbols = false;
     std::vector<cfloat> symbol_mean; ///< (vectors, streams) after the latest pass, if wanted
     std::vector<float> symbol_var;

@@ -60,10 +60,9 @@ bool start_reestimating(frame_in_flight& frame)
 bool reestimates_at_once(frame_in_flight& frame, float llr_max)
 {
     if (frame.passes > 0 || reestimating_from(frame) != 2 ||
-        !bound_to_fail(frame.format(), frame.llrs.data(), llr_max) ||
-        !start_reestimating(frame))
+        !bound_to_fail(frame.format(), frame.llrs, llr_max) || !start_reestimating(frame))
         return false;
-    frame.estimates->start_from(frame.llrs.data());
+    frame.estimates->start_from(frame.llrs);
     frame.tally.erasures = 0; // they are about to be counted again
     return true;
 }
@@ -76,7 +75,7 @@ effort prepare(frame_in_flight& frame, effort limits)
         frame.detector.prepare(format.vector_symbols(), format.vectors(), frame.tag->state());
     limits.linear =
         limits.linear && frame.passes == 0 && !frame.estimates &&
-        linear_suffices(frame.detector, format, {frame.y.data(), nullptr, frame.llrs.data()});
+        linear_suffices(frame.detector, format, {frame.y.data(), nullptr, frame.llrs});
     return limits;
 }
 
@@ -108,7 +107,6 @@ search_tally pass_runner::run(const frames& batch, const frame_effort& allowed)
     for (frame_in_flight* frame : batch) {
         const frame_format& format = frame->format();
         const size_t symbols = frame->wants_symbols ? format.vectors() * format.streams() : 0;
-        frame->llrs.resize(format.channel_bits());
         frame->symbol_mean.resize(symbols);
         frame->symbol_var.resize(symbols);
         frame->trial = false;
@@ -124,7 +122,7 @@ search_tally pass_runner::run(const frames& batch, const frame_effort& allowed)
     const float llr_max = allowed.limits.llr_max;
     for (frame_in_flight* frame : batch)
         if (frame->way == detection::layered && !reestimates_at_once(*frame, llr_max) &&
-            marginal(frame->format(), frame->llrs.data(), llr_max))
+            marginal(frame->format(), frame->llrs, llr_max))
             turn_to_search(*frame);
     const frames searched = those(batch, needs_search);
     search_tally total = search(searched, allowed);
@@ -140,7 +138,7 @@ void pass_runner::take_shortcuts(const frames& batch, const frame_effort& allowe
     const auto job = [&](size_t index) {
         frame_in_flight& frame = *batch[index];
         frame.way = take_shortcut(frame.way, frame.format(), frame.tag->state(),
-                                  {frame.y.data(), priors_of(frame), frame.llrs.data()},
+                                  {frame.y.data(), priors_of(frame), frame.llrs},
                                   allowed.limits.llr_max, frame.detector);
         frame.trial = is_trial(frame.way, frame.format(), allowed.iterations);
         if (!needs_search(frame))
@@ -175,9 +173,9 @@ search_tally pass_runner::search(const frames& batch, const frame_effort& allowe
         const effort limits = known ? *known : prepare(frame, allowed.limits);
         const float* priors = priors_of(frame);
         tally = frame.estimates
-                    ? frame.estimates->pass(priors, frame.llrs.data(), limits, allowed.reduced)
-                    : frame.detector.detect({frame.y.data(), priors, frame.llrs.data()}, first,
-                                            last, limits);
+                    ? frame.estimates->pass(priors, frame.llrs, limits, allowed.reduced)
+                    : frame.detector.detect({frame.y.data(), priors, frame.llrs}, first, last,
+                                            limits);
         fill_soft_symbols(frame, first, last);
     };
     d_pool.run(slices.size(), job, microseconds_for(batch));
