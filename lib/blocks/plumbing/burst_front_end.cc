@@ -23,7 +23,7 @@ burst_front_end::burst_front_end(int antennas, bool live, double sample_rate,
       d_queue_vectors(queue_vectors), d_outbox(antennas)
 {
     dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
-    set_min_output_buffer(0, live ? 16384 : 32768);
+    set_min_output_buffer(0, 32768);
     message_port_register_out(TURBOMIMO_KEY("stats"));
     set_threads(0);
 }
@@ -79,7 +79,11 @@ int burst_front_end::general_work(int room, gr_vector_int& available,
     // The scheduler stops calling a block whose output is full, so a live one leaves a gap.
     d_output = {out[0], room - (d_live && !d_flushed), 0};
     send_queued();
-    const int consumed = take_samples(in, count);
+    // A live call is short, so that the detector can start on its packets. It must also not
+    // find more of them than it can hand on.
+    const int live_count =
+        std::min(count, std::clamp(count / 2, chunk_samples / 2, chunk_samples));
+    const int consumed = take_samples(in, d_live ? live_count : count);
     const bool ending = count == 0 && !d_flushed && any_input_ended();
     if (ending ||
         (count == 0 && d_burst_ended && clock::now() - *d_burst_ended > burst_patience))
