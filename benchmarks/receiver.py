@@ -9,8 +9,7 @@ import os
 import sys
 import tempfile
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -25,6 +24,7 @@ from saturated import PACKETS, Cost, Signal, decode, own_link, wifi, write_files
 
 RELEASED = [(11, 28), (15, 34), (27, 28), (31, 38), (27, 15)]
 """MCS and SNR."""
+BLOCKS = ("chunk_source", "wifi_front_end", "sphere_detector", "bcjr_decoder")
 
 
 class Bench:
@@ -88,35 +88,48 @@ def other_modes(rounds: int) -> None:
     print_table(["signal", *(f"MS/CPU-s, {name}" for name in wide_sets()), "delivered"], rows)
 
 
-def on_cores(count: int, *arguments: Any) -> Cost:
+def on_cores(count: int, *arguments: Any, **options: Any) -> Cost:
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, sorted(cores)[:count])
     try:
-        return decode(*arguments)
+        return decode(*arguments, **options)
     finally:
         os.sched_setaffinity(0, cores)
 
 
-def thread_shares(bench: Bench, threads: int) -> list[tuple[str, float]]:
-    """Of the CPU time, but for the main thread's, which is start-up. Helpers share a name."""
-    used: dict[str, tuple[str, int]] = {}
+def thread_times(process: int) -> dict[int, tuple[str, int]]:
+    """The name and nanoseconds of each block's threads. Helpers come after their block's own."""
+    times = {}
+    for task in Path(f"/proc/{process}/task").glob("*"):
+        with suppress(OSError):
+            name = (task / "comm").read_text().strip().rstrip("0123456789")
+            if name in BLOCKS:
+                times[int(task.name)] = name, int((task / "schedstat").read_text().split()[0])
+    return dict(sorted(times.items()))
+
+
+def shares_of_blocks(bench: Bench) -> dict[str, tuple[float, float]]:
+    """Of the CPU time: what a block's own thread must do, and what its helpers can take.
+
+    Helpers need idle cores. In their place, each block's thread gives way to its helpers.
+    """
+    readings: list[dict[int, tuple[str, int]]] = []
 
     def watch(process: int) -> None:
-        while not os.waitid(os.P_PID, process, os.WEXITED | os.WNOHANG | os.WNOWAIT):
-            for task in Path(f"/proc/{process}/task").glob("*"):
-                with suppress(OSError):
-                    name = (task / "comm").read_text().strip().rstrip("0123456789")
-                    used[task.name] = name, int((task / "schedstat").read_text().split()[0])
+        while sum(spent for _, spent in thread_times(process).values()) < 2e8:
+            time.sleep(0.02)
+        for thread in {name: n for n, (name, _) in reversed(thread_times(process).items())}.values():
+            os.sched_setscheduler(thread, os.SCHED_IDLE, os.sched_param(0))
+        while len({name for name, _ in (times := thread_times(process)).values()}) == len(BLOCKS):
+            readings.append(times)
             time.sleep(0.02)
 
-    decode(bench.files, ["--threads", str(threads)], watch=watch)
-    blocks = [(name, spent) for name, spent in used.values() if not name.startswith("python")]
-    total = sum(spent for _, spent in blocks)
-    return [(name, spent / total) for name, spent in blocks]
-
-
-def describe(shares: Sequence[tuple[str, float]], name: str) -> str:
-    return " + ".join(f"{share:.0%}" for each, share in shares if each == name)
+    on_cores(1, bench.files, ["--threads", "4"], watch=watch)
+    spent: dict[str, list[int]] = {name: [] for name in BLOCKS}
+    for thread, (name, nanoseconds) in readings[-1].items():
+        spent[name].append(nanoseconds - readings[0].get(thread, (name, 0))[1])
+    total = sum(map(sum, spent.values()))
+    return {name: (own / total, sum(helpers) / total) for name, (own, *helpers) in spent.items()}
 
 
 def cores(rounds: int) -> None:
@@ -127,16 +140,13 @@ def cores(rounds: int) -> None:
                 f"{bench.signal.name}: {bench.rate(one.wall)} MS/s on one core and "
                 f"{bench.rate(two.wall)} on two, {one.wall / two.wall:.2f} times as much"
             )
-            shares = {count: thread_shares(bench, count) for count in (2, 4, 8)}
-            names = list(Counter(name for name, _ in shares[8]))
-            gains = {n: min(n, 1 / max(share for _, share in shares[n])) for n in shares}
-            print_table(
-                ["--threads", *names, "predicted MS/s on as many cores"],
-                (
-                    [n, *(describe(shares[n], name) for name in names), bench.rate(one.wall / gain)]
-                    for n, gain in gains.items()
-                ),
-            )
+            shares = shares_of_blocks(bench)
+            rows = ([name, *(f"{share:.0%}" for share in both)] for name, both in shares.items())
+            print_table(["", "own thread", "helpers"], rows)
+            for count in (4, 8):
+                slowest = max(1 / count, *(own + shared / count for own, shared in shares.values()))
+                print(f"On {count} cores, at most {bench.rate(one.wall * slowest)} MS/s")
+            print()
 
 
 def latency(rounds: int) -> None:

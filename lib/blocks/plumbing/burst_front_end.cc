@@ -30,9 +30,9 @@ burst_front_end::burst_front_end(int antennas, bool live, double sample_rate,
 
 void burst_front_end::set_threads(int threads)
 {
-    // The other blocks keep two cores busy, and a few helpers keep up with the search for
-    // packets.
-    d_jobs.set_helpers(std::clamp(thread_count(threads) - 2, 0, 3));
+    // The blocks themselves keep three cores busy, and a few helpers keep up with the search
+    // for packets.
+    d_jobs.set_helpers(std::clamp(thread_count(threads) - 3, 0, 3));
 }
 
 void burst_front_end::start_afresh()
