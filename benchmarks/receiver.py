@@ -120,13 +120,13 @@ def shares_of_blocks(bench: Bench) -> dict[str, tuple[float, float]]:
             time.sleep(0.02)
         for thread in {name: n for n, (name, _) in reversed(thread_times(process).items())}.values():
             os.sched_setscheduler(thread, os.SCHED_IDLE, os.sched_param(0))
-        while len({name for name, _ in (times := thread_times(process)).values()}) == len(BLOCKS):
-            readings.append(times)
+        while {name for name, _ in thread_times(process).values()} == set(BLOCKS):
+            readings.append(thread_times(process))
             time.sleep(0.02)
 
     on_cores(1, bench.files, ["--threads", "4"], watch=watch)
     spent: dict[str, list[int]] = {name: [] for name in BLOCKS}
-    for thread, (name, nanoseconds) in readings[-1].items():
+    for thread, (name, nanoseconds) in readings[-2].items():
         spent[name].append(nanoseconds - readings[0].get(thread, (name, 0))[1])
     total = sum(map(sum, spent.values()))
     return {name: (own / total, sum(helpers) / total) for name, (own, *helpers) in spent.items()}

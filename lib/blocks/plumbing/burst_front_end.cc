@@ -79,10 +79,9 @@ int burst_front_end::general_work(int room, gr_vector_int& available,
     // The scheduler stops calling a block whose output is full, so a live one leaves a gap.
     d_output = {out[0], room - (d_live && !d_flushed), 0};
     send_queued();
-    // A live call is short, so that the detector can start on its packets. It must also not
-    // find more of them than it can hand on.
+    // Unless it is behind, a live call is short, so that the detector can start on its packets.
     const int live_count =
-        std::min(count, std::clamp(count / 2, chunk_samples / 2, chunk_samples));
+        count > 2 * chunk_samples ? count : std::min(count, chunk_samples / 2);
     const int consumed = take_samples(in, d_live ? live_count : count);
     const bool ending = count == 0 && !d_flushed && any_input_ended();
     if (ending ||
@@ -109,7 +108,8 @@ int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count
     const std::vector<radio_mark> marks = radio_marks(tags);
     auto mark = marks.begin();
     int consumed = 0;
-    while (consumed < count && (d_live || d_output.used < d_output.room)) {
+    // With its output full, a live one still takes a chunk in each call.
+    while (consumed < count && (d_output.used < d_output.room || (d_live && consumed == 0))) {
         if (mark != marks.end() && mark->offset == first + consumed)
             follow(*mark++);
         if (!d_finder) {
