@@ -30,6 +30,8 @@ public:
         message_port_register_out(TURBOMIMO_KEY("feedback"));
     }
 
+    void share_cores(int threads) override { d_decoder.set_threads(std::max(1, threads / 2)); }
+
     bool stop() override
     {
         if (input_ended()) {
@@ -90,6 +92,7 @@ private:
             }
         }
         take_llrs(in + at, count - at);
+        decode_batch();
         publish();
         return count;
     }
@@ -109,7 +112,9 @@ private:
             if (taken < whole)
                 d_llrs.insert(d_llrs.end(), in, in + taken);
             if (taken == whole || d_llrs.size() == whole) {
-                finish_pass(std::move(*d_pass), taken == whole ? in : d_llrs.data());
+                add_pass(std::move(*d_pass), taken == whole ? in : d_llrs.data());
+                if (d_decoder.full() || taken < whole)
+                    decode_batch();
                 d_pass.reset();
                 d_llrs.clear();
                 if (d_unpublished_llrs >= burst_llrs)
@@ -124,6 +129,7 @@ private:
     {
         if (!d_pass)
             return;
+        decode_batch();
         report(d_cut_off, concat("frame ", d_pass->frame, " was cut off after ", d_llrs.size(),
                                  " of ", d_pass->format.format.channel_bits(), " LLRs"));
         if (!d_pass->last)
@@ -155,8 +161,10 @@ private:
         d_unpublished_llrs = 0;
     }
 
-    void finish_pass(pass_tag pass, const float* llrs)
+    void add_pass(pass_tag pass, const float* llrs)
     {
+        if (d_decoder.holds(pass.frame))
+            decode_batch();
         const auto held = d_held.find(pass.frame);
         const pass_tag* before = held == d_held.end() ? nullptr : &held->second.frame.tag;
         const bool again = before && before->trial && pass.pass == before->pass;
@@ -169,9 +177,18 @@ private:
                 answer(pass, nullptr);
             return;
         }
-        decoded_frame frame = d_decoder.decode(
-            std::move(pass), llrs, held == d_held.end() ? nullptr : &held->second.frame);
-        d_passes += !again;
+        d_decoder.add(std::move(pass), llrs, before ? &held->second.frame : nullptr);
+    }
+
+    void decode_batch()
+    {
+        for (decoded_frame& frame : d_decoder.decode())
+            finish_pass(std::move(frame));
+    }
+
+    void finish_pass(decoded_frame frame)
+    {
+        d_passes += !frame.again;
         if (!frame.tag.last)
             answer(frame.tag, frame.priors, frame.wants_more && frame.tag.trial);
         const bool final = !frame.wants_more;

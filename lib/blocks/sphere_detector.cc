@@ -19,8 +19,6 @@ namespace
 using stage = frame_in_flight::stage;
 using clock = std::chrono::steady_clock;
 
-/// Vectors for each thread in a batch, whose LLRs are then still in cache when they are sent.
-constexpr size_t batch_vectors = 2048;
 /// Of batches in a call to work: enough to make a hop between threads cheap.
 constexpr auto call_time = std::chrono::microseconds(400);
 constexpr auto patience = std::chrono::seconds(10);
@@ -226,7 +224,7 @@ private:
     /// LLRs went to `out`.
     int run_passes(float* out, int used, int room)
     {
-        const auto frames = d_window.ready(batch_vectors, d_runner.threads());
+        const auto frames = d_window.ready(d_runner.batch_vectors());
         const bool answered = d_feedback_connected && !d_unanswered;
         frame_effort allowed = effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes},
                                           answered ? d_iterations.load() : 1);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/worker_pool.h"
 #include "bindings.h"
-#include "blocks/plumbing/burst_front_end.h"
 #include "blocks/plumbing/pdu_outlet.h"
 #include "blocks/plumbing/protocol.h"
 #include "chunk_source.h"
@@ -97,8 +97,8 @@ void bind_blocks(py::module_& m)
         stored.convert(0, out.size(), out.mutable_data());
         return out;
     });
-    m.def("set_front_end_threads", [](gr::basic_block& front, int threads) {
-        dynamic_cast<burst_front_end&>(front).set_threads(threads);
+    m.def("share_cores", [](gr::basic_block& block, int threads) {
+        dynamic_cast<counting_block&>(block).share_cores(thread_count(threads));
     });
     m.def("filter_pdus", [](gr::basic_block& decoder, bool drop_failed, size_t strip_bytes) {
         dynamic_cast<pdu_outlet&>(decoder).filter_pdus(drop_failed, strip_bytes);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/plumbing/burst_front_end.h"
 #include "base/simd.h"
-#include "base/worker_pool.h"
 #include "blocks/plumbing/neighbours.h"
 #include "blocks/plumbing/reestimate_tag.h"
 
@@ -25,14 +24,13 @@ burst_front_end::burst_front_end(int antennas, bool live, double sample_rate,
     dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
     set_min_output_buffer(0, 32768);
     message_port_register_out(TURBOMIMO_KEY("stats"));
-    set_threads(0);
 }
 
-void burst_front_end::set_threads(int threads)
+void burst_front_end::share_cores(int threads)
 {
     // The blocks themselves keep three cores busy, and a few helpers keep up with the search
     // for packets.
-    d_jobs.set_helpers(std::clamp(thread_count(threads) - 3, 0, 3));
+    d_jobs.set_helpers(std::clamp(threads - 3, 0, 3));
 }
 
 void burst_front_end::start_afresh()

@@ -20,8 +20,7 @@ class burst_front_end : public counting_block
 {
 public:
     bool live() const { return d_live; }
-    /// Of the whole receiver, as for the detector, and before it runs. The default is 0.
-    void set_threads(int threads);
+    void share_cores(int threads) override;
 
     void forecast(int, gr_vector_int& required) override;
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,

@@ -19,6 +19,10 @@ public:
         return {d_counters.begin(), d_counters.end()};
     }
 
+    /// Tells a block, before it runs, how many cores its whole receiver has. The detector is
+    /// told when it is made.
+    virtual void share_cores(int /*threads*/) {}
+
     /// The scheduler calls this between runs, while the last run's buffers are still intact.
     bool check_topology(int, int) override
     {

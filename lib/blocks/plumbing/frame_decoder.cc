@@ -2,26 +2,55 @@
 #include "blocks/plumbing/frame_decoder.h"
 #include "blocks/plumbing/frame_checks.h"
 
+#include <algorithm>
+
 namespace gr::turbomimo
 {
 
-decoded_frame frame_decoder::decode(pass_tag tag, const float* llrs, decoded_frame* earlier)
+void frame_decoder::set_threads(int threads)
 {
-    decoded_frame frame(std::move(tag));
-    const frame_format& format = frame.format();
+    d_pool.emplace(threads);
+    d_slots.assign(threads > 1 ? 4 * threads : 1, {pass_decoder(d_options)});
+}
+
+void frame_decoder::add(pass_tag tag, const float* llrs, decoded_frame* earlier)
+{
+    d_slots[d_batch.size()].llrs = llrs;
+    decoded_frame& frame = d_batch.emplace_back(std::move(tag));
+    frame.again = earlier && earlier->tag.pass == frame.tag.pass;
     if (earlier && earlier->tag.format.dictionary == frame.tag.format.dictionary)
         frame.progress = std::move(earlier->progress);
+}
+
+bool frame_decoder::holds(int64_t frame) const
+{
+    return std::any_of(d_batch.begin(), d_batch.end(),
+                       [&](const decoded_frame& each) { return each.tag.frame == frame; });
+}
+
+std::vector<decoded_frame> frame_decoder::decode()
+{
+    double microseconds = 0;
+    for (const decoded_frame& frame : d_batch)
+        microseconds += frame.format().steps() * (frame.tag.trial ? 0.005 : 0.012);
+    d_pool->run(
+        d_batch.size(), [this](size_t i) { d_slots[i].decode(d_batch[i]); }, microseconds);
+    return std::exchange(d_batch, {});
+}
+
+void frame_decoder::slot::decode(decoded_frame& frame)
+{
+    const frame_format& format = frame.format();
     pass_request request{frame.tag.last, check_with(format.check()).packets};
     request.trial = frame.tag.trial;
-    frame.wants_more = d_decoder.decode(format, llrs, request, frame.progress);
-    if (frame.wants_more && !request.trial) {
-        size_t size = format.channel_bits();
-        frame.priors =
-            d_priors.take(size, [](size_t count) { return pmt::make_f32vector(count, 0); });
-        d_decoder.write_priors(format, frame.progress,
-                               pmt::f32vector_writable_elements(frame.priors, size));
-    }
-    return frame;
+    frame.wants_more = decoder.decode(format, llrs, request, frame.progress);
+    if (!frame.wants_more || request.trial)
+        return;
+    size_t size = format.channel_bits();
+    frame.priors =
+        priors.take(size, [](size_t count) { return pmt::make_f32vector(count, 0); });
+    decoder.write_priors(format, frame.progress,
+                         pmt::f32vector_writable_elements(frame.priors, size));
 }
 
 bool decoded_frame::failed() const

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/worker_pool.h"
 #include "blocks/plumbing/protocol.h"
 #include "blocks/plumbing/vector_recycler.h"
 #include "frame/pass_decoder.h"
@@ -21,23 +22,43 @@ struct decoded_frame {
 
     pass_tag tag;
     frame_progress progress;
+    bool again = false; ///< the same pass has had a trial
     bool wants_more = false;
     /// For the detector's next pass; null if there is to be none, or this was a trial.
     pmt::pmt_t priors;
 };
 
-/// A pass_decoder that finds each frame's check, and answers in PMTs.
+/// pass_decoders that find each frame's check, and answer in PMTs. With several threads, they
+/// take a batch of frames at once.
 class frame_decoder
 {
 public:
-    explicit frame_decoder(decoder_options options) : d_decoder(options) {}
+    explicit frame_decoder(decoder_options options) : d_options(options) { set_threads(1); }
 
-    /// Takes what it can use from `earlier`, the same frame's last pass.
-    decoded_frame decode(pass_tag tag, const float* llrs, decoded_frame* earlier = nullptr);
+    void set_threads(int threads);
+
+    /// `llrs` must last until decode(). Takes what it can use from `earlier`, the same frame's
+    /// last pass.
+    void add(pass_tag tag, const float* llrs, decoded_frame* earlier);
+    bool full() const { return d_batch.size() == d_slots.size(); }
+    bool holds(int64_t frame) const;
+
+    /// The passes that were added, in order.
+    std::vector<decoded_frame> decode();
 
 private:
-    pass_decoder d_decoder;
-    vector_recycler d_priors;
+    struct slot {
+        pass_decoder decoder;
+        vector_recycler priors{};
+        const float* llrs = nullptr;
+
+        void decode(decoded_frame& frame);
+    };
+
+    decoder_options d_options;
+    std::vector<slot> d_slots;
+    std::vector<decoded_frame> d_batch;
+    std::optional<worker_pool> d_pool;
 };
 
 } // namespace gr::turbomimo

@@ -101,15 +101,14 @@ size_t frame_window::clear()
     return unfinished;
 }
 
-std::vector<frame_in_flight*> frame_window::ready(size_t vectors, size_t threads)
+std::vector<frame_in_flight*> frame_window::ready(size_t vectors)
 {
     std::vector<frame_in_flight*> frames;
     size_t taken = 0;
     for (const auto& frame : d_frames)
-        if (frame->state == stage::ready && taken < vectors * threads) {
+        if (frame->state == stage::ready && taken < vectors) {
             frames.push_back(frame.get());
-            taken +=
-                frame->format().vectors() * (frame->way == detection::linear ? threads : 1);
+            taken += frame->format().vectors();
         }
     return frames;
 }

@@ -58,9 +58,8 @@ public:
     /// Forgets every frame, and returns how many were unfinished.
     size_t clear();
 
-    /// The oldest frames that are ready for a pass, about `vectors` for each of the `threads`
-    /// that they are worth.
-    std::vector<frame_in_flight*> ready(size_t vectors, size_t threads);
+    /// The oldest frames that are ready for a pass, about `vectors` in all.
+    std::vector<frame_in_flight*> ready(size_t vectors);
 
     auto begin() { return d_frames.begin(); }
     auto end() { return d_frames.end(); }

@@ -2,7 +2,7 @@
 #include "blocks/plumbing/pass_runner.h"
 #include "detect/soft_symbols.h"
 
-#include <numeric>
+#include <algorithm>
 
 namespace gr::turbomimo
 {
@@ -35,6 +35,12 @@ int reestimating_from(const frame_in_flight& frame)
     return frame.tag->reestimate && !frame.estimates ? frame.tag->reestimate->from_pass : 0;
 }
 
+bool starts_reestimating(const frame_in_flight& frame)
+{
+    const int from = reestimating_from(frame);
+    return from && from <= frame.passes + 1 && frame.way != detection::cancelling;
+}
+
 void turn_to_search(frame_in_flight& frame)
 {
     frame.way = detection::search;
@@ -63,7 +69,6 @@ bool reestimates_at_once(frame_in_flight& frame, float llr_max)
         !bound_to_fail(frame.format(), frame.llrs, llr_max) || !start_reestimating(frame))
         return false;
     frame.estimates->start_from(frame.llrs);
-    frame.tally.erasures = 0; // they are about to be counted again
     return true;
 }
 
@@ -79,113 +84,126 @@ effort prepare(frame_in_flight& frame, effort limits)
     return limits;
 }
 
-double microseconds_for(const pass_runner::frames& batch)
+double microseconds_for(const frame_in_flight& frame)
 {
-    return std::accumulate(batch.begin(), batch.end(), 0.0, [](double sum, const auto* frame) {
-        const frame_format& format = frame->format();
-        return sum + format.vectors() * (microseconds_a_vector(frame->way, format) +
-                                         (frame->estimates ? 0.2 : 0));
-    });
+    const frame_format& format = frame.format();
+    return format.vectors() *
+           (microseconds_a_vector(frame.way, format) + (frame.estimates ? 0.2 : 0));
 }
 
-template <class Test>
-pass_runner::frames those(const pass_runner::frames& batch, Test test)
+/// With a `pool`, in slices.
+search_tally search(frame_in_flight& frame, const frame_effort& allowed, worker_pool* pool)
 {
-    pass_runner::frames chosen;
-    for (frame_in_flight* frame : batch)
-        if (test(*frame))
-            chosen.push_back(frame);
-    return chosen;
+    const effort limits = prepare(frame, allowed.limits);
+    const float* priors = priors_of(frame);
+    const size_t vectors = frame.format().vectors();
+    const auto detect = [&](size_t first, size_t last) {
+        const search_tally tally =
+            frame.estimates ? frame.estimates->pass(priors, frame.llrs, limits, allowed.reduced)
+                            : frame.detector.detect({frame.y.data(), priors, frame.llrs}, first,
+                                                    last, limits);
+        fill_soft_symbols(frame, first, last);
+        return tally;
+    };
+    if (!pool || frame.estimates)
+        return detect(0, vectors);
+    std::vector<search_tally> slices((vectors + slice_vectors - 1) / slice_vectors);
+    const auto job = [&](size_t i) {
+        slices[i] = detect(i * slice_vectors, std::min(vectors, (i + 1) * slice_vectors));
+    };
+    pool->run(slices.size(), job, microseconds_for(frame));
+    search_tally total;
+    for (const search_tally& slice : slices)
+        total += slice;
+    return total;
 }
 
-bool needs_search(const frame_in_flight& frame) { return frame.way == detection::search; }
+/// Returns false if the frame needs the search.
+bool try_shortcut(frame_in_flight& frame, const frame_effort& allowed)
+{
+    const float llr_max = allowed.limits.llr_max;
+    if (frame.way == detection::search)
+        return false;
+    frame.way =
+        take_shortcut(frame.way, frame.format(), frame.tag->state(),
+                      {frame.y.data(), priors_of(frame), frame.llrs}, llr_max, frame.detector);
+    frame.trial = is_trial(frame.way, frame.format(), allowed.iterations);
+    if (frame.way == detection::layered && !allowed.reduced &&
+        !reestimates_at_once(frame, llr_max) && marginal(frame.format(), frame.llrs, llr_max))
+        turn_to_search(frame);
+    return frame.way != detection::search;
+}
+
+search_tally make_pass(frame_in_flight& frame, const frame_effort& allowed, worker_pool* pool)
+{
+    const frame_format& format = frame.format();
+    const size_t symbols = frame.wants_symbols ? format.vectors() * format.streams() : 0;
+    frame.symbol_mean.resize(symbols);
+    frame.symbol_var.resize(symbols);
+    frame.trial = false;
+    if (!allowed.reduced && starts_reestimating(frame))
+        start_reestimating(frame);
+    if (try_shortcut(frame, allowed)) {
+        fill_soft_symbols(frame, 0, format.vectors());
+        return {};
+    }
+    search_tally tally = search(frame, allowed, pool);
+    if (!allowed.reduced && reestimates_at_once(frame, allowed.limits.llr_max)) {
+        tally.erasures = 0; // they are about to be counted again
+        tally += search(frame, allowed, pool);
+    }
+    frame.tally += tally;
+    return tally;
+}
 
 } // namespace
 
+size_t pass_runner::batch_vectors() const
+{
+    constexpr size_t least = 2048;
+    const bool shared = d_pool.threads() > 1 && d_microseconds > 0.05;
+    return shared ? 4 * least * d_pool.threads() : least;
+}
+
 search_tally pass_runner::run(const frames& batch, const frame_effort& allowed)
 {
-    for (frame_in_flight* frame : batch) {
-        const frame_format& format = frame->format();
-        const size_t symbols = frame->wants_symbols ? format.vectors() * format.streams() : 0;
-        frame->symbol_mean.resize(symbols);
-        frame->symbol_var.resize(symbols);
-        frame->trial = false;
-        const int from = reestimating_from(*frame);
-        if (!allowed.reduced && from && from <= frame->passes + 1 &&
-            frame->way != detection::cancelling)
-            start_reestimating(*frame);
+    // A frame that starts on the linear detector may go on to any other.
+    const auto expected = [this](const frame_in_flight* frame) {
+        return std::max(
+            microseconds_for(*frame),
+            frame->way == detection::linear ? d_microseconds * frame->format().vectors() : 0);
+    };
+    frames order = batch;
+    std::sort(order.begin(), order.end(),
+              [&](auto* a, auto* b) { return expected(a) > expected(b); });
+    double total = 0;
+    for (const frame_in_flight* frame : order)
+        total += expected(frame);
+
+    // A frame that would keep the other threads waiting is shared among them.
+    std::vector<search_tally> tallies(order.size());
+    size_t sliced = 0;
+    for (; sliced < order.size() && d_pool.threads() > 1; ++sliced) {
+        frame_in_flight& frame = *order[sliced];
+        const double own = expected(&frame);
+        if (frame.way != detection::search || frame.estimates || starts_reestimating(frame) ||
+            own * static_cast<double>(d_pool.threads()) <= total)
+            break;
+        total -= own;
+        tallies[sliced] = make_pass(frame, allowed, &d_pool);
     }
-    take_shortcuts(those(batch, std::not_fn(needs_search)), allowed);
-    if (allowed.reduced)
-        return search(those(batch, needs_search), allowed);
-
-    const float llr_max = allowed.limits.llr_max;
-    for (frame_in_flight* frame : batch)
-        if (frame->way == detection::layered && !reestimates_at_once(*frame, llr_max) &&
-            marginal(frame->format(), frame->llrs, llr_max))
-            turn_to_search(*frame);
-    const frames searched = those(batch, needs_search);
-    search_tally total = search(searched, allowed);
-    return total += search(those(searched,
-                                 [&](frame_in_flight& frame) {
-                                     return reestimates_at_once(frame, llr_max);
-                                 }),
-                           allowed);
-}
-
-void pass_runner::take_shortcuts(const frames& batch, const frame_effort& allowed)
-{
-    const auto job = [&](size_t index) {
-        frame_in_flight& frame = *batch[index];
-        frame.way = take_shortcut(frame.way, frame.format(), frame.tag->state(),
-                                  {frame.y.data(), priors_of(frame), frame.llrs},
-                                  allowed.limits.llr_max, frame.detector);
-        frame.trial = is_trial(frame.way, frame.format(), allowed.iterations);
-        if (!needs_search(frame))
-            fill_soft_symbols(frame, 0, frame.format().vectors());
+    const auto job = [&](size_t i) {
+        tallies[sliced + i] = make_pass(*order[sliced + i], allowed, nullptr);
     };
-    d_pool.run(batch.size(), job, microseconds_for(batch));
-}
+    d_pool.run(order.size() - sliced, job, total);
 
-search_tally pass_runner::search(const frames& batch, const frame_effort& allowed)
-{
-    struct slice {
-        frame_in_flight& frame;
-        size_t first, last;
-        std::optional<effort> limits; ///< empty if the frame is still to be prepared
-        search_tally tally;
-    };
-    std::vector<slice> slices;
-    // Frames that cannot be split come first, so that the slices fill in around them.
-    for (const bool split : {false, true})
-        for (frame_in_flight* frame : batch) {
-            const size_t vectors = frame->format().vectors();
-            if (split != (threads() > 1 && !frame->estimates && vectors > slice_vectors))
-                continue;
-            const size_t step = split ? slice_vectors : vectors;
-            const auto limits =
-                split ? std::optional(prepare(*frame, allowed.limits)) : std::nullopt;
-            for (size_t first = 0; first < vectors; first += step)
-                slices.push_back({*frame, first, std::min(first + step, vectors), limits, {}});
-        }
-    const auto job = [&](size_t index) {
-        auto& [frame, first, last, known, tally] = slices[index];
-        const effort limits = known ? *known : prepare(frame, allowed.limits);
-        const float* priors = priors_of(frame);
-        tally = frame.estimates
-                    ? frame.estimates->pass(priors, frame.llrs, limits, allowed.reduced)
-                    : frame.detector.detect({frame.y.data(), priors, frame.llrs}, first, last,
-                                            limits);
-        fill_soft_symbols(frame, first, last);
-    };
-    d_pool.run(slices.size(), job, microseconds_for(batch));
-
-    search_tally total;
-    for (const slice& part : slices) {
-        part.frame.tally += part.tally;
-        total += part.tally;
+    search_tally sum;
+    for (size_t i = 0; i < order.size(); ++i) {
+        sum += tallies[i];
+        d_microseconds +=
+            (microseconds_for(*order[i]) / order[i]->format().vectors() - d_microseconds) / 32;
     }
-    return total;
+    return sum;
 }
 
 } // namespace gr::turbomimo

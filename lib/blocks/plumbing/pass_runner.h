@@ -17,16 +17,16 @@ public:
 
     explicit pass_runner(int threads) : d_pool(threads) {}
 
-    size_t threads() const { return d_pool.threads(); }
+    /// How many vectors to give it at once. The LLRs of cheap passes should still be in cache
+    /// when they are sent, and threads need many dear ones to end together.
+    size_t batch_vectors() const;
 
     /// A pass of reduced effort estimates no channel again.
     search_tally run(const frames& batch, const frame_effort& allowed);
 
 private:
-    void take_shortcuts(const frames& batch, const frame_effort& allowed);
-    search_tally search(const frames& batch, const frame_effort& allowed);
-
     worker_pool d_pool;
+    double d_microseconds = 0; ///< for each vector of the latest frames, by the ways they took
 };
 
 } // namespace gr::turbomimo

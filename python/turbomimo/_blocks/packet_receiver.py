@@ -48,7 +48,8 @@ class PacketReceiver(LoopBlock):
         options = {"shortcuts": True, "threads": 0} | options
         detector = sphere_detector(unused, count, iterations, llr_max, **options)
         self._connect_loop(front, detector, bcjr_decoder(unused, fixed_point=fixed_point))
-        _native.set_front_end_threads(front, int(options["threads"]))
+        for block in (front, self._decoder):
+            _native.share_cores(block, int(options["threads"]))
         _native.filter_pdus(self._decoder, bool(drop_failed), strip_bytes)
         for port in range(count):
             self.connect((self, port), *filters(), (front, port))
