@@ -39,13 +39,13 @@ class Bench:
         self._samples, self.packets = copies * samples.shape[1], copies * PACKETS
 
     def costs(self, *runs: Callable[..., Cost]) -> list[Cost]:
-        """They take turns. A busy host only adds time, so each one's quickest round counts."""
+        """The median of each. They take turns, so that a busy host slows them alike."""
         rounds = [
             [[run(files, self.signal.flags) for files in (self.files, self._short)] for run in runs]
             for _ in range(self._rounds)
         ]
         return [
-            Cost.least([long for long, _ in pairs]).less(Cost.least([short for _, short in pairs]))
+            Cost.median([long for long, _ in pairs]).less(Cost.median([short for _, short in pairs]))
             for pairs in zip(*rounds, strict=True)
         ]
 
@@ -165,7 +165,7 @@ PARTS = {"release": against_release, "modes": other_modes, "cores": cores, "late
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=PARTS, help="(all)")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     options = parser.parse_args()
     print_machine()
     for name in [options.part] if options.part else PARTS:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass, field
 from functools import partial
 from pathlib import Path
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -85,8 +86,8 @@ class Cost:
     delivered: int
 
     @staticmethod
-    def least(costs: Sequence["Cost"]) -> "Cost":
-        return Cost(*map(min, zip(*map(astuple, costs), strict=True)))
+    def median(costs: Sequence["Cost"]) -> "Cost":
+        return Cost(*map(median_low, zip(*map(astuple, costs), strict=True)))
 
     def less(self, start_up: "Cost") -> "Cost":
         return Cost(self.cpu - start_up.cpu, self.wall - start_up.wall, self.delivered)

@@ -4,6 +4,7 @@
 #include "blocks/plumbing/frame_decoder.h"
 #include "blocks/plumbing/outbox.h"
 #include "blocks/plumbing/pdu_outlet.h"
+#include "blocks/plumbing/scheduling.h"
 #include <gnuradio/turbomimo/bcjr_decoder.h>
 #include <gnuradio/turbomimo/ldpc_decoder.h>
 
@@ -31,6 +32,12 @@ public:
     }
 
     void share_cores(int threads) override { d_decoder.set_threads(std::max(1, threads / 2)); }
+
+    bool start() override
+    {
+        stop_preempting();
+        return counting_block::start();
+    }
 
     bool stop() override
     {

@@ -4,6 +4,7 @@
 #include "blocks/plumbing/frame_window.h"
 #include "blocks/plumbing/outbox.h"
 #include "blocks/plumbing/pass_runner.h"
+#include "blocks/plumbing/scheduling.h"
 #include "blocks/plumbing/vector_sampler.h"
 #include "frame/effort_controller.h"
 #include "frame/iterative_receiver.h"
@@ -84,6 +85,7 @@ public:
 
     bool start() override
     {
+        stop_preempting();
         d_running = true;
         d_unanswered = false;
         d_last_news = clock::now();

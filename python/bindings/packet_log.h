@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/plumbing/scheduling.h"
 #include "record_maker.h"
 
 #include <gnuradio/block.h>
@@ -24,6 +25,12 @@ public:
     {
         message_port_register_in(TURBOMIMO_KEY("pdus"));
         set_msg_handler(TURBOMIMO_KEY("pdus"), [this](const pmt::pmt_t& pdu) { keep(pdu); });
+    }
+
+    bool start() override
+    {
+        stop_preempting();
+        return true;
     }
 
     /// The sender's "done" can overtake its last PDUs.

@@ -3,6 +3,7 @@
 #include "base/simd.h"
 #include "blocks/plumbing/neighbours.h"
 #include "blocks/plumbing/reestimate_tag.h"
+#include "blocks/plumbing/scheduling.h"
 
 namespace gr::turbomimo
 {
@@ -31,6 +32,12 @@ void burst_front_end::share_cores(int threads)
     // The blocks themselves keep three cores busy, and a few helpers keep up with the search
     // for packets.
     d_jobs.set_helpers(std::clamp(threads - 3, 0, 3));
+}
+
+bool burst_front_end::start()
+{
+    stop_preempting();
+    return counting_block::start();
 }
 
 void burst_front_end::start_afresh()

@@ -22,6 +22,7 @@ public:
     bool live() const { return d_live; }
     void share_cores(int threads) override;
 
+    bool start() override;
     void forecast(int, gr_vector_int& required) override;
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override;
