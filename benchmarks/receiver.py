@@ -34,7 +34,9 @@ class Bench:
         samples = signal.samples()
         copies = 8 if signal.snr_db < 20 else 25
         self.files = write_files(folder / "long", samples, copies)
-        self._short = write_files(folder / "short", samples[:, : 4 * samples.shape[1] // PACKETS], 1)
+        self._short = write_files(
+            folder / "short", samples[:, : 4 * samples.shape[1] // PACKETS], 1
+        )
         self.signal, self._rounds = signal, rounds
         self._samples, self.packets = copies * samples.shape[1], copies * PACKETS
 
@@ -45,7 +47,9 @@ class Bench:
             for _ in range(self._rounds)
         ]
         return [
-            Cost.median([long for long, _ in pairs]).less(Cost.median([short for _, short in pairs]))
+            Cost.median([long for long, _ in pairs]).less(
+                Cost.median([short for _, short in pairs])
+            )
             for pairs in zip(*rounds, strict=True)
         ]
 
@@ -118,7 +122,9 @@ def shares_of_blocks(bench: Bench) -> dict[str, tuple[float, float]]:
     def watch(process: int) -> None:
         while sum(spent for _, spent in thread_times(process).values()) < 2e8:
             time.sleep(0.02)
-        for thread in {name: n for n, (name, _) in reversed(thread_times(process).items())}.values():
+        for thread in {
+            name: n for n, (name, _) in reversed(thread_times(process).items())
+        }.values():
             os.sched_setscheduler(thread, os.SCHED_IDLE, os.sched_param(0))
         while {name for name, _ in thread_times(process).values()} == set(BLOCKS):
             readings.append(thread_times(process))

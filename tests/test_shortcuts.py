@@ -81,7 +81,13 @@ def test_a_strong_frame_gets_linear_mmse(isa, streams, rx, size, snr_db, tones):
 
 @pytest.mark.parametrize(
     ("streams", "rx", "size", "snr_db", "tones"),
-    [(3, 3, 4, 3, 91), (4, 4, 16, 12, 52), (4, 5, 64, 14, 3), (3, 3, 256, 18, 20), (6, 6, 16, 12, 9)],
+    [
+        (3, 3, 4, 3, 91),
+        (4, 4, 16, 12, 52),
+        (4, 5, 64, 14, 3),
+        (3, 3, 256, 18, 20),
+        (6, 6, 16, 12, 9),
+    ],
 )
 def test_a_weak_frame_gets_the_layered_detector(isa, streams, rx, size, snr_db, tones):
     sent = sent_on_tones(streams, rx, tm.qam(size), snr_db, tones)

@@ -16,9 +16,9 @@ constexpr double desperate_backlog = 0.7;
 constexpr double least_llr_max = 5;
 constexpr double least_nodes = 1024;
 constexpr double least_iterations = 3;
-// Measured on 802.11n rates 1/2 to 5/6: most frames above the first two check at once, and
-// few below the others check at all.
-constexpr double convolutional_checking = 1.06;
+// Measured on 802.11n rates 1/2 to 5/6: frames above the first two check at once more often
+// than not, and few below the others check at all.
+constexpr double convolutional_checking = 1.04;
 constexpr double ldpc_checking = 0.95;
 constexpr double hopeless_when_relaxed = 0.7;
 constexpr double hopeless_when_desperate = 0.8;
