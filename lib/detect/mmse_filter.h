@@ -43,7 +43,7 @@ struct filtered_frame {
 void linear_llrs(const filtered_frame& frame, float llr_max, float* llrs);
 
 /// For each stream, tries all its symbols and slices the other streams in turn, the most
-/// reliable first (Siti and Fitz, 2006). Needs 4 to 256 points.
+/// reliable first. Needs 4 to 256 points.
 void layered_llrs(const filtered_frame& frame, float llr_max, float* llrs);
 
 } // namespace gr::turbomimo
