@@ -67,11 +67,11 @@ private:
     float d_estimate_error;
     per_antenna<float> d_precision{};
     pilot_tracker d_tracker;
-    int d_block;     ///< symbols whose pilots are compared at once
-    size_t d_tile;   ///< their pilots
-    size_t d_row;    ///< all symbols' pilots
+    int d_block;   ///< symbols whose pilots are compared at once
+    size_t d_tile; ///< their pilots
+    size_t d_row;  ///< all symbols' pilots
     std::vector<cfloat> d_pilots, d_expected, d_corrected; ///< (antennas, row)
-    std::vector<cfloat> d_sent;          ///< (streams, tile), then one symbol's as they are given
+    std::vector<cfloat> d_sent; ///< (streams, tile), then one symbol's as they are given
     std::vector<cfloat> d_pilot_channel; ///< (antennas, streams, tile)
     std::vector<float> d_carrier; ///< by symbol: the turn that is still to be applied to it
     std::vector<float> d_angles;  ///< (row)

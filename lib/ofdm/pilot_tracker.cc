@@ -30,7 +30,8 @@ struct slope_evidence {
             spread += sizes[i] * lever * lever;
         }
         pull += (tilted * std::conj(sum)).imag() / std::sqrt(std::norm(sum) + 1e-300);
-        // The common phase takes up the part of a slope that unequal pilots cannot tell from it.
+        // The common phase takes up the part of a slope that unequal pilots cannot tell from
+        // it.
         spread -= own_weight > 0 ? moment * moment / own_weight : 0;
         weight += own_weight;
     }

@@ -16,7 +16,8 @@ public:
     /// `chains` share their clock, and each has a phase of its own.
     pilot_tracker(const grid& tones, int symbols, float estimate_error, int chains = 1);
 
-    /// Takes a symbol `time` samples after the channel estimate, whose window was moved by `slip`.
+    /// Takes a symbol `time` samples after the channel estimate, whose window was moved by
+    /// `slip`.
     void add(int time, int slip) { d_symbols.push_back({time, slip}); }
     /// For the caller to fill, a symbol after another: the sums over a chain's antennas of
     /// received * conj(expected) / noise variance.
@@ -49,7 +50,10 @@ public:
     {
         return d_phases[chain * d_symbols.size() + symbol];
     }
-    double delay(int symbol) const { return d_drift * d_symbols[symbol].time - d_symbols[symbol].slip; }
+    double delay(int symbol) const
+    {
+        return d_drift * d_symbols[symbol].time - d_symbols[symbol].slip;
+    }
     /// The carrier offset that was left, in radians per sample.
     double frequency(int chain = 0) const { return d_frequencies[chain]; }
 
@@ -75,7 +79,7 @@ private:
     void undo_delay(size_t first, int chain);
 
     std::vector<float> d_levers; ///< each pilot's turns per sample of delay
-    size_t d_length; ///< in symbols
+    size_t d_length;             ///< in symbols
     size_t d_learnt = 0;
     std::vector<cfloat> d_pilots, d_level;
     std::vector<float> d_work;

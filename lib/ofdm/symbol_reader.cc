@@ -20,8 +20,9 @@ TURBOMIMO_WIDE void write_carrier(double frequency, int size, float* __restrict 
     }
 }
 
-void mix(const float* __restrict in, cfloat offset, float gain, const float* __restrict straight,
-         const float* __restrict crossed, int size, float* __restrict out)
+void mix(const float* __restrict in, cfloat offset, float gain,
+         const float* __restrict straight, const float* __restrict crossed, int size,
+         float* __restrict out)
 {
     const float re_offset = offset.real();
     const float im_offset = offset.imag();
