@@ -69,7 +69,7 @@ public:
                             hn::IfThenElse(here, estimates[stream].im, start[n].im)};
             }
         }
-        const float lowest = 0.5F - static_cast<float>(side / 2);
+        const float lowest = 0.5F * static_cast<float>(1 - side);
         const vfloat ridge = splat(-4 / energy);
         const auto own_cost = [&](vfloat error, float level) HWY_ATTR {
             return hn::MulAdd(d_weight[0] * error, error, ridge * splat(level * level));
@@ -159,20 +159,18 @@ private:
     int d_count;
 };
 
-/// From the metric of each level of an axis, in ascending order, to its bits' LLRs.
-HWY_INLINE void axis_llrs(const vfloat* metric, int bits, float llr_max, float (*out)[lanes])
+/// From the metric of each level of an axis, in ascending order, to the LLR of one of its bits.
+HWY_INLINE vfloat axis_llr(const vfloat* metric, int bits, int bit)
 {
-    for (int b = 0; b < bits; ++b) {
-        vfloat zero = splat(infinity);
-        vfloat one = splat(infinity);
-        for (int level = 0; level < 1 << bits; ++level) {
-            if (((level ^ level >> 1) >> (bits - 1 - b)) & 1)
-                one = hn::Min(one, metric[level]);
-            else
-                zero = hn::Min(zero, metric[level]);
-        }
-        store(clamp(zero - one, splat(llr_max)), out[b]);
+    vfloat zero = splat(infinity);
+    vfloat one = splat(infinity);
+    for (int level = 0; level < 1 << bits; ++level) {
+        if (((level ^ level >> 1) >> (bits - 1 - bit)) & 1)
+            one = hn::Min(one, metric[level]);
+        else
+            zero = hn::Min(zero, metric[level]);
     }
+    return zero - one;
 }
 
 template <int Streams>
@@ -199,18 +197,21 @@ void detect_tones(const filtered_frame& frame, size_t tone, float llr_max, float
             estimates[j] = scaled(estimates[j], load(variance + tone) * splat(0.125F));
         }
         HWY_ALIGN float found[max_vector_bits][lanes];
+        int filled = 0;
         for (int root = 0; root < streams; ++root) {
             vfloat best[2][max_side];
             if (bits == 2)
                 orders[root].template search<2>(estimates, 2, frame.energy, best);
             else
                 orders[root].template search<4>(estimates, 1 << bits / 2, frame.energy, best);
-            for (int axis = 0; axis < 2; ++axis)
-                axis_llrs(best[axis], bits / 2, llr_max, found + root * bits + axis * bits / 2);
+            for (const auto& axis : best)
+                for (int bit = 0; bit < bits / 2; ++bit)
+                    store(clamp(axis_llr(axis, bits / 2, bit), splat(llr_max)),
+                          found[filled++]);
         }
         float* out = llrs + first * streams * bits;
         for (size_t lane = 0; lane < count; ++lane)
-            for (int k = 0; k < streams * bits; ++k)
+            for (int k = 0; k < filled; ++k)
                 *out++ = found[k][lane];
     }
 }

@@ -339,9 +339,15 @@ void tags(input& in)
         return;
     priors.resize(pass.format.format.channel_bits());
     const auto metric = in.PickValueInArray({bcjr_metric::max_log, bcjr_metric::fixed_point});
+    frame_decoder decoder({metric});
+    decoder.add(pass, priors.data(), nullptr);
+    const decoded_frame frame = decoder.decode().at(0);
+    check(frame.progress.decided || frame.wants_more);
+    if (!frame.progress.decided)
+        return;
     std::vector<pmt::pmt_t> pdus;
     entries.read(pass.meta);
-    frame_decoder({metric}).decode(pass, priors.data()).append_pdus(entries, pdus);
+    frame.append_pdus(entries, pdus);
     check(!pdus.empty());
 }
 
