@@ -273,6 +273,20 @@ def test_a_live_receiver_drops_and_publishes_instead_of_holding_its_source_up():
     assert published()["backlog"] > 0.8
 
 
+def test_a_live_receiver_goes_on_listening_during_a_long_search():
+    heard = impair(tm.wifi_modulate(bytes(500), 31), 4, 10, np.random.default_rng(9))
+    samples = np.pad(heard, [(0, 0), (0, 300_000)])
+    receiver = tm.wifi_receiver(4, 1, np.inf, live=True, detector="scalar", max_nodes=0, threads=1)
+    top = gr.top_block()
+    for port, antenna in enumerate(samples):
+        top.connect(source(antenna, 1), (receiver, port))
+    top.start()
+    until(lambda: receiver.stats()["front_end"]["samples"] == samples.shape[1])
+    nodes_by_then = receiver.stats()["detector"]["nodes"]
+    finish(top)
+    assert nodes_by_then == 0 < receiver.stats()["detector"]["nodes"]
+
+
 def test_the_front_end_works_with_the_loops_own_blocks():
     top, store, front = gr.top_block(), blocks.message_debug(), tm.wifi_front_end(1)
     fmt = tm.frame_format(1)

@@ -70,8 +70,8 @@ public:
             required[port] = d_outbox.empty() && d_carried[port].empty();
     }
 
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
-                     gr_vector_void_star& out) override
+    int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                gr_vector_void_star& out) override
     {
         if (d_outbox.items() >= static_cast<size_t>(room))
             return d_outbox.send(*this, 0, out[0], room);

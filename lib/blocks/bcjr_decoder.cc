@@ -50,8 +50,8 @@ public:
 
     void forecast(int, gr_vector_int& required) override { required[0] = d_outbox.empty(); }
 
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
-                     gr_vector_void_star& out) override
+    int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                gr_vector_void_star& out) override
     {
         const bool held_back = readers_are_behind();
         if (held_back && d_outbox.empty()) {

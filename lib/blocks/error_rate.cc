@@ -31,8 +31,8 @@ public:
         required[1] = unmatched && input_ended(1);
     }
 
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
-                     gr_vector_void_star& out) override
+    int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                gr_vector_void_star& out) override
     {
         d_left = std::min(d_left, available[0]);
         if (2 * d_next >= d_sent.size()) {

@@ -31,8 +31,8 @@ public:
 
     void forecast(int, gr_vector_int& required) override { required[0] = d_outbox.empty(); }
 
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
-                     gr_vector_void_star& out) override
+    int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                gr_vector_void_star& out) override
     {
         if (d_outbox.items() < static_cast<size_t>(room)) {
             const int count = std::min(available[0], std::max(4096, d_format.info_bits()));

@@ -107,8 +107,8 @@ public:
                       d_window.count(stage::ready) + d_window.count(stage::waiting) == 0;
     }
 
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
-                     gr_vector_void_star& out) override
+    int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                gr_vector_void_star& out) override
     {
         const int consumed = take_input(static_cast<const cfloat*>(in[0]), available[0]);
         consume_each(consumed);

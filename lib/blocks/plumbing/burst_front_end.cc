@@ -75,8 +75,8 @@ void burst_front_end::forecast(int, gr_vector_int& required)
     std::fill(required.begin(), required.end(), !busy);
 }
 
-int burst_front_end::general_work(int room, gr_vector_int& available,
-                                  gr_vector_const_void_star& in, gr_vector_void_star& out)
+int burst_front_end::advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                             gr_vector_void_star& out)
 {
     if (d_live && output_abandoned())
         return WORK_DONE;

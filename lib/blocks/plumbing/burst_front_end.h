@@ -24,8 +24,8 @@ public:
 
     bool start() override;
     void forecast(int, gr_vector_int& required) override;
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
-                     gr_vector_void_star& out) override;
+    int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                gr_vector_void_star& out) override;
 
 protected:
     /// A packet, or one of the frames that make it up.

@@ -163,8 +163,8 @@ int burst_transmitter::send_stream(gr_vector_void_star& out, int room)
     return count == 0 && !d_pdus.empty() ? send_stream(out, room) : count;
 }
 
-int burst_transmitter::general_work(int room, gr_vector_int&, gr_vector_const_void_star&,
-                                    gr_vector_void_star& out)
+int burst_transmitter::advance(int room, gr_vector_int&, gr_vector_const_void_star&,
+                               gr_vector_void_star& out)
 {
     // The sender's "done" can overtake its last PDUs, and returning 0 then ends this block.
     if (finished())

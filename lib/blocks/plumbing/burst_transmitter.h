@@ -18,8 +18,8 @@ public:
     void set_burst_clock(double radio_time, double sample_rate) override;
     void set_spacing(int64_t samples) override;
 
-    int general_work(int room, gr_vector_int&, gr_vector_const_void_star&,
-                     gr_vector_void_star& out) override;
+    int advance(int room, gr_vector_int&, gr_vector_const_void_star&,
+                gr_vector_void_star& out) override;
 
 protected:
     using chains = std::vector<std::vector<cfloat>>;

@@ -2,6 +2,7 @@
 // What the blocks' implementations share: counters, logging, and waiting without spinning.
 #pragma once
 
+#include "blocks/plumbing/scheduling.h"
 #include "blocks/plumbing/unread_items.h"
 
 #include <gnuradio/io_signature.h>
@@ -66,10 +67,22 @@ public:
         return true;
     }
 
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) final
+    {
+        const lifted_marks of_buffers_that_never_move(*this,
+                                                      buffer_mapping_type::double_mapped);
+        return advance(room, available, in, out);
+    }
+
 protected:
     using counter = std::atomic<int64_t>;
 
     counting_block() { set_tag_propagation_policy(TPP_DONT); }
+
+    /// What general_work is to other blocks.
+    virtual int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                        gr_vector_void_star& out) = 0;
 
     /// Called when a run starts on new buffers.
     virtual void start_afresh() = 0;
@@ -97,19 +110,11 @@ protected:
     {
         const auto own = detail();
         const boost::this_thread::disable_interruption finish_this_call;
-        // During work the scheduler marks the buffers as in use, and a starved neighbour waits
-        // for that mark to go. It may be the very block that this one is waiting for.
-        own->post_work_cleanup();
-        {
-            gr::thread::scoped_lock lock(own->d_tpb.mutex);
-            if (!own->d_tpb.input_changed)
-                own->d_tpb.input_cond.timed_wait(lock,
-                                                 boost::posix_time::milliseconds(milliseconds));
-        }
-        for (int port = 0; port < own->noutputs(); ++port)
-            own->output(port)->increment_active();
-        for (int port = 0; port < own->ninputs(); ++port)
-            own->input(port)->buffer()->increment_active();
+        const lifted_marks of_the_other_buffers(*this, buffer_mapping_type::single_mapped);
+        gr::thread::scoped_lock lock(own->d_tpb.mutex);
+        if (!own->d_tpb.input_changed)
+            own->d_tpb.input_cond.timed_wait(lock,
+                                             boost::posix_time::milliseconds(milliseconds));
     }
 
     /// True once nothing more will come from an input.

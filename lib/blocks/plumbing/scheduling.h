@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+
 #ifdef __linux__
 #include <sched.h>
 #endif
@@ -19,5 +23,43 @@ inline void stop_preempting()
         sched_setscheduler(0, SCHED_BATCH, &no_priority);
 #endif
 }
+
+/// During work, the scheduler marks a block's buffers as in use so that their items are not
+/// moved. A neighbour whose own call produced nothing then waits for the mark to go, which
+/// behind a busy reader may be never. While it lives, this lifts the marks from one `kind` of
+/// buffer. The items of a double-mapped one, which is the usual kind, are never moved.
+class lifted_marks
+{
+public:
+    lifted_marks(const gr::block& block, buffer_mapping_type kind)
+        : d_detail(block.detail()), d_kind(kind)
+    {
+        each_buffer(&gr::buffer::decrement_active);
+    }
+
+    ~lifted_marks()
+    {
+        const boost::this_thread::disable_interruption no_exception;
+        each_buffer(&gr::buffer::increment_active);
+    }
+
+    lifted_marks(const lifted_marks&) = delete;
+    lifted_marks& operator=(const lifted_marks&) = delete;
+
+private:
+    void each_buffer(void (gr::buffer::*change)()) const
+    {
+        const int inputs = d_detail->ninputs();
+        for (int i = 0; i < inputs + d_detail->noutputs(); ++i) {
+            const buffer_sptr buffer =
+                i < inputs ? d_detail->input(i)->buffer() : d_detail->output(i - inputs);
+            if (buffer->get_mapping_type() == d_kind)
+                (*buffer.*change)();
+        }
+    }
+
+    block_detail_sptr d_detail;
+    buffer_mapping_type d_kind;
+};
 
 } // namespace gr::turbomimo
