@@ -125,7 +125,8 @@ bool burst_finder::examine(int64_t hit)
         if (clear) // a false packet must not keep the background from being reviewed
             d_busy_until = std::max(d_busy_until, end_of(*packet) + radio.done().most_skew() +
                                                       d_layout.unit / 2);
-        d_waiting.push_back(std::move(*packet));
+        if (packet->complete)
+            d_waiting.push_back(std::move(*packet));
         if (!d_flushing)
             complete_ready();
     }

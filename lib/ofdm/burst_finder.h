@@ -22,7 +22,7 @@ public:
     struct announcement {
         reception heard;
         int64_t samples;
-        /// Called once the samples are all in.
+        /// Called once the samples are all in. Null if another finder has the packet.
         std::function<void(const reception&)> complete;
     };
 

@@ -45,13 +45,15 @@ packet_finder::read_header(const sub_channel& lane, const ofdm::tuner& radio)
     auto* skipped = std::get_if<skipped_packet>(&result);
     const int width = skipped ? skipped->width : std::get<announced_packet>(result).mode.width;
     const sighting seen{radio.start, lane.widened(std::min(width, d_width))};
-    if (seen.place.width > base_width && !d_band->reports.claim(seen))
-        return std::nullopt;
+    const bool first_seen = seen.place.width == base_width || d_band->reports.claim(seen);
     if (skipped) {
-        report({seen, std::move(*skipped)});
+        if (first_seen)
+            report({seen, std::move(*skipped)});
         return std::nullopt;
     }
     const auto& packet = std::get<announced_packet>(result);
+    if (!first_seen) // this lane must still know of it, or would fit filters against it
+        return ofdm::burst_finder::announcement{packet, packet.mode.samples(), nullptr};
     return ofdm::burst_finder::announcement{
         packet, packet.mode.samples(),
         [this, seen, mode = packet.mode](const ofdm::reception& heard) {
