@@ -27,6 +27,15 @@ RELEASED = [(11, 28), (15, 34), (27, 28), (31, 38), (27, 15)]
 BLOCKS = ("chunk_source", "wifi_front_end", "sphere_detector", "bcjr_decoder")
 
 
+def in_turns(rounds: int, *timers: Callable[[], list[Cost]]) -> list[Cost]:
+    """The median of each, less its start-up. They take turns, so a busy host slows them alike."""
+    results = [[timer() for timer in timers] for _ in range(rounds)]
+    return [
+        Cost.median([long for long, _ in pairs]).less(Cost.median([short for _, short in pairs]))
+        for pairs in zip(*results, strict=True)
+    ]
+
+
 class Bench:
     """One signal's files: a long recording, and one so short that it shows only the start-up."""
 
@@ -40,18 +49,11 @@ class Bench:
         self.signal, self._rounds = signal, rounds
         self._samples, self.packets = copies * samples.shape[1], copies * PACKETS
 
+    def pair(self, run: Callable[..., Cost]) -> list[Cost]:
+        return [run(files, self.signal.flags) for files in (self.files, self._short)]
+
     def costs(self, *runs: Callable[..., Cost]) -> list[Cost]:
-        """The median of each. They take turns, so that a busy host slows them alike."""
-        rounds = [
-            [[run(files, self.signal.flags) for files in (self.files, self._short)] for run in runs]
-            for _ in range(self._rounds)
-        ]
-        return [
-            Cost.median([long for long, _ in pairs]).less(
-                Cost.median([short for _, short in pairs])
-            )
-            for pairs in zip(*rounds, strict=True)
-        ]
+        return in_turns(self._rounds, *(partial(self.pair, run) for run in runs))
 
     def rate(self, seconds: float) -> str:
         return f"{self._samples / seconds / 1e6:.1f}"
@@ -78,9 +80,23 @@ def against_release(rounds: int) -> None:
     print_table(["signal", "set", *names], rows)
 
 
+def ldpc(rounds: int) -> None:
+    rows = []
+    for mcs, snr_db in RELEASED:
+        with (
+            bench_of(wifi(mcs, snr_db), rounds) as plain,
+            bench_of(wifi(mcs, snr_db, ldpc=True), rounds) as coded,
+        ):
+            both = in_turns(rounds, partial(plain.pair, decode), partial(coded.pair, decode))
+            times = (f"{1e6 * cost.cpu / plain.packets:.0f}" for cost in both)
+            ratio = f"{both[1].cpu / both[0].cpu:.2f}"
+            rows.append([plain.signal.name, *times, ratio, *(cost.delivered for cost in both)])
+    names = ["us a packet, convolutional", "LDPC", "ratio", "delivered, convolutional", "LDPC"]
+    print_table(["signal", *names], rows)
+
+
 def other_modes(rounds: int) -> None:
-    signals = [wifi(mcs, snr_db, ldpc=ldpc) for mcs, snr_db in RELEASED for ldpc in (False, True)]
-    signals += [wifi(11, 28, 40), wifi(27, 28, 40)]
+    signals = [wifi(11, 28, 40), wifi(27, 28, 40)]
     signals += [wifi(3, 28, 80, vht=True, streams=streams) for streams in (2, 4)]
     signals += [own_link(2, 28), own_link(4, 28), own_link(4, 28, "--code", "wifi-1944-1/2")]
     rows = []
@@ -165,7 +181,13 @@ def latency(rounds: int) -> None:
     print_table(["at 20 MS/s", "dropped", "source late", "latency ms, 50%", "90%", "99%"], rows)
 
 
-PARTS = {"release": against_release, "modes": other_modes, "cores": cores, "latency": latency}
+PARTS = {
+    "release": against_release,
+    "ldpc": ldpc,
+    "modes": other_modes,
+    "cores": cores,
+    "latency": latency,
+}
 
 
 def main() -> None:
