@@ -2,6 +2,7 @@
 """Long runs with faults. Each part runs in a process of its own, and fails if it finds any."""
 
 import argparse
+import ctypes
 import faulthandler
 import resource
 import subprocess
@@ -34,6 +35,19 @@ def megabytes(field: str = "VmRSS") -> float:
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
 
 
+def allocated_megabytes() -> float:
+    """Unlike resident memory, this leaves out what has been freed and malloc has kept."""
+
+    class Totals(ctypes.Structure):
+        _fields_ = (("values", ctypes.c_size_t * 10),)
+
+    mallinfo2 = ctypes.CDLL(None).mallinfo2
+    mallinfo2.restype = Totals
+    mapped, in_arenas = 4, 7
+    totals = mallinfo2().values
+    return float(totals[mapped] + totals[in_arenas]) / 2**20
+
+
 def any_mode(rng: np.random.Generator, band: int) -> dict[str, Any]:
     """One that two antennas can send, somewhere in the band."""
     kind = rng.choice(["legacy", "ht", "vht"], p=[0.2, 0.4, 0.4])
@@ -61,6 +75,15 @@ def clean_packet(rng: np.random.Generator, band: int) -> tuple[Any, list[bytes]]
     return _air.over_the_air(chains, paths, 36, rng, rng.uniform(-2e5, 2e5), width=band), mpdus
 
 
+def longest_packet(rng: np.random.Generator, band: int, ldpc: bool) -> tuple[Any, list[bytes]]:
+    """Over 5 ms at the highest rate, and too weak to check."""
+    mcs, count = {20: (8, 25), 80: (9, 128)}[band]
+    mpdus = [rng.bytes(4000) for _ in range(count)]
+    chains = tm.wifi_modulate(mpdus, mcs, width=band, vht=True, streams=2, ldpc=ldpc)
+    paths = _air.Paths(np.eye(2, dtype=complex)[None], np.zeros(1))
+    return _air.over_the_air(chains, paths, 22, rng, width=band), mpdus
+
+
 def damage(samples: Any, fault: str, rng: np.random.Generator, scale: int) -> Any:
     samples, length = samples.copy(), samples.shape[1] // scale
     header = fault == "corrupt header"
@@ -84,6 +107,13 @@ def packets(count: int, band: int = 20) -> None:
 
     def chunks() -> Iterator[Any]:
         position = 0
+        # Scratch memory keeps the size of the longest packet so far, which a corrupt header may
+        # announce at any time. With that one first, growth is a leak.
+        for ldpc in (False, True):
+            samples, mpdus = longest_packet(np.random.default_rng(1), band, ldpc)
+            due[position + 160] = ("longest", mpdus)
+            position += samples.shape[1] // scale
+            yield samples
         for done in range(0, count, 50):
             parts = []
             for index in rng.integers(len(pool), size=min(50, count - done)):
@@ -93,7 +123,7 @@ def packets(count: int, band: int = 20) -> None:
                 due[position + 160] = (fault, mpdus)
                 position += parts[-1].shape[1] // scale
             if done % (count // 10) < 50:
-                memory.append(megabytes())
+                memory.append(allocated_megabytes())
             yield np.concatenate(parts, axis=1)
 
     def settle(before: float) -> None:
@@ -132,9 +162,10 @@ def packets(count: int, band: int = 20) -> None:
     for (fault, fate), number in sorted(fates.items()):
         print(f"  {fault:>15}: {number:7} {fate}")
     print("  front end:", {key: n for key, n in stats["front_end"].items() if n})
-    print("  MB at each tenth:", *map(round, memory), f"and {megabytes('VmHWM'):.0f} at the peak")
+    print("  MB allocated at each tenth:", *map(round, memory))
+    print(f"  MB resident at the peak: {megabytes('VmHWM'):.0f}")
     expect(
-        sum(n for (fault, _), n in fates.items() if fault != "not sent") == count,
+        sum(n for (fault, _), n in fates.items() if fault != "not sent") == count + 2,
         "packets are unaccounted for",
     )
     expect(
@@ -146,7 +177,8 @@ def packets(count: int, band: int = 20) -> None:
     counted = sum(n for key, n in stats["front_end"].items() if key.startswith(reasons))
     expect(silent <= counted, "a damaged packet left neither a PDU nor a count")
     expect(stats["front_end"]["packets"] == frames["with a PDU"], "a packet vanished in the loop")
-    expect(megabytes("VmHWM") < 300 and memory[-1] < memory[2] + 20, "memory is not flat")
+    expect(memory[-1] < memory[2] + 20, "memory is not flat")
+    expect(megabytes("VmHWM") < 200 * scale + 100, "memory is out of proportion to the packets")
 
 
 def restarts(rounds: int) -> None:
