@@ -11,6 +11,9 @@ target_link_libraries(turbomimo-signal PUBLIC hwy::hwy ZLIB::ZLIB PkgConfig::FFT
 set(unused_sets HWY_SSSE3|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)
 if(TURBOMIMO_SANITIZE)
     string(APPEND unused_sets |HWY_SSE4)
+    # With every check in their unrolled loops, Clang 14 takes many minutes to optimise these.
+    set_property(SOURCE code/rough_viterbi.cc PROPERTY COMPILE_OPTIONS -fno-sanitize=pointer-overflow)
+    set_property(SOURCE detect/layered_detection.cc PROPERTY COMPILE_OPTIONS -O0)
 endif()
 target_compile_definitions(turbomimo-signal PRIVATE "HWY_DISABLED_TARGETS=(${unused_sets})")
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)")
