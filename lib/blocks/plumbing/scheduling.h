@@ -37,6 +37,7 @@ public:
         each_buffer(&gr::buffer::decrement_active);
     }
 
+    // NOLINTNEXTLINE(bugprone-exception-escape): uninterrupted, only a broken mutex throws
     ~lifted_marks()
     {
         const boost::this_thread::disable_interruption no_exception;
