@@ -30,7 +30,7 @@ def expect(holds: object, what: str) -> None:
         sys.exit(f"FAILED: {what}")
 
 
-def megabytes(field: str = "VmRSS") -> float:
+def megabytes(field: str) -> float:
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
 
