@@ -10,7 +10,7 @@ from pathlib import Path
 from gnuradio import turbomimo as tm
 
 MCS, LENGTH, GAP = 8, 300, 1024
-DRIVER = Path(__file__).resolve().parents[1] / "build" / "tests" / "soapy_driver"
+DRIVER = Path(__file__).resolve().parents[1] / "build" / "practice_radio"
 
 
 def measure(rate: float, count: int) -> None:

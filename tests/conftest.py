@@ -42,7 +42,7 @@ def _private_cache(tmp_path_factory):
 
 @pytest.fixture
 def radio(tmp_path, monkeypatch):
-    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(ROOT / "build" / "tests" / "soapy_driver"))
+    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(ROOT / "build" / "practice_radio"))
     monkeypatch.setenv("SOAPY_SDR_ROOT", str(tmp_path))  # hides every other driver
     monkeypatch.chdir(tmp_path)
     return "driver=turbomimo_test,air=air.cf32,log=log"

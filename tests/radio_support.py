@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Stand-in radios: tests/soapy_driver through the real gr-soapy, or through the real gr-uhd."""
+"""Stand-in radios: practice_radio/ through the real gr-soapy, or through the real gr-uhd."""
 
 import json
 import subprocess

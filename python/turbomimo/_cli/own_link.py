@@ -94,7 +94,7 @@ def own_link_from(options: argparse.Namespace, stored: Any = None) -> OwnLink | 
 
 
 class LinkSender:
-    """A `transmit.Sender`."""
+    """A `sender.Sender`."""
 
     fewer_antennas = "Give fewer --streams."
 

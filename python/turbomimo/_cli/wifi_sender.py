@@ -23,7 +23,7 @@ def add_wifi_options(parser: argparse.ArgumentParser) -> None:
 
 
 class WifiSender:
-    """A `transmit.Sender`."""
+    """A `sender.Sender`."""
 
     fewer_antennas = "Choose an --mcs with fewer streams: 0 to 7 have one."
     link: dict[str, Any] | None = None
