@@ -10,6 +10,7 @@ from ._blocks.loop import DEFAULT_ITERATIONS
 from ._blocks.packet_receiver import shape_estimate
 from ._blocks.streaming import Packet
 from ._io.formats import open_recording
+from ._io.mac_frames import mac_fields
 from ._io.recordings import Recording
 from ._io.resampling import Resampling
 from ._io.tuning import Tuner
@@ -94,6 +95,8 @@ def wifi_decode_recording(
 
     Returns dicts as `wifi_decode` does, with "start" in the recording's own samples. They have
     "frequency_hz" and "time_ns" where the recording tells, and "offset_hz" if it is wide.
+    Those that pass the FCS have "frame_type", and "ra", "ta", "da", "sa", "bssid" and "ssid"
+    where the frame does.
 
     Args:
         recording: from `open_recording`, or the files to give that.
@@ -118,4 +121,6 @@ def wifi_decode_recording(
     for packet in packets:
         del packet["arrived"]
         shape_estimate(packet)
+        if packet["crc_ok"]:
+            packet.update(mac_fields(packet["data"]))
     return in_true_units(packets, resampling.lane_rate)

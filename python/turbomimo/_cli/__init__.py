@@ -2,12 +2,15 @@
 """The `turbomimo` command. Results go to standard output, all else to standard error."""
 
 import argparse
+import io
 import os
 import signal
 import sys
 from types import FrameType
+from typing import Any
 
 from .. import __version__
+from .._io.writing import STANDARD_OUTPUT, writing_to
 from . import decode, demo, receive, simulate, studies, transmit
 
 
@@ -38,22 +41,56 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     raise KeyboardInterrupt
 
 
-def main(arguments: list[str]) -> int:
-    options = _parser().parse_args(arguments)
-    # GNU Radio and radio drivers log to descriptor 1, which would spoil JSON and pcap.
-    sys.stdout = os.fdopen(os.dup(1), "w")
+class _StandardOutput(io.FileIO):
+    """Keeps its failure, which argparse would swallow, and drops all that follows it."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        if self.failure:  # else Python would try again as it exits, and fail aloud
+            return len(data)
+        try:
+            with writing_to(STANDARD_OUTPUT):
+                return os.write(self.fileno(), data)
+        except OSError as error:
+            self.failure = error
+            raise
+
+
+def _take_standard_output() -> _StandardOutput:
+    """GNU Radio and radio drivers log to descriptor 1, which would spoil JSON and pcap."""
+    with writing_to(STANDARD_OUTPUT):
+        if sys.stdout is None:
+            raise OSError("it is closed")
+        output = _StandardOutput(os.dup(1), "w")
     os.dup2(2, 1)
+    buffered = io.BufferedWriter(output)
+    sys.stdout = io.TextIOWrapper(buffered, errors="backslashreplace", line_buffering=True)
+    return output
+
+
+def _run(arguments: list[str]) -> int:
+    try:
+        options = _parser().parse_args(arguments)
+    except SystemExit as done:
+        return int(done.code or 0)
+    return int(options.run(options))
+
+
+def main(arguments: list[str]) -> int:
     signal.signal(signal.SIGTERM, _interrupt)
     try:
-        status = int(options.run(options))
+        output = _take_standard_output()
+        status = _run(arguments)
         sys.stdout.flush()
+        if output.failure:
+            raise output.failure
     except KeyboardInterrupt:
         print("turbomimo: interrupted", file=sys.stderr)
         return 130
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, TypeError, OSError, ImportError, RuntimeError, MemoryError) as error:
-        print(f"turbomimo: {error or 'out of memory'}", file=sys.stderr)
+        print(f"turbomimo: {str(error) or 'out of memory'}", file=sys.stderr)
         return 2
     return status

@@ -22,7 +22,7 @@ from .._io.tuning import Tuner
 from .._wifi import WIDTHS
 from .._wifi_recording import in_true_units, wifi_resampling, wifi_tuner
 from .link_report import LinkReport
-from .output import check_outputs, counted, note
+from .output import check_outputs, counted, link_files, note
 from .own_link import OwnLink, add_own_link_options, own_link_from
 from .packet_report import PacketReport, add_receiver_options, receiver_from
 from .payload_file import PayloadFile, add_payload_options
@@ -53,7 +53,7 @@ def _open(options: argparse.Namespace) -> Recording:
     settings = {name: getattr(options, name) for name in ("format", "channels", "rate", "swap_iq")}
     recording = open_recording(options.files, warn=note, **settings)
     read = [str(path) for track in recording._tracks for path in track.files]
-    check_outputs([options.pcap, options.payload], [*options.files, *read])
+    check_outputs([options.pcap, options.payload], [*options.files, *read, *link_files(options)])
     return recording
 
 

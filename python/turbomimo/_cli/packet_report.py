@@ -6,24 +6,25 @@ import json
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from pathlib import Path
-from typing import IO, Any
+from contextlib import ExitStack, closing
+from typing import Any, TextIO
 
 from .._blocks.loop import DEFAULT_ITERATIONS
 from .._blocks.packet_receiver import PacketReceiver, shape_estimate
 from .._blocks.streaming import Packet
 from .._detect import DETECTORS
-from .._io.pcap import PcapWriter
+from .._io.mac_frames import MacFields, mac_fields, quoted
+from .._io.pcap import PCAP_HEADER, TSFT_MARKS, PcapRecords
 from .._io.resampling import Resampling
+from .._io.writing import RecordFile
 from .._wifi import SAMPLE_RATE, WIFI_LLR_MAX, wifi_receiver
 from .._wifi_recording import in_true_units
 from .findings import as_json
 from .summary import Source, Summary
 
 _JSON = ("false", "true")
-_ROW = "{:>12} {:>10} {:>6} {:>4} {:>7} {:>8} {:>10}  {}"
-_WIDTH = len(_ROW.format(*[""] * 7, bytes(16).hex()))
+_ROW = "{:>12} {:>10} {:>6} {:>4} {:>7} {:>8} {:>10}  {:<32}"
+_FRAME = "  {:<15} {:<17} {:<17}"
 
 
 def _megahertz(packet: Packet) -> str:
@@ -65,6 +66,18 @@ def _mode_notes(packet: Packet) -> str:
     return "".join(f"  {text}" for text in notes + ["sounding"] * ("sounding" in packet))
 
 
+def _frame_of(packet: Packet) -> MacFields:
+    """Nothing, unless the bytes can be trusted."""
+    return mac_fields(packet["data"]) if packet["crc_ok"] else {}
+
+
+def _frame_json(packet: Packet) -> str:
+    fields = _frame_of(packet)
+    ssid = fields.pop("ssid", None)
+    text = "".join([f'"{key}": "{value}", ' for key, value in fields.items()])
+    return text if ssid is None else f'{text}"ssid": {json.dumps(ssid)}, '
+
+
 def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--iterations", type=int, default=DEFAULT_ITERATIONS, help="the most passes (%(default)s)")
@@ -74,6 +87,13 @@ def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add("--no-shortcuts", action="store_true", help="give every packet the exact search")
     add("--json", action="store_true", help="print JSON lines instead of a table")
     add("--pcap", metavar="FILE", help="also write radiotap pcap; - for standard output alone")
+    add(
+        "--tsft",
+        choices=TSFT_MARKS,
+        default="mpdu",
+        help="what the pcap's TSFT marks: the MPDU's first bit, as radiotap defines it, or the "
+        "packet's end, as Wireshark assumes until its wlan_radio.tsf_at_end is off (mpdu)",
+    )
 
 
 def detector_settings(options: argparse.Namespace) -> dict[str, Any]:
@@ -95,7 +115,7 @@ class PacketReport(Summary):
     """Writes packets with their places in the radio's own samples and hertz.
 
     A packet's time is its own "time_ns", or else counts from `epoch`. Each of `sinks` is given
-    every batch of packets.
+    every batch of packets, and an empty one while none comes.
     """
 
     def __init__(
@@ -112,15 +132,16 @@ class PacketReport(Summary):
         self._frequency, self._sinks = frequency, sinks
         self._epoch = round(epoch * 1e9)
         self._line = self._json if options.json else self._table_row
-        self._prints = options.pcap != "-"
+        self._printed: TextIO | None = sys.stdout
+        if options.pcap == "-":
+            self._printed = None
+        elif getattr(options, "payload", None) == "-":
+            self._printed = sys.stderr if options.json else None
         self._pcap = None
         if options.pcap:
-            self._file: IO[bytes]
-            if self._prints:
-                self._file = stack.enter_context(Path(options.pcap).open("wb"))  # noqa: SIM115
-            else:
-                self._file = sys.stdout.buffer
-            self._pcap = PcapWriter(self._file, resampling.lane_rate)
+            self._records = PcapRecords(resampling.lane_rate, resampling.lanes, options.tsft)
+            self._pcap = stack.enter_context(closing(RecordFile(options.pcap)))
+            self._pcap.write([PCAP_HEADER])
 
     def write(self, packets: list[Packet]) -> None:
         """Takes packets as the receiver gave them."""
@@ -133,31 +154,32 @@ class PacketReport(Summary):
         self.write_placed(in_true_units(packets, self._resampling.lane_rate))
 
     def write_placed(self, packets: list[Packet]) -> None:
-        lines = []
+        lines, records = [], []
         for packet in packets:
-            if self._prints:
+            if self._printed:
                 lines.append(self._line(packet))
             if self._pcap:
                 elapsed = round(1e9 * packet["start"] / self._resampling.rate)
-                self._pcap.write(packet, packet.get("time_ns", self._epoch + elapsed))
+                time_ns = packet.get("time_ns", self._epoch + elapsed)
+                records.append(self._records.record(packet, time_ns))
             self._count(packet)
-        if packets:
-            sys.stdout.write("".join(lines))
-            sys.stdout.flush()
-            if self._pcap:
-                self._file.flush()
-            for sink in self._sinks:
-                sink(packets)
+        if self._pcap and records:
+            self._pcap.write(records)
+        for sink in self._sinks:
+            sink(packets)
+        if self._printed and lines:
+            self._printed.write("".join(lines))
+            self._printed.flush()
 
     def _json(self, packet: Packet) -> str:
-        # Every value is a number or hex, and json.dumps would take longer than decoding does.
-        mcs, extra = packet.get("mcs"), _mode_json(packet) + as_json(packet)
+        # Only an SSID needs escaping, and json.dumps would take longer than decoding does.
+        mcs, extra = packet.get("mcs"), _mode_json(packet) + as_json(packet) + _frame_json(packet)
         kind = "legacy" if mcs is None else "VHT" if packet["vht"] else "HT"
         if "mpdu" in packet:
             extra += "".join(
                 f'"{k}": {packet[k]}, ' for k in ("mpdu", "mpdus", "damaged_delimiters")
             )
-        for key in ("frequency_hz", "offset_hz"):
+        for key in ("frequency_hz", "offset_hz", "capture"):
             if key in packet:
                 extra += f'"{key}": {round(packet[key])}, '
         if "time_ns" in packet:
@@ -172,38 +194,37 @@ class PacketReport(Summary):
             f'"nodes": {packet["nodes"]}, {extra}"psdu": "{packet["data"].hex()}"}}\n'
         )
 
+    def _table_header(self) -> str:
+        names = ("start", "format", "bytes", self.check_name, "SNR dB", "CFO kHz", "iterations")
+        header = _ROW.format(*names, "first bytes") + f" {'MHz':>9}" * self.shows_frequency
+        if self.check_name == "FCS":
+            header += _FRAME.format("type", "transmitter", "receiver")
+        return header.rstrip()
+
     def _table_row(self, packet: Packet) -> str:
-        names = (
-            "start",
-            "format",
-            "bytes",
-            self.check_name,
-            "SNR dB",
-            "CFO kHz",
-            "iterations",
-            "first bytes",
-        )
-        header, row = (
-            _ROW.format(*names),
-            _ROW.format(
-                packet["start"],
-                _mode_name(packet),
-                len(packet["data"]),
-                "ok" if packet["crc_ok"] else "-" if "sounding" in packet else "BAD",
-                f"{packet['snr_db']:.1f}",
-                f"{packet['cfo_hz'] / 1e3:.1f}",
-                packet["iterations"],
-                packet["data"][:16].hex(),
-            ),
+        row = _ROW.format(
+            packet["start"],
+            _mode_name(packet),
+            len(packet["data"]),
+            "ok" if packet["crc_ok"] else "-" if "sounding" in packet else "BAD",
+            f"{packet['snr_db']:.1f}",
+            f"{packet['cfo_hz'] / 1e3:.1f}",
+            packet["iterations"],
+            packet["data"][:16].hex(),
         )
         if self.shows_frequency:
-            header, row = (
-                f"{header:<{_WIDTH}} {'MHz':>9}",
-                f"{row:<{_WIDTH}} {_megahertz(packet):>9}",
-            )
-        if notes := _mode_notes(packet):
-            row = f"{row:<{_WIDTH}}{notes}"
-        return f"{row}\n" if self.passed + self.failed + self.soundings else f"{header}\n{row}\n"
+            row += f" {_megahertz(packet):>9}"
+        if self.check_name == "FCS":  # a user's own link has no frames of 802.11
+            known = _frame_of(packet).get
+            row += _FRAME.format(known("frame_type", "-"), known("ta", "-"), known("ra", "-"))
+            row += _mode_notes(packet)
+            if (ssid := known("ssid")) is not None:
+                row += f"  SSID {quoted(ssid)}"
+        if "capture" in packet:
+            row += f"  capture {packet['capture']}"
+        if self.passed + self.failed + self.soundings:
+            return f"{row.rstrip()}\n"
+        return f"{self._table_header()}\n{row.rstrip()}\n"
 
     def summarise(
         self, receiver: PacketReceiver, advice: str, samples: int | None = None, overflows: int = 0

@@ -9,7 +9,7 @@ from typing import IO
 from .._blocks.streaming import Packet
 from .._io import wifi_frames
 from .._io.payloads import Reassembly
-from .output import counted, note
+from .output import check_outputs, counted, note
 from .own_link import link_piece_in
 
 _MOST_RUNS_NAMED = 200
@@ -23,6 +23,7 @@ def add_payload_options(parser: argparse.ArgumentParser) -> None:
 
 def check_payload(options: argparse.Namespace) -> None:
     """Refuses, before any work, to replace a file: it may be the original."""
+    check_outputs([getattr(options, "pcap", None), options.payload], (), options.overwrite)
     if options.payload is None:
         return
     path = Path(options.payload)

@@ -4,6 +4,7 @@
 import argparse
 import csv
 import hashlib
+import io
 import json
 import os
 import sys
@@ -11,12 +12,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from .._io.writing import replace_file
 from .._study import plots
 from .._study.link import Link
 from .._study.sweep import operating_points, simulate
 from .._study.tally import Row
 from .link_options import add_link_options, add_worker_options, link_from
-from .output import check_outputs, note, print_table
+from .output import add_overwrite_option, check_outputs, link_files, note, print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON lines instead of a table")
     add("--csv", metavar="FILE", help="also write CSV")
     add("--plot", metavar="FILE", help="also draw a .png, .pdf or .svg")
+    add_overwrite_option(parser)
     add_link_options(parser)
 
 
@@ -88,7 +91,7 @@ def _point_cells(row: Row) -> list[object]:
 
 def run(options: argparse.Namespace) -> int:
     """Measures the error rates of a link, or the SNR that it needs."""
-    check_outputs([options.out, options.csv, options.plot], [options.channel])
+    check_outputs([options.out, options.csv, options.plot], link_files(options), options.overwrite)
     if options.plot:
         plots.check_writable(options.plot)
     link = link_from(options)
@@ -115,10 +118,11 @@ def run(options: argparse.Namespace) -> int:
         header = ["iterations", f"SNR dB for FER {options.target_fer:g}", "95% interval", *costs]
         print_table(header, map(_point_cells, rows))
     if options.csv:
-        with open(options.csv, "w", newline="") as file:
-            writer = csv.DictWriter(file, list(rows[0]))
-            writer.writeheader()
-            writer.writerows(rows)
+        table = io.StringIO(newline="")
+        writer = csv.DictWriter(table, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+        replace_file(options.csv, table.getvalue().encode())
     if options.plot:
         draw = plots.error_rates if options.target_fer is None else plots.operating_points
         draw(rows, options.plot, plots.describe(link, options.channel))

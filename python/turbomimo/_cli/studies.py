@@ -6,11 +6,14 @@ import json
 import sys
 from pathlib import Path
 
+from .._io.writing import replace_file, writing_to
 from .._study import plots, reproduction
 from .._study.exit_chart import exit_chart as measure_exit_chart
 from .._study.tally import Row
 from .link_options import add_channel_options, add_link_options, add_worker_options, link_from
-from .output import check_outputs, note, print_table
+from .output import add_overwrite_option, check_outputs, link_files, note, print_table
+
+_REPRODUCED = ("clipping.png", "list-decoder.png", "cpu-time.png", "results.json")
 
 
 def configure_reproduce(parser: argparse.ArgumentParser) -> None:
@@ -18,6 +21,7 @@ def configure_reproduce(parser: argparse.ArgumentParser) -> None:
     mode.add_argument("--quick", action="store_true", help="few points and frames (the default)")
     mode.add_argument("--full", action="store_true", help="the figures as in the docs")
     parser.add_argument("--out", default="reproduction", metavar="DIR", help="(reproduction)")
+    add_overwrite_option(parser)
     add_channel_options(parser)
     add_worker_options(parser)
 
@@ -41,7 +45,10 @@ def reproduce(options: argparse.Namespace) -> int:
     folder = Path(options.out)
     plots.check_writable(folder / "clipping.png")
     sweeps = folder / ("full" if options.full else "quick")
-    sweeps.mkdir(parents=True, exist_ok=True)
+    with writing_to(sweeps):
+        sweeps.mkdir(parents=True, exist_ok=True)
+    outputs = [str(folder / name) for name in _REPRODUCED]
+    check_outputs(outputs, [options.channel], options.overwrite)
     effort = reproduction.FULL if options.full else reproduction.QUICK
     channel = {name: getattr(options, name) for name in ("channel", "spacing", "los")}
     run = {name: getattr(options, name) for name in ("seed", "workers", "scheduler")}
@@ -54,7 +61,7 @@ def reproduce(options: argparse.Namespace) -> int:
         )
 
     summary = {"format": "turbomimo-reproduction", "version": 1, **channel, "points": rows}
-    (folder / "results.json").write_text(json.dumps(summary, indent=1) + "\n")
+    replace_file(folder / "results.json", json.dumps(summary, indent=1).encode() + b"\n")
     plots.node_trade_off(rows, folder / "clipping.png", options.channel, with_lists=False)
     plots.node_trade_off(rows, folder / "list-decoder.png", options.channel, with_lists=True)
     plots.time_trade_off(
@@ -74,12 +81,13 @@ def configure_exit_chart(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0)
     add("--plot", "--out", default="exit-chart.png", metavar="FILE", help="(exit-chart.png)")
     add("--json", action="store_true", help="print the curves as JSON instead of a table")
+    add_overwrite_option(parser)
     add_link_options(parser)
 
 
 def exit_chart(options: argparse.Namespace) -> int:
     """Draws the detector's and the decoder's EXIT curves, with the measured trajectory."""
-    check_outputs([options.plot])
+    check_outputs([options.plot], link_files(options), options.overwrite)
     plots.check_writable(options.plot)
     link = link_from(options)
     chart = measure_exit_chart(link, options.snr, options.iterations, options.frames, options.seed)

@@ -2,7 +2,6 @@
 """Packets as pcap with radiotap headers, as Wireshark and tshark read it."""
 
 import struct
-from typing import IO
 
 from .._blocks.streaming import Packet
 
@@ -18,6 +17,21 @@ _MCS_KNOWN = 0x7F  # width, index, guard interval, format, code, STBC and extens
 
 _VHT_KNOWN = 0x1F5  # STBC, guard interval, LDPC's extra symbol, beamforming, width, group and AID
 _VHT_WIDTHS = {20: 0, 40: 1, 80: 4}
+
+PCAP_HEADER = struct.pack("<IHHiIII", _NANOSECOND_PCAP, 2, 4, 0, 0, 1 << 18, _RADIOTAP)
+TSFT_MARKS = ("mpdu", "end")
+_TRAINING_SYMBOLS = (0, 1, 2, 4, 4)  # by the number of streams
+_NOT_YET = 2**64 - 1
+"""Wireshark takes an A-MPDU's end from its last MPDU, if the others have this TSFT."""
+
+
+def _preamble_us(packet: Packet) -> int:
+    """Up to the data field, in a channel of 20 MS/s."""
+    if "mcs" not in packet:
+        return 20
+    symbols = _TRAINING_SYMBOLS[packet.get("space_time_streams") or packet["streams"]]
+    symbols += _TRAINING_SYMBOLS[packet.get("extension_streams", 0)]
+    return 32 + 4 * (symbols + bool(packet.get("vht")))  # VHT-SIG-B follows the training
 
 
 def _ht_field(packet: Packet) -> bytes:
@@ -35,19 +49,32 @@ def _vht_field(packet: Packet) -> bytes:
     return struct.pack("<HBBB3xBBH", _VHT_KNOWN, flags, _VHT_WIDTHS[packet["width"]], user, *rest)
 
 
-class PcapWriter:
-    def __init__(self, file: IO[bytes], bandwidth: float) -> None:
-        self._file = file
-        self._channel_flags = _OFDM | _NARROW.get(bandwidth, 0)
-        file.write(struct.pack("<IHHiIII", _NANOSECOND_PCAP, 2, 4, 0, 0, 1 << 18, _RADIOTAP))
+class PcapRecords:
+    """A record's own time is its packet's first sample. Its TSFT is at one of TSFT_MARKS.
 
-    def write(self, packet: Packet, time_ns: int) -> None:
+    Radiotap defines TSFT as the MPDU's first bit, but Wireshark's default is the packet's end.
+    """
+
+    def __init__(self, lane_rate: float, lanes: int, tsft: str) -> None:
+        self._channel_flags = _OFDM | _NARROW.get(lane_rate, 0)
+        self._lane_rate, self._lanes, self._marks_end = lane_rate, lanes, tsft == "end"
+
+    def _tsft(self, packet: Packet, time_ns: int) -> int:
+        if not self._marks_end:
+            samples = 20.0 * _preamble_us(packet)
+        elif packet.get("mpdu", 0) + 1 < packet.get("mpdus", 0):
+            return _NOT_YET
+        else:  # "samples" are those of its receiver, which is at least as wide as the packet
+            samples = packet["samples"] / max(self._lanes, packet["width"] // 20)
+        return (time_ns + round(1e9 * samples / self._lane_rate) + 500) // 1000
+
+    def record(self, packet: Packet, time_ns: int) -> bytes:
         """Leaves out a rate or a frequency that radiotap cannot hold."""
         time_ns = min(max(time_ns, 0), 2**32 * 10**9 - 1)
         present = _TSFT | _FLAGS | _DB_SIGNAL
         flags = 0 if "sounding" in packet else _HAS_FCS | (0 if packet["crc_ok"] else _BAD_FCS)
         # Fields come in the order of their bits, each aligned to its own size.
-        fields = struct.pack("<QB", (time_ns + 500) // 1000, flags)
+        fields = struct.pack("<QB", self._tsft(packet, time_ns), flags)
         if "mcs" not in packet and 0 < (rate := round(2 * packet["rate_mbps"])) < 256:
             present |= _RATE
             fields += struct.pack("B", rate)
@@ -70,6 +97,6 @@ class PcapWriter:
         if "sounding" in packet:
             present |= _NO_PSDU
             fields += bytes(1)
-        body = struct.pack("<BBHI", 0, 0, 8 + len(fields), present) + fields + packet["data"]
+        body: bytes = struct.pack("<BBHI", 0, 0, 8 + len(fields), present) + fields + packet["data"]
         whole, nanoseconds = divmod(time_ns, 10**9)
-        self._file.write(struct.pack("<IIII", whole, nanoseconds, len(body), len(body)) + body)
+        return struct.pack("<IIII", whole, nanoseconds, len(body), len(body)) + body

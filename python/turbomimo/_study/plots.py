@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The figures."""
 
-import os
+import io
 import textwrap
 from collections.abc import Iterable
 from itertools import groupby
@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from .._base.optional import from_distribution
+from .._io.writing import File, replace_file
 from .link import Link
 from .tally import Row
 
-File = str | os.PathLike[str]
 OPERATING_POINT = "SNR for 1% frame errors (dB)"
 
 
@@ -52,10 +52,16 @@ def describe(link: Link, channel: str) -> str:
     return ", ".join(parts)
 
 
+def _write(figure: Any, file: File) -> None:
+    drawn = io.BytesIO()
+    figure.savefig(drawn, format=Path(file).suffix.lower().lstrip("."))
+    replace_file(file, drawn.getvalue())
+
+
 def _save(figure: Any, file: File, link: str) -> None:
     lines = textwrap.fill(link, int(13 * figure.get_figwidth()))
     figure.suptitle(lines, fontsize=9, parse_math=False)
-    figure.savefig(file)
+    _write(figure, file)
 
 
 def _by(key: str, rows: Iterable[Row]) -> list[tuple[Any, list[Row]]]:
@@ -139,7 +145,7 @@ def node_trade_off(rows: list[Row], file: File, channel: str, with_lists: bool) 
     title = f"4x4 16-QAM on {Path(channel).name}, sorted QR; labels are {labels}"
     panel.set_title(title, fontsize=10, parse_math=False)
     panel.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
-    figure.savefig(file)
+    _write(figure, file)
 
 
 def time_trade_off(rows: list[Row], file: File, link: str) -> None:

@@ -50,7 +50,7 @@ def split_variable(name: str) -> tuple[Path, str]:
     return Path(name), ""
 
 
-def _is_sigmf(name: str) -> bool:
+def is_sigmf(name: str) -> bool:
     if name.lower().endswith((*SIGMF_ARCHIVES, SIGMF_COLLECTION, META)):
         return True
     described = Path(name.removesuffix(DATA) + META).exists()
@@ -64,7 +64,7 @@ def _begins(path: Path, magic: bytes | None) -> bool:
         return bool(re.match(magic, file.read(16), re.DOTALL))
 
 
-def _format_of(path: Path) -> Format | None:
+def format_of(path: Path) -> Format | None:
     for kind in FORMATS:
         if _begins(path, kind.magic):
             return kind
@@ -90,12 +90,12 @@ def _with_name(track: Track, name: str) -> Track:
 
 
 def _tracks(name: str, sample_format: str | None, channels: int, warn: Warn) -> list[Track]:
-    if _is_sigmf(name):
+    if is_sigmf(name):
         return _read_with("sigmf", name)
     path, _ = split_variable(name)
     if name != "-" and (path.is_dir() or not path.exists()):
         raise FileNotFoundError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}")
-    kind = None if name == "-" else _format_of(path)
+    kind = None if name == "-" else format_of(path)
     if kind and sample_format:
         warn(f"{name} seems to be a {kind.title} file, but is read as raw since a format is given.")
     if kind is None or sample_format:

@@ -115,12 +115,15 @@ class Packed:
         )
 
 
+def format_in_name(name: str) -> str | None:
+    suffix = Path(name).suffix.lower().lstrip(".")
+    suffix = _SUFFIXES.get(suffix, suffix)
+    return suffix if suffix in RAW_FORMATS else named_format(Path(name).name)
+
+
 def raw_track(name: str, sample_format: str | None, channels: int) -> Track:
     path = Path(name)
-    suffix = path.suffix.lower().lstrip(".")
-    sample_format = sample_format or _SUFFIXES.get(suffix, suffix)
-    if sample_format not in RAW_FORMATS:
-        sample_format = named_format(path.name)
+    sample_format = sample_format or format_in_name(name)
     if sample_format is None:
         raise ValueError(f"{name}: its name does not tell the format; give --format")
     packed = Packed(

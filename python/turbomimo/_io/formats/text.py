@@ -225,6 +225,14 @@ def _rate_of(axis: Array) -> float | None:
     return float(f"{1 / step:.6g}") if 1e-12 < step < 1e-5 else None
 
 
+def holds_samples(name: str) -> bool:
+    try:
+        _Table(name)
+    except ValueError:
+        return False
+    return True
+
+
 def tracks(name: str) -> list[Track]:
     table = _Table(name)
     first = next(table.batches(), None)
