@@ -2,6 +2,8 @@
 #include "base/stored_samples.h"
 #include "base/wide.h"
 
+#include <hwy/cache_control.h>
+
 #include <algorithm>
 #include <cstring>
 
@@ -22,8 +24,8 @@ void convert_pairs(const char* in, ptrdiff_t stride, size_t count, float* __rest
         for (ptrdiff_t n = 0; stride != pair && n < part; ++n)
             std::memcpy(gathered + n * pair, in + n * stride, pair);
         for (size_t n = 0; n < batch; n += 8) {
-            __builtin_prefetch(in + (ahead + n) * stride);
-            __builtin_prefetch(out + 2 * (ahead + n), 1);
+            hwy::Prefetch(in + (ahead + n) * stride);
+            hwy::Prefetch(out + 2 * (ahead + n));
         }
         const char* __restrict from = stride == pair ? in : gathered;
         for (ptrdiff_t i = 0; i < 2 * part; ++i) {

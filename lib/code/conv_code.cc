@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/bits.h"
 #include "base/require.h"
 #include <gnuradio/turbomimo/conv_code.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::turbomimo
 {
@@ -13,7 +15,7 @@ conv_code::conv_code(std::vector<int> generators) : d_generators(std::move(gener
                   size_t{max_outputs});
     const auto [low, high] = std::minmax_element(d_generators.begin(), d_generators.end());
     require(*low > 0, "generators must be positive, not ", *low);
-    d_memory = 31 - __builtin_clz(*high);
+    d_memory = highest_bit(*high);
     require(d_memory >= 2 && d_memory <= 8,
             "generators must have a constraint length from 3 to 9, not ", d_memory + 1,
             " (write them in octal, as in 0o133)");
@@ -24,7 +26,7 @@ conv_code::conv_code(std::vector<int> generators) : d_generators(std::move(gener
         for (int age = 0; age <= d_memory; ++age)
             taps |= ((d_generators[i] >> (d_memory - age)) & 1U) << age;
         for (unsigned history = 0; history < d_output.size(); ++history)
-            d_output[history] |= __builtin_parity(history & taps) << i;
+            d_output[history] |= parity_of(history & taps) << i;
     }
 }
 

@@ -2,6 +2,9 @@
 #include "code/conv_encoders.h"
 #include "code/rough_viterbi.h"
 
+#include <algorithm>
+#include <cstring>
+
 namespace gr::turbomimo
 {
 namespace
@@ -18,7 +21,7 @@ void copy_groups(const T* from, size_t from_stride, T* to, size_t to_stride, siz
     }
     if (width == 2) { // the usual code, in one move a step
         for (size_t i = 0; i < count; ++i)
-            __builtin_memcpy(to + i * to_stride, from + i * from_stride, 2 * sizeof(T));
+            std::memcpy(to + i * to_stride, from + i * from_stride, 2 * sizeof(T));
         return;
     }
     for (size_t j = 0; j < width; ++j)

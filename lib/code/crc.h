@@ -19,10 +19,9 @@ uint32_t crc32_of_bits(const uint8_t* bits, size_t count);
 /// Eight bits, one per byte, as a byte with the first bit least significant.
 inline uint8_t pack_byte(const uint8_t* bits)
 {
-    uint64_t word = 0;
-    __builtin_memcpy(&word, bits, 8);
-    if constexpr (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__)
-        word = __builtin_bswap64(word);
+    const auto at = [bits](int i) { return uint64_t{bits[i]} << (8 * i); };
+    // Compilers make one load of this, in either byte order.
+    const uint64_t word = at(0) | at(1) | at(2) | at(3) | at(4) | at(5) | at(6) | at(7);
     return ((word & 0x0101010101010101ULL) * 0x0102040810204080ULL) >> 56;
 }
 

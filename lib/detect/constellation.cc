@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/constellation.h"
+#include "base/bits.h"
 #include "base/require.h"
 #include "base/simd.h"
 
@@ -32,7 +33,7 @@ constellation::constellation(const std::vector<cfloat>& points)
     require(count >= 2 && count <= max_points && (count & (count - 1)) == 0,
             "points must hold 2, 4, 8 ... 1024 values, not ", count);
     size = static_cast<int>(count);
-    bits = __builtin_ctz(size);
+    bits = lowest_bit(size);
 
     const size_t padded = std::max(size, max_lanes);
     re.assign(padded, 0);
@@ -73,7 +74,7 @@ std::vector<cfloat> qam(int size)
         return {-1.0F, 1.0F};
     require(size == 4 || size == 16 || size == 64 || size == 256 || size == 1024,
             "QAM size must be 2, 4, 16, 64, 256 or 1024, not ", size);
-    const int side = 1 << (__builtin_ctz(size) / 2);
+    const int side = 1 << (lowest_bit(size) / 2);
     const double unit = std::sqrt(1.5 / (size - 1));
     std::vector<float> level(side);
     for (int i = 0; i < side; ++i)

@@ -3,6 +3,8 @@
 // covariance P = (H^H H + I / E)^-1.
 #include "detect/mmse_filter.h"
 
+#include <hwy/cache_control.h>
+
 #include <cmath>
 
 #undef HWY_TARGET_INCLUDE
@@ -225,7 +227,7 @@ void demap_frame(const filtered_frame& frame, float llr_max, float* llrs)
             const bool whole = i + lanes <= axes;
             for (int b = 0; b < Bits * lanes;
                  b += 16) // a buffer's next page is in no near cache
-                __builtin_prefetch(llrs + Bits * i + b + 1024, 1);
+                hwy::Prefetch(llrs + Bits * i + b + 1024);
             demap_axes<Bits>(load(estimates + i), load(slopes + (i - first)), splat(llr_max),
                              whole ? llrs + Bits * i : last);
             if (!whole)

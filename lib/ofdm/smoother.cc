@@ -23,7 +23,11 @@ struct alignas(64) split_row {
 void combine(const std::array<row, band_tones>& rows, const split_row& v, int count,
              split_row& out)
 {
+#ifdef __GNUC__
     using floats = float __attribute__((vector_size(32), may_alias));
+#else
+    using floats = float;
+#endif
     constexpr int width = sizeof(floats) / sizeof(float);
     constexpr int part = 4; // eight sums leave registers for the operands
     for (int first = 0; first < band_tones; first += part * width) {

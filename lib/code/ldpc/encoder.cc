@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "code/ldpc/encoder.h"
+#include "base/bits.h"
 #include "base/require.h"
 
 #include <algorithm>
+#include <functional>
 #include <numeric>
 #include <queue>
+#include <utility>
 
 namespace gr::turbomimo
 {
@@ -26,7 +29,7 @@ bool inner_product(const uint64_t* a, const uint64_t* b, size_t width)
     uint64_t sum = 0;
     for (size_t i = 0; i < width; ++i)
         sum ^= a[i] & b[i];
-    return __builtin_parityll(sum);
+    return parity_of(sum);
 }
 
 } // namespace
@@ -165,7 +168,7 @@ void ldpc_encoder::complete(slice* bits) const
     for (const equation& solved : d_solved)
         for (size_t i = 0; i < d_gap_width; ++i)
             for (uint64_t set = d_inverse[solved.row * d_gap_width + i]; set; set &= set - 1)
-                bits[solved.column] ^= sums[64 * i + __builtin_ctzll(set)];
+                bits[solved.column] ^= sums[64 * i + lowest_bit(set)];
     follow_chain();
 }
 

@@ -6,8 +6,11 @@
 //
 // Where a lifting is too small to fill the registers, several words are interleaved. That is
 // the same graph with lifting and shifts multiplied by their number.
+#include "base/bits.h"
 #include "code/bcjr.h"
 #include "code/ldpc/layered.h"
+
+#include <type_traits>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "code/ldpc/fixed_sum_product.cc"
@@ -353,7 +356,7 @@ private:
                       d_posterior + column * d_ring);
         }
         for (; words; words &= words - 1) {
-            const int word = __builtin_ctz(words);
+            const int word = lowest_bit(words);
             d_task.ok[word] = !(failing >> word & 1U);
             if (d_batch == 1)
                 write_word(word, std::integral_constant<int, 1>());
