@@ -3,6 +3,8 @@
 // ctypes.
 #include <itpp/itcomm.h>
 
+#include <complex>
+
 /// Writes a-posteriori LLRs in this project's sign. The arrays are as for turbomimo.detect.
 extern "C" void itpp_detect(int count, int antennas, const std::complex<double>* y,
                             const std::complex<double>* channel, double noise_var,

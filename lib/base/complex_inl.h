@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Complex arithmetic on split registers. Highway includes this once per instruction set.
+#include <cstdint>
+
 #if defined(TURBOMIMO_COMPLEX_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef TURBOMIMO_COMPLEX_INL
 #undef TURBOMIMO_COMPLEX_INL

@@ -2,6 +2,7 @@
 // The choice of instruction set, made at run time.
 #pragma once
 
+#include <cstddef>
 #include <string>
 #include <vector>
 

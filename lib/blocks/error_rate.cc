@@ -3,7 +3,9 @@
 #include "blocks/plumbing/counting_block.h"
 #include <gnuradio/turbomimo/error_rate.h>
 
+#include <array>
 #include <deque>
+#include <functional>
 #include <numeric>
 
 namespace gr::turbomimo

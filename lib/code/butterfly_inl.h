@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // What the two 64-state decoders share. Highway includes this once per instruction set.
+#include <algorithm>
+
 #if defined(TURBOMIMO_BUTTERFLY_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef TURBOMIMO_BUTTERFLY_INL
 #undef TURBOMIMO_BUTTERFLY_INL

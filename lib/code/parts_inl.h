@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Registers whose 128-bit parts lie apart in memory. Highway includes this once per instruction
 // set.
+#include <cstddef>
+
 #if defined(TURBOMIMO_PARTS_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef TURBOMIMO_PARTS_INL
 #undef TURBOMIMO_PARTS_INL

@@ -4,6 +4,7 @@
 #include "detect/constellation.h"
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
 
 namespace gr::turbomimo

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Between one stream's bits and its symbol, with a vector in each lane. Highway includes this
 // once per instruction set.
+#include <cmath>
+#include <cstddef>
+
 #if defined(TURBOMIMO_DEMAPPING_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef TURBOMIMO_DEMAPPING_INL
 #undef TURBOMIMO_DEMAPPING_INL

@@ -5,6 +5,7 @@
 #include "detect/whitening.h"
 #include <gnuradio/turbomimo/detector_options.h>
 
+#include <cstddef>
 #include <optional>
 
 namespace gr::turbomimo

@@ -4,6 +4,8 @@
 
 #include "detect/frame_detector.h"
 
+#include <cstddef>
+
 namespace gr::turbomimo
 {
 

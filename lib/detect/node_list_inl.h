@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The batched search's lists of nodes. Highway includes this once per instruction set.
+#include <cstdint>
+
 #if defined(TURBOMIMO_NODE_LIST_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef TURBOMIMO_NODE_LIST_INL
 #undef TURBOMIMO_NODE_LIST_INL

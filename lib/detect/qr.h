@@ -5,6 +5,7 @@
 #include "base/simd.h"
 #include "detect/alphabet.h"
 
+#include <cstddef>
 #include <cstdint>
 
 namespace gr::turbomimo

@@ -3,6 +3,8 @@
 
 #include "detect/alphabet.h"
 
+#include <cstddef>
+
 namespace gr::turbomimo
 {
 

@@ -11,6 +11,7 @@
 #include <mutex>
 #include <numeric>
 #include <random>
+#include <type_traits>
 
 namespace gr::turbomimo
 {

@@ -4,6 +4,8 @@
 #include "detect/frame_detector.h"
 #include "frame/tone_matrices.h"
 
+#include <cstddef>
+
 namespace gr::turbomimo
 {
 

@@ -3,6 +3,8 @@
 
 #include "frame/channel_span.h"
 
+#include <cstddef>
+
 namespace gr::turbomimo
 {
 

@@ -3,6 +3,7 @@
 
 #include "base/complex.h"
 
+#include <cstddef>
 #include <vector>
 
 namespace gr::turbomimo

@@ -3,6 +3,8 @@
 
 #include "frame/frame_grid.h"
 
+#include <cstddef>
+
 namespace gr::turbomimo
 {
 

@@ -4,6 +4,7 @@
 
 #include "base/complex.h"
 
+#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <vector>

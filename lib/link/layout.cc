@@ -6,6 +6,7 @@
 #include "ofdm/sample_history.h"
 
 #include <algorithm>
+#include <iterator>
 #include <numeric>
 
 namespace gr::turbomimo

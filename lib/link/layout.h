@@ -4,6 +4,8 @@
 #include "ofdm/layout.h"
 #include <gnuradio/turbomimo/ofdm_format.h>
 
+#include <cstdint>
+
 namespace gr::turbomimo::link
 {
 

@@ -6,6 +6,7 @@
 #include "ofdm/header_reader.h"
 #include "ofdm/scanner.h"
 
+#include <cstddef>
 #include <deque>
 #include <optional>
 

@@ -4,6 +4,9 @@
 #include "ofdm/demodulator.h"
 #include "ofdm/pilot_tracker.h"
 
+#include <cstddef>
+#include <utility>
+
 namespace gr::turbomimo::ofdm
 {
 

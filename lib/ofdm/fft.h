@@ -3,6 +3,7 @@
 
 #include "base/complex.h"
 
+#include <cstddef>
 #include <vector>
 
 struct fftwf_plan_s;

@@ -3,6 +3,7 @@
 
 #include "base/complex.h"
 
+#include <cstddef>
 #include <cstdint>
 
 namespace gr::turbomimo::ofdm

@@ -3,6 +3,9 @@
 
 #include "ofdm/layout.h"
 
+#include <cstddef>
+#include <utility>
+
 namespace gr::turbomimo::ofdm
 {
 

@@ -3,6 +3,8 @@
 
 #include "base/complex.h"
 
+#include <cmath>
+
 namespace gr::turbomimo::ofdm
 {
 

@@ -4,6 +4,9 @@
 #include "ofdm/layout.h"
 #include "ofdm/sample_history.h"
 
+#include <cstddef>
+#include <utility>
+
 namespace gr::turbomimo::ofdm
 {
 

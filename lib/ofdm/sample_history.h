@@ -4,6 +4,7 @@
 #include "base/complex.h"
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
 #include <vector>
 

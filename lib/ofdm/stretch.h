@@ -3,6 +3,8 @@
 
 #include "ofdm/sample_history.h"
 
+#include <cstddef>
+
 namespace gr::turbomimo::ofdm
 {
 

@@ -3,6 +3,8 @@
 
 #include "ofdm/tuner.h"
 
+#include <cstddef>
+
 namespace gr::turbomimo::ofdm
 {
 

@@ -5,6 +5,7 @@
 #include "ofdm/mended_history.h"
 
 #include <memory>
+#include <utility>
 
 namespace gr::turbomimo::ofdm
 {

@@ -4,6 +4,8 @@
 #include "base/cholesky.h"
 #include "ofdm/stretch.h"
 
+#include <cstddef>
+
 namespace gr::turbomimo::ofdm
 {
 

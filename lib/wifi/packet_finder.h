@@ -5,6 +5,8 @@
 #include "ofdm/burst_finder.h"
 #include "wifi/report_queue.h"
 
+#include <cstddef>
+
 namespace gr::turbomimo::wifi
 {
 

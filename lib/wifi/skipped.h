@@ -3,6 +3,9 @@
 
 #include "wifi/standard.h"
 
+#include <cstddef>
+#include <utility>
+
 namespace gr::turbomimo::wifi
 {
 

@@ -4,6 +4,8 @@
 #include "ofdm/modulator.h"
 #include "wifi/layout.h"
 
+#include <algorithm>
+
 namespace gr::turbomimo::wifi
 {
 namespace

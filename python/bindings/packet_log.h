@@ -8,7 +8,10 @@
 #include <gnuradio/io_signature.h>
 
 #include <atomic>
+#include <cstddef>
+#include <cstdint>
 #include <mutex>
+#include <vector>
 
 namespace gr::turbomimo
 {

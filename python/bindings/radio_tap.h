@@ -7,9 +7,16 @@
 #include <gnuradio/io_signature.h>
 #include <gnuradio/sync_block.h>
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <iterator>
 #include <mutex>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 namespace gr::turbomimo
 {

@@ -6,6 +6,12 @@
 
 #include <gnuradio/gr_complex.h>
 
+#include <algorithm>
+#include <cstddef>
+#include <map>
+#include <string>
+#include <vector>
+
 namespace gr::turbomimo
 {
 

@@ -6,6 +6,8 @@
 #include "base/complex.h"
 
 #include <cmath>
+#include <cstddef>
+#include <cstdint>
 #include <random>
 #include <vector>
 

@@ -4,6 +4,8 @@
 #include <gnuradio/block.h>
 #include <gnuradio/turbomimo/counted.h>
 
+#include <memory>
+
 namespace gr::turbomimo
 {
 

@@ -3,6 +3,8 @@
 
 #include <gnuradio/turbomimo/burst_source.h>
 
+#include <memory>
+
 namespace gr::turbomimo
 {
 

@@ -10,6 +10,7 @@
 #include "ofdm/demodulator.h"
 
 #include <chrono>
+#include <tuple>
 
 namespace gr::turbomimo
 {

@@ -7,7 +7,11 @@
 
 #include <gnuradio/io_signature.h>
 
+#include <algorithm>
 #include <atomic>
+#include <memory>
+#include <utility>
+#include <vector>
 
 namespace gr::turbomimo
 {

@@ -5,8 +5,11 @@
 
 #include <pmt/pmt.h>
 
+#include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <utility>
+#include <vector>
 
 namespace gr::turbomimo
 {

@@ -7,6 +7,9 @@
 #include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
 
+#include <cstddef>
+#include <vector>
+
 namespace gr::turbomimo
 {
 

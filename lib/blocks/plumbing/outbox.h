@@ -4,7 +4,12 @@
 #include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
 
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
 #include <deque>
+#include <utility>
+#include <vector>
 
 namespace gr::turbomimo
 {

@@ -4,6 +4,8 @@
 #include "blocks/plumbing/counting_block.h"
 
 #include <chrono>
+#include <memory>
+#include <vector>
 
 namespace gr::turbomimo
 {

@@ -2,6 +2,7 @@
 #include "blocks/plumbing/stream_clock.h"
 #include "blocks/plumbing/fields.h"
 
+#include <algorithm>
 #include <cmath>
 
 namespace gr::turbomimo

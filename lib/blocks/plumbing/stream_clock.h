@@ -5,7 +5,9 @@
 
 #include <gnuradio/tags.h>
 
+#include <cstdint>
 #include <optional>
+#include <vector>
 
 namespace gr::turbomimo
 {

@@ -5,6 +5,9 @@
 #include "blocks/plumbing/fields.h"
 #include "wifi/modulator.h"
 
+#include <algorithm>
+#include <cmath>
+
 namespace gr::turbomimo
 {
 

@@ -10,6 +10,7 @@
 #include <gnuradio/turbomimo/counted.h>
 
 #include <cstring>
+#include <vector>
 
 namespace gr::turbomimo
 {

@@ -4,7 +4,9 @@
 #include <pmt/pmt.h>
 
 #include <atomic>
+#include <cstddef>
 #include <deque>
+#include <utility>
 
 namespace gr::turbomimo
 {

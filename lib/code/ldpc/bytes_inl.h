@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // What the two 8-bit LDPC decoders share. Highway includes this once per instruction set.
+#include <cstddef>
+#include <cstdint>
+
 #if defined(TURBOMIMO_LDPC_BYTES_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef TURBOMIMO_LDPC_BYTES_INL
 #undef TURBOMIMO_LDPC_BYTES_INL

@@ -3,6 +3,7 @@
 #include "code/ldpc/standard_graphs.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::turbomimo
 {

@@ -2,6 +2,8 @@
 #include "base/require.h"
 #include "code/ldpc/standard_graphs.h"
 
+#include <utility>
+
 namespace gr::turbomimo
 {
 namespace
