@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 # Finds a pybind11 whose types GNU Radio's own bindings share. With any other, the module would
-# build, and then fail to import. Sets gr_abi to the name of GNU Radio's ABI.
+# build, and then fail to import. Sets gr_abi_definitions, which give a module GNU Radio's tags.
 foreach(flag "" -E) # pip hides the system's packages from a build, by way of PYTHONPATH
     execute_process(OUTPUT_VARIABLE gr_bindings OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET
         COMMAND ${Python_EXECUTABLE} ${flag} -c
@@ -9,12 +9,18 @@ foreach(flag "" -E) # pip hides the system's packages from a build, by way of PY
         break()
     endif()
 endforeach()
-if(EXISTS "${gr_bindings}")
-    file(STRINGS ${gr_bindings} gr_abi REGEX "__pybind11_internals_v[0-9]" LIMIT_COUNT 1)
-elseif(NOT SKBUILD) # a wheel may be built for another environment
-    message(FATAL_ERROR "${Python_EXECUTABLE} cannot import gnuradio; "
-        "name a Python that can with -DPython_EXECUTABLE=")
+if(NOT EXISTS "${gr_bindings}")
+    if(NOT SKBUILD)
+        message(FATAL_ERROR "${Python_EXECUTABLE} cannot import gnuradio; "
+            "name a Python that can with -DPython_EXECUTABLE=")
+    endif()
+    # A wheel may be built for another environment. Look beside the libraries that it will link.
+    set(in_lib python3*/*-packages/gnuradio/gr/gr_python.*)
+    file(GLOB gr_bindings ${Gnuradio_DIR}/../../${in_lib} ${Gnuradio_DIR}/../../../${in_lib})
 endif()
+foreach(bindings IN LISTS gr_bindings)
+    file(STRINGS ${bindings} gr_abi REGEX "__pybind11_internals_v[0-9]" LIMIT_COUNT 1)
+endforeach()
 
 # The one installed beside GNU Radio comes before any on CMake's paths.
 find_package(pybind11 QUIET CONFIG NO_DEFAULT_PATH PATHS ${Gnuradio_DIR}/../pybind11
@@ -22,21 +28,37 @@ find_package(pybind11 QUIET CONFIG NO_DEFAULT_PATH PATHS ${Gnuradio_DIR}/../pybi
     ${Gnuradio_DIR}/../../../../share/cmake/pybind11)
 find_package(pybind11 REQUIRED CONFIG)
 
-# Ask the compiler, since headers in /usr/local can hide those that CMake chose.
+if(NOT gr_abi MATCHES "__pybind11_internals_v([0-9]+)([A-Za-z0-9_]*)__")
+    message(WARNING "GNU Radio's bindings were not found, or do not name their pybind11 ABI. "
+        "The module will import only if they were built with this compiler and this pybind11.")
+    return()
+endif()
+set(gr_abi_version ${CMAKE_MATCH_1})
+string(REGEX REPLACE "_debug$" "" tags "${CMAKE_MATCH_2}") # pybind11 always adds this one itself
+
+# pybind11 keeps apart the types of modules whose tags differ. The tags name the compiler and its
+# version, or whatever a packager chose (conda-forge: nothing), and are stricter than the C++ ABI.
+# Only their concatenation counts, so one macro takes them all.
+set(gr_abi_definitions PYBIND11_COMPILER_TYPE="${tags}"
+    PYBIND11_INTERNALS_KIND="" PYBIND11_STDLIB="" PYBIND11_BUILD_ABI="")
+
+# The version is a matter of layout, and must really agree. Ask the compiler, since headers in
+# /usr/local can hide those that CMake chose.
 set(folders ${pybind11_INCLUDE_DIRS} ${Python_INCLUDE_DIRS})
 list(TRANSFORM folders PREPEND -I)
 separate_arguments(flags NATIVE_COMMAND "${CMAKE_CXX_FLAGS}")
-execute_process(OUTPUT_VARIABLE macros ERROR_QUIET COMMAND ${CMAKE_CXX_COMPILER} ${flags}
-    -std=c++17 ${folders} -include pybind11/pybind11.h -E -dM -x c++ /dev/null)
-if(macros MATCHES "define PYBIND11_INTERNALS_VERSION ([0-9]+)")
-    set(our_version ${CMAKE_MATCH_1})
-    if(gr_abi MATCHES "internals_v([0-9]+)")
-        if(NOT our_version EQUAL CMAKE_MATCH_1)
-            message(FATAL_ERROR "pybind11 mismatch: GNU Radio's bindings have ABI version "
-                "${CMAKE_MATCH_1}, but the pybind11 headers found have ${our_version} (the package "
-                "is ${pybind11_VERSION}, in ${pybind11_DIR}), so the module would not import. "
-                "Install the pybind11 that GNU Radio was built with (apt install pybind11-dev), "
-                "remove any other from /usr/local/include, and configure again with -Upybind11_DIR.")
-        endif()
+set(probe ${CMAKE_CURRENT_BINARY_DIR}/pybind11_version.cc)
+file(WRITE ${probe} "#include <pybind11/pybind11.h>\nour_abi_version PYBIND11_INTERNALS_VERSION\n")
+execute_process(OUTPUT_VARIABLE expanded ERROR_QUIET COMMAND ${CMAKE_CXX_COMPILER} ${flags}
+    ${CMAKE_CXX17_STANDARD_COMPILE_OPTION} ${folders} -E ${probe})
+# GCC puts a line marker before a macro from a system header.
+if(expanded MATCHES "our_abi_version[ \r\n]*(#[^\n]*\n)? *([0-9]+)")
+    if(NOT CMAKE_MATCH_2 EQUAL gr_abi_version)
+        message(FATAL_ERROR "pybind11 mismatch: GNU Radio's bindings have ABI version "
+            "${gr_abi_version}, but the pybind11 headers found have ${CMAKE_MATCH_2} (the package "
+            "is ${pybind11_VERSION}, in ${pybind11_DIR}), so the module would not import. "
+            "Install the pybind11 that GNU Radio was built with (apt install pybind11-dev, or "
+            "conda install pybind11 pybind11-abi=${gr_abi_version}), remove any other from "
+            "/usr/local/include, and configure again with -Upybind11_DIR.")
     endif()
 endif()

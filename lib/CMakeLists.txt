@@ -7,25 +7,34 @@ file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS blocks/*.cc)
 add_library(turbomimo-signal OBJECT ${signal_sources})
 target_include_directories(turbomimo-signal PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_link_libraries(turbomimo-signal PUBLIC hwy::hwy ZLIB::ZLIB PkgConfig::FFTW3F)
-# The kernels keep registers in arrays, which rules out the scalable instruction sets.
-set(unused_sets HWY_SSSE3|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)
+# Only the sets that the kernels are tested on, whatever others a newer Highway knows. The scalable
+# ones could not work: the kernels keep registers in arrays.
+set(used_sets HWY_AVX3|HWY_AVX2|HWY_NEON|HWY_SCALAR)
+if(hwy_VERSION VERSION_GREATER_EQUAL 1.0.4)
+    string(APPEND used_sets |HWY_NEON_WITHOUT_AES)
+endif()
 if(TURBOMIMO_SANITIZE)
-    string(APPEND unused_sets |HWY_SSE4)
     # With every check in their unrolled loops, Clang 14 takes many minutes to optimise these.
     set_property(SOURCE code/rough_viterbi.cc PROPERTY COMPILE_OPTIONS -fno-sanitize=pointer-overflow)
     set_property(SOURCE detect/layered_detection.cc PROPERTY COMPILE_OPTIONS -O0)
+else()
+    string(APPEND used_sets |HWY_SSE4)
 endif()
-target_compile_definitions(turbomimo-signal PRIVATE "HWY_DISABLED_TARGETS=(${unused_sets})")
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)")
+# "portable" is the one-lane set with every compiler. Some would get an emulation of four lanes.
+target_compile_definitions(turbomimo-signal PRIVATE
+    "HWY_DISABLED_TARGETS=(~(${used_sets}))" HWY_BROKEN_EMU128=1)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64|ARM64)")
     # Every such processor has NEON, so there is nothing to choose. Told that it cannot ask the
     # system, Highway also stops marking functions "+crypto", which GCC then fails to inline.
     target_compile_definitions(turbomimo-signal PRIVATE
         HWY_COMPILE_ONLY_STATIC TOOLCHAIN_MISS_SYS_AUXV_H)
-    target_compile_options(turbomimo-signal PUBLIC -Wno-psabi)
+    target_compile_options(turbomimo-signal PUBLIC $<$<CXX_COMPILER_ID:GNU>:-Wno-psabi>)
 endif()
-# Neither flag gives up NaN or infinity, which the kernels test for.
-target_compile_options(turbomimo-signal PRIVATE -fno-math-errno -fno-trapping-math
-    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -fno-semantic-interposition>)
+if(NOT MSVC)
+    # Neither flag gives up NaN or infinity, which the kernels test for.
+    target_compile_options(turbomimo-signal PRIVATE -fno-math-errno -fno-trapping-math
+        "$<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range;-fno-semantic-interposition>")
+endif()
 
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
     # Otherwise short arrays are cleared and copied by string instructions, which start slowly.
@@ -34,10 +43,10 @@ endif()
 
 # GCC 12 vectorises Highway's one-lane sums of squares wrongly, counting a term twice. These
 # files have explicit SIMD and nothing to gain from it.
-set_source_files_properties(detect/qr.cc detect/batched_search.cc detect/direct_detection.cc
+set_property(SOURCE detect/qr.cc detect/batched_search.cc detect/direct_detection.cc
     detect/mmse_pic.cc detect/expectation_propagation.cc detect/soft_symbols.cc
     detect/mmse_filter.cc detect/layered_detection.cc ofdm/sample_history.cc
-    PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-vectorize>)
+    APPEND PROPERTY COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-vectorize>)
 
 if(TURBOMIMO_KERNELS_ONLY)
     return()
@@ -46,6 +55,8 @@ endif()
 add_library(gnuradio-turbomimo SHARED ${block_sources})
 # GNU Radio's headers take longer to compile than any block, so they are read only once.
 set_target_properties(gnuradio-turbomimo PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+# The bindings use more than the public headers declare.
+set_target_properties(gnuradio-turbomimo PROPERTIES WINDOWS_EXPORT_ALL_SYMBOLS ON)
 target_link_libraries(gnuradio-turbomimo
     PUBLIC gnuradio::gnuradio-runtime PRIVATE turbomimo-signal Threads::Threads)
 target_include_directories(gnuradio-turbomimo PUBLIC
