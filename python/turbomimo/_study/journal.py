@@ -2,14 +2,19 @@
 """The results file: a line of settings, then a line for each batch, only ever appended to."""
 
 import dataclasses
-import fcntl
 import json
 import os
+import sys
 import time
 from pathlib import Path
 from typing import Any
 
 from .tally import Tally
+
+if sys.platform == "win32":
+    import msvcrt
+else:
+    import fcntl
 
 FORMAT = "turbomimo-sweep"
 VERSION = 1
@@ -56,8 +61,13 @@ class Journal:
     def _lock(self) -> None:
         assert self._file
         try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            if sys.platform == "win32":
+                # Its locks keep readers out too, so this one is on a byte far beyond the results.
+                self._file.seek(2**31 - 2)
+                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
             raise BlockingIOError(f"another run is writing to {self._path}") from None
 
     def _append(self, line: bytes) -> None:
