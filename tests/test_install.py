@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The three ways to install, each used from outside the checkout, and the doctor."""
+"""The ways to install, each used from outside the checkout, and the doctor."""
 
+import importlib
 import os
 import shutil
 import subprocess
@@ -8,9 +9,10 @@ import sys
 
 import numpy
 import pytest
-from support import COMMAND, ROOT
+from support import COMMAND, ROOT, turbomimo
 
 SYSTEM_PYTHON = os.path.realpath(sys.executable)
+NICE = ["nice", "-n", "19"]  # or a build would starve the radios' tests that run beside it
 
 
 def call(*command, home, status=0, **variables):
@@ -35,7 +37,7 @@ def building(tmp_path):
     """Variables that keep pip's configuration, and let ccache reuse the checkout's objects."""
     ccache = {
         "CCACHE_DIR": os.environ.get("CCACHE_DIR", f"{ROOT}/.ccache"),
-        "CMAKE_CXX_COMPILER_LAUNCHER": "ccache",
+        "CMAKE_CXX_COMPILER_LAUNCHER": shutil.which("ccache") or "",
         "CXX": os.environ.get("CXX", "c++"),  # pip would call the same compiler by another name
     }
     return {"HOME": os.environ["HOME"], "CMAKE_BUILD_PARALLEL_LEVEL": str(os.cpu_count()), **ccache}
@@ -57,10 +59,14 @@ def source(tmp_path):
     return folder
 
 
-def assert_works_in_companion(command, home, **variables):
+def assert_works(command, home):
     assert '"frames": 50' in call(
         command, "simulate", "--snr", 14, "--frames", 50, "--json", home=home
     )
+    importlib.import_module("gnuradio.grc")  # skips the rest of the test if there is no Companion
+
+
+def assert_works_in_companion(command, home, **variables):
     assert "Companion finds the blocks" in call(command, "doctor", home=home, **variables)
     call("grcc", "-o", home, ROOT / "examples" / "turbo_headless.grc", home=home, **variables)
     assert "'frames': 1000" in call(SYSTEM_PYTHON, "turbo_headless.py", home=home, **variables)
@@ -72,23 +78,24 @@ def test_cmake_and_make_install(tmp_path, source, building):
     prefix, build = tmp_path / "prefix", source / "build"
     build.mkdir()
     call("cmake", "..", f"-DCMAKE_INSTALL_PREFIX={prefix}", home=build, **building)
-    call(
-        "make", f"-j{os.cpu_count()}", "install", home=build, CCACHE_BASEDIR=str(source), **building
-    )
+    make = [*NICE, "make", f"-j{os.cpu_count()}", "install"]
+    call(*make, home=build, CCACHE_BASEDIR=str(source), **building)
     shutil.rmtree(source)
     assert (prefix / "include/gnuradio/turbomimo/sphere_detector.h").exists()
-    (site,) = prefix.glob("lib/python*/*-packages")
-    paths = {"PYTHONPATH": str(site), "GRC_BLOCKS_PATH": str(prefix / "share/gnuradio/grc/blocks")}
-    assert_works_in_companion(prefix / "bin/turbomimo", tmp_path, **paths)
 
     project = shutil.copytree(ROOT / "tests" / "cpp_user", tmp_path / "project")
     call("cmake", "-B", "build", f"-DCMAKE_PREFIX_PATH={prefix}", home=project, **building)
     call("cmake", "--build", "build", home=project, **building)
     assert call(project / "build" / "link", home=project).split()[-1] == "10110010"
 
+    (site,) = prefix.glob("lib/python*/*-packages")
+    paths = {"PYTHONPATH": str(site), "GRC_BLOCKS_PATH": str(prefix / "share/gnuradio/grc/blocks")}
+    assert_works(prefix / "bin/turbomimo", tmp_path)
+    assert_works_in_companion(prefix / "bin/turbomimo", tmp_path, **paths)
+
 
 def configure(folder, *options, **variables):
-    command = ["cmake", "-S", ROOT, "-B", folder / "build", *options]
+    command = ["cmake", "-S", ROOT, "-B", folder / "build", "-GNinja", *options]
     done = subprocess.run(
         command, env=os.environ | variables, capture_output=True, text=True, check=False
     )
@@ -119,30 +126,19 @@ def test_another_pybind11_is_passed_over_or_refused(tmp_path):
 
 @pytest.mark.install
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("way", ["wheel", "git"])
-def test_pip(tmp_path, source, building, way):
+def test_pip_makes_a_wheel_from_git_and_installs_it(tmp_path, source, building):
     call(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", "venv", home=tmp_path)
     pip, command = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/turbomimo"
     building["SKBUILD_BUILD_DIR"] = "build"
-    wanted = f"git+file://{source}"
-    if way == "wheel":
-        call(
-            pip, "wheel", "--no-deps", source, home=tmp_path, CCACHE_BASEDIR=str(source), **building
-        )
-        (wanted,) = tmp_path.glob("*.whl")
-    call(
-        pip,
-        "install",
-        wanted,
-        home=tmp_path,
-        CCACHE_BASEDIR=str(tmp_path),
-        TMPDIR=str(tmp_path),
-        **building,
-    )
+    building |= {"CCACHE_BASEDIR": str(tmp_path), "TMPDIR": str(tmp_path)}
+    call(*NICE, pip, "wheel", "--no-deps", f"git+file://{source}", home=tmp_path, **building)
+    (wheel,) = tmp_path.glob("*.whl")
+    call(pip, "install", wheel, home=tmp_path, **building)
     shutil.rmtree(source)
     assert numpy.__file__ in call(
         pip.with_name("python"), "-c", "import numpy; print(numpy.__file__)", home=tmp_path
     )
+    assert_works(command, tmp_path)
     assert "Blocks not found" in call(command, "doctor", home=tmp_path, status=1)
     call(command, "install-blocks", home=tmp_path)
     assert_works_in_companion(command, tmp_path)
@@ -182,3 +178,34 @@ def test_doctor_explains_a_broken_library(tmp_path, file, text, explanation):
     assert explanation in call(
         *COMMAND, "doctor", home=tmp_path, status=1, PYTHONPATH=str(tmp_path / "broken")
     )
+
+
+@pytest.mark.parametrize(
+    ("conda", "advice", "other"), [(True, "conda install", "apt"), (False, "apt install", "conda")]
+)
+def test_doctor_names_the_package_manager_that_fits(tmp_path, conda, advice, other):
+    if conda:
+        (tmp_path / "conda-meta").mkdir()
+    (tmp_path / "gnuradio").mkdir()
+    (tmp_path / "gnuradio/turbomimo.py").write_text("raise ImportError('unknown base type')")
+    start = f"import sys, turbomimo_command as c; sys.base_prefix = '{tmp_path}'; exit(c.main())"
+    report = call(
+        sys.executable, "-c", start, "doctor", home=tmp_path, status=1, PYTHONPATH=str(tmp_path)
+    ).splitlines()[-1]
+    assert advice in report
+    assert other not in report
+
+
+def test_the_companion_of_another_gnu_radio_is_left_alone(tmp_path):
+    (tmp_path / "other/gnuradio").mkdir(parents=True)
+    for name in ("__init__.py", "gr.py"):
+        (tmp_path / "other/gnuradio" / name).touch()
+    companion = tmp_path / "gnuradio-companion"
+    companion.write_text(f"#!/usr/bin/env PYTHONPATH={tmp_path}/other {SYSTEM_PYTHON}\n")
+    companion.chmod(0o755)
+    variables = {"HOME": str(tmp_path), "PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    assert (
+        "not installed for this GNU Radio" in turbomimo("doctor", env=os.environ | variables).stdout
+    )
+    refused = turbomimo("install-blocks", status=1, env=os.environ | variables)
+    assert "belongs to another GNU Radio" in refused.stderr

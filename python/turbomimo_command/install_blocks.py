@@ -5,7 +5,14 @@ import argparse
 import sys
 from pathlib import Path
 
-from .probes import PACKAGE, ask, companion_package, companion_python, companion_setting
+from .probes import (
+    PACKAGE,
+    ask,
+    companion_is_foreign,
+    companion_package,
+    companion_python,
+    companion_setting,
+)
 
 
 def _link(place: Path, target: Path | None) -> None:
@@ -27,6 +34,13 @@ def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser("turbomimo install-blocks", description=__doc__)
     parser.add_argument("--remove", action="store_true", help="undo it")
     remove = parser.parse_args(arguments).remove
+    if not remove and companion_is_foreign():
+        print(
+            "turbomimo: the Companion on the PATH belongs to another GNU Radio, which could not "
+            "load this module. Run `turbomimo doctor`.",
+            file=sys.stderr,
+        )
+        return 1
     hier = companion_setting("config.hier_block_lib_dir")
     site = ask("import site; print(site.getusersitepackages())", companion_python())
     if not (hier.ok and site.ok):

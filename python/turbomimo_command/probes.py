@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Questions put to a Python in a process of its own, since a broken import can crash."""
 
+import os
 import shlex
 import shutil
 import subprocess
@@ -9,6 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent.parent / "gnuradio" / "turbomimo"
+FIND_GNURADIO = (
+    "import importlib.util as u, os; print(os.path.realpath(u.find_spec('gnuradio.gr').origin))"
+)
 _CONFIG = (
     "from gnuradio import gr; from gnuradio.grc.core.Config import Config;"
     "config = Config(gr.version(), prefs=gr.prefs());"
@@ -35,6 +39,17 @@ def ask(code: str, python: list[str] | None = None) -> Answer:
     return Answer(done.returncode == 0, done.stdout.strip(), done.stderr)
 
 
+def in_conda() -> bool:
+    return Path(sys.base_prefix, "conda-meta").is_dir()
+
+
+def conda_python() -> list[str] | None:
+    """The active conda environment's, if that has GNU Radio."""
+    prefix = os.environ.get("CONDA_PREFIX")
+    python = prefix and shutil.which("python", path=os.pathsep.join([f"{prefix}/bin", prefix]))
+    return [python] if python and ask(FIND_GNURADIO, [python]).ok else None
+
+
 def companion_python() -> list[str] | None:
     """The command in Companion's first line."""
     program = shutil.which("gnuradio-companion") or shutil.which("grcc")
@@ -43,6 +58,12 @@ def companion_python() -> list[str] | None:
     with open(program, "rb") as file:
         line = file.readline(512)
     return shlex.split(line[2:].decode()) if line.startswith(b"#!") and b"python" in line else None
+
+
+def companion_is_foreign() -> bool:
+    """As when a conda environment has no Companion, and the system has one."""
+    ours, theirs = ask(FIND_GNURADIO), ask(FIND_GNURADIO, companion_python())
+    return ours.ok and theirs.ok and ours.output != theirs.output
 
 
 def companion_setting(expression: str) -> Answer:
