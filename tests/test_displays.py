@@ -123,6 +123,7 @@ def test_a_receiver_feeds_the_constellation_and_the_counters():
 
 
 def test_the_history_is_drawn_on_a_log_axis():
+    pytest.importorskip("gnuradio.qtgui")
     script = """
 from PyQt5 import Qt
 from gnuradio import blocks, gr, turbomimo as tm

@@ -14,6 +14,8 @@ import yaml
 from gnuradio import turbomimo as tm
 from support import ROOT, turbomimo, until
 
+pytest.importorskip("gnuradio.grc")  # a grcc on the PATH might be another GNU Radio's
+
 # Its own range of displays, since two that look for a free one at once can pick the same.
 XVFB = ["xvfb-run", "-n", str(100 + os.getpid() % 5000 * 10), "-a"]
 EXAMPLES = ROOT / "examples"
