@@ -85,6 +85,19 @@ def test_block_sends_tagged_bursts_and_skips_bad_pdus():
         assert (np.diff(times) > lengths[:-1] / 20e6).all()
 
 
+@pytest.mark.parametrize("append_fcs", [True, False])
+def test_a_pdu_says_whether_it_has_its_fcs(append_fcs):
+    one, two = with_fcs(b"one"), with_fcs(b"two")
+    pdus = [
+        pdu(one, crc_included=True),
+        pdu(b"two", crc_included=False),
+        pdu(one + two, crc_included=True, mpdu_lengths=np.array([7, 7])),
+        pdu(b"one" if append_fcs else one),
+    ]
+    (sink,) = send(tm.wifi_transmitter(1, append_fcs=append_fcs), pdus, 1)
+    assert good(tm.wifi_decode(sink.data())) == [one, two, one, two, one]
+
+
 def test_a_pdu_chooses_its_mode():
     default = {"width": 80, "vht": True, "streams": 2, "ldpc": True, "stbc": 0, "mcs": 9}
     choices = [

@@ -21,6 +21,8 @@ struct transmit_request {
                 "it must be a pair of a dictionary and a u8vector");
         const fields meta(pmt::car(pdu));
         choose_mode(meta);
+        // gr-ieee802-11's MAC marks its frames so.
+        settings.append_fcs = !meta.flag(TURBOMIMO_KEY("crc_included"), !settings.append_fcs);
 
         size_t left = 0;
         const uint8_t* next = pmt::u8vector_elements(pmt::cdr(pdu), left);
