@@ -18,6 +18,18 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if isinstance(fmt, (list, tuple)) else 'part' }
+- id: source
+  label: Input
+  dtype: enum
+  default: pdus
+  options: [pdus, stream]
+  option_labels: [PDUs, Tagged byte stream]
+  hide: part
+- id: length_tag
+  label: Length tag
+  dtype: string
+  default: packet_len
+  hide: ${ 'none' if source == 'stream' else 'all' }
 - id: level
   label: Level (RMS)
   dtype: real
@@ -47,9 +59,13 @@ parameters:
   - Unbroken stream
   hide: part
 inputs:
+- label: bytes
+  domain: stream
+  dtype: byte
+  hide: ${ source != 'stream' }
 - id: pdus
   domain: message
-  optional: false
+  optional: ${ source == 'stream' }
 outputs:
 - label: tx
   domain: stream
@@ -62,11 +78,15 @@ asserts:
 - ${ (0 < level <= 1) or not 'Level must be above 0 and at most 1' }
 - ${ (gap >= 0) or not 'Gap must be 0 or more' }
 - ${ (1 <= oversampling <= 100) or not 'Oversampling must be from 1 to 100' }
+- ${ (source != 'stream' or len(length_tag) > 0) or not 'A tagged byte stream needs a Length tag' }
 templates:
   imports: from gnuradio import turbomimo
   make: |-
     turbomimo.ofdm_transmitter(
         ${fmt}, ${ofdm}, ${format_index}, ${level}, ${gap},
+    % if source == 'stream':
+        length_tag=${length_tag},
+    % endif
         continuous=${continuous}, oversampling=${oversampling})
   callbacks:
   - turbomimo.adjust(self.${id}.set_format_index, ${format_index})
@@ -77,6 +97,9 @@ documentation: |
   Format(s) is a Frame Format, or a list such as [slow, fast]. Format index chooses from the
   list, and can follow a slider; a PDU's format_index overrides it. OFDM format is the ID of an
   OFDM Format block, or None for 64 tones and a prefix of 16. The receiver needs the same.
+
+  Up to 65,536 PDUs wait their turn, and more are dropped. For a file, set Input to a tagged byte
+  stream, which holds its source back, and put a Stream to Tagged Stream before it.
 
   Radios are connected as to the Wi-Fi Transmitter.
 file_format: 1

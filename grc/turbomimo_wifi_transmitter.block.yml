@@ -90,6 +90,18 @@ parameters:
   - 'Yes'
   - 'No'
   hide: part
+- id: source
+  label: Input
+  dtype: enum
+  default: pdus
+  options: [pdus, stream]
+  option_labels: [PDUs, Tagged byte stream]
+  hide: part
+- id: length_tag
+  label: Length tag
+  dtype: string
+  default: packet_len
+  hide: ${ 'none' if source == 'stream' else 'all' }
 - id: level
   label: Level (RMS)
   dtype: real
@@ -119,9 +131,13 @@ parameters:
   - Unbroken stream
   hide: part
 inputs:
+- label: bytes
+  domain: stream
+  dtype: byte
+  hide: ${ source != 'stream' }
 - id: pdus
   domain: message
-  optional: false
+  optional: ${ source == 'stream' }
 outputs:
 - label: tx
   domain: stream
@@ -144,11 +160,15 @@ asserts:
 - ${ (0 < level <= 1) or not 'Level must be above 0 and at most 1' }
 - ${ (gap >= 0) or not 'Gap must be 0 or more' }
 - ${ (1 <= oversampling <= 100) or not 'Oversampling must be from 1 to 100' }
+- ${ (source != 'stream' or len(length_tag) > 0) or not 'A tagged byte stream needs a Length tag' }
 templates:
   imports: from gnuradio import turbomimo
   make: |-
     turbomimo.wifi_transmitter(
         ${antennas}, ${mcs}, ${rate_mbps}, ${short_gi}, ${append_fcs}, ${level}, ${gap},
+    % if source == 'stream':
+        length_tag=${length_tag},
+    % endif
         continuous=${continuous}, oversampling=${oversampling},
     % if rate_mbps == '0':
         ldpc=${ldpc}, stbc=${stbc}, vht=${vht}, streams=${streams} if ${vht} else None,
@@ -161,7 +181,10 @@ documentation: |
   metadata may set mcs, rate_mbps, short_gi, ldpc, stbc, vht, streams, or a smaller width and its
   subchannel, for that packet; or mpdu_lengths for an A-MPDU. STBC is the number of antennas that
   space-time coding adds; in 802.11ac, 1 doubles them.
-  MCS can follow a slider.
+  MCS can follow a slider. A PDU with crc_included, as from gr-ieee802-11's MAC, gets no second FCS.
+
+  Up to 65,536 PDUs wait their turn, and more are dropped. For a file, set Input to a tagged byte
+  stream, which holds its source back, and put a Stream to Tagged Stream before it.
 
   A Soapy sink gets an unbroken stream instead, with zeros between packets, since its drivers
   send only whole buffers. Give it no length tag. Give a USRP sink the length tag "packet_len",

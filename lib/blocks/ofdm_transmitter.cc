@@ -16,7 +16,7 @@ public:
     link_transmitter(const link::settings& link, float level, int gap,
                      const burst_options& output)
         : gr::block(
-              "ofdm_transmitter", io_signature::make(0, 0, 0),
+              "ofdm_transmitter", input_for(output),
               io_signature::make(link.most_streams(), link.most_streams(), sizeof(cfloat))),
           burst_transmitter(link.most_streams(), gap, output), d_link(link), d_level(level)
     {

@@ -21,7 +21,7 @@ class transmitter_block : public wifi_transmitter, public burst_transmitter
 public:
     transmitter_block(int antennas, const wifi::transmit_settings& settings, int gap,
                       const burst_options& output)
-        : gr::block("wifi_transmitter", io_signature::make(0, 0, 0),
+        : gr::block("wifi_transmitter", input_for(output),
                     io_signature::make(antennas, antennas, sizeof(cfloat))),
           burst_transmitter(antennas, gap, output), d_settings(settings), d_mcs(settings.mcs)
     {

@@ -67,7 +67,8 @@ void bind_blocks(py::module_& m)
     bind_block<ofdm_front_end>(m, "ofdm_front_end");
     bind_transmitter<ofdm_transmitter>(m, "ofdm_transmitter")
         .def("_set_format_index", &ofdm_transmitter::set_format_index);
-    py::class_<burst_options>(m, "burst_options").def(py::init<std::optional<bool>, double>());
+    py::class_<burst_options>(m, "burst_options")
+        .def(py::init<std::optional<bool>, double, std::string>());
     bind_transmitter<wifi_transmitter>(m, "wifi_transmitter")
         .def("_set_mcs", &wifi_transmitter::set_mcs);
     py::class_<radio_tap, gr::block, gr::basic_block, std::shared_ptr<radio_tap>>(m,

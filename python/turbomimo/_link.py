@@ -37,7 +37,7 @@ class ofdm_transmitter(_native.ofdm_transmitter, FollowsRadio):
         ofdm: an `ofdm_format`; by default 64 tones and a prefix of 16.
         format_index: which of the list to use. Can change while running, and a PDU's
             "format_index" overrides it.
-        level, gap, continuous, oversampling: as for `wifi_transmitter`.
+        level, gap, continuous, oversampling, length_tag: as for `wifi_transmitter`.
     """
 
     def __init__(
@@ -49,13 +49,15 @@ class ofdm_transmitter(_native.ofdm_transmitter, FollowsRadio):
         gap: int = 1024,
         continuous: bool | None = None,
         oversampling: float = 1.0,
+        *,
+        length_tag: str | None = None,
     ) -> None:
         super().__init__(
             *_settings(fmt, ofdm),
             whole("format_index", format_index),
             real("level", level),
             whole("gap", gap),
-            burst_options(continuous, oversampling),
+            burst_options(continuous, oversampling, length_tag),
         )
 
     def set_format_index(self, format_index: int) -> None:

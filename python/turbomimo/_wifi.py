@@ -63,8 +63,12 @@ class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
         vht: send 802.11ac.
         streams: 802.11ac's spatial streams, 1 by default. An 802.11n MCS gives its own.
         sounding: send only the training, for each PDU, which must be empty.
+        length_tag: adds an input of bytes, on which tags of this name, such as "packet_len",
+            give each packet's length. That input holds its source back, whereas PDUs are
+            dropped once 65,536 are waiting. The block ends when it does.
 
-    A PDU's metadata may choose another mode, under the same names.
+    A PDU's metadata, or the tags on a packet's first byte, may choose another mode under the same
+    names. "crc_included" says whether that packet already ends in its FCS.
     """
 
     def __init__(
@@ -85,6 +89,7 @@ class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
         vht: bool = False,
         streams: int | None = None,
         sounding: bool = False,
+        length_tag: str | None = None,
     ) -> None:
         mode = wifi_settings(width=width, ldpc=ldpc, stbc=stbc, vht=vht, streams=streams)
         super().__init__(
@@ -95,7 +100,7 @@ class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
             bool(append_fcs),
             real("level", level),
             whole("gap", gap),
-            burst_options(continuous, oversampling),
+            burst_options(continuous, oversampling, length_tag),
             _native.wifi_mode(
                 mode.width, mode.ldpc, mode.stbc, mode.vht, mode.streams, bool(sounding)
             ),

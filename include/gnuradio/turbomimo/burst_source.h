@@ -5,20 +5,25 @@
 #include <gnuradio/turbomimo/counted.h>
 
 #include <optional>
+#include <string>
 
 namespace gr::turbomimo
 {
 
-/// How a transmitter's packets reach the radio.
+/// How a transmitter's packets reach it, and the radio.
 struct burst_options {
     /// An unbroken stream with zeros between packets, in place of tagged bursts. Unset, it is
     /// chosen when the samples go to a Soapy sink, whose drivers send only whole buffers.
     std::optional<bool> continuous;
     /// The radio's sample rate over the signal's, from 1 to 100.
     double oversampling = 1;
+    /// If not empty, the block has an input of bytes, on which a tag with this key gives each
+    /// packet's length. Unlike "pdus", that input holds its source back.
+    std::string length_tag{};
 };
 
-/// A transmitter: PDUs in on "pdus", and a sample stream per antenna out.
+/// A transmitter: PDUs in on "pdus", and a sample stream per antenna out. Up to 65,536 PDUs
+/// wait their turn, and more are dropped and counted; see burst_options::length_tag.
 class burst_source : virtual public gr::block, virtual public counted
 {
 public:

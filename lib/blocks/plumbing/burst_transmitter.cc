@@ -13,6 +13,8 @@ namespace
 {
 
 constexpr size_t max_queued_pdus = 65536;
+/// Read from the input at a time, which bounds the packets that are taken ahead of their turn.
+constexpr int input_piece_bytes = 2048;
 /// In a continuous stream, a PDU waits behind this many zeros and the driver's own queue.
 constexpr long stream_buffer_samples = 1 << 16;
 /// A Soapy driver discards its queue when it is stopped, so a stream ends with enough zeros to
@@ -38,6 +40,35 @@ burst_transmitter::burst_transmitter(int antennas, int gap, const burst_options&
         set_min_output_buffer(port, stream_buffer_samples);
     message_port_register_in(TURBOMIMO_KEY("pdus"));
     set_msg_handler(TURBOMIMO_KEY("pdus"), [this](const pmt::pmt_t& pdu) { on_pdu(pdu); });
+    if (!options.length_tag.empty())
+        add_byte_input();
+}
+
+io_signature::sptr burst_transmitter::input_for(const burst_options& options)
+{
+    return options.length_tag.empty() ? io_signature::make(0, 0, 0)
+                                      : io_signature::make(1, 1, sizeof(uint8_t));
+}
+
+void burst_transmitter::add_byte_input()
+{
+    counter* bad_tags = &add_counter("bad_tags");
+    counter* stray = &add_counter("stray_items");
+    d_byte_input.emplace(
+        d_options.length_tag,
+        tagged_packets::handlers{
+            [this](const pmt::pmt_t& pdu) {
+                d_pdus.push_back({pdu, d_bytes_arrived});
+            },
+            [this, bad_tags](const std::string& why) {
+                report(*bad_tags, concat("ignored a length tag: ", why));
+            },
+            [this, stray](int64_t count) {
+                report(*stray,
+                       concat("dropped bytes that no '", d_options.length_tag, "' tag covers"),
+                       count);
+            },
+            [this] { report(d_dropped, "dropped a packet that was shorter than its tag"); }});
 }
 
 void burst_transmitter::set_burst_clock(double radio_time, double sample_rate)
@@ -69,8 +100,20 @@ void burst_transmitter::start_afresh()
                static_cast<int64_t>(d_outboxes[0].frames()));
     for (auto& box : d_outboxes)
         box.clear();
+    if (d_byte_input)
+        d_byte_input->abandon();
+    d_unread = {};
     d_last_length = d_zeros = 0;
     d_continuous = d_options.continuous.value_or(any_block_after(*this, is_soapy_sink));
+}
+
+void burst_transmitter::take_back(size_t, std::vector<char>&& bytes)
+{
+    // Their tags are gone, and what comes next must not be joined to the packet before them.
+    if (d_byte_input && !bytes.empty()) {
+        d_byte_input->abandon();
+        d_byte_input->read(reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size(), 0, {});
+    }
 }
 
 void burst_transmitter::on_pdu(const pmt::pmt_t& pdu)
@@ -78,7 +121,21 @@ void burst_transmitter::on_pdu(const pmt::pmt_t& pdu)
     if (d_pdus.size() < max_queued_pdus)
         d_pdus.push_back({pdu, host_time()});
     else
-        report(d_dropped, "dropped a PDU: they come faster than they can be sent");
+        report(d_dropped,
+               "dropped a PDU: they come faster than they can be sent. A tagged byte "
+               "stream would wait: see length_tag");
+}
+
+/// Whether a PDU waits. Reads the byte input only if none does, which holds its source back.
+bool burst_transmitter::find_pdu()
+{
+    while (d_byte_input && d_pdus.empty() && d_unread.count > 0) {
+        const int count = std::min(d_unread.count, input_piece_bytes);
+        d_byte_input->read(d_unread.bytes, count, nitems_read(0), tags_ahead(count));
+        consume(0, count);
+        d_unread = {d_unread.bytes + count, d_unread.count - count};
+    }
+    return !d_pdus.empty();
 }
 
 std::vector<tag_t> burst_transmitter::burst_tags(double arrived, size_t length)
@@ -112,7 +169,8 @@ void burst_transmitter::take_next_pdu()
         length = std::max(length, packet[0].size()); // the filter's tails use up the gap
     }
     packet.resize(antennas());
-    const auto tags = d_continuous ? std::vector<tag_t>() : burst_tags(next.arrived, length);
+    auto tags = d_continuous ? std::vector<tag_t>() : burst_tags(next.arrived, length);
+    tags.push_back(make_tag(TURBOMIMO_KEY("tx_packet"), pmt::from_long(d_packets)));
     for (size_t port = 0; port < packet.size(); ++port) {
         packet[port].resize(length);
         d_outboxes[port].push(std::move(packet[port]), tags);
@@ -134,10 +192,10 @@ int burst_transmitter::send_bursts(gr_vector_void_star& out, int room)
 {
     // The radio's block sees nothing until this call returns, so the batches stay small.
     const auto batch = static_cast<size_t>(std::min<long>(room, stream_buffer_samples));
-    while (!d_pdus.empty() && d_outboxes[0].items() < batch)
+    while (d_outboxes[0].items() < batch && find_pdu())
         take_next_pdu();
     const int produced = send(out, room);
-    if (produced == 0 && finished()) // the radio must stay open until its last burst is out
+    if (produced == 0 && d_ending) // the radio must stay open until its last burst is out
         std::this_thread::sleep_for(
             std::chrono::duration<double>(std::min(d_clock.remaining(), 1.0)));
     return produced;
@@ -148,13 +206,13 @@ int burst_transmitter::send_stream(gr_vector_void_star& out, int room)
     const auto pause = [this] {
         return d_last_length == 0 ? 0 : d_spacing - d_last_length - d_zeros;
     };
-    while (!d_pdus.empty() && pause() <= 0 && d_outboxes[0].items() < static_cast<size_t>(room))
+    while (d_outboxes[0].items() < static_cast<size_t>(room) && find_pdu() && pause() <= 0)
         take_next_pdu();
     if (!d_outboxes[0].empty() || d_last_length == 0)
         return send(out, room);
 
     const int64_t wanted = !d_pdus.empty() ? pause()
-                           : finished()    ? closing_zeros - d_zeros
+                           : d_ending      ? closing_zeros - d_zeros
                                            : room;
     const auto count = static_cast<int>(std::clamp<int64_t>(wanted, 0, room));
     for (void* buffer : out)
@@ -163,14 +221,35 @@ int burst_transmitter::send_stream(gr_vector_void_star& out, int room)
     return count == 0 && !d_pdus.empty() ? send_stream(out, room) : count;
 }
 
-int burst_transmitter::advance(int room, gr_vector_int&, gr_vector_const_void_star&,
-                               gr_vector_void_star& out)
+void burst_transmitter::forecast(int, gr_vector_int& required)
 {
-    // The sender's "done" can overtake its last PDUs, and returning 0 then ends this block.
-    if (finished())
+    // The scheduler ends a block that asks for input which has ended.
+    const bool busy = !d_outboxes[0].empty() || !d_pdus.empty() ||
+                      (d_continuous && d_last_length > 0) || (d_byte_input && input_ended());
+    std::fill(required.begin(), required.end(), !busy);
+}
+
+int burst_transmitter::advance(int room, gr_vector_int& available,
+                               gr_vector_const_void_star& in, gr_vector_void_star& out)
+{
+    d_ending = d_byte_input ? input_ended() : finished();
+    if (d_byte_input) {
+        if (d_unread.count == 0)
+            d_bytes_arrived = host_time();
+        d_unread = {static_cast<const uint8_t*>(in[0]), available[0]};
+        if (d_ending)
+            d_byte_input->finish();
+    }
+    // The sender's "done" can overtake its last PDUs.
+    if (d_ending)
         while (const pmt::pmt_t pdu = delete_head_nowait(TURBOMIMO_KEY("pdus")))
             on_pdu(pdu);
-    return d_continuous ? send_stream(out, room) : send_bursts(out, room);
+    const int produced = d_continuous ? send_stream(out, room) : send_bursts(out, room);
+    if (produced == 0 && d_ending)
+        return WORK_DONE;
+    if (produced == 0 && !d_byte_input)
+        wait_for_news();
+    return produced;
 }
 
 } // namespace gr::turbomimo

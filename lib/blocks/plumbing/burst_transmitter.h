@@ -5,24 +5,28 @@
 #include "blocks/plumbing/burst_clock.h"
 #include "blocks/plumbing/counting_block.h"
 #include "blocks/plumbing/outbox.h"
+#include "blocks/plumbing/tagged_packets.h"
 #include <gnuradio/turbomimo/burst_source.h>
 
 namespace gr::turbomimo
 {
 
-/// All of a transmitter but its waveform. The subclass constructs gr::block, with no inputs and
-/// an output per antenna.
+/// All of a transmitter but its waveform. The subclass constructs gr::block, with input_for()
+/// and an output per antenna.
 class burst_transmitter : virtual public burst_source, public counting_block
 {
 public:
     void set_burst_clock(double radio_time, double sample_rate) override;
     void set_spacing(int64_t samples) override;
 
-    int advance(int room, gr_vector_int&, gr_vector_const_void_star&,
+    void forecast(int, gr_vector_int& required) override;
+    int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                 gr_vector_void_star& out) override;
 
 protected:
     using chains = std::vector<std::vector<cfloat>>;
+
+    static io_signature::sptr input_for(const burst_options& options);
 
     /// `gap` is the zeros after each packet, at the signal's rate.
     burst_transmitter(int antennas, int gap, const burst_options& options);
@@ -39,8 +43,11 @@ private:
         double arrived;
     };
 
+    void add_byte_input();
     void start_afresh() override;
+    void take_back(size_t, std::vector<char>&& bytes) override;
     void on_pdu(const pmt::pmt_t& pdu);
+    bool find_pdu();
     void take_next_pdu();
     std::vector<tag_t> burst_tags(double arrived, size_t length);
     int send(gr_vector_void_star& out, int room);
@@ -53,6 +60,14 @@ private:
     std::deque<queued_pdu> d_pdus;
     std::vector<outbox<cfloat>> d_outboxes;
     burst_clock d_clock;
+
+    std::optional<tagged_packets> d_byte_input;
+    struct {
+        const uint8_t* bytes;
+        int count;
+    } d_unread{};               ///< of this call to work
+    double d_bytes_arrived = 0; ///< when the input last ceased to be empty
+    bool d_ending = false;      ///< no more packets will come
 
     bool d_continuous = false;
     std::atomic<int64_t> d_spacing{0};

@@ -7,7 +7,7 @@ import weakref
 from typing import Any
 
 from .. import _native
-from .._base.arguments import real
+from .._base.arguments import instance, real
 from .._io.resampling import MAX_RATIO, Resampling
 
 CLOCK_INTERVAL = 10.0
@@ -24,9 +24,10 @@ def _checked(oversampling: float) -> float:
     return 1.0 if ratio < 1 + 2e-6 else ratio
 
 
-def burst_options(continuous: bool | None, oversampling: float) -> Any:
+def burst_options(continuous: bool | None, oversampling: float, length_tag: str | None) -> Any:
+    key = "" if length_tag is None else instance("length_tag", length_tag, str)
     choice = None if continuous is None else bool(continuous)
-    return _native.burst_options(choice, _checked(oversampling))
+    return _native.burst_options(choice, _checked(oversampling), key)
 
 
 def downsamplers(oversampling: float, lanes: int = 1) -> list[Any]:
