@@ -76,7 +76,10 @@ public:
     {
         const lifted_marks of_buffers_that_never_move(*this,
                                                       buffer_mapping_type::double_mapped);
-        return advance(room, available, in, out);
+        const int produced = advance(room, available, in, out);
+        if (produced == 0)
+            do_not_wait_for_readers(*this);
+        return produced;
     }
 
 protected:
@@ -84,7 +87,8 @@ protected:
 
     counting_block() { set_tag_propagation_policy(TPP_DONT); }
 
-    /// What general_work is to other blocks.
+    /// What general_work is to other blocks. A source with nothing to give must do its own
+    /// waiting, and return WORK_DONE at its end.
     virtual int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                         gr_vector_void_star& out) = 0;
 

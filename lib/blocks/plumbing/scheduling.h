@@ -4,6 +4,7 @@
 #include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
+#include <gnuradio/turbomimo/counted.h>
 
 #ifdef __linux__
 #include <sched.h>
@@ -11,6 +12,8 @@
 
 namespace gr::turbomimo
 {
+
+inline bool is_ours(const block_sptr& block) { return dynamic_cast<counted*>(block.get()); }
 
 /// For a block's start(), which runs on its own thread. Woken by a message, that thread then
 /// waits for a free core or for its turn, where it would interrupt the sender after each one.
@@ -62,5 +65,25 @@ private:
     block_detail_sptr d_detail;
     buffer_mapping_type d_kind;
 };
+
+/// For the end of a call that produced nothing. Other people's blocks keep their marks for as
+/// long as they sleep or wait for a radio, and set them again before a waiting writer has
+/// woken. The scheduler only waits for them in order to move a single-mapped buffer's items,
+/// and does not if it takes the call to have produced something. It then calls again at once,
+/// even a source.
+inline void do_not_wait_for_readers(const gr::block& block)
+{
+    const block_detail_sptr detail = block.detail();
+    bool marks_stay = false;
+    for (int port = 0; port < detail->noutputs(); ++port) {
+        const buffer_sptr output = detail->output(port);
+        if (output->get_mapping_type() != buffer_mapping_type::double_mapped)
+            return;
+        for (size_t i = 0; i < output->nreaders(); ++i)
+            marks_stay |= !is_ours(output->reader(i)->link());
+    }
+    if (marks_stay)
+        detail->d_produce_or = 1;
+}
 
 } // namespace gr::turbomimo

@@ -3,19 +3,18 @@
 // lose the passes that the detector is waiting to hear about. These save what was still unread.
 #pragma once
 
+#include "blocks/plumbing/scheduling.h"
+
 #include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
-#include <gnuradio/turbomimo/counted.h>
 
 #include <cstring>
 #include <vector>
 
 namespace gr::turbomimo
 {
-
-inline bool is_ours(const block_sptr& block) { return dynamic_cast<counted*>(block.get()); }
 
 inline std::vector<char> unread_bytes(buffer_reader& reader)
 {
