@@ -21,6 +21,9 @@ parameters:
 inputs:
 - id: pdus
   domain: message
+- id: stats
+  domain: message
+  optional: true
 asserts:
 - ${ (1 <= rows <= 10000) or not 'Rows must be from 1 to 10000' }
 templates:
@@ -31,7 +34,8 @@ templates:
     ${gui_hint() % ('self._%s_win' % id)}
 documentation: |
   Shows a line for each of a receiver's last PDUs, newest first: its check, length, mode, SNR,
-  carrier offset, passes and first bytes. Above them are the totals of all and of failed packets.
+  carrier offset, passes and first bytes. Above them are the packets that arrived, failed and
+  never came, and the error rate. The Wi-Fi Monitor's notes on those, and on stats, hold here too.
 
   The list stands still while it is scrolled down or has a selection.
 file_format: 1

@@ -18,6 +18,9 @@ inputs:
 - id: pdus
   domain: message
   optional: false
+- id: stats
+  domain: message
+  optional: true
 outputs:
 - label: errors
   domain: stream
@@ -47,10 +50,14 @@ templates:
         self.connect((self.${id}, _port), blocks.null_sink(gr.sizeof_float * _floats))
 documentation: |
   Turns any receiver's PDUs into streams to plot; connect only those that you want. For each PDU
-  it gives the share of the last Window PDUs that failed their check, the iterations used, and
-  the channel's gain in dB over the noise, as a vector for each of the first two antennas and
-  streams. The vector has Tones values, spread evenly over the packet's data tones.
+  it gives the share of the last Window packets that failed their check or never came, the
+  iterations used, and the channel's gain in dB over the noise, as a vector for each of the first
+  two antennas and streams. The vector has Tones values, spread evenly over the data tones.
 
-  Packets that were never detected are not counted. History Plot draws the first two outputs.
+  Packets that never came are known from a transmitter in the same flowgraph, or else from gaps
+  in sequence numbers. Connect the receiver's stats too, and that transmitter's losses show
+  though nothing arrives.
+
+  History Plot draws the first two outputs.
   Channel Plot draws the gains straight from the PDUs, and does not lag on a busy machine.
 file_format: 1

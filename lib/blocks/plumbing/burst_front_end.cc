@@ -50,6 +50,7 @@ void burst_front_end::start_afresh()
     d_queued = 0;
     d_flushed = false;
     d_burst_ended.reset();
+    d_sent.give_up();
     d_position = d_stretch_start = 0;
     d_finder = make_finder();
 
@@ -94,6 +95,8 @@ int burst_front_end::advance(int room, gr_vector_int& available, gr_vector_const
         end_stretch();
     d_flushed |= ending;
     d_samples += consumed;
+    d_sent.reached(d_position);
+    d_missed = d_sent.missed();
     consume_each(consumed);
 
     d_output.room += d_live && ending;
@@ -112,6 +115,7 @@ int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count
     const std::vector<tag_t>& tags = tags_ahead(count);
     const std::vector<radio_mark> marks = radio_marks(tags);
     auto mark = marks.begin();
+    auto next_tag = tags.begin();
     int consumed = 0;
     // With its output full, a live one still takes a chunk in each call.
     while (consumed < count && (d_output.used < d_output.room || (d_live && consumed == 0))) {
@@ -123,6 +127,11 @@ int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count
         }
         const int until = mark == marks.end() ? count : static_cast<int>(mark->offset - first);
         const int taken = std::min(until - consumed, chunk_samples);
+        for (; next_tag != tags.end() && next_tag->offset < first + consumed + taken;
+             ++next_tag)
+            if (next_tag->key == TURBOMIMO_KEY("tx_packet"))
+                d_sent.sent_at(d_position - consumed +
+                               static_cast<int64_t>(next_tag->offset - first));
         ofdm::per_antenna<const cfloat*> samples{};
         for (int a = 0; a < d_antennas; ++a)
             samples[a] = static_cast<const cfloat*>(in[a]) + consumed;
@@ -157,6 +166,7 @@ void burst_front_end::end_stretch()
     if (d_finder)
         d_finder->flush();
     d_finder.reset();
+    d_sent.give_up();
     d_burst_ended.reset();
 }
 
@@ -173,8 +183,9 @@ void burst_front_end::enqueue(found_frame frame)
 {
     frame.start = d_stretch_start + std::max<int64_t>(frame.start, 0);
     const auto time = d_clock.time_at(frame.start);
+    const auto tx_packet = d_sent.found_at(frame.start);
     d_queued += frame.y.size() / d_antennas;
-    d_queue.push_back({std::move(frame), time});
+    d_queue.push_back({std::move(frame), time, tx_packet});
     send_queued(); // while the vectors are in cache, where the next packet's then find room
 }
 
@@ -215,6 +226,8 @@ void burst_front_end::dequeue()
     tag.add_integer(TURBOMIMO_KEY("start"), frame.start);
     if (frame.time)
         tag.add(TURBOMIMO_KEY("rx_time"), frame.time->to_pmt());
+    if (frame.tx_packet)
+        tag.add_integer(TURBOMIMO_KEY("tx_packet"), *frame.tx_packet);
     if (d_live)
         tag.add(TURBOMIMO_KEY("backlog"), pmt::from_double(backlog()));
     // The detector takes these off again, which costs least if they come last.

@@ -5,6 +5,7 @@
 #include "blocks/plumbing/counting_block.h"
 #include "blocks/plumbing/fields.h"
 #include "blocks/plumbing/outbox.h"
+#include "blocks/plumbing/sent_packets.h"
 #include "blocks/plumbing/stream_clock.h"
 #include "ofdm/burst_finder.h"
 #include "ofdm/demodulator.h"
@@ -63,6 +64,7 @@ private:
 
     struct queued_frame : found_frame {
         std::optional<radio_time> time;
+        std::optional<int64_t> tx_packet;
     };
 
     void start_afresh() override;
@@ -89,6 +91,7 @@ private:
     /// When the last sample came, if it was the last of a transmitter's burst.
     std::optional<clock::time_point> d_burst_ended;
     bool d_flushed = false;
+    sent_packets d_sent;
 
     std::deque<queued_frame> d_queue;
     size_t d_queued = 0; ///< vectors
@@ -105,6 +108,7 @@ private:
     counter& d_samples = add_counter("samples");
     counter& d_packets = add_counter("packets");
     counter& d_dropped = add_counter("dropped_packets");
+    counter& d_missed = add_counter("missed_packets");
     counter& d_bad_samples = add_counter("bad_samples");
     counter& d_overflows = add_counter("overflows");
     counter& d_lost_samples = add_counter("lost_samples");

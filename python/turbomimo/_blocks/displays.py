@@ -8,6 +8,7 @@ draws less often, but never falls behind, and never holds the receiver up.
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,8 +19,10 @@ from .._base.arguments import Array, real, whole
 from .._base.lifetimes import HierBlock, PythonBlock
 from .._base.optional import from_distribution, require
 from . import pdus
+from .packet_tally import PacketTally
 
 T = TypeVar("T")
+_TOTALS = "{arrived:,} packets, {failed:,} failed, {lost:,} never came: {error_rate:.1%} errors"
 
 
 def _widgets() -> Any:
@@ -59,17 +62,36 @@ class _Display(PythonBlock):
 
 
 class packet_list(_Display):
-    """Lists the last `rows` PDUs on "pdus", a line each, and counts all and the failed ones."""
+    """Lists the last `rows` PDUs on "pdus", a line each, under their `totals`.
+
+    With the receiver's "stats" connected too, the losses of a transmitter in the same flowgraph
+    show though nothing arrives.
+    """
 
     def __init__(self, rows: int = 100) -> None:
         super().__init__("pdus", whole("rows", rows, 1, 10_000))
-        self._counts["failed"] = 0
+        self._tally = PacketTally()
+        self.message_port_register_in(pmt.intern("stats"))
+        self.set_msg_handler(pmt.intern("stats"), self._take_stats)
+
+    def stats(self) -> dict[str, int]:
+        return super().stats() | {"failed": self._tally.failed}
 
     def _take(self, message: Any) -> None:
+        with suppress(*pdus.MALFORMED):  # it is counted when it is shown
+            pdus.count_pdu(self._tally, message)
         super()._take(message)
-        if pmt.is_pair(message) and pmt.is_dict(meta := pmt.car(message)):
-            verdict = pmt.dict_ref(meta, pmt.intern("crc_ok"), pmt.PMT_T)
-            self._counts["failed"] += pmt.is_false(verdict)
+
+    def _take_stats(self, message: Any) -> None:
+        try:
+            pdus.count_missed(self._tally, message)
+        except pdus.MALFORMED:
+            self._counts["bad_messages"] += 1
+
+    def totals(self) -> dict[str, float]:
+        """The packets that "arrived", "failed" of those and were "lost", and the "error_rate"."""
+        names = ("arrived", "failed", "lost", "error_rate")
+        return {name: getattr(self._tally, name) for name in names}
 
     def lines(self) -> list[str]:
         """Oldest first."""
@@ -77,7 +99,7 @@ class packet_list(_Display):
 
     def widget(self, title: str = "Packets") -> Any:
         def text() -> str:
-            totals = "{messages:,} packets, {failed:,} failed".format(**self._counts)
+            totals = _TOTALS.format(**self.totals()) if any(self.totals().values()) else "None yet"
             return "\n".join([totals, pdus.SUMMARY_HEADER, *reversed(self.lines())])
 
         return _widgets().text_panel(title, text, len(pdus.SUMMARY_HEADER) + 24)

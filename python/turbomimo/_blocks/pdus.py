@@ -7,8 +7,9 @@ import numpy as np
 import pmt
 
 from .._base.arguments import Array
+from .packet_tally import HEADER_BYTES, PacketTally
 
-MALFORMED = (ValueError, TypeError, RuntimeError)
+MALFORMED = (ValueError, TypeError, RuntimeError, OverflowError)
 """What these functions, and the pmt module, raise for a message of another shape."""
 
 
@@ -24,6 +25,24 @@ def entry(pdu: Any, key: str) -> Any:
         if fits(value):
             return convert(value)
     return None
+
+
+def _first_bytes(pdu: Any, count: int) -> bytes:
+    data = pmt.cdr(pdu)
+    return bytes(pmt.u8vector_ref(data, n) for n in range(min(pmt.length(data), count)))
+
+
+def count_pdu(tally: PacketTally, pdu: Any) -> None:
+    keys = ("crc_ok", "tx_packet", "sequence", "damaged_delimiters")
+    packet = {key: entry(pdu, key) for key in keys}
+    if packet["tx_packet"] is packet["sequence"] is None and pmt.is_u8vector(pmt.cdr(pdu)):
+        packet["data"] = _first_bytes(pdu, HEADER_BYTES)
+    tally.add(packet)
+
+
+def count_missed(tally: PacketTally, stats: Any) -> None:
+    """Takes a message from a receiver's "stats"."""
+    tally.missed(pmt.to_long(pmt.dict_ref(stats, pmt.intern("missed_packets"), pmt.PMT_NIL)))
 
 
 def matrices(pdu: Any, key: str) -> Array | None:
@@ -72,20 +91,17 @@ def summary(pdu: Any) -> str:
         value = entry(pdu, key)
         return "-" if value is None else format(value * scale, style)
 
-    data = pmt.cdr(pdu)
-    size = pmt.length(data)
-    start = (pmt.u8vector_ref(data, n) for n in range(min(size, 24)))
     mcs, rate = entry(pdu, "mcs"), entry(pdu, "rate_mbps")
     return _COLUMNS.format(
         shown("frame", "d"),
         {True: "ok", False: "FAILED"}.get(entry(pdu, "crc_ok"), "-"),
-        size,
+        pmt.length(pmt.cdr(pdu)),
         f"MCS {mcs}" if mcs is not None else "-" if rate is None else f"{rate:.3g} Mb/s",
         shown("streams", "d"),
         shown("snr_db", ".1f"),
         shown("cfo_hz", ".1f", 1e-3),
         shown("iterations", "d"),
-        "".join(chr(byte) if 32 <= byte < 127 else "." for byte in start),
+        "".join(chr(byte) if 32 <= byte < 127 else "." for byte in _first_bytes(pdu, 24)),
     )
 
 
