@@ -120,5 +120,6 @@ documentation: |
   LDPC code: turbomimo.ldpc_code.wifi(648, 1296 or 1944, rate), .nr(k, n), .from_alist(path) or
   turbomimo.ldpc_code(H). A frame holds as many whole codewords as fit.
 
-  A format is fixed while the flowgraph runs, so it cannot follow a slider or a chooser.
+  A format is fixed while the flowgraph runs, so from a slider or a chooser it takes the first
+  value, with a warning.
 file_format: 1

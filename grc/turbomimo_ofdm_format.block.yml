@@ -65,5 +65,6 @@ documentation: |
   FFT size. None gives a default that fits the rest: seven eighths of the band, with an empty
   centre. Pilot and training values have magnitude 1, and go from the lowest tone up.
 
-  It is fixed while the flowgraph runs, so it cannot follow a slider or a chooser.
+  It is fixed while the flowgraph runs, so from a slider or a chooser it takes the first value,
+  with a warning.
 file_format: 1

@@ -12,6 +12,7 @@ from itertools import combinations
 import pytest
 import yaml
 from gnuradio import gr
+from gnuradio.grc.core import Messages
 from gnuradio.grc.core.platform import Platform
 from support import ROOT
 from test_examples import XVFB
@@ -29,6 +30,13 @@ def platform():
 @pytest.fixture
 def loop(platform):
     return platform.make_flow_graph(str(ROOT / "examples" / "turbo_loop.grc"))
+
+
+@pytest.fixture
+def console(monkeypatch):
+    lines = []
+    monkeypatch.setattr(Messages, "MESSENGERS_LIST", [lines.append])
+    return lines
 
 
 def add(flowgraph, key, name=None, **values):
@@ -95,12 +103,37 @@ def test_a_wrong_format_is_one_error(loop):
         {"decoder": {"fmt": "[fmt, fmt][order > 2]"}},
     ],
 )
-def test_a_format_cannot_follow_a_control(loop, changes):
+def test_a_format_that_follows_a_control_gets_a_warning(loop, changes, console):
     add(loop, "variable_qtgui_chooser", "order", value="2", option0="2", option1="4", num_opts="2")
     add(loop, "variable", "size", value="2 ** order")
-    assert errors(loop) == []
-    (message,) = errors(loop, **changes)
+    assert errors(loop) == console == []
+    assert errors(loop, **changes) == errors(loop) == []
+    (message,) = console
     assert "cannot change while the flowgraph runs" in message
+    assert "will not follow" in loop.get_block("fmt").label
+    assert errors(loop, fmt={"vectors": "64", "points": "[1, -1]"}, decoder={"fmt": "fmt"}) == []
+    assert loop.get_block("fmt").label == "Frame Format"
+
+
+def test_tones_that_follow_a_control_get_a_warning(platform, console):
+    flowgraph = platform.make_flow_graph(str(ROOT / "examples" / "link_loopback.grc"))
+    assert errors(flowgraph, ofdm={"cp": "4 * iterations"}) == []
+    (message,) = console
+    assert "of 'ofdm' will not follow the control 'iterations'" in message
+
+
+@pytest.mark.parametrize("name", ["wifi_loopback", "link_loopback"])
+def test_a_transmitter_needs_the_input_that_it_is_set_to(platform, tmp_path, name):
+    flowgraph = platform.make_flow_graph(str(ROOT / "examples" / f"{name}.grc"))
+    tx = flowgraph.get_block("tx")
+    flowgraph.disconnect(*tx.sinks)
+    flowgraph.get_block("payload").state = flowgraph.get_block("clock").state = "disabled"
+    assert errors(flowgraph) == errors(flowgraph, tx={"source": "stream"})
+    assert errors(flowgraph) == ["Port is not connected."]
+    flowgraph.connect(add(flowgraph, "blocks_null_source", type="byte").sources[0], tx.sinks[0])
+    assert errors(flowgraph, tx={"length_tag": "size"}) == []
+    platform.Generator(flowgraph, str(tmp_path)).write()
+    assert "length_tag='size'" in (tmp_path / f"{name}.py").read_text()
 
 
 def test_a_program_that_sets_a_format_is_told(platform, tmp_path, capsys):

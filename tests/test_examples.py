@@ -3,6 +3,7 @@
 
 import json
 import os
+import random
 import re
 import select
 import socket
@@ -61,7 +62,7 @@ def python(*arguments):
 
 
 @pytest.mark.parametrize(
-    "name", sorted({file.stem for file in EXAMPLES.glob("*.grc")} - {"link_udp"})
+    "name", sorted({file.stem for file in EXAMPLES.glob("*.grc")} - {"link_udp", "link_file"})
 )
 def test_example_compiles_and_runs(name, radio, tmp_path):
     assert grcc(EXAMPLES / f"{name}.grc", tmp_path).returncode == 0
@@ -127,6 +128,27 @@ def test_datagrams_cross_the_link(companion, tmp_path):
                     assert received == datagram
             finally:
                 bridge.kill()
+
+
+def test_a_file_crosses_the_link_and_the_flowgraph_ends(tmp_path):
+    sent, copy = tmp_path / "sent", tmp_path / "copy"
+    sent.write_bytes(random.Random(0).randbytes(300_123))
+    assert grcc(EXAMPLES / "link_file.grc", tmp_path).returncode == 0
+    python(tmp_path / "link_file.py", "--file-in", sent, "--file-out", copy)
+    assert copy.read_bytes() == sent.read_bytes()
+
+
+def test_a_released_format_that_follows_controls_runs_with_their_first_values(tmp_path):
+    done = grcc(ROOT / "tests" / "stored" / "format_follows_controls.grc", tmp_path)
+    assert done.returncode == 0, done.stdout
+    warned = re.findall(r"Warning: .* will not follow the control '(\w+)'", done.stdout)
+    assert sorted(warned) == ["length", "order", "seed"]
+    program, moves = tmp_path / "format_follows_controls.py", ["length=64", "order=4", "seed=1"]
+    output = python(ROOT / "tests" / "run_example.py", program, "counter", "frames", 50, *moves)
+    stats = json.loads(output.splitlines()[-1])
+    assert stats["frame_errors"] == 0
+    first = tm.frame_format(2, tm.qam(4), vectors=32, crc=True)
+    assert stats["bits"] == stats["frames"] * first.info_bits > 0
 
 
 def test_the_wifi_script_delivers_its_packets():

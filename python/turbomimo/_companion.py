@@ -5,9 +5,12 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
+from weakref import WeakKeyDictionary
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
+_said: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
+"""The warnings given for each open flowgraph, which is reviewed many times at each edit."""
 
 
 def adjust(setter: Callable[..., object], *values: Any) -> bool:
@@ -35,16 +38,15 @@ def warn_fixed(fmt: object, _variables: Callable[[], object]) -> None:
 def review_format(block: Any) -> None:
     """Companion calls this with a Frame Format block, each time the flowgraph is edited."""
     _name_new(block)
-    for problem in (*_controlled(block, "fmt"), *_refused(block)):
+    _warn_of_controls(block, "fmt")
+    for problem in _refused(block):
         if problem not in block.get_error_messages():
             block.add_error_message(problem)
 
 
 def review_tones(block: Any) -> None:
     """The same for an OFDM Format block."""
-    for problem in _controlled(block, "ofdm"):
-        if problem not in block.get_error_messages():
-            block.add_error_message(problem)
+    _warn_of_controls(block, "ofdm")
 
 
 def _name_new(block: Any) -> None:
@@ -73,19 +75,34 @@ def _controls_behind(param: Any, variables: dict[str, Any], seen: set[str]) -> I
                 yield from _controls_behind(inner, variables, seen)
 
 
-def _controlled(block: Any, key: str) -> Iterator[str]:
+def _controlled(block: Any, key: str) -> Iterator[tuple[Any, str]]:
+    """Each control that this format, or the choice of a format, follows; and where it does."""
     blocks = list(block.parent_flowgraph.iter_enabled_blocks())
     variables = {b.name: b for b in blocks if b.is_variable and b.key != block.key}
     # A chooser may also stand between whole formats and the blocks that use them.
     uses = [b.params[key] for b in blocks if "turbomimo" in b.key and key in b.params]
     seen: set[str] = set()
-    for param in (*block.params.values(), *uses):
+    for param in (*block.params.values(), *uses) if block.enabled else ():
         for control in _controls_behind(param, variables, seen):
-            yield (
-                f"{param.name} of '{param.parent_block.name}' follows the control '{control}', "
-                f"but a format cannot change while the flowgraph runs. "
-                "Use a Variable or a Parameter block instead."
-            )
+            yield param, control
+
+
+def _warn_of_controls(block: Any, key: str) -> None:
+    """In the block's title, and once on the console. Companion has no warning of its own kind."""
+    from gnuradio.grc.core import Messages  # noqa: PLC0415  (flowgraphs run without Companion)
+
+    followed = list(_controlled(block, key))
+    names = ", ".join(control for _, control in followed)
+    block.label = type(block).label + (f" (will not follow {names})" if followed else "")
+    said = _said.setdefault(block.parent_flowgraph, set())
+    for param, control in followed:
+        warning = (
+            f"{param.name} of '{param.parent_block.name}' will not follow the control '{control}', "
+            "and keeps its first value: a format cannot change while the flowgraph runs."
+        )
+        if warning not in said:
+            said.add(warning)
+            Messages.send_warning(warning)
 
 
 def _refused(block: Any) -> Iterator[str]:
