@@ -1,125 +1,49 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The air is a file of interleaved cf32 chains, from the first sample that was sent.
+// What lies between one radio's antennas and another's.
 #pragma once
 
-#include <algorithm>
-#include <array>
 #include <complex>
-#include <filesystem>
-#include <fstream>
-#include <random>
+#include <cstdint>
 #include <vector>
 
-namespace test_radio
+namespace practice_radio
 {
 
 using sample = std::complex<float>;
+using chains = std::vector<std::vector<sample>>;
 
-class air_writer
+/// A place in a stream.
+struct moment {
+    int64_t position; ///< samples since the stream began
+    double origin;    ///< the host's time of its first sample
+    double rate;
+};
+
+struct tuning {
+    double frequency = 0; ///< the oscillator's true one, in hertz
+    /// For each channel, in dB: above the lowest for sending, and above the middle for
+    /// receiving.
+    std::vector<double> gains;
+    float port_gain = 1; ///< what a port that is matched for another band leaves of the signal
+};
+
+class air_out
 {
 public:
-    air_writer(const std::string& path, size_t chains)
-        : d_path(path), d_chains(chains), d_file(path, std::ios::binary)
-    {
-    }
-
-    /// Silence is left as holes.
-    void write(int64_t position, const std::vector<sample>& samples)
-    {
-        if (std::all_of(samples.begin(), samples.end(), [](sample x) { return x == sample(); }))
-            return;
-        d_file.seekp(bytes(position));
-        d_file.write(reinterpret_cast<const char*>(samples.data()),
-                     static_cast<std::streamsize>(samples.size() * sizeof(sample)));
-        d_file.flush();
-    }
-
+    virtual ~air_out() = default;
+    virtual void write(const moment& when, const chains& sent, const tuning& tuned,
+                       bool ends_burst) = 0;
     /// Nothing from `position` on was sent.
-    void close_at(int64_t position)
-    {
-        d_file.close();
-        const auto size = static_cast<uintmax_t>(bytes(std::max<int64_t>(position, 0)));
-        if (std::filesystem::is_regular_file(d_path) &&
-            size < std::filesystem::file_size(d_path))
-            std::filesystem::resize_file(d_path, size);
-    }
-
-private:
-    int64_t bytes(int64_t position) const
-    {
-        return position * static_cast<int64_t>(d_chains * sizeof(sample));
-    }
-
-    std::string d_path;
-    size_t d_chains;
-    std::ofstream d_file;
+    virtual void close_at(int64_t position) = 0;
 };
 
-/// Hears the file through a MIMO channel with an echo, a carrier offset, DC, unequal gains and
-/// noise. After the file comes silence.
-class air_reader
+class air_in
 {
 public:
-    air_reader(const std::string& path, size_t chains)
-        : d_chains(chains), d_file(path, std::ios::binary), d_sent(chains), d_noise(65521)
-    {
-        std::minstd_rand random(1); // NOLINT(cert-msc*)
-        std::normal_distribution<float> normal(0, 0.004F);
-        for (sample& x : d_noise)
-            x = {normal(random), normal(random)};
-    }
-
-    int64_t position() const { return d_position; }
-
-    /// With no `channels`, the samples are lost.
-    void read(void* const* buffers, size_t channels, size_t count, float gain)
-    {
-        std::copy(d_sent.end() - static_cast<ptrdiff_t>(d_chains), d_sent.end(),
-                  d_sent.begin());
-        d_sent.resize(d_chains); // the sample before, for the echo
-        d_sent.resize((count + 1) * d_chains);
-        d_file.read(reinterpret_cast<char*>(&d_sent[d_chains]),
-                    static_cast<std::streamsize>(count * d_chains * sizeof(sample)));
-        const bool silent = d_file.gcount() == 0;
-        for (size_t r = 0; r < channels; ++r) {
-            auto* out = static_cast<sample*>(buffers[r]);
-            auto turn = std::polar<double>(gain, offset * static_cast<double>(d_position));
-            const auto step = std::polar(1.0, offset);
-            size_t noise = (d_position + 16001 * r) % d_noise.size();
-            for (size_t n = 0; n < count; ++n) {
-                sample x = d_noise[noise];
-                noise = noise + 1 == d_noise.size() ? 0 : noise + 1;
-                if (!silent) {
-                    x += mixed(r, &d_sent[n * d_chains]) * sample(turn);
-                    turn *= step;
-                }
-                out[n] = r % 2 == 0 ? x + sample(0.02F, -0.01F) : 0.25F * x;
-            }
-        }
-        d_position += static_cast<int64_t>(count);
-    }
-
-private:
-    static constexpr double offset = 0.02; // radians per sample
-
-    sample mixed(size_t r, const sample* before) const
-    {
-        static constexpr std::array<std::array<sample, 4>, 4> paths = {{
-            {{{1, 0}, {0.3F, 0.4F}, {0, 0.2F}, {-0.1F, 0}}},
-            {{{0, -0.5F}, {0.9F, 0}, {0.1F, 0}, {0.2F, 0.1F}}},
-            {{{0.2F, 0}, {0, -0.1F}, {0, 1}, {0.3F, 0}}},
-            {{{0, 0.1F}, {0.2F, 0}, {0, 0.3F}, {-0.9F, 0}}},
-        }};
-        sample sum = (r % 2 == 0 ? 0.3F : -0.2F) * before[(r + 1) % d_chains];
-        for (size_t t = 0; t < d_chains; ++t)
-            sum += paths[r][t] * before[d_chains + t];
-        return sum;
-    }
-
-    size_t d_chains;
-    std::ifstream d_file;
-    std::vector<sample> d_sent, d_noise;
-    int64_t d_position = 0;
+    virtual ~air_in() = default;
+    /// Fills a buffer for each of the tuning's gains. Positions that are passed over are lost.
+    virtual void read(const moment& when, sample* const* buffers, size_t count,
+                      const tuning& tuned) = 0;
 };
 
-} // namespace test_radio
+} // namespace practice_radio

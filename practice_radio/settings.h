@@ -1,142 +1,202 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "air.h"
+#include "clock.h"
+#include "faults.h"
 #include "profiles.h"
 
+#include <SoapySDR/Constants.h>
 #include <SoapySDR/Device.hpp>
 
-#include <algorithm>
-#include <chrono>
-#include <cmath>
+#include <atomic>
 #include <fstream>
-#include <mutex>
-#include <thread>
 
-namespace test_radio
+namespace practice_radio
 {
-
-inline double host_time()
-{
-    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch())
-        .count();
-}
-
-inline void sleep_for(double seconds)
-{
-    std::this_thread::sleep_for(std::chrono::duration<double>(seconds));
-}
 
 /// All of the radio but its streams: what can be set, its clock, and the log of both.
 class settings : public SoapySDR::Device
 {
 public:
-    explicit settings(SoapySDR::Kwargs args)
-        : d_profile(profile_named(args["profile"])), d_log(args["log"], std::ios::app),
-          d_master_clock(d_profile.master_clock)
+    explicit settings(const SoapySDR::Kwargs& given)
+        : args(given), model(profile_for(args)), d_fault(given),
+          d_ignored(choice_in(given, "ignore",
+                              {"frequency", "gain", "antenna", "bandwidth", "reference"})),
+          d_log(text_in(given, "log"), std::ios::app), d_master_clock(model.master_clock)
     {
+        for (const int way : {SOAPY_SDR_TX, SOAPY_SDR_RX}) {
+            channel_state first;
+            first.antenna = model.antennas[way][0];
+            first.frequency = model.first_frequency;
+            if (!model.bandwidths[way].empty())
+                first.bandwidth = first.filter = model.bandwidths[way][0].minimum();
+            d_channels[way].assign(model.channels, first);
+        }
     }
 
-    size_t getNumChannels(int) const override { return d_profile.channels; }
+    std::string getDriverKey() const override { return "practice"; }
+    std::string getHardwareKey() const override { return args.profile; }
+    size_t getNumChannels(int) const override { return model.channels; }
+    bool getFullDuplex(int, size_t) const override { return model.full_duplex; }
 
-    names listAntennas(int way, size_t) const override { return d_profile.antennas[way]; }
+    names listAntennas(int way, size_t) const override { return model.antennas[way]; }
     std::string getAntenna(int way, size_t channel) const override
     {
-        return d_antennas[channel].empty() ? d_profile.antennas[way][0] : d_antennas[channel];
+        return state(way, channel).antenna;
     }
-    void setAntenna(int, size_t channel, const std::string& name) override
+    void setAntenna(int way, size_t channel, const std::string& name) override
     {
-        log("antenna", channel, d_antennas[channel] = name);
+        log("antenna", channel, name);
+        change("antenna", way, channel, [&](channel_state& c) { c.antenna = name; });
     }
 
-    names listGains(int, size_t) const override { return {"ALL"}; }
-    SoapySDR::Range getGainRange(int way, size_t) const override
+    names listGains(int way, size_t) const override
     {
-        return d_profile.gains[way];
+        names stages;
+        for (const gain_stage& stage : model.stages[way])
+            stages.push_back(stage.name);
+        return stages.empty() ? names{"ALL"} : stages;
     }
-    SoapySDR::Range getGainRange(int way, size_t, const std::string&) const override
+    SoapySDR::Range getGainRange(int way, size_t) const override { return model.gains[way]; }
+    SoapySDR::Range getGainRange(int way, size_t, const std::string& name) const override
     {
-        return d_profile.gains[way];
+        for (const gain_stage& stage : model.stages[way])
+            if (stage.name == name)
+                return stage.range;
+        return model.gains[way];
     }
-    void setGain(int, size_t channel, double gain) override { log("gain", channel, gain); }
-    void setGain(int way, size_t channel, const std::string&, double gain) override
+    double getGain(int way, size_t channel) const override
     {
-        setGain(way, channel, gain);
+        return state(way, channel).gain();
+    }
+    double getGain(int way, size_t channel, const std::string& name) const override
+    {
+        return state(way, channel).stages[name];
+    }
+    void setGain(int way, size_t channel, double gain) override
+    {
+        if (model.stages[way].empty())
+            return setGain(way, channel, "ALL", gain);
+        // SoapyHackRF turns the amplifier on once half of the other stages' gain is used.
+        const double amplifier = std::floor(gain) > (way == SOAPY_SDR_RX ? 51 : 23) ? 14 : 0;
+        const double rest = std::floor(gain) - amplifier;
+        const double first =
+            way == SOAPY_SDR_RX ? std::min(40.0, rest - 2 * std::floor(rest / 6)) : 0;
+        setGain(way, channel, "AMP", amplifier);
+        if (way == SOAPY_SDR_RX)
+            setGain(way, channel, "LNA", first);
+        setGain(way, channel, "VGA", rest - first);
+    }
+    void setGain(int way, size_t channel, const std::string& name, double gain) override
+    {
+        gain = model.whole_decibels ? std::trunc(gain) : gain;
+        log(name == "AMP" ? "amplifier" : "gain", channel, gain);
+        change("gain", way, channel, [&](channel_state& c) { c.stages[name] = gain; });
     }
 
     names listFrequencies(int, size_t) const override { return {"RF"}; }
     SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string& name) const override
     {
-        return {name == "RF" ? d_profile.frequencies : SoapySDR::Range(0, 0)};
+        return {name == "RF" ? model.frequencies : SoapySDR::Range(0, 0)};
     }
-    double getFrequency(int, size_t, const std::string& name) const override
+    double getFrequency(int way, size_t channel, const std::string& name) const override
     {
-        return name == "RF" ? d_frequency : 0;
+        return name == "RF" ? state(way, channel).frequency : 0;
     }
-    void setFrequency(int, size_t channel, const std::string& name, double hertz,
+    void setFrequency(int way, size_t channel, const std::string& name, double hertz,
                       const SoapySDR::Kwargs&) override
     {
-        if (name == "RF")
-            log("frequency", channel, std::llround(d_frequency = hertz));
+        fail_at("tune");
+        const auto& reach = model.reachable;
+        if (name != "RF" || (reach && (hertz < reach->minimum() || hertz > reach->maximum())))
+            return;
+        log("frequency", channel, std::llround(hertz));
+        change("frequency", way, channel, [&](channel_state& c) { c.frequency = hertz; });
     }
 
     SoapySDR::RangeList getBandwidthRange(int way, size_t) const override
     {
-        return d_profile.bandwidths[way];
+        return model.bandwidths[way];
     }
-    double getBandwidth(int, size_t) const override { return d_bandwidth; }
-    void setBandwidth(int, size_t channel, double hertz) override
+    double getBandwidth(int way, size_t channel) const override
     {
-        log("bandwidth", channel, std::llround(d_bandwidth = hertz));
+        return state(way, channel).bandwidth;
+    }
+    void setBandwidth(int way, size_t channel, double hertz) override
+    {
+        log("bandwidth", channel, std::llround(hertz));
+        change("bandwidth", way, channel,
+               [&](channel_state& c) { c.bandwidth = c.filter = hertz; });
     }
 
-    SoapySDR::RangeList getSampleRateRange(int, size_t) const override
+    bool hasIQBalance(int, size_t) const override
     {
-        return d_profile.rates;
+        return model.correcting != corrections::absent;
     }
-    double getSampleRate(int, size_t) const override { return d_rate; }
+    void setIQBalance(int way, size_t channel, const std::complex<double>& balance) override
+    {
+        log("iq_balance", channel, balance);
+        const double trimmed = 1 + uncalibrated + balance.real();
+        const double ratio =
+            model.correcting == corrections::trims ? trimmed : std::abs(balance);
+        change("iq_balance", way, channel,
+               [&](channel_state& c) { c.i_over_q = static_cast<float>(ratio); });
+    }
+    bool hasDCOffset(int way, size_t channel) const override
+    {
+        return hasIQBalance(way, channel);
+    }
+    void setDCOffset(int way, size_t channel, const std::complex<double>& offset) override
+    {
+        log("dc_offset", channel, offset);
+        // A LimeSDR calibrates its DC again as its stream starts.
+        if (model.correcting == corrections::trims && way == SOAPY_SDR_RX)
+            change("dc_offset", way, channel,
+                   [&](channel_state& c) { c.dc = sample(uncalibrated + offset); });
+    }
+
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return model.rates; }
+    double getSampleRate(int way, size_t) const override { return d_rates[way]; }
     /// Like UHD, takes the nearest rate that it has.
-    void setSampleRate(int, size_t, double wanted) override
+    void setSampleRate(int way, size_t, double wanted) override
     {
-        d_rate = 1e12;
-        for (const SoapySDR::Range& range : d_profile.rates) {
+        double best = 1e12;
+        for (const SoapySDR::Range& range : model.rates) {
             const double rate = std::clamp(wanted, range.minimum(), range.maximum());
-            if (std::abs(rate - wanted) < std::abs(d_rate - wanted))
-                d_rate = rate;
+            if (std::abs(rate - wanted) < std::abs(best - wanted))
+                best = rate;
         }
-        choose_master_clock(1);
+        d_rates[way] = best;
+        choose_master_clock(best, d_widest_stream);
     }
 
-    names listClockSources() const override { return d_profile.references; }
-    names listTimeSources() const override
-    {
-        return d_profile.usrp ? d_profile.references : names();
-    }
+    names listClockSources() const override { return model.references; }
+    names listTimeSources() const override { return model.usrp ? model.references : names(); }
     std::string getClockSource() const override { return d_reference; }
     void setClockSource(const std::string& name) override
     {
-        log("reference", d_reference = name);
+        log("reference", name);
+        if (d_ignored != "reference")
+            d_reference = name;
     }
     void setTimeSource(const std::string& name) override { log("time_source", name); }
     double getMasterClockRate() const override { return d_master_clock; }
 
-    bool hasHardwareTime(const std::string&) const override { return d_profile.has_clock; }
+    bool hasHardwareTime(const std::string&) const override { return model.has_clock; }
     long long getHardwareTime(const std::string& what) const override
     {
         if (what == "PPS")
-            return std::llround(1e9 * time_at(std::floor(host_time())));
+            return std::llround(1e9 * clock.at(std::floor(host_time())));
         log("read_time");
-        return std::llround(1e9 * now());
+        return std::llround(1e9 * clock.now());
     }
     void setHardwareTime(long long nanoseconds, const std::string& what) override
     {
-        if (what == "CMD")
-            return;
-        d_earlier = d_epoch;
-        d_since = what == "PPS" ? std::ceil(host_time()) : host_time();
-        d_epoch = d_since - 1e-9 * static_cast<double>(nanoseconds);
+        if (what != "CMD")
+            clock.set(1e-9 * static_cast<double>(nanoseconds), what == "PPS");
     }
 
-protected:
     template <class... Words>
     void log(const char* event, const Words&... words) const
     {
@@ -146,44 +206,120 @@ protected:
         d_log << std::endl; // NOLINT(performance-avoid-endl)
     }
 
-    /// The radio's time, in seconds.
-    double now() const { return time_at(host_time()); }
-
-    /// What a port that is matched for another band leaves of the signal.
-    float port_gain(int way) const
+    /// 0, unless the arguments ask for a failure here.
+    int fail_at(const std::string& stage, int64_t samples = 0, long timeout_us = 0) const
     {
-        const std::string& port = d_profile.high_band[way];
-        return !port.empty() && d_frequency > 2e9 && getAntenna(way, 0) != port ? 0.01F : 1;
+        if (!d_fault.planned_for(stage, samples))
+            return 0;
+        if (!d_failed.exchange(true))
+            log("fail", stage);
+        return d_fault.strike(stage, timeout_us);
     }
 
-    /// A B210 runs at the highest power of two times the rate that its channels allow. Changing
-    /// that recalibrates it, and its count of ticks then stands for another time.
-    void choose_master_clock(size_t channels)
+    tuning tuning_of(int way, const std::vector<size_t>& channels) const
     {
-        double clock = d_rate;
-        while (2 * clock <= 61.44e6 / static_cast<double>(channels))
-            clock *= 2;
-        if (!d_profile.automatic_clock || clock == d_master_clock)
+        const channel_state first = state(way, channels[0]);
+        const std::string& port = model.high_band[way];
+        const SoapySDR::Range& range = model.gains[way];
+        const double middle = (range.minimum() + range.maximum()) / 2;
+        tuning tuned;
+        tuned.frequency = first.frequency * (1 + 1e-6 * args.ppm);
+        if (!port.empty() && first.frequency > 2e9 && first.antenna != port)
+            tuned.port_gain = 0.01F;
+        for (const size_t channel : channels)
+            tuned.gains.push_back(getGain(way, channel) -
+                                  (way == SOAPY_SDR_TX ? range.minimum() : middle));
+        return tuned;
+    }
+
+    /// Does to samples what the channel's corrections do, if a program has set them.
+    void correct(int way, size_t channel, sample* samples, size_t count) const
+    {
+        const channel_state c = state(way, channel);
+        const float i = std::min(1.0F, c.i_over_q), q = 1 / std::max(1.0F, c.i_over_q);
+        if (i != q || c.dc != sample())
+            for (size_t n = 0; n < count; ++n)
+                samples[n] = c.dc + sample(i * samples[n].real(), q * samples[n].imag());
+    }
+
+    /// Logs the analogue filter's true width, which may not be the one that reads back.
+    void log_filter(int way) const { log("filter", std::llround(state(way, 0).filter)); }
+
+    const arguments args;
+    const profile model;
+    radio_clock clock;
+
+protected:
+    /// A B210 runs at the highest power of two times the rate that its channels allow, but
+    /// never at twice. Changing that recalibrates it and opens its analogue filters to the new
+    /// clock, and its count of ticks then stands for another time.
+    void choose_master_clock(double rate, size_t channels)
+    {
+        if (!model.automatic_clock)
             return;
-        const double ticks = now() * d_master_clock;
-        setHardwareTime(std::llround(1e9 * ticks / clock), "");
-        log("master_clock", std::llround(d_master_clock = clock));
+        const double most = 61.44e6 / static_cast<double>(channels);
+        if (rate > most)
+            throw std::runtime_error(
+                "the sampling rate exceeds the highest tick rate for these channels, " +
+                std::to_string(std::llround(most)) + " Hz");
+        d_widest_stream = channels;
+        const double factor = std::exp2(std::floor(std::log2(most / rate)));
+        const double chosen = factor == 2 ? rate : factor * rate;
+        if (chosen == d_master_clock)
+            return;
+        clock.set(clock.now() * d_master_clock / chosen, false);
+        log("master_clock", std::llround(d_master_clock = chosen));
+        for (const int way : {SOAPY_SDR_TX, SOAPY_SDR_RX})
+            for (size_t channel = 0; channel < model.channels; ++channel)
+                change("filter", way, channel,
+                       [&](channel_state& c) { c.filter = std::min(chosen, 56e6); });
         sleep_for(0.6);
     }
 
-    const profile d_profile;
-    double d_rate = 1e6;
-
 private:
-    double time_at(double host) const { return host - (host < d_since ? d_earlier : d_epoch); }
+    /// The imbalance and DC that a bladeRF is left with when its trims are cleared; a guess.
+    static constexpr double uncalibrated = 0.05;
 
-    mutable std::mutex d_log_mutex;
+    struct channel_state {
+        std::string antenna;
+        std::map<std::string, double> stages;
+        double frequency = 0, bandwidth = 0, filter = 0;
+        float i_over_q = 1;
+        sample dc;
+
+        double gain() const
+        {
+            double sum = 0;
+            for (const auto& stage : stages)
+                sum += stage.second;
+            return sum;
+        }
+    };
+
+    channel_state state(int way, size_t channel) const
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_channels[way].at(channel);
+    }
+
+    template <class Change>
+    void change(const char* setting, int way, size_t channel, const Change& apply)
+    {
+        const std::lock_guard lock(d_mutex);
+        if (d_ignored != setting)
+            apply(d_channels[way].at(channel));
+    }
+
+    const planned_fault d_fault;
+    const std::string d_ignored;
+    mutable std::atomic<bool> d_failed{false};
+    mutable std::mutex d_mutex, d_log_mutex;
     mutable std::ofstream d_log;
-    std::array<std::string, 4> d_antennas;
+    each_way<std::vector<channel_state>> d_channels;
+    each_way<std::atomic<double>> d_rates{{{1e6}, {1e6}}};
     std::string d_reference = "internal";
-    double d_frequency = 0, d_bandwidth = 0, d_master_clock;
-    /// The host's time at which the radio's was 0: d_earlier until d_since, then d_epoch.
-    double d_epoch = host_time() - 100, d_earlier = d_epoch, d_since = 0;
+    double d_master_clock;
+    size_t d_widest_stream = 1;
 };
 
-} // namespace test_radio
+} // namespace practice_radio

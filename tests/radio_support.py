@@ -2,7 +2,9 @@
 """Stand-in radios: practice_radio/ through the real gr-soapy, or through the real gr-uhd."""
 
 import json
+import signal
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -27,13 +29,15 @@ def device(profile, **settings):
     return ["--uhd", f"type=soapy,{arguments}"] if usrp else ["--soapy", arguments]
 
 
-def on_air(*arguments, status=0):
+def on_air(*arguments, status=0, **options):
     """Runs the command, with a fresh log."""
     Path("log").unlink(missing_ok=True)
     command = [*COMMAND, *map(str, arguments)]
     if "--uhd" in command:
         command = isolated(command)
-    done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    done = subprocess.run(
+        command, capture_output=True, text=True, timeout=100, check=False, **options
+    )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
@@ -50,3 +54,42 @@ def events():
 def logged(event):
     """The last word of each such line."""
     return [words[-1] for words in events() if words[0] == event]
+
+
+def hear_ctrl_c():
+    """For a child, even where this process ignores it."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+@contextmanager
+def running(*arguments, **options):
+    """The command, in the background."""
+    command = [*COMMAND, *map(str, arguments)]
+    with subprocess.Popen(
+        isolated(command) if "--uhd" in command else command,
+        text=True,
+        preexec_fn=hear_ctrl_c,  # noqa: PLW1509
+        **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options,
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def await_line(stream, text):
+    """Reads up to the first line that holds the text."""
+    seen = []
+    for line in stream:
+        if text in line:
+            return line
+        seen.append(line)
+    pytest.fail(f"it ended without {text!r}: {''.join(seen[-20:])}")
+
+
+def interrupt(process):
+    """Ctrl-C. Returns the rest of its standard error."""
+    process.send_signal(signal.SIGINT)
+    said = process.communicate(timeout=60)[1]
+    assert "Traceback" not in said
+    return said

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from radio_support import device, isolated
+from radio_support import device, isolated, logged
 from support import json_lines
 from test_examples import EXAMPLES, grcc
 
@@ -24,7 +24,19 @@ top.wait()
 
 
 @pytest.mark.parametrize(
-    ("name", "profile", "rate"), [("wifi_tx_soapy", "lime", 20e6), ("wifi_tx_usrp", "n310", 25e6)]
+    ("name", "profile", "rate"),
+    [
+        pytest.param(
+            "wifi_tx_soapy",
+            "lime",
+            20e6,
+            marks=pytest.mark.xfail(
+                strict=True, reason="Soapy Custom Sink sets an I/Q balance of 0"
+            ),
+        ),
+        ("wifi_tx_usrp", "n310", 25e6),
+        ("wifi_tx_usrp", "b210", 5e6),
+    ],
 )
 def test_every_packet_arrives(radio, tmp_path, name, profile, rate):
     assert grcc(EXAMPLES / f"{name}.grc", tmp_path).returncode == 0
@@ -35,6 +47,9 @@ def test_every_packet_arrives(radio, tmp_path, name, profile, rate):
     else:
         command[-2] = arguments.removeprefix("driver=")
     subprocess.run(command, check=True, timeout=60)
-    lines = json_lines("decode", "air.cf32", "--channels", 2, "--rate", rate)
+    lines = json_lines(
+        "decode", "air.cf32", "--channels", 2, "--rate", rate, "--bandwidth", min(rate, 20e6)
+    )
+    assert logged("filter") == [f"{rate:.0f}"]
     assert len(lines) >= 3
     assert all(packet["fcs_ok"] and packet["length"] == 504 for packet in lines)

@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "settings.h"
+
+#include <memory>
+
+namespace practice_radio
+{
+
+/// Delivers the air's samples as they fall due, and loses those that its buffers cannot hold.
+class receive_stream
+{
+public:
+    receive_stream(const settings& radio, std::vector<size_t> channels,
+                   std::unique_ptr<air_in> air)
+        : d_radio(radio), d_channels(std::move(channels)), d_air(std::move(air)),
+          d_has_metadata(!radio.model.metadata_needs_one_channel || d_channels.size() == 1)
+    {
+    }
+
+    size_t channels() const { return d_channels.size(); }
+
+    void start(std::optional<double> time)
+    {
+        if (d_radio.model.usrp && channels() > 1 && !time)
+            throw std::runtime_error("several channels cannot be started without a time");
+        const double now = d_radio.clock.now(), start = time.value_or(now);
+        if (start < now - d_radio.args.slack)
+            return d_radio.log("late");
+        const std::chrono::duration<double> unix_time =
+            std::chrono::system_clock::now().time_since_epoch();
+        d_radio.log("start", std::llround(1e6 * (unix_time.count() + start - now)));
+        d_radio.log_filter(SOAPY_SDR_RX);
+        d_rate = d_radio.getSampleRate(SOAPY_SDR_RX, 0);
+        d_origin = start - seconds(d_position);
+        d_host_origin = d_radio.clock.host_time_of(d_origin);
+        d_link_free = 0;
+        d_running = true;
+    }
+
+    void stop() { d_running = false; }
+
+    int read(void* const* buffers, size_t count, int& flags, long long& nanoseconds,
+             long timeout_us)
+    {
+        flags = 0;
+        const double deadline = host_time() + 1e-6 * static_cast<double>(timeout_us);
+        while (!d_running && host_time() < deadline)
+            sleep_for(1e-3);
+        if (!d_running)
+            return SOAPY_SDR_TIMEOUT;
+        if (const int error = d_radio.fail_at("stream", d_position, timeout_us))
+            return error;
+        if (overflow() && d_radio.model.reports_overflows && d_has_metadata)
+            return SOAPY_SDR_OVERFLOW;
+
+        count = std::min(count, d_radio.model.mtu);
+        if (const int64_t every = d_radio.args.overflow_every)
+            count = std::min(count, static_cast<size_t>(d_last_overflow + every - d_position));
+        const double due = d_host_origin + seconds(d_position);
+        if (due > deadline) {
+            sleep_for(deadline - host_time());
+            return SOAPY_SDR_TIMEOUT;
+        }
+        const auto length = static_cast<double>(count);
+        d_link_free =
+            std::max(d_link_free, due) + length / std::min(d_rate, d_radio.model.link_rate);
+        sleep_for(d_link_free - host_time());
+
+        if (d_radio.model.has_clock) {
+            flags = SOAPY_SDR_HAS_TIME;
+            nanoseconds =
+                d_has_metadata ? std::llround(1e9 * (d_origin + seconds(d_position))) : 0;
+        }
+        std::vector<sample*> out(channels());
+        std::transform(buffers, buffers + channels(), out.begin(),
+                       [](void* buffer) { return static_cast<sample*>(buffer); });
+        d_air->read({d_position, d_host_origin, d_rate}, out.data(), count,
+                    d_radio.tuning_of(SOAPY_SDR_RX, d_channels));
+        for (size_t n = 0; n < channels(); ++n)
+            d_radio.correct(SOAPY_SDR_RX, d_channels[n], out[n], count);
+        d_position += static_cast<int64_t>(count);
+        return static_cast<int>(count);
+    }
+
+private:
+    double seconds(int64_t samples) const { return static_cast<double>(samples) / d_rate; }
+
+    /// Passes over the samples that are lost here, if any are.
+    bool overflow()
+    {
+        const double waiting =
+            (host_time() - d_host_origin) * d_rate - static_cast<double>(d_position);
+        const double room = d_radio.model.backlog / static_cast<double>(channels());
+        const int64_t every = d_radio.args.overflow_every;
+        int64_t lost = every > 0 && d_position >= d_last_overflow + every ? 500 : 0;
+        if (waiting > room + d_radio.args.slack * d_rate)
+            lost = std::llround(waiting);
+        if (lost == 0)
+            return false;
+        d_radio.log("overflow", d_position);
+        d_last_overflow = d_position += lost;
+        return true;
+    }
+
+    const settings& d_radio;
+    const std::vector<size_t> d_channels;
+    const std::unique_ptr<air_in> d_air;
+    const bool d_has_metadata;
+    std::atomic<bool> d_running{false};
+    double d_rate = 1;
+    double d_origin = 0, d_host_origin = 0; ///< the first sample's time, on both clocks
+    double d_link_free = 0;                 ///< the host's time at which the last read arrived
+    int64_t d_position = 0, d_last_overflow = 0;
+};
+
+} // namespace practice_radio
