@@ -2,16 +2,19 @@
 """`tx` and `rx` through the real gr-soapy and gr-uhd, and the test driver. No device is sought."""
 
 import json
-import signal
+import re
 import struct
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio.turbomimo import _cli
-from radio_support import device, events, logged, on_air, packets_of
-from support import COMMAND, json_lines, turbomimo
+from gnuradio.turbomimo._blocks.burst_reports import ChannelReports
+from gnuradio.turbomimo._io.radio_quirks import quirks_of
+from gnuradio.turbomimo._io.radios import arguments_in
+from gnuradio.turbomimo._io.usrp_radio import with_safe_buffers
+from radio_support import device, events, interrupt, logged, on_air, packets_of, running
+from support import json_lines, turbomimo
 
 pytestmark = pytest.mark.usefixtures("radio")
 FREQ = ["--freq", "2.45e9"]
@@ -48,11 +51,15 @@ def test_a_file_crosses_each_radio_whole(profile, rate, antennas, bandwidth, por
         assert logged("bandwidth") == [f"{bandwidth:.0f}"] * antennas
         assert logged("frequency") == ["2450000000"] * antennas
         assert logged("antenna") == ([port[end]] * antennas if port else [])
+        assert logged("filter") == [f"{bandwidth:.0f}"]  # as the samples began
+        assert not logged("iq_balance") + logged("dc_offset")
+        assert ("USB carries about 5 MS/s" in said) == (profile == "pluto")
         if profile == "b210":  # the time is read again after the streamer has changed the clock
             assert logged("master_clock") == ["40000000", "20000000"]
             names = [words[0] for words in events()]
             first_use = names.index(("burst", "start")[end])
             assert names[first_use - 1] == "read_time"
+            assert logged("backlog") == [str(512 * 2040)] * end
     assert Path("received").read_bytes() == MESSAGE
 
 
@@ -113,15 +120,69 @@ def test_an_overflow_is_shown_and_costs_only_the_packet_that_it_cuts(profile):
         assert times[0] == pytest.approx(int(logged("start")[0]) / 1e6, abs=0.05)
 
 
+def test_a_bladerf_with_two_channels_has_no_times_and_hides_its_overflows():
+    turbomimo("tx", "--out", "air.cf32", "--rate", 2e6, "--count", 60, "--interval", 0)
+    radio = device("bladerf", overflow_every=20100)
+    done = on_air("rx", *radio, *TUNING, "--duration", 0.1, "--json", "--record", "r")
+    assert len(logged("overflow")) >= 9
+    assert len(json.loads(Path("r.sigmf-meta").read_text())["captures"]) == 1
+    assert "does not report overflows" in done.stderr
+    times = [packet["time_ns"] / 1e6 for packet in packets_of(done)]
+    assert times == sorted(times)
+    assert times[0] > int(logged("start")[0]) / 1e3 - 1000  # of this day, and not of 1970
+
+
+def test_a_pluto_loses_what_its_usb_cannot_carry():
+    flags = [*device("plutosdr", slack=0), *FREQ, "--rate", 20e6]
+    said = on_air("rx", *flags, "--antennas", 1, "--duration", 0.4).stderr
+    assert logged("overflow")
+    assert float(re.search(r"Only (\S+) of 20 MS/s", said)[1]) < 10
+    on_air("tx", *flags, "--mcs", 0, "--count", 1)
+    assert logged("underflow")
+
+
+@pytest.mark.parametrize(
+    "device", ["driver=plutosdr,uri=usb:1.2.5", "driver=remote, remote:driver=plutosdr"]
+)
+def test_a_pluto_is_known_by_its_drivers_name(device):
+    assert quirks_of(arguments_in(device)).usb_rate == 5e6
+
+
+@pytest.mark.parametrize(("profile", "every"), [("b210", 5), ("n310", 5), ("n310", 1)])
+def test_late_bursts_are_counted_as_bursts(profile, every):
+    """Each is several packets long, and on two channels."""
+    flags = [*FREQ, "--rate", 5e6, "--length", 1500, "--count", 20, "--interval", 0.02]
+    said = on_air("tx", *device(profile, late_every=every), *flags).stderr
+    assert len(logged("late")) == 20 // every
+    late = int(re.search(r"(\d+) late bursts", said)[1])
+    assert late == 4 if every == 5 else 1 < late <= 20  # with no acknowledgement, times must tell
+
+
+@pytest.mark.parametrize(
+    ("reports", "sent", "late"),
+    [
+        ("ack 1.0 1.1 1.2 ack", 3, 1),
+        ("ack 1.0 1.0 1.0 1.0 ack", 4, 2),  # two in a row are discarded in no time
+        ("ack 1.0 1.1 ack", 2, 1),  # its last packet was in time
+        ("1.0 1.1 1.2 2.0 2.1 2.2", 9, 2),
+        ("ack", 2, 0),
+    ],
+)
+def test_a_channels_reports_give_its_late_bursts(reports, sent, late):
+    channel = ChannelReports()
+    for report in reports.split():
+        if report == "ack":
+            channel.acknowledge()
+        else:
+            channel.report_late(float(report), 0.3)
+    assert channel.late_bursts(sent) == late
+
+
 def test_ctrl_c_ends_rx_with_a_summary(radio):
     turbomimo("tx", "--out", "air.cf32", *TUNING, "--count", 3)
-    command = [*COMMAND, "rx", "--soapy", radio, *TUNING, "--json"]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as process:
+    with running("rx", "--soapy", radio, *TUNING, "--json") as process:
         assert all(json.loads(process.stdout.readline())["fcs_ok"] for _ in range(3))
-        process.send_signal(signal.SIGINT)
-        assert "3 passed the FCS" in process.communicate(timeout=30)[1]
+        assert "3 passed the FCS" in interrupt(process)
     assert process.returncode == 0
 
 
@@ -156,6 +217,15 @@ def test_tx_writes_sigmf_at_any_rate_and_replaces_it_only_when_told():
         (["rx", *device("bladerf"), *FREQ, "--reference", "external"], "--reference external"),
         (["rx", "--soapy", "driver=uhd", *FREQ], "Write --uhd"),
         (["rx", "--soapy", "serial=1", *FREQ], "must name a driver"),
+        (["rx", "--soapy", "serial=1,driver=", *FREQ], "must name a driver"),
+        (["rx", "--soapy", "driver=absent", *FREQ], "no Soapy driver absent is installed"),
+        (["tx", *device("plutosdr"), "--mcs", 0, "--freq", 5.2e9], "5200 MHz.* on 2400 MHz.*3.8 G"),
+        (["tx", *device("lime", ignore="frequency"), *FREQ], "did not tune to 2450 MHz"),
+        (["rx", *device("bladerf"), *FREQ, "--wire", "sc8"], "--wire sc8.*offers sc16"),
+        (["rx", *device("bladerf"), *FREQ, "--stream-args", "meta=meta"], "does not list meta"),
+        (["rx", *device("lime"), *FREQ, "--stream-args", "latency"], "KEY=VALUE"),
+        (["rx", *device("rtlsdr"), *FREQ], "profile must be one of lime, "),
+        (["rx", *device("", slack="much"), *FREQ], "slack must be from 0"),
     ],
 )
 def test_what_cannot_be_set_is_refused_by_name(arguments, message):
@@ -174,3 +244,71 @@ def test_a_usrp_takes_its_reference_and_refuses_channels_that_it_lacks():
     on_air("rx", *flags, "--antennas", 1, "--reference", "gpsdo")
     assert logged("reference") == logged("time_source") == ["gpsdo"]
     assert "3 channels are needed" in on_air("rx", *flags, "--antennas", 3, status=2).stderr
+
+
+def test_a_usrp_that_stays_on_another_frequency_does_not_send():
+    done = on_air("tx", *device("b210", ignore="frequency"), *FREQ, "--mcs", 0, status=2)
+    assert "did not tune to 2450 MHz" in done.stderr
+    assert not logged("burst")
+
+
+@pytest.mark.parametrize(
+    ("ignored", "remark"),
+    [
+        ("gain", "gain is 0 dB, not the 30 dB"),
+        ("antenna", "port is LNAL, not the LNAH"),
+        ("bandwidth", "filter is 1.4001 MHz wide"),
+        ("reference", "reference is internal, not the external"),
+        ("", None),
+    ],
+)
+def test_a_setting_that_did_not_take_is_named_once(ignored, remark, capsys):
+    flags = [*TUNING, "--gain", 30, "--reference", "external", "--duration", 0.001]
+    run_here("rx", *device("lime", ignore=ignored), *flags)
+    remarks = [line for line in capsys.readouterr().err.splitlines() if "The radio's" in line]
+    assert [remark in line for line in remarks] == ([True] if remark else [])
+
+
+@pytest.mark.parametrize(
+    ("command", "gain", "stages", "amplifier"),
+    [
+        ("rx", None, 50, 0),
+        ("rx", 102, 102, 0),
+        ("rx", 110, 96, 14),
+        ("tx", 40, 40, 0),
+        ("tx", 61, 47, 14),
+    ],
+)
+def test_a_hackrfs_amplifier_is_the_last_gain_to_be_used(command, gain, stages, amplifier, capsys):
+    flags = {"rx": ["--antennas", 1, "--duration", 0.001], "tx": ["--mcs", 0, "--count", 1]}
+    run_here(command, *device("hackrf"), *FREQ, *flags[command], *["--gain", gain] * bool(gain))
+    assert logged("amplifier") == [str(amplifier)]
+    assert sum(map(int, logged("gain"))) == stages
+    assert ("amplifier on" in capsys.readouterr().err) == bool(amplifier)
+
+
+@pytest.mark.parametrize(
+    ("profile", "stream_args", "arrived"),
+    [
+        ("lime", "latency=0", {"latency": "0", "linkFormat": "CS12"}),
+        ("b210", "spp=200", {"spp": "200", "WIRE": "sc12"}),
+    ],
+)
+def test_stream_arguments_and_the_wire_format_reach_the_driver(profile, stream_args, arrived):
+    flags = ["--antennas", 1, "--duration", 0.001, "--wire", "sc12", "--stream-args", stream_args]
+    on_air("rx", *device(profile), *FREQ, "--rate", 16e6, *flags)
+    assert dict(words[1:] for words in events() if words[0] == "stream_arg") == arrived
+
+
+@pytest.mark.parametrize(
+    ("given", "added"),
+    [
+        ("", "num_recv_frames=512,num_send_frames=256"),
+        ("serial=31", ",num_recv_frames=512,num_send_frames=256"),
+        ("type=b200,num_recv_frames=32", ",num_send_frames=256"),
+        ("type=x300", ""),
+        ("mgmt_addr=127.0.0.1", ""),
+    ],
+)
+def test_a_usrp_on_usb_gets_larger_buffers_unless_the_user_chose(given, added):
+    assert with_safe_buffers(given) == given + added

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Running a flowgraph over arrays, and ending it cleanly."""
 
+import math
 import threading
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -38,36 +40,58 @@ def chunk_source(
     return _native.chunk_source(antennas, next_chunk)
 
 
+class BackgroundRun:
+    """Starts a flowgraph and waits for it on another thread, so that this one hears Ctrl-C."""
+
+    def __init__(self, flowgraph: gr.top_block) -> None:
+        self.started, self._finished = threading.Event(), threading.Event()
+        self._flowgraph = flowgraph
+        self._errors: list[Exception] = []
+        self._thread = threading.Thread(target=self._run, name="flowgraph", daemon=True)
+        self._thread.start()
+
+    def _run(self) -> None:
+        try:
+            self._flowgraph.start()
+            self.started.set()
+            gr.top_block_wait_unlocked(self._flowgraph._impl)
+        except Exception as error:
+            self._errors.append(error)
+        finally:
+            self._finished.set()
+
+    def wait(self, seconds: float | None) -> bool:
+        """Whether it has ended. Raises what kept it from starting."""
+        finished = self._finished.wait(seconds)
+        if self._errors:
+            raise self._errors.pop()
+        return finished
+
+    def stop(self, patience: float = math.inf) -> bool:
+        """Whether it ended within `patience` seconds."""
+        deadline, asked = time.monotonic() + patience, False
+        while True:
+            if self.started.is_set() and not asked:  # before that, stop() would wait for start()
+                asked = True
+                self._flowgraph.stop()
+            if self._finished.wait(0.02):
+                self._thread.join()
+                return True
+            if time.monotonic() > deadline:
+                return False
+
+
 def run_until_done(
-    flowgraph: gr.top_block,
-    tick: Callable[[], None] = lambda: None,
-    wind_down: Callable[[], None] | None = None,
-    period: float = 0.02,
-    patience: float = 2,
+    flowgraph: gr.top_block, tick: Callable[[], None] = lambda: None, period: float = 0.02
 ) -> None:
-    """Runs the flowgraph to its end, calling `tick` each `period`. Unlike run(), raises Ctrl-C.
-
-    After Ctrl-C, `wind_down` may end the input; the flowgraph then has `patience` seconds to drain.
-    """
-    finished = threading.Event()
-
-    def wait() -> None:
-        gr.top_block_wait_unlocked(flowgraph._impl)
-        finished.set()
-
-    flowgraph.start()
-    threading.Thread(target=wait).start()
+    """Runs the flowgraph to its end, calling `tick` each `period`. Unlike run(), raises Ctrl-C."""
+    run = BackgroundRun(flowgraph)
     try:
-        while not finished.wait(period):
-            tick()
-    except KeyboardInterrupt:
-        if wind_down:
-            wind_down()
-            finished.wait(patience)
-        raise
+        while not run.wait(period):
+            if run.started.is_set():
+                tick()
     finally:
-        flowgraph.stop()
-        finished.wait()
+        run.stop()
 
 
 def decode_chunks(

@@ -3,25 +3,26 @@
 
 import argparse
 import math
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import Any
 
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from .. import _native
 from .._blocks.packet_receiver import PacketReceiver
-from .._blocks.streaming import run_until_done
 from .._io.radios import OpenRadio
 from .._io.recorder import check_recording, recording_paths, start_recording
 from .._io.resampling import Resampling
 from .._io.timeline import Timeline
 from .._wifi import wifi_receiver
 from .link_report import LinkReport
-from .output import check_outputs, counted, note
+from .live_recording import LiveRecording
+from .output import check_outputs, counted, link_files, note
 from .own_link import OwnLink, add_own_link_options, own_link_from
 from .packet_report import PacketReport, add_receiver_options, receiver_from
 from .payload_file import PayloadFile, add_payload_options, check_payload
 from .radio_options import add_radio_options, open_radio
+from .radio_run import RadioRun
 
 _BUFFER_SAMPLES = 1 << 19
 _MOST_UNPRINTED = 16384
@@ -41,7 +42,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 class _Reception:
-    """The flowgraph from a radio to any waveform's receiver, and to a recording."""
+    """The flowgraph from a radio to any waveform's receiver, and to a recording.
+
+    It is a `radio_run.Flow`.
+    """
 
     def __init__(
         self,
@@ -54,6 +58,7 @@ class _Reception:
     ) -> None:
         channels = options.antennas
         length = math.ceil(options.duration * radio.rate) if options.duration else 2**62
+        self._source, self._length, self._finishing = radio.block, length, False
         self.flowgraph = gr.top_block()
         self.tap = _native.radio_tap(channels, radio.rate, length)
         self.log = _native.packet_log(_MOST_UNPRINTED)
@@ -68,9 +73,9 @@ class _Reception:
             self.tap.set_min_output_buffer(port, _BUFFER_SAMPLES)
             self.flowgraph.connect((radio.block, port), (self.tap, port))
             self.flowgraph.connect((self.tap, port), *filters, (receiver, port))
-        self._recording = None
+        self.recording: LiveRecording | None = None
         if options.record:
-            self._recording = start_recording(
+            recorder = start_recording(
                 options.record,
                 channels,
                 resampling,
@@ -78,20 +83,32 @@ class _Reception:
                 options.overwrite,
                 link.settings if link else None,
             )
-            interleave = blocks.streams_to_vector(gr.sizeof_gr_complex, channels)
-            sink = blocks.file_sink(gr.sizeof_gr_complex * channels, str(self._recording.data))
-            stack.callback(self._recording.save)
-            stack.callback(sink.close)
-            self.flowgraph.connect(interleave, sink)
-            for port in range(channels):
-                self.flowgraph.connect((self.tap, port), (interleave, port))
+            self.recording = LiveRecording(recorder, self.flowgraph, self.tap, channels)
+            stack.callback(self.recording.close)
+
+    def moved(self) -> int:
+        return int(self._source.nitems_written(0))
+
+    def waits_for_radio(self) -> bool:
+        return bool(self.tap.nitems_read(0) >= self.moved())
+
+    def ended(self) -> bool:
+        taken = self.tap.nitems_read(0)
+        return bool(taken >= self._length or (self._finishing and taken < self.moved()))
+
+    def finish(self) -> None:
+        self._finishing = True
+        self.tap.finish()
+
+    @property
+    def recording_error(self) -> OSError | None:
+        return self.recording.error if self.recording else None
 
     def deliver(self, report: PacketReport) -> None:
         packets = self.log.drain()  # first, so that the stretches which hold them are known
-        for mark in self.tap.drain():
-            stretch = self._timeline.add(*mark)
-            if self._recording:
-                self._recording.mark(stretch)
+        stretches = [self._timeline.add(*mark) for mark in self.tap.drain()]
+        if self.recording:
+            self.recording.mark(stretches)
         for packet in packets:
             start = self._resampling.input_index(packet["start"])
             packet["time_ns"] = self._timeline.time_ns(start)
@@ -104,7 +121,7 @@ class _Reception:
 def run(options: argparse.Namespace) -> int:
     """Receives 802.11 packets, or your own link's, from a radio."""
     recorded = recording_paths(options.record) if options.record else ()
-    check_outputs([options.pcap, options.payload, *map(str, recorded)])
+    check_outputs([options.pcap, options.payload, *map(str, recorded)], link_files(options))
     check_payload(options)
     if options.record:
         check_recording(options.record, options.overwrite)
@@ -119,7 +136,18 @@ def run(options: argparse.Namespace) -> int:
     else:
         receiver = receiver_from(options, options.antennas, live=True, width=options.width)
     radio, resampling = open_radio(options, options.antennas, False, "Give fewer --antennas.")
+    with RadioRun(radio) as radio_run:
+        return _receive(options, radio_run, radio, resampling, receiver, link)
 
+
+def _receive(
+    options: argparse.Namespace,
+    radio_run: RadioRun,
+    radio: OpenRadio,
+    resampling: Resampling,
+    receiver: PacketReceiver,
+    link: OwnLink | None,
+) -> int:
     with ExitStack() as stack:
         reception = _Reception(options, stack, radio, resampling, receiver, link)
         payload = PayloadFile(options, stack, link is not None)
@@ -129,16 +157,22 @@ def run(options: argparse.Namespace) -> int:
 
         def tick() -> None:
             reception.deliver(report)
-            if payload.whole and not options.duration:
-                reception.tap.finish()
+            if reception.recording_error or (payload.whole and not options.duration):
+                reception.finish()
 
         note(f"Receiving on {options.freq / 1e6:g} MHz at {radio.rate / 1e6:g} MS/s.")
-        with suppress(KeyboardInterrupt):
-            run_until_done(reception.flowgraph, tick, reception.tap.finish)
+        radio_run.run(reception.flowgraph, reception, tick, reception.finish)
         tick()
-    report.summarise(
-        receiver, "Check that both ends share --freq and --rate, and try another --gain."
-    )
+    failure = reception.recording_error or radio_run.failure
+    if report.passed + report.failed or not failure:  # else its advice would mislead
+        report.summarise(
+            receiver, "Check that both ends share --freq and --rate, and try another --gain."
+        )
+    if not radio_run.remark_on_pace() and radio.hides_overflows and report.failed:
+        note("This radio does not report overflows, so lost samples may be why packets failed.")
     if unread := reception.log.dropped() + receiver.stats()["decoder"]["dropped_pdus"]:
         note(f"Dropped {counted(unread, 'decoded packet')}, since the output was read too slowly.")
-    return payload.summarise()
+    status = payload.summarise()
+    if failure:
+        raise failure
+    return status

@@ -4,37 +4,21 @@
 import argparse
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import pmt
 from gnuradio import gr
 
 from .. import _native
-from .._base.lifetimes import GeneralPythonBlock
-from .._blocks.streaming import run_until_done
+from .._blocks.burst_reports import BurstReports
 from .output import counted, note
 from .radio_options import open_radio
+from .radio_run import RadioRun
 from .sender import Sender
 
 _MOST_QUEUED = 512
 _LONGEST_DRIVER_QUEUE = 5e6
 """Samples."""
-
-
-class _UsrpFaults(GeneralPythonBlock):
-    """Counts what a USRP sink reports on "async_msgs"."""
-
-    def __init__(self) -> None:
-        super().__init__("usrp_faults", None, None)
-        self.late = self.underflows = 0
-        self.message_port_register_in(pmt.intern("events"))
-        self.set_msg_handler(pmt.intern("events"), self.on_event)
-
-    def on_event(self, message: Any) -> None:
-        text = pmt.write_string(message)
-        self.late += "time_error" in text
-        self.underflows += "underflow" in text
 
 
 class _Feeder:
@@ -45,14 +29,14 @@ class _Feeder:
     ) -> None:
         self._transmitter, self._packets = transmitter, packets
         self._interval, self._depth = interval, depth
-        self._posted, self._ended = 0, False
+        self._posted, self.ended = 0, False
         self._started: float | None = None
 
     def feed(self) -> None:
         self._started = self._started or time.monotonic()
         elapsed = time.monotonic() - self._started
         most = self._transmitter.stats()["packets"] + self._depth
-        while not self._ended and self._posted < most and self._posted * self._interval <= elapsed:
+        while not self.ended and self._posted < most and self._posted * self._interval <= elapsed:
             try:
                 packet = next(self._packets)
             except StopIteration:
@@ -63,20 +47,50 @@ class _Feeder:
             self._posted += 1
 
     def finish(self) -> None:
-        self._ended = True
+        self.ended = True
         done = pmt.cons(pmt.intern("done"), pmt.from_long(1))
         self._transmitter._post(pmt.intern("system"), done)
+
+
+class _Outflow:
+    """A `radio_run.Flow`."""
+
+    def __init__(self, transmitter: Any, sink: Any, feeder: _Feeder) -> None:
+        self._transmitter, self._sink, self._feeder = transmitter, sink, feeder
+
+    def moved(self) -> int:
+        return int(self._sink.nitems_read(0))
+
+    def waits_for_radio(self) -> bool:
+        return bool(self._transmitter.nitems_written(0) > self.moved())
+
+    def ended(self) -> bool:
+        return self._feeder.ended and not self.waits_for_radio()
+
+
+def _remark_on_bursts(late: int, underflows: int) -> None:
+    if late or underflows:
+        note(
+            f"The radio reported {counted(late, 'late burst')} and "
+            f"{counted(underflows, 'underflow')}, and those packets were lost. "
+            "Lower --rate, or raise --interval."
+        )
 
 
 def to_radio(options: argparse.Namespace, sender: Sender, packets: Iterator[bytes | None]) -> int:
     """Returns the number sent. `packets` gives None while it has nothing ready."""
     radio, resampling = open_radio(options, sender.antennas, True, sender.fewer_antennas)
     transmitter = sender.transmitter(not radio.is_usrp, max(1, radio.rate / resampling.bandwidth))
-    flowgraph, faults = gr.top_block(), _UsrpFaults()
+
+    def sent() -> int:
+        return int(transmitter.stats()["packets"])
+
+    flowgraph = gr.top_block()
+    reports = BurstReports(lambda: transmitter.nitems_written(0) / max(sent(), 1) / radio.rate)
     for port in range(sender.antennas):
         flowgraph.connect((transmitter, port), (radio.block, port))
     if radio.is_usrp:
-        flowgraph.msg_connect(radio.block, "async_msgs", faults, "events")
+        flowgraph.msg_connect(radio.block, "async_msgs", reports, "events")
         transmitter.follow_clock(radio.block)
         feeder = _Feeder(transmitter, packets, options.interval, _MOST_QUEUED)
     else:  # a driver's queue would blur the computer's timing, so the samples count the interval
@@ -92,12 +106,11 @@ def to_radio(options: argparse.Namespace, sender: Sender, packets: Iterator[byte
     note(f"Transmitting on {options.freq / 1e6:g} MHz at {radio.rate / 1e6:g} MS/s.")
     period = min(0.02, max(options.interval, 0.001))
     patience = 2 + 2 * _LONGEST_DRIVER_QUEUE / radio.rate
-    with suppress(KeyboardInterrupt):
-        run_until_done(flowgraph, feeder.feed, wind_down, period, patience)
-    if faults.late or faults.underflows:
-        note(
-            f"The radio reported {counted(faults.late, 'late burst')} and "
-            f"{counted(faults.underflows, 'underflow')}, and those packets were lost. "
-            "Lower --rate, or raise --interval."
-        )
-    return int(transmitter.stats()["packets"])
+    flow = _Outflow(transmitter, radio.block, feeder)
+    with RadioRun(radio) as run:
+        run.run(flowgraph, flow, feeder.feed, wind_down, period, patience)
+    if radio.is_usrp:
+        _remark_on_bursts(*reports.totals(sent()))
+    else:
+        run.remark_on_pace()
+    return sent()

@@ -3,6 +3,7 @@
 
 import json
 import time
+from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
@@ -58,10 +59,21 @@ class Recorder:
             self.save()
 
     def save(self) -> None:
+        """A failure leaves the metadata as it was last saved."""
         draft = self._meta.with_name(self._meta.name + ".new")
-        draft.write_text(json.dumps(self._metadata, indent=4) + "\n")
-        draft.replace(self._meta)
+        try:
+            draft.write_text(json.dumps(self._metadata, indent=4) + "\n")
+            draft.replace(self._meta)
+        except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
+            raise OSError(f"cannot write {self._meta}: {error.strerror}") from error
         self._saved = time.monotonic()
+
+    def remove(self) -> None:
+        self._meta.unlink(missing_ok=True)
+        if self.data.is_file() and not self.data.is_symlink():
+            self.data.unlink()
 
 
 def start_recording(
