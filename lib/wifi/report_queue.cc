@@ -3,6 +3,8 @@
 #include "wifi/duplicates.h"
 
 #include <algorithm>
+#include <iterator>
+#include <list>
 
 namespace gr::turbomimo::wifi
 {
@@ -57,25 +59,25 @@ bool report_queue::misread(const report& found) const
 
 void report_queue::gather_copies(report& first)
 {
-    std::vector<report> copies;
+    std::list<report> copies;
     copies.push_back(std::move(first));
     for (auto next = d_reports.begin();
-         next != d_reports.end() && next->seen.starts_with(copies[0].seen);) {
-        if (are_copies(*legacy_packet(copies[0]), legacy_packet(*next))) {
+         next != d_reports.end() && next->seen.starts_with(copies.front().seen);) {
+        if (are_copies(*legacy_packet(copies.front()), legacy_packet(*next))) {
             copies.push_back(std::move(*next));
             next = d_reports.erase(next);
         } else {
             ++next;
         }
     }
-    std::stable_sort(copies.begin(), copies.end(), [](const report& a, const report& b) {
+    copies.sort([](const report& a, const report& b) {
         return a.seen.place.index < b.seen.place.index;
     });
-    first = std::move(copies[0]);
+    first = std::move(copies.front());
     auto& packet = std::get<received_packet>(first.packet);
-    for (size_t i = 1; i < copies.size(); ++i) {
-        append_copy(packet, *legacy_packet(copies[i]), packet.antennas);
-        while (!first.seen.place.holds(copies[i].seen.place))
+    for (auto copy = std::next(copies.begin()); copy != copies.end(); ++copy) {
+        append_copy(packet, *legacy_packet(*copy), packet.antennas);
+        while (!first.seen.place.holds(copy->seen.place))
             first.seen.place = first.seen.place.widened(2 * first.seen.place.width);
     }
     packet.mode.width = first.seen.place.width;
