@@ -50,10 +50,21 @@ def test_a_pcap_that_cannot_grow_ends_with_a_whole_packet(air):
         decode(air, "--pcap", "/dev/full")
 
 
-@pytest.mark.parametrize("arguments", [["--json"], ["--pcap", "-"], ["--help"]])
+def test_a_payload_and_a_recording_keep_what_fitted(air):
+    said = limited(2000, "decode", air, "--payload", "out")
+    assert "cannot write to out: File too large" in said
+    assert Path("out").read_bytes() == air.with_name("sent").read_bytes()[:2000]
+    assert os.listdir() == ["out"]
+    sending = ["tx", "--out", "r", "--mcs", 3, "--interval", 0]
+    assert "cannot write to r.sigmf-data: File too large" in limited(100_000, *sending)
+    kept = decode("r")
+    assert (len(kept.good), kept.said.count("\n")) == (4, 1)
+
+
+@pytest.mark.parametrize("arguments", ["--json", "--pcap=-", "--payload=-", "--help"])
 def test_a_full_standard_output_is_named_once(air, arguments):
     with open("/dev/full", "wb") as full:
-        command = [*COMMAND, "decode", air, *arguments]
+        command = [*COMMAND, "decode", air, arguments]
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
     assert done.returncode == 2
     assert done.stderr == "turbomimo: cannot write to standard output: No space left on device\n"

@@ -9,13 +9,14 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
+from pathlib import Path
 
 from tqdm import tqdm
 
 from .._base.arguments import Array
 from .._blocks.streaming import Packet
+from .._io.datatypes import TYPE_NAMES
 from .._io.formats import open_recording
-from .._io.formats.raw import RAW_FORMATS
 from .._io.recordings import Recording
 from .._io.resampling import Resampling
 from .._io.tuning import Tuner
@@ -35,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     kinds = "SigMF, WAV, GNU Radio metadata, .npy, .mat, CSV, .sdriq or raw (- for standard input)"
     add("files", nargs="+", metavar="FILE", help=kinds)
-    add("--format", choices=RAW_FORMATS, help="of raw files (by their name)")
+    add("--format", metavar="TYPE", help=f"of raw or SigMF samples (the file's): {TYPE_NAMES}")
     add("--channels", type=int, default=1, help="antennas interleaved in each raw file (1)")
     add("--rate", type=float, help="samples per second (the file's, or the width's)")
     add("--bandwidth", type=float, help="the transmitter's sample rate, if not the width's")
@@ -55,6 +56,10 @@ def _open(options: argparse.Namespace) -> Recording:
     read = [str(path) for track in recording._tracks for path in track.files]
     check_outputs([options.pcap, options.payload], [*options.files, *read, *link_files(options)])
     return recording
+
+
+def _from_a_pipe(options: argparse.Namespace) -> bool:
+    return any(name == "-" or Path(name).is_fifo() for name in options.files)
 
 
 def _channel(packet: Packet) -> str:
@@ -106,7 +111,7 @@ def run(options: argparse.Namespace) -> int:
     with suppress(OSError, AttributeError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     with ExitStack() as stack:
-        payload = PayloadFile(options, stack, link is not None)
+        payload = PayloadFile(options, stack, link is not None, live=_from_a_pipe(options))
         report = (LinkReport if link else PacketReport)(
             options, stack, resampling, None, sinks=[payload]
         )

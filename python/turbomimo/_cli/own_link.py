@@ -7,7 +7,7 @@ from typing import Any
 from .._base.arguments import Array, whole
 from .._io import link_settings
 from .._io.link_settings import Settings
-from .._io.payloads import LABEL, Piece
+from .._io.payloads import LABEL, PIECE_KINDS, AnyPiece
 from .._io.recordings import Recording
 from .._io.resampling import Resampling
 from .._link import ofdm_modulate, ofdm_receiver, ofdm_transmitter
@@ -15,8 +15,10 @@ from .._wifi import SAMPLE_RATE
 from .link_options import FRAME_DEFAULTS, add_frame_options, code_from, default_vectors, points_from
 from .packet_report import detector_settings
 
-_PIECE_MARK = b"tmf1"
-_OVERHEAD = len(_PIECE_MARK) + LABEL.size
+_PIECE_MARK = b"tmf%d"
+_MARK_BYTES = len(_PIECE_MARK % 1)
+_MARKED_KINDS = {_PIECE_MARK % version: kind for version, kind in PIECE_KINDS.items()}
+_OVERHEAD = _MARK_BYTES + LABEL.size
 _FLAGS = ("streams", "constellation", "code", "puncture", "vectors", "fft_size", "cp")
 _WIFI_FLAGS = {"mcs": 8, "width": 20, "pcap": None} | dict.fromkeys(
     ("rate_mbps", "short_gi", "ldpc", "stbc", "vht", "sounding"), 0
@@ -34,10 +36,11 @@ def add_own_link_options(parser: argparse.ArgumentParser) -> None:
     add("--cp", type=int, help="cyclic prefix in samples (a quarter of the FFT)")
 
 
-def link_piece_in(data: bytes) -> Piece | None:
-    if len(data) < _OVERHEAD or not data.startswith(_PIECE_MARK):
+def link_piece_in(data: bytes) -> AnyPiece | None:
+    kind = _MARKED_KINDS.get(data[:_MARK_BYTES])
+    if kind is None or len(data) < _OVERHEAD:
         return None
-    return Piece.labelled(data[len(_PIECE_MARK) : _OVERHEAD], data[_OVERHEAD:])
+    return kind.labelled(data[_MARK_BYTES:_OVERHEAD], data[_OVERHEAD:])
 
 
 class OwnLink:
@@ -109,8 +112,8 @@ class LinkSender:
     def test_packet(self, number: int, body: bytes) -> bytes:
         return body
 
-    def piece_packet(self, piece: Piece) -> bytes:
-        return _PIECE_MARK + piece.label + piece.data
+    def piece_packet(self, piece: AnyPiece, number: int) -> bytes:
+        return _PIECE_MARK % piece.version + piece.label + piece.data
 
     def modulate(self, packet: bytes, number: int) -> Array:
         link = self._link

@@ -4,7 +4,7 @@
 from typing import Any, Protocol
 
 from .._base.arguments import Array
-from .._io.payloads import Piece
+from .._io.payloads import AnyPiece
 
 
 class Sender(Protocol):
@@ -19,6 +19,6 @@ class Sender(Protocol):
     """The settings that a recording has to store."""
 
     def test_packet(self, number: int, body: bytes) -> bytes: ...
-    def piece_packet(self, piece: Piece) -> bytes: ...
+    def piece_packet(self, piece: AnyPiece, number: int) -> bytes: ...
     def modulate(self, packet: bytes, number: int) -> Array: ...
     def transmitter(self, continuous: bool, oversampling: float) -> Any: ...

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._base.arguments import Array, whole
 from .._io import wifi_frames
-from .._io.payloads import Piece
+from .._io.payloads import AnyPiece
 from .._wifi import wifi_modulate, wifi_transmitter
 
 
@@ -43,8 +43,8 @@ class WifiSender:
     def test_packet(self, number: int, body: bytes) -> bytes:
         return b"" if self._mode["sounding"] else wifi_frames.numbered_frame(number, body)
 
-    def piece_packet(self, piece: Piece) -> bytes:
-        return wifi_frames.piece_frame(piece)
+    def piece_packet(self, piece: AnyPiece, number: int) -> bytes:
+        return wifi_frames.piece_frame(piece, number)
 
     def modulate(self, packet: bytes, number: int) -> Array:
         return wifi_modulate(packet, scrambler=number % 127 + 1, **self._mode)

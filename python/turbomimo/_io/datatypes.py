@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Telling the type of binary samples from their bytes.
+"""The types of binary samples: their names, and telling them from the bytes.
 
 Samples are roughly Gaussian over a short block. Read as their true type they can therefore be
 coded in fewer bits than they take up; read as another, they look like random bytes.
 """
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,30 @@ import numpy as np
 _CANDIDATES = ("<f4", "<i2", "i1", "u1", "<f8", "<i4", "<u2", ">i2", ">f4", ">f8")
 _BLOCK_BYTES = 512
 _MARGIN_BITS = 0.4
+_OTHER_NAMES = {"short": "ci16", "float": "cf32", "double": "cf64", "cfile": "cf32"}
+"""rx_samples_to_file's, and GNU Radio's suffix."""
+TYPE_NAMES = (
+    "cf32, cf64, ci32, ci16, ci8, cu8 or another complex SigMF datatype; cs16, cs8 and cfile; "
+    "or UHD's fc32, fc64, sc16, sc8, float, double and short"
+)
+
+
+def component_named(name: str) -> np.dtype[Any] | None:
+    """The type of I and of Q, for any of TYPE_NAMES."""
+    name = name.strip().lower()
+    name = re.sub("^fc", "cf", re.sub("^(sc|cs)", "ci", _OTHER_NAMES.get(name, name)))
+    match = re.fullmatch(r"c(f64|f32|[iu](?:32|16|8))(_le|_be)?", name)
+    if match is None:
+        return None
+    order = ">" if match[2] == "_be" else "<"
+    return np.dtype(f"{order}{match[1][0]}{int(match[1][1:]) // 8}")
+
+
+def checked_component(name: str) -> np.dtype[Any]:
+    component = component_named(name) if isinstance(name, str) else None
+    if component is None:
+        raise ValueError(f"format must be one of {TYPE_NAMES}; not {name!r}")
+    return component
 
 
 def datatype_name(component: np.dtype[Any]) -> str:

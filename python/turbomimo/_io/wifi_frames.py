@@ -6,12 +6,12 @@ The body is the user's bytes alone. A file's piece has its label in the second a
 
 import struct
 
-from .payloads import Piece
+from .payloads import PIECE_KINDS, AnyPiece, Piece
 
 _START = b"\x08\x00\x00\x00" + b"\xff" * 6
 _UNLABELLED = bytes.fromhex("020000000001") * 2
-_VERSION_1 = b"\x12"
-"""Begins both addresses of a label. Its low bits say locally administered, and unicast."""
+_LOCAL = 0x02
+"""Locally administered, and unicast. A label's addresses begin with its version, then this."""
 _LLC = bytes.fromhex("aaaa0300000088b5")
 _SEQUENCE_NUMBERS = 4096
 OVERHEAD = 24 + len(_LLC) + 4
@@ -27,21 +27,23 @@ def numbered_frame(number: int, body: bytes) -> bytes:
     return _frame(_UNLABELLED, number, body)
 
 
-def piece_frame(piece: Piece) -> bytes:
-    """Without its FCS."""
-    label = piece.label
-    return _frame(_VERSION_1 + label[:5] + _VERSION_1 + label[5:], piece.number, piece.data)
+def piece_frame(piece: AnyPiece, number: int = 0) -> bytes:
+    """Without its FCS. `number` is for a piece that has none."""
+    label, mark = piece.label, bytes([piece.version << 4 | _LOCAL])
+    number = piece.number if isinstance(piece, Piece) else number
+    return _frame(mark + label[:5] + mark + label[5:], number, piece.data)
 
 
 def _ours(frame: bytes) -> bool:
     return len(frame) >= OVERHEAD and frame[:10] == _START and frame[24:32] == _LLC
 
 
-def piece_in(frame: bytes) -> Piece | None:
+def piece_in(frame: bytes) -> AnyPiece | None:
     """`frame` ends in its FCS."""
-    if not _ours(frame) or not frame[10:11] == frame[16:17] == _VERSION_1:
+    if not _ours(frame) or frame[10] != frame[16] or frame[10] & 0xF != _LOCAL:
         return None
-    return Piece.labelled(frame[11:16] + frame[17:22], frame[32:-4])
+    kind = PIECE_KINDS.get(frame[10] >> 4)
+    return kind.labelled(frame[11:16] + frame[17:22], frame[32:-4]) if kind else None
 
 
 class UnlabelledPieces:

@@ -104,10 +104,9 @@ class RecordFile:
                 self._has_old_contents = False
 
     def repeat(self, record: bytes, count: int) -> None:
-        """Zeros take no room on a disk."""
+        """After a first write. Zeros take no room on a disk."""
         if self._is_ours and not any(record):
             with self._guarded():
-                self._file.truncate()
                 self._file.truncate(self._file.seek(count * len(record), os.SEEK_CUR))
             return
         step = max(1, _ZEROS_BYTES // len(record))

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from ..._base.arguments import real, whole
+from ..datatypes import checked_component
 from ..recordings import Recording, Track, Warn, python_warning
 from ..sigmf_files import DATA, META
 from .names import named_capture, named_rate
-from .raw import RAW_FORMATS, raw_track
+from .raw import raw_track
 
 SIGMF_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 SIGMF_COLLECTION = ".sigmf-collection"
@@ -130,8 +131,8 @@ def open_recording(
         rate: samples per second, in place of what the files say.
         warn: is told of flaws that reading gets past.
     """
-    if format is not None and format not in RAW_FORMATS:
-        raise ValueError(f"format must be one of {', '.join(RAW_FORMATS)}, not {format!r}")
+    if format is not None:
+        checked_component(format)
     channels = whole("channels", channels, 1, 1024)
     rate = None if rate is None else real("rate", rate)
     items: Sequence[Any] = files if isinstance(files, list | tuple) else [files]

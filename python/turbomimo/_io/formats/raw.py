@@ -11,25 +11,10 @@ from typing import IO, Any
 import numpy as np
 
 from ..._base.arguments import Array
-from ..datatypes import datatype_name, likelier_datatype
+from ..datatypes import checked_component, component_named, datatype_name, likelier_datatype
 from ..recordings import CHUNK_SAMPLES, Track, Warn, paired
 from .names import named_format
 
-RAW_FORMATS = {
-    "cf32": "<f4",
-    "cf64": "<f8",
-    "ci32": "<i4",
-    "ci16": "<i2",
-    "ci8": "i1",
-    "cu8": "u1",
-}
-_SUFFIXES = {
-    **dict.fromkeys(("cfile", "fc32"), "cf32"),
-    **dict.fromkeys(("cs32", "sc32"), "ci32"),
-    **dict.fromkeys(("cs16", "sc16"), "ci16"),
-    **dict.fromkeys(("cs8", "sc8"), "ci8"),
-    "fc64": "cf64",
-}
 _SPECIMEN_BYTES = 1 << 17
 
 Extent = tuple[int, int]
@@ -107,8 +92,6 @@ class Packed:
             return None
         datatype = datatype_name(likelier)
         remedy = self.remedy.format(datatype=datatype, format=datatype.removesuffix("_le"))
-        if datatype.removesuffix("_le") not in RAW_FORMATS and "{format}" in self.remedy:
-            remedy = "Describe them in a .sigmf-meta file, with that as core:datatype."
         return (
             f"The datatype is wrong: {self.name} was read as {datatype_name(self.component)}, "
             f"but its bytes look like {datatype}. {remedy}"
@@ -117,8 +100,7 @@ class Packed:
 
 def format_in_name(name: str) -> str | None:
     suffix = Path(name).suffix.lower().lstrip(".")
-    suffix = _SUFFIXES.get(suffix, suffix)
-    return suffix if suffix in RAW_FORMATS else named_format(Path(name).name)
+    return suffix if component_named(suffix) is not None else named_format(Path(name).name)
 
 
 def raw_track(name: str, sample_format: str | None, channels: int) -> Track:
@@ -129,7 +111,7 @@ def raw_track(name: str, sample_format: str | None, channels: int) -> Track:
     packed = Packed(
         name,
         lambda: nullcontext(sys.stdin.buffer) if name == "-" else path.open("rb"),
-        np.dtype(RAW_FORMATS[sample_format]),
+        checked_component(sample_format),
         channels,
         [(0, path.stat().st_size)] if name != "-" and path.is_file() else None,
         "Give --format {format}.",
