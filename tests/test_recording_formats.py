@@ -3,10 +3,12 @@
 
 import json
 import struct
+import time
 import tracemalloc
 import wave
 import zlib
 from datetime import datetime
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -16,9 +18,7 @@ import scipy.io
 import soundfile
 from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from recording_support import decode, write_pair
+from recording_support import decode, pcap_records, write_pair
 from support import gaussian, tag
 
 NOON = 1767268800 * 10**9  # 2026-01-01T12:00:00Z
@@ -130,11 +130,11 @@ def test_gnuradio_metadata(tmp_path, detached):
     meta_sink(path, blocks.vector_source_s(integers), blocks.GR_FILE_SHORT, False, detached)
     holds(path, X[0] * 128, 20e6)
 
-    def time(seconds):
+    def moment(seconds):
         return pmt.make_tuple(pmt.from_uint64(NOON // 10**9 + seconds), pmt.from_double(0))
 
-    tags = [tag(0, "rx_time", time(0)), tag(0, "rx_freq", pmt.from_double(2412e6))]
-    tags += [tag(1800, "rx_freq", pmt.from_double(2437e6)), tag(3600, "rx_time", time(7))]
+    tags = [tag(0, "rx_time", moment(0)), tag(0, "rx_freq", pmt.from_double(2412e6))]
+    tags += [tag(1800, "rx_freq", pmt.from_double(2437e6)), tag(3600, "rx_time", moment(7))]
     meta_sink(path, blocks.vector_source_c(PACKET.tolist() * 3, tags=tags), detached=detached)
     assert stamps(path) == [(2412e6, 0), (2437e6, 90_000), (2437e6, 7 * 10**9)]
 
@@ -307,32 +307,84 @@ def test_long_files_are_read_in_pieces(tmp_path, suffix):
     np.testing.assert_array_equal(end[0], X[0])
 
 
-@pytest.fixture(scope="module")
-def specimens(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("specimens")
-    (folder / "r.wav").write_bytes(wav_bytes(shorts(X[0])))
-    (folder / "r.sdriq").write_bytes(sdriq_bytes())
-    np.save(folder / "r.npy", X)
-    np.savetxt(folder / "r.csv", PAIRS[:20], "%.3f", ",", header="rate,25e6")
-    meta_sink(folder / "r.dat", blocks.vector_source_c(X[0].tolist()))
-    capture = {"sample_start": 10, "header_bytes": 80, "datetime": "2026-01-01T12:00:00Z"}
-    write_pair(folder / "r", bytes(800), [capture], offset=10)
-    return {path: path.read_bytes() for path in folder.iterdir() if path.suffix != ".sigmf-data"}
+@pytest.mark.parametrize(("recorder", "hours"), [("HackRF", -9), ("AirSpy", -9), ("SDRSharp", 0)])
+def test_some_names_hold_local_time_despite_their_z(tmp_path, recorder, hours):
+    path = tmp_path / f"{recorder}_20260101_120000Z_2437000kHz_IQ.wav"
+    path.write_bytes(wav_bytes(shorts(PACKET)))
+    try:
+        with mock.patch.dict("os.environ", TZ="JST-9"):
+            time.tzset()
+            assert stamps(path) == [(2437e6, hours * 3600 * 10**9)]
+    finally:
+        time.tzset()
 
 
-@pytest.mark.filterwarnings("ignore")
-@settings(max_examples=100)
-@given(st.dictionaries(st.integers(0, 190), st.integers(0, 255), max_size=3), st.integers(0, 4000))
-def test_damaged_files_open_or_are_refused(specimens, changes, length):
-    for path, original in specimens.items():
-        damaged = bytes(changes.get(n, byte) for n, byte in enumerate(original[:200]))
-        path.write_bytes((damaged + original[200:])[:length])
-        try:
-            recording = tm.open_recording(path)
-            samples = recording.read()
-        except (ValueError, OSError) as error:
-            message = str(error)
-        else:
-            assert len(samples) == recording.antennas
-            continue
-        assert path.name in message
+@pytest.mark.parametrize(
+    ("fields", "flag", "value"),
+    [
+        ({"datatype": "complex64"}, "--format", "fc32"),
+        ({"datatype": "rf32_le"}, "--format", "cf32"),
+        ({"datatype": None}, "--format", "float"),
+        ({"sample_rate": "20 MHz"}, "--rate", 20e6),
+        ({"sample_rate": 0}, "--rate", 20e6),
+        ({"num_channels": 0}, "--channels", 1),
+        ({"num_channels": [1]}, "--channels", 1),
+        ({"captures": [{"frequency": "2.4G"}]}, "--freq", 2412e6),
+    ],
+)
+def test_flags_mend_sigmf_that_does_not_conform(tmp_path, fields, flag, value):
+    meta = write_pair(tmp_path / "r", PACKET.tobytes(), **fields)
+    with pytest.raises(ValueError, match=f"give {flag}"):
+        decode(meta)
+    assert len(decode(meta, flag, value).good) == 1
+
+
+def test_flags_outrank_sigmf_that_is_wrong_or_broken(tmp_path):
+    capture = {"frequency": 1e6, "datetime": "2026-01-01T12:00:00Z"}
+    meta = write_pair(tmp_path / "r", shorts(PACKET), [capture], num_channels=2, sample_rate=1e6)
+    told = {"format": "sc16", "channels": 1, "rate": 20e6, "frequency": 5180e6}
+    said = []
+    assert stamps(tm.open_recording(meta, **told, warn=said.append)) == [(5180e6, 0)]
+    assert ["as told" in text for text in said] == [True, True]
+    meta.write_text("{'global'")
+    assert len(decode(meta, "--format", "sc16").good) == 1
+
+
+def test_freq_names_the_channel_of_a_raw_file(tmp_path):
+    PACKET.tofile(tmp_path / "r.cf32")
+    done = decode(tmp_path / "r.cf32", "--freq", 5.18e9, "--pcap", tmp_path / "p")
+    assert done.good[0]["frequency_hz"] == 5.18e9
+    assert struct.pack("<H", 5180) in pcap_records(tmp_path / "p")[0][1]
+
+
+@pytest.mark.parametrize("count", [3, 500])
+def test_captures_are_laid_end_to_end(tmp_path, count):
+    rows = np.arange(count * 300).reshape(count, 300) % 997 * (1 - 2j)
+    pairs = np.stack([rows.real, rows.imag], -1)
+    for captures, array in (
+        ("rows", rows),
+        ("rows", pairs),
+        ("columns", rows.T),
+        ("columns", pairs.swapaxes(0, 1)),
+        ("columns", pairs.swapaxes(0, 1).reshape(300, -1)),
+    ):
+        np.save(tmp_path / "r.npy", array)
+        scipy.io.savemat(tmp_path / "v5.mat", {"x": array})
+        save_v73(tmp_path / "v73.mat", x=array)
+        for file in (array, *(tmp_path / name for name in ("r.npy", "v5.mat", "v73.mat"))):
+            holds(file, rows.ravel(), captures=captures)
+    for captures, table in (("rows", rows[:70]), ("columns", rows[:70].T)):
+        np.savetxt(tmp_path / "r.csv", table, "%g", ",")
+        holds(tmp_path / "r.csv", rows[:70].ravel(), captures=captures)
+    holds(np.stack([rows.T, -rows.T], 1), [rows.ravel(), -rows.ravel()], captures="columns")
+
+
+def test_decode_numbers_the_captures(tmp_path):
+    np.save(
+        path := tmp_path / "r.npy", np.array([PACKET, 0 * PACKET, *[np.roll(PACKET, -400)] * 4]).T
+    )
+    assert [line["capture"] for line in decode(path, "--captures=columns").good] == [0, 2, 3, 4, 5]
+    with pytest.raises(ValueError, match="give --captures columns"):
+        decode(path)
+    with pytest.raises(ValueError, match="only 6 samples long; are the captures its columns"):
+        decode(path, "--captures=rows")

@@ -65,7 +65,7 @@ def wifi_tuner(
         raise ValueError(
             f"the files hold {recording.antennas} antennas, and the receiver takes 1 to "
             f"{MAX_ANTENNAS}. Files given together are the antennas of one recording; decode "
-            "separate ones in turn."
+            "separate ones in turn. If an array's columns are captures, give --captures columns."
         )
     search = None
     if offset is None and resampling.rate > 1.01 * resampling.bandwidth:
@@ -96,7 +96,7 @@ def wifi_decode_recording(
     Returns dicts as `wifi_decode` does, with "start" in the recording's own samples. They have
     "frequency_hz" and "time_ns" where the recording tells, and "offset_hz" if it is wide.
     Those that pass the FCS have "frame_type", and "ra", "ta", "da", "sa", "bssid" and "ssid"
-    where the frame does.
+    where the frame does. From an array of captures, they have the number of their "capture".
 
     Args:
         recording: from `open_recording`, or the files to give that.
@@ -118,6 +118,7 @@ def wifi_decode_recording(
     )
     packets: list[Packet] = []
     tuner.run(packets.extend)
+    recording._number_captures(packets)
     for packet in packets:
         del packet["arrived"]
         shape_estimate(packet)

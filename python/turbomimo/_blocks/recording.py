@@ -36,7 +36,7 @@ class recording_source(gr.hier_block2):
         count, output_rate = whole("antennas", antennas, 1, 64), real("output_rate", output_rate)
         recording = open_recording(files, **options)
         if count > 1 and [track.described for track in recording._tracks] == [False]:
-            options.setdefault("channels", count)
+            options["channels"] = options.get("channels") or count
             recording = open_recording(files, **options)
         if recording.antennas != count:
             raise ValueError(f"antennas is {count}, but the recording has {recording.antennas}")

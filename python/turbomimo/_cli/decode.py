@@ -16,7 +16,7 @@ from tqdm import tqdm
 from .._base.arguments import Array
 from .._blocks.streaming import Packet
 from .._io.datatypes import TYPE_NAMES
-from .._io.formats import open_recording
+from .._io.formats import CAPTURE_AXES, open_recording
 from .._io.recordings import Recording
 from .._io.resampling import Resampling
 from .._io.tuning import Tuner
@@ -37,7 +37,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     kinds = "SigMF, WAV, GNU Radio metadata, .npy, .mat, CSV, .sdriq or raw (- for standard input)"
     add("files", nargs="+", metavar="FILE", help=kinds)
     add("--format", metavar="TYPE", help=f"of raw or SigMF samples (the file's): {TYPE_NAMES}")
-    add("--channels", type=int, default=1, help="antennas interleaved in each raw file (1)")
+    add(
+        "--channels",
+        type=int,
+        help="antennas interleaved in each raw or SigMF file (1, or its own)",
+    )
+    add("--captures", choices=CAPTURE_AXES, help="of an array, which are captures and not antennas")
+    add("--freq", type=float, metavar="HZ", help="the centre frequency (the file's)")
     add("--rate", type=float, help="samples per second (the file's, or the width's)")
     add("--bandwidth", type=float, help="the transmitter's sample rate, if not the width's")
     add("--width", type=int, choices=WIDTHS, help="of the channel in MHz (by the packets' headers)")
@@ -49,10 +55,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _open(options: argparse.Namespace) -> Recording:
-    if options.channels < 1:
+    if options.channels is not None and options.channels < 1:
         raise ValueError(f"--channels must be 1 or more, not {options.channels}")
-    settings = {name: getattr(options, name) for name in ("format", "channels", "rate", "swap_iq")}
-    recording = open_recording(options.files, warn=note, **settings)
+    flags = ("format", "channels", "rate", "captures", "swap_iq")
+    settings = {name: getattr(options, name) for name in flags}
+    recording = open_recording(options.files, frequency=options.freq, warn=note, **settings)
     read = [str(path) for track in recording._tracks for path in track.files]
     check_outputs([options.pcap, options.payload], [*options.files, *read, *link_files(options)])
     return recording
@@ -130,6 +137,7 @@ def run(options: argparse.Namespace) -> int:
                 bar.clear()
             if tuner.names_offsets:
                 by_channel.update(_channel(packet) for packet in packets if packet["crc_ok"])
+            recording._number_captures(packets)
             report.write_placed(in_true_units(packets, resampling.lane_rate))
 
         if not link:

@@ -3,8 +3,8 @@
 
 import warnings
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from .._base.arguments import Array, whole
 from .excerpt import as_complex
 
 CHUNK_SAMPLES = 1 << 17
+_EARLY_SAMPLES = 64  # a fraction of any preamble
 
 Warn = Callable[[str], None]
 
@@ -31,6 +32,18 @@ class Capture:
     time_ns: int | None = None
     lost: int = 0
     """Samples that passed unrecorded just before `start`."""
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the user says of a file, as `open_recording`'s arguments."""
+
+    format: str | None = None
+    channels: int | None = None
+    rate: float | None = None
+    frequency: float | None = None
+    captures: str | None = None
+    warn: Warn = python_warning
 
 
 @dataclass(frozen=True)
@@ -53,12 +66,28 @@ class Track:
     """After reading: what shows that the bytes are not of the type that they were read as."""
     described: bool = True
     """Whether the file itself gives the type of its samples and their channels."""
+    capture_samples: int | None = None
+    """Of each capture, where an array's are laid end to end."""
 
 
 def paired(columns: Array) -> Array:
     """(samples, 2 * channels) of I and Q in turn, as a chunk."""
     with np.errstate(over="ignore", invalid="ignore"):
         return np.ascontiguousarray(columns, np.float32).view(np.complex64).T
+
+
+def rechunked(pieces: Iterable[Array]) -> Iterator[Array]:
+    """(channels, any number) as chunks."""
+    parts, held = [], 0
+    for piece in pieces:
+        parts.append(piece)
+        held += piece.shape[1]
+        while held >= CHUNK_SAMPLES:
+            joined = np.hstack(parts)
+            yield joined[:, :CHUNK_SAMPLES]
+            parts, held = [joined[:, CHUNK_SAMPLES:]], held - CHUNK_SAMPLES
+    if held:
+        yield np.hstack(parts)
 
 
 def _extended(samples: Array, length: int) -> Array:
@@ -82,23 +111,27 @@ class Recording:
         bandwidth: the transmitter's sample rate, in a recording of this project's, or None.
     """
 
-    def __init__(
-        self, tracks: Sequence[Track], rate: float | None, swap_iq: bool, warn: Warn
-    ) -> None:
+    def __init__(self, tracks: Sequence[Track], given: Given, swap_iq: bool) -> None:
+        rate, warn = given.rate, given.warn
         self._tracks, self._swap_iq, self._warn = tracks, swap_iq, warn
         for track in tracks:
             if track.samples == 0:
                 raise ValueError(f"{track.name} is empty: it does not hold one whole sample")
         rates = [track.rate for track in tracks if track.rate is not None]
-        if len(set(rates)) > 1:
+        if len(set(rates)) > 1 and rate is None:
             raise ValueError(f"the recordings' sample rates differ: {rates}")
+        if len(sizes := {track.capture_samples for track in tracks}) > 1:
+            raise ValueError(f"the files' captures differ in length: {sizes}")
         lengths = {track.samples for track in tracks if track.samples}
         if len(lengths) > 1:
             listed = ", ".join(f"{t.name} has {t.samples} samples" for t in tracks if t.samples)
             warn(f"The files differ in length ({listed}); zeros extend the shorter.")
-        if len({t.captures[0].frequency for t in tracks if t.captures} - {None}) > 1:
+        frequencies = {t.captures[0].frequency for t in tracks if t.captures} - {None}
+        if len(frequencies) > 1 and given.frequency is None:
             warn("The files' frequencies differ, yet they are taken as antennas of one receiver.")
         self._captures = next((track.captures for track in tracks if track.captures), [Capture()])
+        if given.frequency is not None:
+            self._captures = [replace(c, frequency=given.frequency) for c in self._captures]
         self._extension = {k: v for track in tracks[::-1] for k, v in track.extension.items()}
         self.antennas = sum(track.channels for track in tracks)
         self.samples = max(lengths, default=None)
@@ -109,6 +142,12 @@ class Recording:
     def __repr__(self) -> str:
         facts = (f"{k}={getattr(self, k)}" for k in ("antennas", "samples", "rate", "frequency"))
         return f"<recording {', '.join([*(t.name for t in self._tracks), *facts])}>"
+
+    def _number_captures(self, packets: list[dict[str, Any]]) -> None:
+        """Says in which of an array's captures each packet's preamble lies."""
+        if length := self._tracks[0].capture_samples:
+            for packet in packets:  # one that opens a capture may be timed a little early
+                packet["capture"] = (packet["start"] + _EARLY_SAMPLES) // length
 
     def _stored_chunks(self) -> Iterator[list[Array]]:
         """Every antenna's samples as `chunk_source` takes them. Zeros extend the shorter files."""

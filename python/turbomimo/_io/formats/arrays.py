@@ -3,33 +3,24 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..._base.arguments import Array
-from ..._base.optional import from_distribution
-from ..recordings import CHUNK_SAMPLES, Capture, Track, Warn, paired
-from . import split_variable
+from ..array_files import Stored, numpy_file
+from ..matlab import matlab_variables
+from ..recordings import CHUNK_SAMPLES, Capture, Given, Track, Warn, paired, rechunked
+from . import CAPTURE_AXES, split_variable
 from .labels import FREQUENCY, PERIOD, RATE, plain
 
 _PAIRS = (("i", "q"), ("re", "im"), ("real", "imag"))
-
-
-@dataclass(frozen=True)
-class _Stored:
-    """An array that is opened anew for each piece, so that what was read leaves memory."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    read: Callable[[Any], Any]
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.read(index)
+_SHORTEST_CAPTURE = 80  # one symbol of 802.11
+_BLOCK_VALUES = 1 << 20
+"""Short captures are read this many values at a time, since a column is spread over its file."""
 
 
 def _is_numeric(dtype: np.dtype[Any]) -> bool:
@@ -50,7 +41,7 @@ def _pieces(array: Any, axis: int) -> Iterator[Array]:
         yield piece.reshape(len(piece), -1)
 
 
-def array_track(name: str, array: Any, imaginary: Any = None, **facts: Any) -> Track:
+def _track(name: str, array: Any, imaginary: Any = None) -> Track:
     if not _is_numeric(array.dtype):
         raise ValueError(f"{name} holds {array.dtype}, not samples")
     shape = tuple(array.shape)
@@ -67,63 +58,83 @@ def array_track(name: str, array: Any, imaginary: Any = None, **facts: Any) -> T
         )
 
     def chunks(warn: Warn) -> Iterator[Array]:
-        pieces = _pieces(array, axis)
-        if imaginary is not None:
-            pieces = (i + 1j * q for i, q in zip(pieces, _pieces(imaginary, axis), strict=True))
-        for piece in pieces:
+        parts = (_pieces(part, axis) for part in (array, imaginary) if part is not None)
+        for first, *second in zip(*parts, strict=True):
             with np.errstate(over="ignore", invalid="ignore"):
+                piece = first + 1j * second[0] if second else first
                 chunk = piece.T.astype(np.complex64) if piece.dtype.kind == "c" else paired(piece)
             yield chunk
 
-    return Track(name, chunks, columns // 2 if in_pairs else columns, shape[axis], **facts)
+    return Track(name, chunks, columns // 2 if in_pairs else columns, shape[axis])
 
 
-def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in variables.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{name}.")
-        elif isinstance(value, np.ndarray | np.number | int | float):
-            yield prefix + name, np.asarray(value)
+def _part(array: Any, axis: int, start: int, count: int) -> Stored:
+    """`count` places of that axis, without reading them. It is never the longest."""
+    span = slice(start, start + count)
+    shape = (*array.shape[:axis], min(count, array.shape[axis] - start), *array.shape[axis + 1 :])
+    return Stored(
+        shape, array.dtype, lambda index: array[(*index[:axis], span, *index[axis + 1 :])]
+    )
 
 
-def _hdf5_variables(path: Path) -> dict[str, Any]:
-    h5py = from_distribution("h5py", "Reading a version 7.3 .mat file")
-    variables = {}
-
-    def read(name: str, index: Any) -> Any:
-        with h5py.File(path, "r") as file:
-            return file[name][index]
-
-    def visit(name: str, item: Any) -> None:
-        is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
-        if isinstance(item, h5py.Dataset) and not name.startswith("#") and not is_text:
-            stored = _Stored(item.shape or (), item.dtype, partial(read, name))
-            variables[name.replace("/", ".")] = stored
-
-    with h5py.File(path, "r") as file:
-        file.visititems(visit)
-    return variables
-
-
-def _variables(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file:
-        head = file.read(520)
-    if head.startswith(b"\x93NUMPY"):
-        mapped = np.load(path, mmap_mode="r")
-        stored = _Stored(
-            mapped.shape, mapped.dtype, lambda index: np.array(np.load(path, mmap_mode="r")[index])
+def _captures_track(name: str, parts: Sequence[Any], captures: str) -> Track:
+    """Rows are the first axis, and columns the last, but for one of I and Q."""
+    shape = parts[0].shape
+    in_pairs = parts[0].dtype.kind in "iuf" and len(parts) == 1
+    if len(shape) < 2:
+        raise ValueError(f"{name} has the shape {shape}, so it has no {captures} to be captures")
+    has_pair_axis = in_pairs and len(shape) > 2
+    axis = 0 if captures == "rows" else len(shape) - 1 - has_pair_axis
+    step = 2 if in_pairs and not has_pair_axis else 1
+    length = max(size for n, size in enumerate(shape) if n != axis)
+    if shape[axis] % step or length < _SHORTEST_CAPTURE:
+        other = CAPTURE_AXES[captures == "columns"]
+        fault = "no pairs of I and Q" if shape[axis] % step else f"only {length} samples long"
+        raise ValueError(
+            f"{name} has the shape {shape}, so its {captures} are {fault}; are the captures "
+            f"its {other}?"
         )
-        return {"": stored}
+    at_once = step * max(1, _BLOCK_VALUES * shape[axis] // step // max(1, math.prod(shape)))
+
+    def pieces(warn: Warn) -> Iterator[Array]:
+        for start in range(0, shape[axis], at_once):
+            block: list[Any] = [_part(array, axis, start, at_once) for array in parts]
+            if at_once > step:
+                block = [array[()] for array in block]
+            for n in range(0, block[0].shape[axis], step):
+                yield from _track(name, *(_part(a, axis, n, step) for a in block)).chunks(warn)
+
+    return replace(
+        _track(name, *(_part(array, axis, 0, step) for array in parts)),
+        chunks=lambda warn: rechunked(pieces(warn)),
+        samples=length * (shape[axis] // step),
+        capture_samples=length,
+    )
+
+
+def array_track(name: str, parts: Sequence[Any], captures: str | None) -> Track:
+    """`parts` is the array of samples, or those of I and of Q."""
+    return _captures_track(name, parts, captures) if captures else _track(name, *parts)
+
+
+def _variables(path: Path, captures: str | None) -> dict[str, Any]:
+    with path.open("rb") as file:
+        is_npy = file.read(6) == b"\x93NUMPY"
+
+    def read(index: Any) -> Any:
+        with numpy_file(path):
+            return np.array(np.load(path, mmap_mode="r")[index])
+
+    if is_npy:
+        with numpy_file(path):
+            mapped = np.load(path, mmap_mode="r")
+        return {"": Stored(mapped.shape, mapped.dtype, read)}
     if path.suffix.lower() in (".npy", ".npz"):
-        with np.load(path) as archive:
-            return dict(_flattened(archive))
-    if b"\x89HDF" in (head[:4], head[512:516]):
-        return _hdf5_variables(path)
-    scipy_io = from_distribution("scipy.io", "Reading a .mat file")
-    try:
-        return dict(_flattened(scipy_io.loadmat(path, simplify_cells=True)))
-    except (scipy_io.matlab.MatReadError, NotImplementedError) as error:
-        raise ValueError(error) from error
+        with numpy_file(path), path.open("rb") as file, np.load(file) as archive:
+            return {name: value for name, value in archive.items() if isinstance(value, np.ndarray)}
+    variables = matlab_variables(path, simplify=True)
+    # Rows and columns are those that MATLAB shows.
+    return {n: v.T if captures and isinstance(v, Stored) else v for n, v in variables.items()}
 
 
 def _scalar(variables: Mapping[str, Any], label: re.Pattern[str]) -> float | None:
@@ -158,17 +169,9 @@ def _choose(path: Path, arrays: Mapping[str, Any], wanted: str) -> list[str]:
     return choices[0]
 
 
-def tracks(name: str) -> list[Track]:
+def tracks(name: str, given: Given) -> list[Track]:
     path, wanted = split_variable(name)
-    try:
-        variables = _variables(path)
-    except (ImportError, MemoryError, PermissionError):
-        raise
-    except Exception as error:  # the libraries' parsers raise a dozen kinds on a damaged file
-        kind = "NumPy file of numbers"
-        if path.suffix.lower() == ".mat":
-            kind = "MATLAB file (in Octave, save with -v7)"
-        raise ValueError(f"{path} is not a whole {kind}") from error
+    variables = _variables(path, given.captures)
     arrays = {
         key: value
         for key, value in variables.items()
@@ -178,4 +181,4 @@ def tracks(name: str) -> list[Track]:
     period, frequency = _scalar(variables, PERIOD), _scalar(variables, FREQUENCY)
     rate = _scalar(variables, RATE) or (period and round(1 / period, 3))
     captures = [Capture(0, frequency)] if frequency else []
-    return [array_track(name, *chosen, rate=rate, captures=captures)]
+    return [replace(array_track(name, chosen, given.captures), rate=rate, captures=captures)]

@@ -1,19 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What GNU Radio's File Meta Sink writes, with its headers inline or detached in FILE.hdr.
 
-The headers are PMT dictionaries. GNU Radio's own parser of them ends the process on a bad one.
+The headers are PMT dictionaries. GNU Radio's own parser of them ends the process on a bad one, and
+pmt's allocates whatever a damaged length says. So their few numbers are looked up here.
 """
 
+import struct
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-import pmt
 from gnuradio import blocks
 
-from ..recordings import Capture, Track
+from ..recordings import Capture, Given, Track
 from .raw import Packed
 
 _DICTIONARY = b"\x09\x07\x02\x00"
@@ -28,24 +29,41 @@ _COMPONENTS = {
     int(blocks.GR_FILE_FLOAT): "<f4",
     int(blocks.GR_FILE_DOUBLE): "<f8",
 }
+_NUMBERS = {0x03: ">i", 0x04: ">d", 0x0B: ">Q", 0x0D: ">q"}
+"""By PMT's tag for the type."""
+_PAIR_OF_NUMBERS = b"\x0c\0\0\0\x02"
 
 Header = dict[str, Any]
 
 
-def _header(file: IO[bytes]) -> Header:
-    def field(dictionary: Any, key: str) -> Any:
-        return pmt.to_python(pmt.dict_ref(dictionary, pmt.intern(key), pmt.PMT_NIL))
+def _number(data: bytes, at: int) -> tuple[Any, int]:
+    """And where it ends."""
+    layout = _NUMBERS[data[at]]
+    return struct.unpack_from(layout, data, at + 1)[0], at + 1 + struct.calcsize(layout)
 
-    fixed = pmt.deserialize_str(file.read(_FIXED_BYTES))
-    header: Header = {key: int(field(fixed, key)) for key in ("strt", "bytes", "size", "cplx")}
-    seconds, fraction = field(fixed, "rx_time")
+
+def _field(dictionary: bytes, key: str) -> Any:
+    """A number, or a tuple of two; None for anything else."""
+    _, found, value = dictionary.partition(_DICTIONARY + bytes([len(key)]) + key.encode())
+    if value.startswith(_PAIR_OF_NUMBERS):
+        first, end = _number(value, len(_PAIR_OF_NUMBERS))
+        return first, _number(value, end)[0]
+    return _number(value, 0)[0] if found and value[0] in _NUMBERS else None
+
+
+def _header(file: IO[bytes]) -> Header:
+    fixed = file.read(_FIXED_BYTES)
+    header: Header = {key: int(_field(fixed, key)) for key in ("strt", "bytes", "size")}
+    seconds, fraction = _field(fixed, "rx_time")
     header["time_ns"] = seconds * 10**9 + round(fraction * 1e9)
-    header["rate"] = float(field(fixed, "rx_rate"))
-    header["component"] = np.dtype(_COMPONENTS[field(fixed, "type")])
+    header["rate"] = float(_field(fixed, "rx_rate"))
+    header["component"] = np.dtype(_COMPONENTS[_field(fixed, "type")])
+    if header["bytes"] < 0:
+        raise ValueError("a negative length")
     if not (_FIXED_BYTES <= header["strt"] <= _MAX_HEADER_BYTES and 0 < header["rate"] < 1e12):
         raise ValueError("impossible length or rate")
     extras = file.read(header["strt"] - _FIXED_BYTES)
-    frequency = field(pmt.deserialize_str(extras), "rx_freq") if b"rx_freq" in extras else None
+    frequency = _field(extras, "rx_freq")
     usable = isinstance(frequency, int | float) and abs(frequency) < 1e12
     return header | {"frequency": frequency if usable else None}
 
@@ -59,7 +77,7 @@ def _segments(headers: Path, data: Path) -> Iterator[Header]:
             file.seek(position)
             try:
                 header = _header(file)
-            except (ValueError, TypeError, KeyError, RuntimeError, OverflowError) as error:
+            except (ValueError, TypeError, LookupError, OverflowError, struct.error) as error:
                 raise ValueError(
                     f"{headers}: the GNU Radio header at byte {position} is damaged"
                 ) from error
@@ -88,7 +106,7 @@ def _captures(segments: list[Header], sample_bytes: int) -> list[Capture]:
     return captures
 
 
-def tracks(name: str) -> list[Track]:
+def tracks(name: str, given: Given) -> list[Track]:
     data = Path(name.removesuffix(".hdr"))
     if not data.is_file():
         raise FileNotFoundError(f"{name} describes {data}, which is missing")

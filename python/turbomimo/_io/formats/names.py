@@ -7,11 +7,14 @@ from datetime import datetime, timezone
 from ..recordings import Capture
 
 _GQRX = r"gqrx_(?P<time>\d{8}_\d{6})_(?P<hertz>-?\d+)_(?P<rate>\d+)_fc"
+_SDR_SHARP = r"(?P<time>\d{8}_\d{6})Z_(?P<hertz>\d+)(?P<kilo>k?)Hz"
 # The pattern, how it writes the time, and whether that is UTC.
 _NAMES = (
     (_GQRX, "%Y%m%d_%H%M%S", True),
-    # SDR#, and after it HDSDR, hackrf_transfer and airspy_rx
-    (r"(?P<time>\d{8}_\d{6})Z_(?P<hertz>\d+)(?P<kilo>k?)Hz", "%Y%m%d_%H%M%S", True),
+    # hackrf_transfer and airspy_rx write a Z too, but call localtime()
+    (rf"(?:HackRF|AirSpy)_{_SDR_SHARP}", "%Y%m%d_%H%M%S", False),
+    # SDR#, and after it HDSDR
+    (_SDR_SHARP, "%Y%m%d_%H%M%S", True),
     # SDR++
     (r"(?P<hertz>\d+)Hz_(?P<time>\d\d-\d\d-\d\d_\d\d-\d\d-\d{4})", "%H-%M-%S_%d-%m-%Y", False),
     # SDRangel's WAV files
@@ -34,7 +37,7 @@ def named_capture(name: str) -> Capture | None:
             try:
                 moment = datetime.strptime(fields["time"], layout)
                 time_ns = nanoseconds(moment.replace(tzinfo=timezone.utc if is_utc else None))
-            except (KeyError, ValueError, OverflowError):
+            except (KeyError, ValueError, OverflowError, OSError):
                 time_ns = None
             return Capture(0, frequency or None, time_ns)
     return None

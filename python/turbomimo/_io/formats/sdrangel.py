@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..recordings import Capture, Track
+from ..recordings import Capture, Given, Track
 from .raw import Packed
 
 _HEADER = struct.Struct("<IQQI4xI")
 _COMPONENTS = {16: "<i2", 24: "<i4"}
 
 
-def tracks(name: str) -> list[Track]:
+def tracks(name: str, given: Given) -> list[Track]:
     path = Path(name)
     with path.open("rb") as file:
         header = file.read(_HEADER.size)

@@ -8,6 +8,7 @@ import json
 import re
 import tarfile
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -15,8 +16,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
-from ..._base.optional import require
-from ..recordings import Capture, Track
+from ..datatypes import checked_component, component_named, datatype_name
+from ..recordings import Capture, Given, Track
 from ..sigmf_files import DATA, META
 from . import SIGMF_ARCHIVES, SIGMF_COLLECTION
 from .names import nanoseconds
@@ -24,6 +25,20 @@ from .raw import Extent, Packed
 
 _EXTENSION = "turbomimo:"
 _DATETIME = r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d):(\d\d)(?:[.,](\d+))?(?:Z|([-+]\d\d):?(\d\d)?)?"
+_FLAGS = {
+    "core:sample_rate": "--rate",
+    "core:num_channels": "--channels",
+    "core:frequency": "--freq",
+}
+_MOST_CHANNELS = 1024
+_DAMAGED: tuple[type[Exception], ...] = (
+    *(tarfile.TarError, zipfile.BadZipFile, zlib.error, EOFError, OSError),
+    *(RuntimeError, UnicodeError, OverflowError),  # a zip's flags, names and offsets
+)
+with suppress(ImportError):  # some builds of Python lack it
+    from lzma import LZMAError
+
+    _DAMAGED += (LZMAError,)
 
 Fields = dict[str, Any]
 
@@ -38,12 +53,38 @@ def _json(name: str, text: bytes) -> Any:
             return json.loads(text)  # detects UTF-8, UTF-16, UTF-32 and their marks
         except UnicodeDecodeError:  # a Windows code page, which only affects the descriptions
             return json.loads(text.decode("cp1252", "replace"))
-    except (json.JSONDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise ValueError(f"{name} is not valid JSON: {error}") from error
 
 
-def _parse(name: str, text: bytes) -> Fields:
-    metadata = _json(name, text)
+def _parse(name: str, text: bytes, given: Given) -> Fields:
+    """With what the user says in place of what it says."""
+    try:
+        metadata = _conforming(name, _json(name, text))
+    except ValueError as error:
+        if given.format is None:
+            raise ValueError(f"{error}. To do without it, give --format and --rate.") from error
+        given.warn(f"{error}. It is ignored.")
+        metadata = {"global": {}, "captures": []}
+    fields = metadata["global"]
+    if given.format:
+        component = checked_component(given.format)
+        stored = fields.get("core:datatype")
+        if stored is not None and str(component_named(str(stored))) != str(component):
+            given.warn(f"{name} says {stored!r}; it is read as {given.format}, as told.")
+        fields["core:datatype"] = datatype_name(component)
+    if given.channels:
+        if (stored := fields.get("core:num_channels", given.channels)) != given.channels:
+            given.warn(f"{name} says {stored!r} channels; it is read as {given.channels}, as told.")
+        fields["core:num_channels"] = given.channels
+    if given.rate is not None:
+        fields["core:sample_rate"] = None
+    for capture in metadata["captures"] if given.frequency else ():
+        capture["core:frequency"] = None
+    return metadata
+
+
+def _conforming(name: str, metadata: Any) -> Fields:
     if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
         raise ValueError(f'{name} is not SigMF metadata: it has no "global" object')
     captures = metadata.get("captures") or []
@@ -52,13 +93,18 @@ def _parse(name: str, text: bytes) -> Fields:
     return {"global": metadata["global"], "captures": captures}
 
 
+def _unusable(name: str, fields: Fields, key: str) -> ValueError:
+    remedy = f"; give {_FLAGS[key]}" if key in _FLAGS else ""
+    return ValueError(f"{name}: {key} is {fields[key]!r}, which is not a usable number{remedy}")
+
+
 def _number(name: str, fields: Fields, key: str, lowest: float = 0) -> float | None:
     if fields.get(key) is None:
         return None
     with suppress(TypeError, ValueError, OverflowError):
         if lowest <= (value := float(fields[key])) <= 2**64:
             return value
-    raise ValueError(f"{name}: {key} is {fields[key]!r}, which is not a usable number")
+    raise _unusable(name, fields, key)
 
 
 def _count(name: str, fields: Fields, key: str, default: int = 0) -> int:
@@ -66,7 +112,7 @@ def _count(name: str, fields: Fields, key: str, default: int = 0) -> int:
     if value is None:
         return default
     if value % 1:
-        raise ValueError(f"{name}: {key} is {fields[key]!r}, which is not a usable number")
+        raise _unusable(name, fields, key)
     return fields[key] if type(fields[key]) is int else int(value)  # a float has only 53 bits
 
 
@@ -121,31 +167,31 @@ def _extents(
 
 
 def _describe(name: str, metadata: Fields, opener: Callable[[], Any], size: int) -> Track:
-    given = metadata["global"]
-    datatype = str(given.get("core:datatype")).strip().lower()
-    if not re.fullmatch(r"c(f64|f32|[iu](32|16|8))(_[lb]e)?", datatype):
+    fields = metadata["global"]
+    component = component_named(str(fields.get("core:datatype")))
+    if component is None:
         raise ValueError(
-            f"{name}: core:datatype is {given.get('core:datatype')!r}, "
-            "but complex samples such as cf32_le or ci16_le are needed"
+            f"{name}: core:datatype is {fields.get('core:datatype')!r}, but complex samples such as "
+            "cf32_le or ci16_le are needed. If that is what they are, give --format."
         )
-    sigmf = require("sigmf", "SigMF", "pip install sigmf")
-    component = sigmf.sigmffile.dtype_info(datatype)["component_dtype"]
-    channels = _count(name, given, "core:num_channels", 1)
-    if channels < 1:
-        raise ValueError(f"{name}: core:num_channels is 0")
+    channels = _count(name, fields, "core:num_channels", 1)
+    if not 1 <= channels <= _MOST_CHANNELS:
+        raise _unusable(name, fields, "core:num_channels")
+    if (rate := _number(name, fields, "core:sample_rate")) == 0:
+        raise _unusable(name, fields, "core:sample_rate")
     sample_bytes = 2 * component.itemsize * channels
     starts = _starts(name, metadata, size // sample_bytes)
     segments = sorted(zip(starts, metadata["captures"], strict=True), key=lambda pair: pair[0])
-    end = max(0, size - _count(name, given, "core:trailing_bytes"))
+    end = max(0, size - _count(name, fields, "core:trailing_bytes"))
     extents = _extents(name, segments, sample_bytes, end)
     extension = {
-        k.removeprefix(_EXTENSION): v for k, v in given.items() if k.startswith(_EXTENSION)
+        k.removeprefix(_EXTENSION): v for k, v in fields.items() if k.startswith(_EXTENSION)
     }
     if "bandwidth" in extension:
-        extension["bandwidth"] = _number(name, given, f"{_EXTENSION}bandwidth")
-    remedy = "Set core:datatype to {datatype}."
+        extension["bandwidth"] = _number(name, fields, f"{_EXTENSION}bandwidth")
+    remedy = "Set core:datatype to {datatype}, or give --format {format}."
     return Packed(name, opener, component, channels, extents, remedy).track(
-        rate=_number(name, given, "core:sample_rate"),
+        rate=rate,
         captures=_captures(name, segments),
         extension=extension,
     )
@@ -172,12 +218,17 @@ def _archive(name: str) -> Iterator[tuple[dict[str, int], Callable[[str], Any]]]
                 yield {m.filename: m.file_size for m in packed.infolist()}, packed.open
         else:
             with tarfile.open(name) as tar:
-                yield {m.name: m.size for m in tar if m.isfile()}, tar.extractfile
-    except (tarfile.TarError, zipfile.BadZipFile, EOFError) as error:
-        raise ValueError(f"{name} is not a whole SigMF archive") from error
+                sizes = {m.name: m.size for m in tar if m.isfile()}
+                while tar.fileobj and tar.fileobj.read(1 << 20):  # to the compressor's checksum
+                    pass
+                yield sizes, tar.extractfile
+    except (FileNotFoundError, PermissionError):
+        raise
+    except _DAMAGED as error:
+        raise ValueError(f"{name} is not a whole SigMF archive: it is damaged") from error
 
 
-def _archived(name: str) -> list[Track]:
+def _archived(name: str, given: Given) -> list[Track]:
     def opener(member: str) -> Callable[[], Any]:
         @contextmanager
         def open_member() -> Iterator[IO[bytes]]:
@@ -189,7 +240,7 @@ def _archived(name: str) -> list[Track]:
     found = []
     with _archive(name) as (sizes, extract):
         for member in sorted(m for m in sizes if m.endswith(META) and "/._" not in f"/{m}"):
-            metadata = _parse(f"{name}:{member}", extract(member).read())
+            metadata = _parse(f"{name}:{member}", extract(member).read(), given)
             data = _base(member) + DATA
             if data not in sizes:
                 data = str(Path(member).parent / str(metadata["global"].get("core:dataset")))
@@ -201,8 +252,8 @@ def _archived(name: str) -> list[Track]:
     return found
 
 
-def _pair(meta: Path) -> Track:
-    metadata = _parse(str(meta), meta.read_bytes())
+def _pair(meta: Path, given: Given) -> Track:
+    metadata = _parse(str(meta), meta.read_bytes(), given)
     dataset = metadata["global"].get("core:dataset")
     data = meta.parent / str(dataset) if dataset else meta.with_suffix(DATA)
     if not data.is_file():
@@ -211,14 +262,14 @@ def _pair(meta: Path) -> Track:
     return replace(track, files=[meta, data])
 
 
-def tracks(name: str) -> list[Track]:
+def tracks(name: str, given: Given) -> list[Track]:
     """Several are antennas: an archive's in order of name, and a collection's in its own."""
     if name.lower().endswith(SIGMF_ARCHIVES):
-        return _archived(name)
+        return _archived(name, given)
     if name.lower().endswith(SIGMF_COLLECTION):
         members = [Path(name).parent / n for n in _streams(name, Path(name).read_bytes())]
         for member in members:
             if not member.is_file():
                 raise FileNotFoundError(f"{name} lists {member}, which is missing")
-        return [_pair(member) for member in members]
-    return [_pair(Path(name if name.lower().endswith(META) else _base(name) + META))]
+        return [_pair(member, given) for member in members]
+    return [_pair(Path(name if name.lower().endswith(META) else _base(name) + META), given)]

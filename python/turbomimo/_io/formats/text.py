@@ -6,6 +6,7 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO
@@ -13,7 +14,8 @@ from typing import IO
 import numpy as np
 
 from ..._base.arguments import Array
-from ..recordings import CHUNK_SAMPLES, Capture, Track, Warn, paired
+from ..recordings import CHUNK_SAMPLES, Capture, Given, Track, Warn, paired
+from .arrays import array_track
 from .labels import FREQUENCY, PERIOD, RATE, plain
 
 _BATCH_ROWS = CHUNK_SAMPLES // 16
@@ -130,8 +132,8 @@ def _is_number(cell: str) -> bool:
 
 
 class _Table:
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, captures: str | None = None) -> None:
+        self._name, self._captures = name, captures
         self._title: list[str] = []
         self.headed: list[int] = []
         """The columns that headings chose. Without any, all are read."""
@@ -194,8 +196,10 @@ class _Table:
     def batches(self) -> Iterator[Array]:
         """(samples, columns), all but the last with _BATCH_ROWS."""
         rows = self._rows()
-        if self._width > _MAX_COLUMNS:
-            values = self._values(list(islice(rows, _MAX_COLUMNS + 1))).T
+        if self._captures == "rows" or (self._width > _MAX_COLUMNS and not self._captures):
+            values = self._values(
+                list(islice(rows, None if self._captures else _MAX_COLUMNS + 1))
+            ).T
             yield from (values[i : i + _BATCH_ROWS] for i in range(0, len(values), _BATCH_ROWS))
             return
         while batch := list(islice(rows, _BATCH_ROWS)):
@@ -233,8 +237,8 @@ def holds_samples(name: str) -> bool:
     return True
 
 
-def tracks(name: str) -> list[Track]:
-    table = _Table(name)
+def tracks(name: str, given: Given) -> list[Track]:
+    table = _Table(name, given.captures)
     first = next(table.batches(), None)
     if first is None:
         raise ValueError(f"{name} is empty: it does not hold one whole sample")
@@ -268,4 +272,7 @@ def tracks(name: str) -> list[Track]:
     rate = next(filter(None, rates + [_rate_of(first[:, n]) for n in axes]), None)
     channels = len(columns) if is_complex else len(columns) // 2
     captures = [Capture(0, frequency)] if frequency else []
-    return [Track(name, chunks, channels, None, rate, captures)]
+    track = Track(name, chunks, channels, None)
+    if given.captures:  # which each reach through the whole file
+        track = array_track(name, [np.hstack(list(chunks(given.warn)))], "rows")
+    return [replace(track, rate=rate, captures=captures)]

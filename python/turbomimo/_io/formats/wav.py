@@ -1,24 +1,28 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """WAV, RF64 and Wave64 through libsndfile, with a pair of channels for each antenna.
 
-libsndfile does not show the "auxi" chunk of SDR programs, and it believes a length that a
-recorder never filled in or that wrapped round at 4 GiB. So the chunks are also walked here.
+libsndfile does not show the "auxi" chunk of SDR programs, refuses a rate that a recorder never
+filled in, and believes such a length, or one that wrapped round at 4 GiB. So the chunks are also
+walked here.
 """
 
 import io
+import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime, timezone
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
 from ..._base.arguments import Array
 from ..._base.optional import from_distribution
-from ..recordings import CHUNK_SAMPLES, Capture, Track, Warn, paired
+from ..recordings import CHUNK_SAMPLES, Capture, Given, Track, Warn, paired
 from .names import nanoseconds
 
 _AUXI = struct.Struct("<8H16xI")  # the start as Windows' SYSTEMTIME, the end, and the frequency
+_MOST_CHUNKS, _LONGEST_HEADER = 64, 1 << 20
 
 
 class _Tail(io.FileIO):
@@ -76,15 +80,36 @@ def _survey(path: Path) -> tuple[list[Capture], int | None]:
     return captures, data if size - end > 1024 else None
 
 
-def tracks(name: str) -> list[Track]:
+def _header_with_a_rate(path: Path) -> bytes | None:
+    """All before the samples, if its rate was 0, as hackrf_transfer's is until it ends cleanly."""
+    with path.open("rb") as file:
+        starts = {kind: start for kind, start, _ in islice(_chunks(file), _MOST_CHUNKS)}
+        rate, data = starts.get(b"fmt ", 0) + 4, starts.get(b"data", 0)
+        if not 4 < rate < data - 4 < _LONGEST_HEADER:
+            return None
+        file.seek(0)
+        header = file.read(data)
+    if any(header[rate : rate + 4]):
+        return None
+    return header[:rate] + struct.pack("<I", 1) + header[rate + 4 :]
+
+
+def tracks(name: str, given: Given) -> list[Track]:
     soundfile = from_distribution("soundfile", "Reading a WAV file")
     path = Path(name)
     captures, overrun = _survey(path)
+    if header := _header_with_a_rate(path):
+        if given.rate is None:
+            raise ValueError(
+                f"{name} has a sample rate of 0, as when its recorder was stopped before it could "
+                "finish the header. Give --rate."
+            )
+        overrun = len(header)
 
     @contextmanager
     def opened() -> Iterator[Any]:
         try:
-            with soundfile.SoundFile(bytes(path)) as wav:
+            with soundfile.SoundFile(io.BytesIO(header) if header else bytes(path)) as wav:
                 if overrun is None:
                     yield wav
                     return
@@ -92,7 +117,9 @@ def tracks(name: str) -> list[Track]:
             with _Tail(path, overrun) as tail, soundfile.SoundFile(tail, "r", *layout) as rest:
                 yield rest
         except RuntimeError as error:
-            reason = getattr(error, "error_string", error)
+            reason = str(getattr(error, "error_string", error))
+            if re.search("internal error", reason, re.IGNORECASE):  # its words for a bad field
+                reason = "its header is damaged"
             raise ValueError(f"{name} is not a readable WAV file: {reason}") from error
 
     def chunks(warn: Warn) -> Iterator[Array]:
@@ -108,4 +135,5 @@ def tracks(name: str) -> list[Track]:
                 f"{name} has {wav.channels} channel(s), but each antenna takes two, I and Q. "
                 "Record the baseband, not the audio."
             )
-        return [Track(name, chunks, wav.channels // 2, wav.frames, float(wav.samplerate), captures)]
+        rate = None if header else float(wav.samplerate)
+        return [Track(name, chunks, wav.channels // 2, wav.frames, rate, captures)]
