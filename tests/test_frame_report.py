@@ -7,8 +7,8 @@ import subprocess
 import numpy as np
 import pytest
 from gnuradio import turbomimo as tm
-from gnuradio.turbomimo._io.mac_frames import mac_fields, quoted
-from hypothesis import given
+from gnuradio.turbomimo._io.mac_frames import essence, mac_fields, quoted
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from recording_support import decode, pcap_records
 from support import gaussian
@@ -72,12 +72,15 @@ def test_an_ssid_stays_text(tmp_path):
     assert [row.partition("  SSID ")[2] for row in rows] == [shown for _, shown in ssids.values()]
 
 
+@settings(max_examples=500)
 @given(
-    st.sampled_from([0x00, 0x20, 0x40, 0x80, 0x88]) | st.integers(0, 255), st.binary(max_size=70)
+    st.sampled_from([0x08, 0x00, 0x20, 0x40, 0x80, 0x88]) | st.integers(0, 255),
+    st.binary(max_size=70),
 )
 def test_any_bytes_are_a_frame(control, rest):
-    data = bytes([control]) + rest
+    data = bytes([control]) + rest * 3
     fields = mac_fields(data)
+    assert mac_fields(essence(data)) == fields
     assert quoted(fields.pop("ssid", "")).isprintable()
     assert json.dumps(fields.pop("frame_type", "")).count("\\") == 0
     assert all(bytes.fromhex(text.replace(":", "")) in data[4:-4] for text in fields.values())

@@ -16,10 +16,12 @@ import pmt
 import pytest
 import scipy.io
 import soundfile
+import yaml
 from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
+from mako.template import Template
 from recording_support import decode, pcap_records, write_pair
-from support import gaussian, tag
+from support import ROOT, gaussian, run, tag
 
 NOON = 1767268800 * 10**9  # 2026-01-01T12:00:00Z
 X = np.round(gaussian(np.random.default_rng(0), 2, 300) * 20) / 128  # exact in every type
@@ -388,3 +390,20 @@ def test_decode_numbers_the_captures(tmp_path):
         decode(path)
     with pytest.raises(ValueError, match="only 6 samples long; are the captures its columns"):
         decode(path, "--captures=rows")
+
+
+@pytest.mark.parametrize(
+    ("choices", "file"),
+    [({"captures": "rows"}, "r.npy"), ({"format": "cf64", "channels": "1"}, "r.sigmf-meta")],
+)
+def test_companions_source_has_the_overrides(tmp_path, choices, file):
+    np.save(tmp_path / "r.npy", X)
+    write_pair(tmp_path / "r", X.tobytes(), datatype="complex", num_channels=0)
+    block = yaml.safe_load((ROOT / "grc" / "turbomimo_recording_source.block.yml").read_text())
+    values = {parameter["id"]: parameter.get("default") for parameter in block["parameters"]}
+    values |= choices | {"file": repr(str(tmp_path / file))}
+    source = eval(Template(block["templates"]["make"]).render(**values), {"turbomimo": tm})
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
+    flowgraph.connect(source, sink)
+    run(flowgraph)
+    np.testing.assert_array_equal(sink.data(), X.ravel())

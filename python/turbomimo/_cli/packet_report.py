@@ -7,13 +7,14 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
+from functools import lru_cache
 from typing import Any, TextIO
 
 from .._blocks.loop import DEFAULT_ITERATIONS
 from .._blocks.packet_receiver import PacketReceiver, shape_estimate
 from .._blocks.streaming import Packet
 from .._detect import DETECTORS
-from .._io.mac_frames import MacFields, mac_fields, quoted
+from .._io.mac_frames import essence, mac_fields, quoted
 from .._io.pcap import PCAP_HEADER, TSFT_MARKS, PcapRecords
 from .._io.resampling import Resampling
 from .._io.writing import RecordFile
@@ -25,6 +26,7 @@ from .summary import Source, Summary
 _JSON = ("false", "true")
 _ROW = "{:>12} {:>10} {:>6} {:>4} {:>7} {:>8} {:>10}  {:<32}"
 _FRAME = "  {:<15} {:<17} {:<17}"
+_FRAMES_REMEMBERED = 256
 
 
 def _megahertz(packet: Packet) -> str:
@@ -66,16 +68,24 @@ def _mode_notes(packet: Packet) -> str:
     return "".join(f"  {text}" for text in notes + ["sounding"] * ("sounding" in packet))
 
 
-def _frame_of(packet: Packet) -> MacFields:
-    """Nothing, unless the bytes can be trusted."""
-    return mac_fields(packet["data"]) if packet["crc_ok"] else {}
+def _trusted_frame(packet: Packet) -> bytes:
+    return essence(packet["data"]) if packet["crc_ok"] else b""
 
 
-def _frame_json(packet: Packet) -> str:
-    fields = _frame_of(packet)
+@lru_cache(_FRAMES_REMEMBERED)
+def _frame_json(frame: bytes) -> str:
+    fields = mac_fields(frame)
     ssid = fields.pop("ssid", None)
     text = "".join([f'"{key}": "{value}", ' for key, value in fields.items()])
     return text if ssid is None else f'{text}"ssid": {json.dumps(ssid)}, '
+
+
+@lru_cache(_FRAMES_REMEMBERED)
+def _frame_cells(frame: bytes) -> tuple[str, str]:
+    """The columns, and the note of any SSID."""
+    fields = mac_fields(frame)
+    columns = _FRAME.format(*(fields.get(key, "-") for key in ("frame_type", "ta", "ra")))
+    return columns, f"  SSID {quoted(fields['ssid'])}" if "ssid" in fields else ""
 
 
 def add_receiver_options(parser: argparse.ArgumentParser) -> None:
@@ -129,6 +139,7 @@ class PacketReport(Summary):
     ) -> None:
         super().__init__(resampling)
         self.shows_frequency = resampling.lanes > 1
+        self._has_frames = self.check_name == "FCS"  # a user's own link has none of 802.11's
         self._frequency, self._sinks = frequency, sinks
         self._epoch = round(epoch * 1e9)
         self._line = self._json if options.json else self._table_row
@@ -173,7 +184,10 @@ class PacketReport(Summary):
 
     def _json(self, packet: Packet) -> str:
         # Only an SSID needs escaping, and json.dumps would take longer than decoding does.
-        mcs, extra = packet.get("mcs"), _mode_json(packet) + as_json(packet) + _frame_json(packet)
+        mcs, extra = (
+            packet.get("mcs"),
+            _mode_json(packet) + as_json(packet) + _frame_json(_trusted_frame(packet)),
+        )
         kind = "legacy" if mcs is None else "VHT" if packet["vht"] else "HT"
         if "mpdu" in packet:
             extra += "".join(
@@ -196,10 +210,10 @@ class PacketReport(Summary):
 
     def _table_header(self) -> str:
         names = ("start", "format", "bytes", self.check_name, "SNR dB", "CFO kHz", "iterations")
-        header = _ROW.format(*names, "first bytes") + f" {'MHz':>9}" * self.shows_frequency
-        if self.check_name == "FCS":
+        header = _ROW.format(*names, "first bytes")
+        if self._has_frames:
             header += _FRAME.format("type", "transmitter", "receiver")
-        return header.rstrip()
+        return (header + f" {'MHz':>9}" * self.shows_frequency).rstrip()
 
     def _table_row(self, packet: Packet) -> str:
         row = _ROW.format(
@@ -212,14 +226,11 @@ class PacketReport(Summary):
             packet["iterations"],
             packet["data"][:16].hex(),
         )
+        columns, ssid = _frame_cells(_trusted_frame(packet)) if self._has_frames else ("", "")
+        row += columns
         if self.shows_frequency:
             row += f" {_megahertz(packet):>9}"
-        if self.check_name == "FCS":  # a user's own link has no frames of 802.11
-            known = _frame_of(packet).get
-            row += _FRAME.format(known("frame_type", "-"), known("ta", "-"), known("ra", "-"))
-            row += _mode_notes(packet)
-            if (ssid := known("ssid")) is not None:
-                row += f"  SSID {quoted(ssid)}"
+        row += _mode_notes(packet) + ssid
         if "capture" in packet:
             row += f"  capture {packet['capture']}"
         if self.passed + self.failed + self.soundings:

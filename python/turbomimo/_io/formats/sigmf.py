@@ -67,16 +67,21 @@ def _parse(name: str, text: bytes, given: Given) -> Fields:
         given.warn(f"{error}. It is ignored.")
         metadata = {"global": {}, "captures": []}
     fields = metadata["global"]
+
+    def replace_field(key: str, value: Any, agrees: Callable[[Any], bool]) -> None:
+        if fields.get(key) is not None and not agrees(fields[key]):
+            given.warn(f"{name}: {key} is {fields[key]!r}, but is taken as {value}, as told.")
+        fields[key] = value
+
     if given.format:
-        component = checked_component(given.format)
-        stored = fields.get("core:datatype")
-        if stored is not None and str(component_named(str(stored))) != str(component):
-            given.warn(f"{name} says {stored!r}; it is read as {given.format}, as told.")
-        fields["core:datatype"] = datatype_name(component)
+        told = checked_component(given.format)
+        replace_field(
+            "core:datatype",
+            datatype_name(told),
+            lambda n: str(component_named(str(n))) == str(told),
+        )
     if given.channels:
-        if (stored := fields.get("core:num_channels", given.channels)) != given.channels:
-            given.warn(f"{name} says {stored!r} channels; it is read as {given.channels}, as told.")
-        fields["core:num_channels"] = given.channels
+        replace_field("core:num_channels", given.channels, lambda count: count == given.channels)
     if given.rate is not None:
         fields["core:sample_rate"] = None
     for capture in metadata["captures"] if given.frequency else ():
