@@ -396,6 +396,7 @@ def test_decode_numbers_the_captures(tmp_path):
     ("choices", "file"),
     [({"captures": "rows"}, "r.npy"), ({"format": "cf64", "channels": "1"}, "r.sigmf-meta")],
 )
+@pytest.mark.filterwarnings("ignore:.*as told")
 def test_companions_source_has_the_overrides(tmp_path, choices, file):
     np.save(tmp_path / "r.npy", X)
     write_pair(tmp_path / "r", X.tobytes(), datatype="complex", num_channels=0)

@@ -94,7 +94,7 @@ def mac_fields(frame: bytes) -> MacFields:
 
 
 def essence(frame: bytes) -> bytes:
-    """A frame with the same `mac_fields`. Those of a flow of data share one, which can be cached."""
+    """A frame with the same `mac_fields`. A flow of data has just one, which can be cached."""
     if len(frame) < 30 or frame[0] & 0x0C != _DATA << 2 or frame[1] & 3 == 3:
         return frame
     return b"%b\0\0%b\0\0%c\0\0\0\0\0" % (frame[:2], frame[4:22], frame[_A4] & _IS_AMSDU)

@@ -68,20 +68,20 @@ def _parse(name: str, text: bytes, given: Given) -> Fields:
         metadata = {"global": {}, "captures": []}
     fields = metadata["global"]
 
-    def replace_field(key: str, value: Any, agrees: Callable[[Any], bool]) -> None:
-        if fields.get(key) is not None and not agrees(fields[key]):
-            given.warn(f"{name}: {key} is {fields[key]!r}, but is taken as {value}, as told.")
+    def replace_field(key: str, value: Any, stored: Any) -> None:
+        if fields.get(key) is not None and stored != value:
+            given.warn(
+                f"{name}: as told, {key} is wrong, and its {fields[key]!r} is ignored. To need no "
+                f"flag, set {key} to {value}."
+            )
         fields[key] = value
 
     if given.format:
-        told = checked_component(given.format)
-        replace_field(
-            "core:datatype",
-            datatype_name(told),
-            lambda n: str(component_named(str(n))) == str(told),
-        )
+        component = component_named(str(fields.get("core:datatype")))
+        stored = None if component is None else datatype_name(component)
+        replace_field("core:datatype", datatype_name(checked_component(given.format)), stored)
     if given.channels:
-        replace_field("core:num_channels", given.channels, lambda count: count == given.channels)
+        replace_field("core:num_channels", given.channels, fields.get("core:num_channels"))
     if given.rate is not None:
         fields["core:sample_rate"] = None
     for capture in metadata["captures"] if given.frequency else ():
@@ -176,8 +176,8 @@ def _describe(name: str, metadata: Fields, opener: Callable[[], Any], size: int)
     component = component_named(str(fields.get("core:datatype")))
     if component is None:
         raise ValueError(
-            f"{name}: core:datatype is {fields.get('core:datatype')!r}, but complex samples such as "
-            "cf32_le or ci16_le are needed. If that is what they are, give --format."
+            f"{name}: core:datatype is {fields.get('core:datatype')!r}, but complex samples such "
+            "as cf32_le or ci16_le are needed. If they are such, give --format."
         )
     channels = _count(name, fields, "core:num_channels", 1)
     if not 1 <= channels <= _MOST_CHANNELS:
