@@ -11,7 +11,7 @@ from gnuradio import blocks, gr, pdu, soapy
 from gnuradio import filter as filters
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo import _native
-from gnuradio.turbomimo._base.lifetimes import GeneralPythonBlock, PythonBlock
+from gnuradio.turbomimo._base.lifetimes import GeneralPythonBlock
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from radio_support import device
@@ -239,36 +239,3 @@ def test_a_receiver_that_is_held_back_can_be_stopped():
     reader.go.set()
     finish(top)
     assert receiver.stats()["decoder"]["frames"] < 8000
-
-
-class Stuck(PythonBlock):
-    """Stays inside its first call to work until it is let go, as a throttle does for a while."""
-
-    def __init__(self):
-        super().__init__("stuck", [np.complex64], None)
-        self.inside, self.go = threading.Event(), threading.Event()
-
-    def work(self, input_items, output_items):
-        self.inside.set()
-        self.go.wait()
-        return len(input_items[0])
-
-
-@pytest.mark.parametrize("waveform", ["wifi", "link"])
-def test_a_reader_inside_a_call_does_not_hold_a_live_front_end_up(waveform):
-    if waveform == "wifi":
-        packet, front = tm.wifi_modulate(bytes(4000), 0), tm.wifi_front_end(1, live=True)
-    else:
-        fmt = tm.frame_format(1, tm.qam(2))
-        packet, front = tm.ofdm_modulate(bytes(4000), fmt), tm.ofdm_front_end(fmt, live=True)
-    top, reader = gr.top_block(), Stuck()
-    top.connect(source(np.pad(packet[0], 500), 1, repeat=True), front, reader)
-    top.start()
-    try:
-        until(reader.inside.is_set)
-        before = front.stats()["dropped_packets"]
-        until(lambda: front.stats()["dropped_packets"] > before + 10)
-    finally:
-        top.stop()
-        reader.go.set()
-        finish(top)

@@ -1,18 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitters' tagged byte stream, which holds its source back."""
 
-import threading
-
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
-from gnuradio.turbomimo import _native
-from gnuradio.turbomimo._base.lifetimes import PythonBlock
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import finish, run, stored_pdus, tag, until
+from test_busy_readers import Stuck
 
 FMT = tm.frame_format(1, tm.qam(16), vectors=52)
 both_waveforms = pytest.mark.parametrize("waveform", ["wifi", "link"])
@@ -84,48 +81,18 @@ def test_a_continuous_stream_keeps_its_spacing():
     assert np.diff([p["start"] for p in pdus]) == pytest.approx([50_000] * 4, abs=2)
 
 
-class Gate(PythonBlock):
-    """A radio that takes no sample until it is let go."""
-
-    def __init__(self):
-        super().__init__("gate", [np.complex64], None)
-        self.reached, self.go = threading.Event(), threading.Event()
-
-    def work(self, input_items, output_items):
-        self.reached.set()
-        self.go.wait()
-        return len(input_items[0])
-
-
 @both_waveforms
 def test_more_packets_than_pdus_could_wait_are_held_back_and_all_sent(waveform):
-    top, gate, transmitter = gr.top_block(), Gate(), transmitter_of(waveform, gap=0)
-    top.connect(*in_packets(bytes(4 * 70_000), 4), transmitter, gate)
+    top, radio, transmitter = gr.top_block(), Stuck(), transmitter_of(waveform, gap=0)
+    top.connect(*in_packets(bytes(4 * 70_000), 4), transmitter, radio)
     top.start()
     try:
-        until(gate.reached.is_set)
+        until(radio.inside.is_set)
         assert transmitter.nitems_read(0) < 10_000
     finally:
-        gate.go.set()
+        radio.go.set()
     finish(top)
     assert {key: n for key, n in transmitter.stats().items() if n} == {"packets": 70_000}
-
-
-@pytest.mark.parametrize("length_tag", [None, "packet_len"])
-def test_a_pdu_goes_out_while_the_radio_is_busy_with_the_last(length_tag):
-    top, gate = gr.top_block(), Gate()
-    transmitter = transmitter_of("wifi", length_tag=length_tag)
-    untagged = [blocks.null_source(1)] if length_tag else []
-    top.connect(*untagged, transmitter, gate)
-    top.start()
-    try:
-        for count in range(1, 6):
-            _native.post_pdu(transmitter, b"next")
-            until(lambda n=count: gate.reached.is_set() and transmitter.stats()["packets"] == n)
-    finally:
-        top.stop()
-        gate.go.set()
-        finish(top)
 
 
 @both_waveforms
