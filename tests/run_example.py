@@ -6,6 +6,7 @@ Usage: run_example.py FILE.py BLOCK COUNTER GOAL [NAME=VALUE ...]
 A USRP is replaced by a stand-in that checks each call against gr-uhd's bindings.
 """
 
+import importlib
 import json
 import runpy
 import sys
@@ -13,12 +14,12 @@ import time
 from pathlib import Path
 
 import numpy as np
-from gnuradio import blocks, gr, uhd
+from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
 from uhd_signatures import fits
 
 
-def stand_in(name, packet):
+def stand_in(uhd, name, packet):
     real, sends = getattr(uhd.uhd_python, name), name == "usrp_sink"
 
     class Usrp(gr.hier_block2):
@@ -48,7 +49,10 @@ def main(file, block, counter, goal, *settings):
     packet = tm.wifi_modulate(b"stand-in", 8)
     if Path(file).stem.startswith("link"):
         packet = tm.ofdm_modulate(b"stand-in", tm.frame_format(2, vectors=260))
-    uhd.usrp_source, uhd.usrp_sink = (stand_in(n, packet) for n in ("usrp_source", "usrp_sink"))
+    if "uhd." in Path(file).read_text():  # gr-uhd may not be installed
+        uhd = importlib.import_module("gnuradio.uhd")
+        for name in ("usrp_source", "usrp_sink"):
+            setattr(uhd, name, stand_in(uhd, name, packet))
     module = runpy.run_path(file)
     application = module["Qt"].QApplication([]) if "Qt" in module else None
     top = module[Path(file).stem](

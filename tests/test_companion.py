@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a user meets while editing a flowgraph, on Companion's own model of one."""
 
+import inspect
 import json
 import os
 import re
@@ -22,7 +23,10 @@ FORMAT = "variable_turbomimo_frame_format"
 
 @pytest.fixture(scope="module")
 def platform():
-    platform = Platform(version=gr.version(), version_parts=("3", "10", "0"), prefs=gr.prefs())
+    settings = {"version": gr.version(), "version_parts": ("3", "10", "0"), "prefs": gr.prefs()}
+    if "install_prefix" in inspect.signature(Platform.Config).parameters:  # not in 3.10.5
+        settings["install_prefix"] = gr.prefix()
+    platform = Platform(**settings)
     platform.build_library([*platform.config.block_paths, str(ROOT / "grc")])
     return platform
 
