@@ -57,6 +57,9 @@ endif()
 # cannot see GNU Radio. python/CMakeLists.txt looks for the one that can.
 set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
 set(ENABLE_TESTING OFF CACHE BOOL "" FORCE)
+if(POLICY CMP0167)
+    cmake_policy(SET CMP0167 NEW) # GNU Radio finds Boost by Boost's own package
+endif()
 find_package(Gnuradio 3.10 REQUIRED)
 
 add_subdirectory(lib)

@@ -114,7 +114,7 @@ def test_an_old_highway_is_named(tmp_path):
 def test_another_pybind11_is_passed_over_or_refused(tmp_path):
     other = tmp_path / "other"
     (other / "pybind11").mkdir(parents=True)
-    (other / "pybind11" / "pybind11.h").write_text("#define PYBIND11_INTERNALS_VERSION 11\n")
+    (other / "pybind11" / "pybind11.h").write_text("#define PYBIND11_INTERNALS_VERSION 999\n")
     (other / "pybind11Config.cmake").write_text(f"set(pybind11_INCLUDE_DIRS {other})")
     paths = {"CMAKE_PREFIX_PATH": str(other), "pybind11_ROOT": str(other)}
     assert configure(tmp_path, f"-DCMAKE_PREFIX_PATH={other}", **paths)[0] == 0
