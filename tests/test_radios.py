@@ -109,6 +109,7 @@ def test_an_overflow_is_shown_and_costs_only_the_packet_that_it_cuts(profile):
     assert len(clear) < 55
     assert "9 overflows" in done.stderr
     assert "cut off" in done.stderr
+    assert "Warning" not in done.stderr
 
     captures = json.loads(Path("r.sigmf-meta").read_text())["captures"][1:]
     assert [c["core:sample_start"] for c in captures] == list(gaps - 500 * np.arange(9))

@@ -2,6 +2,7 @@
 """Counts the bursts that a USRP did not send, from its sink's "async_msgs"."""
 
 import math
+import re
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -13,7 +14,8 @@ import pmt
 from .._base.lifetimes import GeneralPythonBlock
 
 _PORT = pmt.intern("events")
-_CODES, _CHANNEL, _TIME = map(pmt.intern, ("event_code", "channel", "time_spec"))
+_TIME = pmt.intern("time_spec")
+_CHANNEL = re.compile(r"channel \. (\d+)")
 _REPORT_DELAY = 0.25
 """Seconds. gr-uhd stops asking for reports for 0.1 s whenever none came in as long."""
 
@@ -56,19 +58,19 @@ class BurstReports(GeneralPythonBlock):
     def __init__(self, burst_seconds: Callable[[], float]) -> None:
         super().__init__("burst_reports", None, None)
         self._burst_seconds = burst_seconds
-        self._channels: defaultdict[int, ChannelReports] = defaultdict(ChannelReports)
+        self._channels: defaultdict[str, ChannelReports] = defaultdict(ChannelReports)
         self.message_port_register_in(_PORT)
         self.set_msg_handler(_PORT, self.on_event)
 
     def on_event(self, message: Any) -> None:
-        report = pmt.cdr(message)
-        codes = pmt.write_string(pmt.dict_ref(report, _CODES, pmt.PMT_NIL))
-        channel = self._channels[pmt.to_uint64(pmt.dict_ref(report, _CHANNEL, pmt.from_uint64(0)))]
-        channel.underflows += "underflow" in codes
-        if "time_error" in codes:
-            stamp = pmt.to_python(pmt.dict_ref(report, _TIME, pmt.PMT_NIL))
+        text = pmt.write_string(message)  # thousands come each second, and a pmt call is slow
+        found = _CHANNEL.search(text)
+        channel = self._channels[found[1] if found else ""]
+        channel.underflows += "underflow" in text
+        if "time_error" in text:
+            stamp = pmt.to_python(pmt.dict_ref(pmt.cdr(message), _TIME, pmt.PMT_NIL))
             channel.report_late(sum(stamp) if stamp else None, self._burst_seconds())
-        elif "burst_ack" in codes:
+        elif "burst_ack" in text:
             channel.acknowledge()
 
     def totals(self, sent: int) -> tuple[int, int]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from .._blocks.sample_writer import SampleWriter
+from .._blocks.recording_sink import RecordingSink
 from .._io.recorder import Recorder
 from .._io.timeline import Stretch
 
@@ -18,22 +18,22 @@ class LiveRecording:
     """Writes a block's outputs to a recording, which opens however it ends."""
 
     def __init__(self, recorder: Recorder, flowgraph: Any, source: Any, channels: int) -> None:
-        self._recorder, self._writer = recorder, SampleWriter(recorder.data, channels)
+        self._recorder, self._sink = recorder, RecordingSink(recorder.data, channels)
         self._unmarked: deque[Stretch] = deque()
         self._metadata_error: OSError | None = None
         interleave = blocks.streams_to_vector(gr.sizeof_gr_complex, channels)
         # A power of two of items is a whole number of pages for any number of channels.
         items = _BUFFER_BYTES // gr.sizeof_gr_complex >> (channels - 1).bit_length()
         interleave.set_min_output_buffer(0, items)
-        flowgraph.connect(interleave, self._writer)
+        flowgraph.connect(interleave, self._sink)
         for port in range(channels):
             flowgraph.connect((source, port), (interleave, port))
 
     @property
     def error(self) -> OSError | None:
-        if not (failure := self._writer.error):
+        if not (failure := self._sink.error):
             return self._metadata_error
-        kept = self._writer.written
+        kept = self._sink.written
         return OSError(
             f"cannot write {self._recorder.data}: {failure.strerror}. "
             + (f"Its first {kept} samples are kept." if kept else "Nothing was recorded.")
@@ -43,15 +43,15 @@ class LiveRecording:
         """Each waits for its first sample to be written, or SigMF would point past the end."""
         self._unmarked.extend(stretches)
         try:
-            while self._unmarked and self._unmarked[0].start < self._writer.written:
+            while self._unmarked and self._unmarked[0].start < self._sink.written:
                 self._recorder.mark(self._unmarked.popleft())
         except OSError as error:
             self._metadata_error = error
 
     def close(self) -> None:
         """An empty recording is removed, so that it does not stand in the next one's way."""
-        self._writer.close()
-        if not self._writer.written:
+        self._sink.close()
+        if not self._sink.written:
             return self._recorder.remove()
         self.mark([])
         try:

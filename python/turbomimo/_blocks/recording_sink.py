@@ -10,12 +10,12 @@ import numpy as np
 from .._base.lifetimes import PythonBlock
 
 
-class SampleWriter(PythonBlock):
+class RecordingSink(PythonBlock):
     """Takes vectors of one sample for each channel. After a failure, which `error` then holds,
     the file ends on a whole vector and the rest of the stream is discarded."""
 
     def __init__(self, path: Path, channels: int) -> None:
-        super().__init__("sample_writer", [(np.complex64, channels)], None)
+        super().__init__("recording_sink", [(np.complex64, (channels,))], None)
         self.error: OSError | None = None
         self._vector_bytes, self._bytes = 8 * channels, 0
         self._file = path.open("wb", buffering=0)
