@@ -14,11 +14,12 @@ namespace
 class link_front_end : public ofdm_front_end, public burst_front_end
 {
 public:
-    link_front_end(link::settings link, int antennas, bool live, double sample_rate)
+    link_front_end(link::settings link, int antennas, bool live, double sample_rate,
+                   bool repairs)
         : gr::block("ofdm_front_end", io_signature::make(antennas, antennas, sizeof(cfloat)),
                     io_signature::make(1, 1, static_cast<int>(sizeof(cfloat)) * antennas)),
           burst_front_end(antennas, live, sample_rate), d_link(std::move(link)),
-          d_sample_rate(sample_rate)
+          d_sample_rate(sample_rate), d_repairs(repairs)
     {
         for (const char* name : link::skip_names)
             d_skipped.push_back(&add_counter(name));
@@ -32,7 +33,7 @@ private:
         return std::make_shared<link::packet_finder>(
             d_link, antennas(),
             [this](const link::announced_packet& packet) { receive(packet); },
-            [this](link::skip_reason reason) { skip(reason); }, jobs());
+            [this](link::skip_reason reason) { skip(reason); }, jobs(), d_repairs);
     }
 
     void skip(link::skip_reason reason)
@@ -59,6 +60,7 @@ private:
 
     void deliver(const link::packet_mode& mode, int64_t start, ofdm::received_field field)
     {
+        field.carrier_offset += carrier_shift(start);
         found_frame frame{
             std::exchange(field.y, {}),
             start,
@@ -111,6 +113,7 @@ private:
 
     const link::settings d_link;
     const double d_sample_rate;
+    const bool d_repairs;
     std::vector<tagged_format> d_formats;
     std::vector<counter*> d_skipped;
 };
@@ -119,12 +122,12 @@ private:
 
 ofdm_front_end::sptr ofdm_front_end::make(const std::vector<frame_format>& formats,
                                           const ofdm_format& ofdm, int antennas, bool live,
-                                          double sample_rate)
+                                          double sample_rate, bool repairs)
 {
     require_range("antennas", antennas, 1, ofdm::max_antennas);
     require_range("sample_rate", sample_rate, 1.0, 1e12);
     return gnuradio::make_block_sptr<link_front_end>(link::settings(formats, ofdm), antennas,
-                                                     live, sample_rate);
+                                                     live, sample_rate, repairs);
 }
 
 } // namespace gr::turbomimo

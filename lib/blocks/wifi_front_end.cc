@@ -35,11 +35,11 @@ pmt::pmt_t as_pmt(const std::vector<cfloat>& values)
 class front_end_block : public wifi_front_end, public burst_front_end
 {
 public:
-    front_end_block(int antennas, bool live, int width)
+    front_end_block(int antennas, bool live, int width, bool repairs)
         : gr::block("wifi_front_end", io_signature::make(antennas, antennas, sizeof(cfloat)),
                     io_signature::make(1, 1, static_cast<int>(sizeof(cfloat)) * antennas)),
           burst_front_end(antennas, live, 1e6 * width, (size_t{1} << 19) * width / 20),
-          d_width(width)
+          d_width(width), d_repairs(repairs)
     {
         for (const char* name : wifi::skip_names)
             d_skipped.push_back(&add_counter(name));
@@ -57,11 +57,12 @@ private:
                 [this] { return admit(); },
                 [this](wifi::received_packet packet) { receive(std::move(packet)); },
                 [this](const wifi::skipped_packet& packet) { skip(packet); }},
-            jobs());
+            jobs(), d_repairs);
     }
 
     void receive(wifi::received_packet packet)
     {
+        packet.carrier_offset += carrier_shift(packet.start) * d_width / packet.sampled_width;
         found_frame frame{std::exchange(packet.y, {}), packet.start, as_pmt(packet.channel),
                           format_of(packet.mode),      nullptr,      packet.basis};
         frame.basis.symbol_samples *= static_cast<double>(d_width) / packet.mode.width;
@@ -157,6 +158,7 @@ private:
     }
 
     const int d_width;
+    const bool d_repairs;
     std::map<decltype(wifi::packet_mode().coding()), pmt::pmt_t> d_formats;
     steady_number d_rate, d_offset;
     std::vector<counter*> d_skipped;
@@ -164,11 +166,11 @@ private:
 
 } // namespace
 
-wifi_front_end::sptr wifi_front_end::make(int antennas, bool live, int width)
+wifi_front_end::sptr wifi_front_end::make(int antennas, bool live, int width, bool repairs)
 {
     require_range("antennas", antennas, 1, wifi::max_chains);
     return gnuradio::make_block_sptr<front_end_block>(antennas, live,
-                                                      wifi::plan_of(width).width);
+                                                      wifi::plan_of(width).width, repairs);
 }
 
 } // namespace gr::turbomimo

@@ -18,11 +18,12 @@ int checked_antennas(int antennas)
 } // namespace
 
 packet_finder::packet_finder(const settings& link, int antennas, packet_handler on_packet,
-                             skip_handler on_skip, ordered_jobs& jobs)
+                             skip_handler on_skip, ordered_jobs& jobs, bool repair)
     : burst_finder(link.air().preamble, checked_antennas(antennas),
                    {[this](const ofdm::tuner& radio) { return read_header(radio); },
                     [this] { d_on_skip(skip_reason::false_alarm); },
-                    [this] { d_on_skip(skip_reason::cut_off); }, [&jobs] { jobs.finish(); }}),
+                    [this] { d_on_skip(skip_reason::cut_off); }, [&jobs] { jobs.finish(); }},
+                   repair),
       d_link(link), d_on_packet(std::move(on_packet)), d_on_skip(std::move(on_skip))
 {
 }

@@ -46,7 +46,7 @@ public:
 
     /// `link` and `jobs` must outlive it.
     packet_finder(const settings& link, int antennas, packet_handler on_packet,
-                  skip_handler on_skip, ordered_jobs& jobs);
+                  skip_handler on_skip, ordered_jobs& jobs, bool repair = true);
 
 private:
     std::optional<announcement> read_header(const ofdm::tuner& radio);

@@ -20,8 +20,11 @@ int64_t end_of(const burst_finder::announcement& packet)
 
 } // namespace
 
-burst_finder::burst_finder(const preamble& layout, int antennas, handlers waveform)
-    : d_layout(layout), d_waveform(std::move(waveform)),
+burst_finder::burst_finder(const preamble& layout, int antennas, handlers waveform, bool repair,
+                           int lanes)
+    : d_layout(layout), d_repair(repair),
+      d_lines(static_cast<int>(std::lrint(carrier_range * lanes * layout.period))),
+      d_waveform(std::move(waveform)),
       d_history(antennas, layout.look_back() + 8 * layout.unit), d_scanner(layout),
       d_background(layout, d_history), d_position(d_scanner.position()),
       d_last_start(-layout.look_ahead() - layout.look_back())
@@ -48,9 +51,11 @@ int64_t burst_finder::quiet_before(int64_t start)
 std::optional<tuner> burst_finder::lock_on(int64_t hit, bool suspect) const
 {
     if (const auto& filtered = d_background.filtered())
-        if (auto radio = synchronise(d_layout, tuner(filtered, hit), suspect))
+        if (auto radio = synchronise(d_layout, tuner(filtered, hit), suspect, d_lines))
             return radio;
-    return synchronise(d_layout, tuner(d_history, hit), suspect);
+    tuner radio(d_history, hit);
+    radio.may_repair = d_repair;
+    return synchronise(d_layout, std::move(radio), suspect, d_lines);
 }
 
 // An encore has five units, so wherever it lies among those that were scanned, three others do
@@ -108,7 +113,7 @@ bool burst_finder::examine(int64_t hit)
     // Interference itself can pass for a preamble, though hardly for a clear one.
     bool clear = guide->clear();
     if (radio.done().filter) {
-        const auto again = synchronise(d_layout, radio, encore);
+        const auto again = synchronise(d_layout, radio, encore, d_lines);
         if (again && std::abs(again->start - radio.start) < d_layout.unit) {
             clear = again->clear();
         } else if (clear && !filter) {
@@ -147,7 +152,7 @@ void burst_finder::scan(int64_t limit)
         if (!d_hits.empty() || d_position >= limit)
             return;
         const int64_t past = (d_position % interval + interval) % interval;
-        if (past == 0)
+        if (past == 0 && d_repair)
             d_background.review(d_position, d_busy_until);
         d_position = std::min(limit, d_position - past + interval);
         for (; !d_raw_hits.empty() && d_raw_hits.front() < d_position; d_raw_hits.pop_front())

@@ -37,8 +37,13 @@ public:
         std::function<void()> finish_reading;
     };
 
-    /// `layout` must outlive it.
-    burst_finder(const preamble& layout, int antennas, handlers waveform);
+    /// Carriers are acquired to this share of the sample rate, or a little further.
+    static constexpr double carrier_range = 0.1;
+
+    /// `layout` must outlive it. Without `repair`, packets are read as they came. If the
+    /// samples are one of several `lanes` of a band, the carrier's range is the band's.
+    burst_finder(const preamble& layout, int antennas, handlers waveform, bool repair,
+                 int lanes = 1);
     burst_finder(const burst_finder&) = delete; // its packets point into it
     burst_finder& operator=(const burst_finder&) = delete;
 
@@ -63,6 +68,8 @@ private:
     int64_t needed_for(const announcement& packet) const;
 
     const preamble& d_layout;
+    const bool d_repair;
+    const int d_lines; ///< as synchronise() takes them
     handlers d_waveform;
     sample_history d_history;
     preamble_scanner d_scanner;

@@ -100,7 +100,8 @@ std::vector<float> channel_estimate::delay_profile(const training_field& trainin
 }
 
 TURBOMIMO_WIDE int channel_estimate::best_window(const training_field& training, int guard,
-                                                 const per_antenna<float>& noise) const
+                                                 const per_antenna<float>& noise,
+                                                 const path_span& paths) const
 {
     const grid& tones = training.tones;
     const std::vector<float> profile = delay_profile(training, noise);
@@ -128,7 +129,9 @@ TURBOMIMO_WIDE int channel_estimate::best_window(const training_field& training,
     // A move means transforming the training again, so it has to be worth something.
     const auto best = std::min_element(cost.begin(), cost.end());
     const bool worth_it = cost[reach] > 1.1F * *best + 1e-4F * peak;
-    return worth_it ? window + static_cast<int>(best - cost.begin()) - reach : window;
+    const int chosen =
+        worth_it ? window + static_cast<int>(best - cost.begin()) - reach : window;
+    return paths.fits(guard) ? paths.nearest_window(chosen, guard) : chosen;
 }
 
 void channel_estimate::smooth(const grid& tones, const per_antenna<float>& noise)

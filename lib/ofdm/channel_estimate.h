@@ -19,8 +19,10 @@ public:
     const cfloat* h(int antenna, int stream) const { return d_h[antenna * streams + stream]; }
 
     /// The window at which the echoes leak least between symbols with this guard interval.
-    int best_window(const training_field& training, int guard,
-                    const per_antenna<float>& noise) const;
+    /// The estimate blurs each path over a few samples, so `paths` has the last word if it
+    /// fits.
+    int best_window(const training_field& training, int guard, const per_antenna<float>& noise,
+                    const path_span& paths) const;
 
     void smooth(const grid& tones, const per_antenna<float>& noise);
 

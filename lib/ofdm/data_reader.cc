@@ -301,7 +301,9 @@ TURBOMIMO_WIDE bool data_reader::chains_wander() const
         const float fading = std::max(
             resized / (runs * antennas * pilots) - 1.5F * (1 + d_estimate_error), 0.0F);
         const float chance = 1 + static_cast<float>(length) * d_channel.error + pilots * fading;
-        if (turned > chance * (2 * runs * (antennas - 1) + 9))
+        // The estimate's error is the same in every run, so that part does not average out.
+        const float shared = 6 * (runs - 1) * static_cast<float>(length) * d_channel.error;
+        if (turned > chance * (2 * runs * (antennas - 1) + 9) + shared)
             return true;
     }
     return false;

@@ -64,10 +64,12 @@ field_dc from_short_field(const preamble& layout, const tuner& radio, int antenn
         dc_norm -= std::norm(folded_dc[n] - mean_dc) * share;
         signal_norm -= std::norm(folded[n] - mean) * share;
     }
+    // With a carrier offset of a whole number of lines, one of them is at DC and hides it.
+    const float hidden = std::max(1 - dc_norm, 0.0F) * total(power);
     dc_norm = std::max(dc_norm, 1.0F);
     const float noise = std::max(0.0F, signal_norm - std::norm(overlap) / dc_norm) /
                         static_cast<float>((periods - 1) * period);
-    return {overlap / dc_norm, noise / dc_norm, noise};
+    return {overlap / dc_norm, noise / dc_norm + hidden, noise};
 }
 
 } // namespace
@@ -80,8 +82,10 @@ TURBOMIMO_WIDE cfloat estimate_dc(const preamble& layout, const tuner& radio, in
     const field_dc field = from_short_field(layout, radio, antenna);
     // The transmitter's carrier leakage, up to -30 dB, is in the field but not in the quiet.
     const float doubt = field.variance + 1e-3F * signal_power;
-    float weight = 1 / doubt;
-    cfloat sum = weight * field.value;
+    // If nothing else tells, there is none.
+    const float faith = 1 / (signal_power + std::norm(guess * gain));
+    float weight = 1 / doubt + faith;
+    cfloat sum = field.value / doubt - faith * guess * gain;
 
     const int64_t last = block_start(radio.start - layout.unit) - block_samples;
     for (int i = 0; i < 32; ++i) {

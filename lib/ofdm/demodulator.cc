@@ -33,13 +33,15 @@ double capacity(const channel_estimate& channel, const per_antenna<float>& noise
 } // namespace
 
 demodulator::demodulator(const reception& heard, const data_field& field)
-    : d_heard(heard), d_field(field), d_channel(heard.radio, field.training, heard.window)
+    : d_heard(heard), d_field(field),
+      d_channel(heard.radio, field.training,
+                heard.radio.paths.nearest_window(heard.window, field.guard))
 {
     // The preamble shows the chains' cyclic shifts as early paths. Here each stream's shift is
     // known, so the true paths show, as a short guard interval needs.
-    const int window = field.steered
-                           ? heard.window
-                           : d_channel.best_window(field.training, field.guard, heard.noise);
+    const int window = field.steered ? d_channel.window
+                                     : d_channel.best_window(field.training, field.guard,
+                                                             heard.noise, heard.radio.paths);
     if (window != d_channel.window)
         d_channel = channel_estimate(heard.radio, field.training, window);
     if (field.smooth)
@@ -59,7 +61,14 @@ bool demodulator::can_carry(double bits) const
     return sum / looks > margin * bits;
 }
 
-received_field demodulator::read() const { return read(d_heard.radio.chains_apart(), 1); }
+received_field demodulator::read() const
+{
+    if (d_heard.radio.may_repair)
+        return read(d_heard.radio.chains_apart(), 1);
+    received_field plain = data_reader(d_heard, d_field, d_channel, false).finish();
+    plain.basis.tones = nullptr; // nor is the loop to estimate it again
+    return plain;
+}
 
 received_field demodulator::read(bool apart, int retunings) const
 {

@@ -7,16 +7,6 @@
 
 namespace gr::turbomimo::ofdm
 {
-namespace
-{
-
-/// Safe for the training field, whose guard is longer than a header symbol's.
-int early_window(const preamble& layout)
-{
-    return -std::min(layout.guard, layout.tones.size / 2) / 2;
-}
-
-} // namespace
 
 bool header_symbol::rotated() const
 {
@@ -33,10 +23,12 @@ void header_symbol::llrs(bool imaginary, float* out) const
 
 header_reader::header_reader(const preamble& layout, const tuner& radio)
     : d_layout(layout), d_tones(layout.tones), d_radio(radio),
-      d_channel(radio, layout.training(), early_window(layout))
+      d_channel(radio, layout.training(),
+                radio.paths.nearest_window(layout.early_window(), layout.guard))
 {
     measure_training();
-    const int window = d_channel.best_window(layout.training(), layout.guard, d_training_noise);
+    const int window =
+        d_channel.best_window(layout.training(), layout.guard, d_training_noise, radio.paths);
     if (window != d_channel.window) {
         d_channel = channel_estimate(radio, layout.training(), window);
         measure_training();

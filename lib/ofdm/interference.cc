@@ -46,7 +46,8 @@ std::optional<stretch> coloured_quiet(const preamble& layout, const tuner& radio
                                       int64_t quiet_from)
 {
     const sample_history& history = radio.history();
-    const int64_t end = block_start(radio.start - layout.unit / 2 - 2);
+    const int64_t end =
+        block_start(radio.start + std::min(radio.paths.first, -layout.unit / 2) - 2);
     const int64_t earliest = std::max({quiet_from, history.begin(), end - most_quiet});
     int64_t first = end - least_quiet;
     if (first < earliest ||
@@ -90,15 +91,14 @@ using stretches = std::vector<stretch>;
 
 stretches training_residue(const preamble& layout, const tuner& radio)
 {
-    const int settled = 9 * layout.unit / 4; // as a gain control has by then
-    const int guard = layout.long_guard;
+    // A gain control has settled by then.
+    const int settled = std::max(9 * layout.unit / 4, radio.paths.last);
+    const int end = layout.short_samples() + std::min(radio.paths.first, -layout.unit / 2);
+    const repeating_part training(layout, radio.paths);
     stretches out;
     out.reserve(2);
-    out.push_back(unrepeated(radio, settled,
-                             layout.short_samples() - settled - layout.period - layout.unit / 2,
-                             layout.period));
-    out.push_back(unrepeated(radio, layout.long_start() - 5 * guard / 8,
-                             layout.tones.size + 3 * guard / 8, layout.tones.size));
+    out.push_back(unrepeated(radio, settled, end - layout.period - settled, layout.period));
+    out.push_back(unrepeated(radio, training.position, training.count, layout.tones.size));
     return out;
 }
 
@@ -287,6 +287,7 @@ std::optional<tuner> filtered_as_after(const tuner& radio, const data_field& fie
         radio.start);
     filtered.follow(radio);
     filtered.drift = radio.drift;
+    filtered.paths = {radio.paths.first, radio.paths.last + to_do.filter->order};
     std::fill_n(filtered.gain.begin(), radio.antennas(), 1 / std::sqrt(noise * size));
     filtered.interference =
         found.level /

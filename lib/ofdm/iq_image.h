@@ -7,8 +7,9 @@ namespace gr::turbomimo::ofdm
 {
 
 /// Each receive chain's I/Q image, as in `repairs`, or 0 where it does not stand out of the
-/// noise. A channel repeats the long training symbol and is smooth over the tones. The image
-/// of the symbol is neither: it turns the other way, and its tones have each other's signs.
+/// noise. Whatever its echoes, a channel treats the two long training symbols and the first
+/// header symbol alike. An image does not: it turns the other way with the carrier offset, and
+/// each of its tones has the sign of the opposite one.
 per_antenna<cfloat> estimate_image(const preamble& layout, const tuner& radio);
 
 } // namespace gr::turbomimo::ofdm

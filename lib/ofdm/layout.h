@@ -6,6 +6,7 @@
 #include "ofdm/fft.h"
 #include "ofdm/smoother.h"
 
+#include <algorithm>
 #include <functional>
 
 namespace gr::turbomimo::ofdm
@@ -86,6 +87,8 @@ public:
     {
         return long_start() + 2 * tones.size + symbol * (tones.size + guard);
     }
+    /// Where FFT windows start if no path says otherwise, from the start of a symbol's body.
+    int early_window() const { return -std::min(guard, tones.size / 2) / 2; }
     training_field training() const { return {tones, values, long_start(), tones.size, 2}; }
 
     /// The long training field is sought among this many places round a hit of the scan.

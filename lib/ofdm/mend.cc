@@ -20,7 +20,6 @@ tuner tune_repaired(const preamble& layout, const sample_history& source, repair
                                                        start - 2 * layout.unit - quiet,
                                                        640 - quiet),
                       start);
-    radio.reach(layout.header_start(1));
     return fine_tune(layout, radio, frequency);
 }
 
@@ -46,6 +45,8 @@ tuner aligned(const preamble& layout, const sample_history& source, const tuner&
 
 tuner mend(const preamble& layout, tuner radio, int64_t quiet_from)
 {
+    if (!radio.may_repair)
+        return radio;
     for (int round = 0;; ++round) {
         auto found = find_interference(layout, radio, quiet_from);
         repairs to_do = radio.done();
@@ -67,12 +68,19 @@ tuner mend(const preamble& layout, tuner radio, int64_t quiet_from)
     }
 }
 
-tuner tune_to(const preamble& layout, const sample_history& history, int64_t start,
-              double frequency, const per_antenna<int>& skew)
+tuner tune_to(const preamble& layout, const sample_history& history, const tuner& lane,
+              int scale)
 {
+    const double frequency = lane.frequency() / scale;
     repairs to_do;
-    to_do.skew = skew;
-    tuner radio = tune_repaired(layout, history, to_do, start, frequency);
+    for (int a = 0; a < lane.antennas(); ++a)
+        to_do.skew[a] = lane.skew()[a] * scale;
+    if (!lane.may_repair) {
+        tuner plain(history, lane.start * scale);
+        plain.may_repair = false;
+        return fine_tune(layout, plain, frequency);
+    }
+    tuner radio = tune_repaired(layout, history, to_do, lane.start * scale, frequency);
     if (radio.likeness < 0.9F ||
         std::abs(radio.frequency() - frequency) * layout.tones.size > 0.5) {
         radio.set_frequency(frequency); // interference may have misled it

@@ -17,4 +17,9 @@ tuner aligned(const preamble& layout, const sample_history& source, const tuner&
 /// with a history of its own. No other packet's end lies between `quiet_from` and this one.
 tuner mend(const preamble& layout, tuner radio, int64_t quiet_from);
 
+/// A mended tuner for the packet that `lane` found in a part of the band, whose `history` has
+/// `scale` samples for each of the lane's.
+tuner tune_to(const preamble& layout, const sample_history& history, const tuner& lane,
+              int scale);
+
 } // namespace gr::turbomimo::ofdm

@@ -59,6 +59,38 @@ bool same_header(const preamble& layout, const tuner& radio, int anchor, int ant
     return sum.real() > 0.75 * most;
 }
 
+/// One chain's paths, measured `shift` samples later but counted from the tuner's start.
+path_span paths_of(const preamble& layout, tuner radio, int antenna, int shift)
+{
+    const float gain = radio.gain[antenna];
+    radio.gain = {};
+    radio.gain[antenna] = gain;
+    radio.start += shift;
+    radio.reach(layout.header_start(1));
+    const path_span paths = measure_paths(layout, radio);
+    return {paths.first + shift, paths.last + shift};
+}
+
+/// Where echoes are long, two chains' strongest paths need not be the same one. Lining those up
+/// would stretch the channel, so the skew is kept to what leaves it as short as it can be.
+int without_echoes(const preamble& layout, const tuner& radio, int anchor, int antenna,
+                   int late)
+{
+    const path_span ours = paths_of(layout, radio, anchor, 0);
+    const path_span theirs = paths_of(layout, radio, antenna, late);
+    const auto length = [&](int skew) {
+        return std::max(ours.last, theirs.last - skew) -
+               std::min(ours.first, theirs.first - skew);
+    };
+    if (length(0) <= length(late) + 2) // an edge is known to about a sample
+        return 0;
+    if (length(late) <= training_search::width(layout))
+        return late;
+    const int by_first = theirs.first - ours.first;
+    const int by_last = theirs.last - ours.last;
+    return std::clamp(late, std::min(by_first, by_last), std::max(by_first, by_last));
+}
+
 } // namespace
 
 std::optional<per_antenna<int>> find_skew(const preamble& layout, const tuner& radio)
@@ -67,7 +99,7 @@ std::optional<per_antenna<int>> find_skew(const preamble& layout, const tuner& r
     const float* shares = radio.explained.data();
     const auto anchor =
         static_cast<int>(std::max_element(shares, shares + radio.antennas()) - shares);
-    if (!radio.clear())
+    if (!radio.clear() || !radio.may_repair)
         return skew;
     const int width = training_search::width(layout);
     const int reach = layout.lags() / 2 - width;
@@ -102,7 +134,7 @@ std::optional<per_antenna<int>> find_skew(const preamble& layout, const tuner& r
             if (step == 0 && in_place && share > 0.7F * clear_share)
                 break; // it is only weak, or has other echoes
             if (share > clear_share && same_header(layout, probe, anchor, a, late)) {
-                skew[a] = late;
+                skew[a] = without_echoes(layout, probe, anchor, a, late);
                 break;
             }
         }

@@ -14,6 +14,9 @@ namespace gr::turbomimo::ofdm
 namespace
 {
 
+/// Noise explains a quarter at best.
+constexpr float least_match = 0.33F;
+
 /// Sets each antenna's gain and a first guess of its DC offset, from the short field's blocks.
 /// Returns the correlation coefficients of those blocks with the ones before.
 per_antenna<cfloat> level(const preamble& layout, tuner& radio)
@@ -44,9 +47,10 @@ per_antenna<cfloat> level(const preamble& layout, tuner& radio)
     return repetition;
 }
 
-/// Moves the tuner's start to the strongest path's, unless no long training field is near.
-bool find_long_training(const preamble& layout, tuner& radio,
-                        const per_antenna<cfloat>& repetition)
+/// Moves the tuner's start to the strongest path's. Returns how much of what is there is a long
+/// training field, on the scale of training_search::explained().
+float match_long_training(const preamble& layout, tuner& radio,
+                          const per_antenna<cfloat>& repetition)
 {
     per_antenna<float> weights{};
     for (int a = 0; a < radio.antennas(); ++a)
@@ -81,7 +85,37 @@ bool find_long_training(const preamble& layout, tuner& radio,
     const int offset = search.offset(best.peak);
     radio.start += offset;
     radio.centre = search.centre(best, clearest) - static_cast<float>(offset);
-    return search.explained(best) > 0.33F || radio.explained[clearest] > 0.75F;
+    // One antenna alone has to be far clearer than all of them together.
+    return std::max(search.explained(best), radio.explained[clearest] * least_match / 0.75F);
+}
+
+/// The short field gives the carrier offset only to within a multiple of its line spacing. This
+/// finds the multiple at which the long training field matches, and where, unless none does.
+bool find_long_training(const preamble& layout, tuner& radio,
+                        const per_antenna<cfloat>& repetition, int lines)
+{
+    const int64_t hit = radio.start;
+    const double frequency = radio.frequency();
+    float best = match_long_training(layout, radio, repetition);
+    // A wrong offset stays under this, unless a few tones match by chance. In a narrow band one
+    // path matches at several places.
+    const auto used = static_cast<float>(layout.tones.used.size());
+    const float certain =
+        used < 48 ? INFINITY : 0.45F * static_cast<float>(layout.tones.size) / used;
+    // The others are more chances for noise, or for half of a neighbouring channel.
+    const float bar = std::max(1.2F * best, 0.5F);
+    for (int n = 2; n < 2 * (lines + 1) && best < certain; ++n) {
+        tuner other = radio;
+        other.start = hit;
+        const int multiple = n % 2 ? -(n / 2) : n / 2;
+        other.set_frequency(frequency + multiple * two_pi / layout.period);
+        const float match = match_long_training(layout, other, repetition);
+        if (match > std::max(best, bar)) {
+            best = match;
+            radio = std::move(other);
+        }
+    }
+    return best > least_match;
 }
 
 struct repeat {
@@ -139,11 +173,12 @@ repeat measure_repeat(const tuner& radio, int position, int count, int lag)
     return {std::arg(sum) / lag, likeness, lag, count, coefficients};
 }
 
-repeat long_repeat(const preamble& layout, const tuner& radio)
+/// Also finds the tuner's paths.
+repeat long_repeat(const preamble& layout, tuner& radio)
 {
-    const int guard = layout.long_guard;
-    return measure_repeat(radio, layout.long_start() - 5 * guard / 8,
-                          layout.tones.size + 3 * guard / 8, layout.tones.size);
+    radio.paths = measure_paths(layout, radio);
+    const repeating_part part(layout, radio.paths);
+    return measure_repeat(radio, part.position, part.count, layout.tones.size);
 }
 
 /// Sharpens a carrier offset over ever longer lags, where a unit holds several periods.
@@ -161,7 +196,8 @@ double measure_drift(const preamble& layout, const tuner& radio)
     const grid& tones = layout.tones;
     spectra first(radio.antennas(), tones.size);
     spectra second = first;
-    const int position = layout.long_start() - layout.long_guard / 4;
+    const int position = layout.long_start() +
+                         radio.paths.nearest_window(-layout.long_guard / 4, layout.long_guard);
     radio.symbol(tones, position, first);
     radio.symbol(tones, position + tones.size, second);
     std::vector<cfloat> change(tones.used.size());
@@ -221,7 +257,8 @@ void settle(const preamble& layout, tuner& radio, const repeat& training, double
     const double frequency = training.nearest(guess);
     radio.set_frequency(frequency);
     radio.likeness = training.likeness;
-    radio.chain_offset = chain_offsets(training, radio.antennas());
+    if (radio.may_repair)
+        radio.chain_offset = chain_offsets(training, radio.antennas());
     radio.drift = 0;
     for (int a = 0; a < radio.antennas(); ++a)
         if (radio.gain[a] > 0)
@@ -239,7 +276,7 @@ void settle(const preamble& layout, tuner& radio, const repeat& training, double
 } // namespace
 
 TURBOMIMO_WIDE std::optional<tuner> synchronise(const preamble& layout, tuner radio,
-                                                bool suspect)
+                                                bool suspect, int lines)
 {
     radio.reach(layout.header_start() + layout.lags() / 2);
     radio.drift = 0;
@@ -247,7 +284,7 @@ TURBOMIMO_WIDE std::optional<tuner> synchronise(const preamble& layout, tuner ra
     const auto repetition = level(layout, radio);
     const cfloat sum = std::accumulate(repetition.begin(), repetition.end(), cfloat());
     radio.set_frequency(sharpened(layout, radio, layout.unit, std::arg(sum) / block_samples));
-    if (!find_long_training(layout, radio, repetition))
+    if (!find_long_training(layout, radio, repetition, suspect ? 0 : lines))
         return std::nullopt;
 
     const int settled = 9 * layout.unit / 4;
@@ -257,12 +294,14 @@ TURBOMIMO_WIDE std::optional<tuner> synchronise(const preamble& layout, tuner ra
     if (training.likeness < (suspect ? 0.55F : 0.3F) ||
         training.likeness < opening.likeness - 0.3F)
         return std::nullopt;
-    settle(layout, radio, training, sharpened(layout, radio, settled, opening.frequency));
+    settle(layout, radio, training,
+           sharpened(layout, radio, settled, opening.nearest(radio.frequency())));
     return radio;
 }
 
 TURBOMIMO_WIDE tuner fine_tune(const preamble& layout, tuner radio, double frequency)
 {
+    radio.reach(layout.header_start(1));
     level(layout, radio);
     settle(layout, radio, long_repeat(layout, radio), frequency);
     return radio;

@@ -12,14 +12,11 @@ namespace gr::turbomimo::ofdm
 /// Finds the long training field near a hit, at which `radio` starts, and estimates DC, gain
 /// and the offsets. The result starts where the strongest path does; it is empty if there is no
 /// preamble. A `suspect` hit, one that another packet may explain, needs stronger evidence.
-std::optional<tuner> synchronise(const preamble& layout, tuner radio, bool suspect);
+/// The carrier may be off by `lines` and a half of the short field's line spacing.
+std::optional<tuner> synchronise(const preamble& layout, tuner radio, bool suspect, int lines);
 
 /// The same for a packet that is known to be where `radio` starts, with about this carrier
 /// offset in radians per sample.
 tuner fine_tune(const preamble& layout, tuner radio, double frequency);
-
-/// Also takes out interference and the I/Q image, and reads each chain `skew` samples later.
-tuner tune_to(const preamble& layout, const sample_history& history, int64_t start,
-              double frequency, const per_antenna<int>& skew = {});
 
 } // namespace gr::turbomimo::ofdm

@@ -3,6 +3,7 @@
 
 #include "ofdm/layout.h"
 #include "ofdm/mended_history.h"
+#include "ofdm/path_span.h"
 
 #include <memory>
 #include <utility>
@@ -80,8 +81,11 @@ public:
     double drift = 0;
     /// What each chain's carrier offset adds to frequency().
     per_antenna<float> chain_offset{};
+    /// False if the user wants the packet read as it came, with no fault looked for.
+    bool may_repair = true;
 
     // What the preamble showed.
+    path_span paths;
     per_antenna<float> explained{}; ///< as training_search gives it
     float centre = 0;               ///< the paths' mean delay
     float likeness = 0;             ///< of the long training symbols, on the best antenna

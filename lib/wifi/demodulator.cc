@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/demodulator.h"
-#include "ofdm/synchronise.h"
+#include "ofdm/mend.h"
 #include "wifi/coding.h"
 #include "wifi/duplicates.h"
 #include "wifi/layout.h"
@@ -43,11 +43,7 @@ announced_packet widen(const announced_packet& packet, const ofdm::sample_histor
 {
     const int scale = packet.mode.plan().lanes();
     const ofdm::preamble& layout = legacy_preamble(packet.mode.width);
-    ofdm::per_antenna<int> skew = packet.radio.skew();
-    for (int& samples_late : skew)
-        samples_late *= scale;
-    const ofdm::tuner radio = ofdm::tune_to(layout, samples, packet.radio.start * scale,
-                                            packet.radio.frequency() / scale, skew);
+    const ofdm::tuner radio = ofdm::tune_to(layout, samples, packet.radio, scale);
     return {ofdm::header_reader(layout, radio).result(), packet.mode};
 }
 

@@ -67,12 +67,29 @@ int value_of(const shown_field& field, const uint8_t* bits)
     return field.meanings.empty() ? value : field.meanings[value];
 }
 
+bool crc_holds(const uint8_t* bits) { return crc.read(bits) == (crc8(bits, crc.first) & 15); }
+
 } // namespace
+
+skipped_packet parse_universal_signal(const uint8_t* bits)
+{
+    // The fields that later versions of the PHY are to keep. Version 0 is 802.11be.
+    static const shown_field width{"width", {3, 3}, {20, 40, 80, 160, 320, 320, 20, 20}};
+    static const shown_field shown[] = {
+        {"phy_version", {0, 3}}, {"uplink", {6, 1}}, {"bss_color", {7, 6}}, {"txop", {13, 7}}};
+    skipped_packet out{skip_reason::eht};
+    if (!crc_holds(bits))
+        return out;
+    out.width = value_of(width, bits);
+    for (const shown_field& field : shown)
+        out.fields.emplace_back(field.name, value_of(field, bits));
+    return out;
+}
 
 skipped_packet parse_he_signal(const uint8_t* bits, int legacy_length, bool extended_range)
 {
     skipped_packet out{skip_reason::he};
-    if (crc.read(bits) != (crc8(bits, crc.first) & 15))
+    if (!crc_holds(bits))
         return out;
     const he_format& format = format_of(bits, legacy_length, extended_range);
     out.he_format = format.name;

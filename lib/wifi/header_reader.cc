@@ -62,16 +62,27 @@ ofdm::header_symbol read(const ofdm::header_reader& reader, int index)
     return reader.read(index, header_pilots(index));
 }
 
-skipped_packet read_he_signal(const ofdm::header_reader& reader,
-                              const ofdm::header_symbol& first, int legacy_length)
+/// What follows a repeated L-SIG. Its length is a multiple of 3 from 802.11be on.
+skipped_packet read_after_repeat(const ofdm::header_reader& reader,
+                                 const ofdm::header_symbol& first, int legacy_length)
 {
     static const frame_format format = header_format(phy::ht, base_width, 2);
     auto second = read(reader, 3);
-    const bool extended_range = legacy_length % 3 == 2 && second.rotated(); // a repeat
+    const bool extended_range = legacy_length % 3 != 1 && second.rotated(); // a repeat
     if (extended_range)
         second = read(reader, 4);
-    return parse_he_signal(decode(format, {{first, false}, {second, false}}).data(),
-                           legacy_length, extended_range);
+    const header_bits bits = decode(format, {{first, false}, {second, false}});
+    return legacy_length % 3 == 0 ? parse_universal_signal(bits.data())
+                                  : parse_he_signal(bits.data(), legacy_length, extended_range);
+}
+
+/// Whether these could be a data field's first bits: 16 zeros, scrambled by x^7 + x^4 + 1.
+bool could_be_service(const header_bits& bits)
+{
+    for (int i = 7; i < 16; ++i)
+        if (bits[i] != (bits[i - 7] ^ bits[i - 4]))
+            return false;
+    return true;
 }
 
 /// Later formats pose as 6 Mb/s, and the two symbols after L-SIG give them away.
@@ -82,8 +93,11 @@ std::optional<skipped_packet> read_later_format(ofdm::header_reader& reader,
     const auto first = read(reader, 1);
     const auto second = read(reader, 2);
     const bool ht = first.rotated();
-    if (!ht && mode.length % 3 != 0 && decode({{first, false}}) == legacy_bits)
-        return read_he_signal(reader, second, mode.length); // it repeats L-SIG
+    if (!ht && decode({{first, false}}) == legacy_bits) {
+        auto skipped = read_after_repeat(reader, second, mode.length);
+        if (!skipped.fields.empty() || !could_be_service(legacy_bits))
+            return skipped;
+    }
     if (!ht && !second.rotated())
         return std::nullopt;
     const header_bits bits = decode({{first, ht}, {second, true}});

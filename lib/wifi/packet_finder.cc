@@ -8,7 +8,8 @@
 namespace gr::turbomimo::wifi
 {
 
-packet_finder::packet_finder(int antennas, int width, handlers user, ordered_jobs& jobs)
+packet_finder::packet_finder(int antennas, int width, handlers user, ordered_jobs& jobs,
+                             bool repair)
     : d_antennas(antennas), d_width(width), d_scale(plan_of(width).lanes()),
       d_user(std::move(user)), d_jobs(jobs)
 {
@@ -24,7 +25,8 @@ packet_finder::packet_finder(int antennas, int width, handlers user, ordered_job
                                          [this] {
                                              if (!d_band)
                                                  d_jobs.finish();
-                                         }});
+                                         }},
+            repair, d_scale);
     for (int wider = 2 * base_width; wider <= width; wider *= 2)
         legacy_preamble(wider); // plans its FFTs
     if (d_scale > 1)

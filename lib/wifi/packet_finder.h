@@ -28,7 +28,8 @@ public:
     };
 
     /// Packets are demodulated as `jobs`, which must outlive it.
-    packet_finder(int antennas, int width, handlers user, ordered_jobs& jobs);
+    packet_finder(int antennas, int width, handlers user, ordered_jobs& jobs,
+                  bool repair = true);
     packet_finder(const packet_finder&) = delete;
     packet_finder& operator=(const packet_finder&) = delete;
 

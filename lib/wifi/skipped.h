@@ -24,12 +24,13 @@ enum class skip_reason : uint8_t {
     no_data,
     he,
     greenfield,
+    eht,
 };
-constexpr std::array<const char*, 13> skip_names = {
-    "false_alarms",      "bad_headers",   "cut_off",         "skipped_stbc",
-    "skipped_40mhz",     "skipped_80mhz", "skipped_vht",     "skipped_multi_user",
-    "skipped_streams",   "skipped_mcs",   "skipped_no_data", "skipped_he",
-    "skipped_greenfield"};
+constexpr std::array<const char*, 14> skip_names = {
+    "false_alarms",       "bad_headers",   "cut_off",         "skipped_stbc",
+    "skipped_40mhz",      "skipped_80mhz", "skipped_vht",     "skipped_multi_user",
+    "skipped_streams",    "skipped_mcs",   "skipped_no_data", "skipped_he",
+    "skipped_greenfield", "skipped_eht"};
 
 struct skipped_packet {
     skip_reason reason;

@@ -15,10 +15,20 @@ void bind_link(py::module_& m)
             return ofdm_format({fft_size, cp, std::move(data), std::move(pilot_tones),
                                 std::move(pilots), std::move(training), training_repeats});
         }))
-        .def("_parameters", [](const ofdm_format& format) {
-            const auto& p = format.params();
-            return py::make_tuple(p.fft_size, p.cp, p.data_tones, p.pilot_tones, p.pilots,
-                                  p.training, p.training_repeats);
+        .def("_parameters",
+             [](const ofdm_format& format) {
+                 const auto& p = format.params();
+                 return py::make_tuple(p.fft_size, p.cp, p.data_tones, p.pilot_tones, p.pilots,
+                                       p.training, p.training_repeats);
+             })
+        .def("_preamble", [](const ofdm_format& format) {
+            const link::layout& air = format.layout();
+            std::vector<cfloat> values;
+            for (const int tone : air.header_tones.used)
+                values.push_back(air.preamble.values[air.header_tones.bin(tone)]);
+            return py::make_tuple(air.short_tones.used, air.preamble.unit,
+                                  air.preamble.long_guard, air.header_tones.size,
+                                  air.header_tones.used, values);
         });
     py::class_<link::settings>(m, "link_settings")
         .def(py::init<const std::vector<frame_format>&, ofdm_format>())

@@ -36,11 +36,16 @@ class wifi_front_end(_native.wifi_front_end):
     With `live`, the source is never held up: packets queue, the backlog lowers the detector's
     effort, and a packet that finds the queue full is dropped and counted on "stats".
     `width` is 20, 40 or 80 MHz, and also the sample rate in MS/s. The headers of packets that
-    it cannot take come on "skipped".
+    it cannot take come on "skipped". Without `repairs`, packets are read as they came: no
+    interference, I/Q image, skew or motion is looked for.
     """
 
-    def __init__(self, antennas: int, live: bool = False, width: int = 20) -> None:
-        super().__init__(whole("antennas", antennas), bool(live), whole("width", width))
+    def __init__(
+        self, antennas: int, live: bool = False, width: int = 20, *, repairs: bool = True
+    ) -> None:
+        super().__init__(
+            whole("antennas", antennas), bool(live), whole("width", width), bool(repairs)
+        )
 
 
 class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
@@ -114,9 +119,10 @@ class wifi_receiver(PacketReceiver):
     """A sample stream per antenna in; a PDU per MPDU out on "pdus", and counters on "stats".
 
     PDUs end in their FCS unless `strip_fcs`, and those that fail it come too, with "crc_ok"
-    false, unless `drop_failed`. `live`, `width` and "skipped" are as for `wifi_front_end`,
-    `oversampling` as for `wifi_transmitter` and `fixed_point` as for `bcjr`. `options` go to
-    `sphere_detector`, which here takes `shortcuts` and all cores unless told otherwise.
+    false, unless `drop_failed`. `live`, `width`, `repairs` and "skipped" are as for
+    `wifi_front_end`, `oversampling` as for `wifi_transmitter` and `fixed_point` as for `bcjr`.
+    `options` go to `sphere_detector`, which here takes `shortcuts` and all cores unless told
+    otherwise.
     """
 
     def __init__(
@@ -131,9 +137,10 @@ class wifi_receiver(PacketReceiver):
         strip_fcs: bool = False,
         oversampling: float = 1.0,
         width: int = 20,
+        repairs: bool = True,
         **options: Any,
     ) -> None:
-        front = wifi_front_end(antennas, live, width)
+        front = wifi_front_end(antennas, live, width, repairs=repairs)
         super().__init__(
             "wifi_receiver",
             front,

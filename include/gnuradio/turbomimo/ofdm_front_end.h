@@ -16,9 +16,11 @@ class ofdm_front_end : virtual public gr::block, virtual public counted
 public:
     using sptr = std::shared_ptr<ofdm_front_end>;
 
-    /// `live` is as for wifi_front_end. `sample_rate` only scales what the tags report.
+    /// `live` and `repairs` are as for wifi_front_end. `sample_rate` only scales what the tags
+    /// report.
     static sptr make(const std::vector<frame_format>& formats, const ofdm_format& ofdm,
-                     int antennas, bool live = false, double sample_rate = 20e6);
+                     int antennas, bool live = false, double sample_rate = 20e6,
+                     bool repairs = true);
 };
 
 } // namespace gr::turbomimo

@@ -19,8 +19,9 @@ public:
 
     /// With `live`, it never holds its source up: it queues packets, reports the backlog in its
     /// tags, and drops and counts the packets that find the queue full. `width` is 20, 40 or 80
-    /// MHz, and narrower packets are found in every sub-channel.
-    static sptr make(int antennas, bool live = false, int width = 20);
+    /// MHz, and narrower packets are found in every sub-channel. Without `repairs`, packets are
+    /// read as they came: no interference, image, skew or motion is looked for.
+    static sptr make(int antennas, bool live = false, int width = 20, bool repairs = true);
 };
 
 } // namespace gr::turbomimo

@@ -52,6 +52,7 @@ void burst_front_end::start_afresh()
     d_burst_ended.reset();
     d_sent.give_up();
     d_position = d_stretch_start = 0;
+    d_shifts.clear();
     d_finder = make_finder();
 
     // Resamplers move the radio's tags, but leave the rate in them as it was.
@@ -129,9 +130,8 @@ int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count
         const int taken = std::min(until - consumed, chunk_samples);
         for (; next_tag != tags.end() && next_tag->offset < first + consumed + taken;
              ++next_tag)
-            if (next_tag->key == TURBOMIMO_KEY("tx_packet"))
-                d_sent.sent_at(d_position - consumed +
-                               static_cast<int64_t>(next_tag->offset - first));
+            note_tag(*next_tag,
+                     d_position - consumed + static_cast<int64_t>(next_tag->offset - first));
         ofdm::per_antenna<const cfloat*> samples{};
         for (int a = 0; a < d_antennas; ++a)
             samples[a] = static_cast<const cfloat*>(in[a]) + consumed;
@@ -148,6 +148,25 @@ int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count
                             ? std::optional(clock::now())
                             : std::nullopt;
     return consumed;
+}
+
+void burst_front_end::note_tag(const tag_t& tag, int64_t position)
+{
+    constexpr size_t most_shifts = 1024; // more than the packets that a finder holds
+    if (tag.key == TURBOMIMO_KEY("tx_packet")) {
+        d_sent.sent_at(position);
+    } else if (tag.key == TURBOMIMO_KEY("carrier_shift") && pmt::is_real(tag.value) &&
+               std::isfinite(pmt::to_double(tag.value))) {
+        d_shifts[position] = pmt::to_double(tag.value);
+        if (d_shifts.size() > most_shifts)
+            d_shifts.erase(d_shifts.begin());
+    }
+}
+
+double burst_front_end::carrier_shift(int64_t start) const
+{
+    const auto later = d_shifts.upper_bound(d_stretch_start + std::max<int64_t>(start, 0));
+    return later == d_shifts.begin() ? 0 : std::prev(later)->second;
 }
 
 void burst_front_end::follow(const radio_mark& mark)

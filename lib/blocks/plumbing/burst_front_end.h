@@ -58,6 +58,9 @@ protected:
     int antennas() const { return d_antennas; }
     /// The sample at which the present finder began to count.
     int64_t stretch_start() const { return d_stretch_start; }
+    /// The carrier offset that a block before this one took out of a packet, in cycles per
+    /// sample. `start` is as the finder counts.
+    double carrier_shift(int64_t start) const;
 
 private:
     using clock = std::chrono::steady_clock;
@@ -70,6 +73,7 @@ private:
     void start_afresh() override;
     bool any_input_ended();
     int take_samples(const gr_vector_const_void_star& in, int count);
+    void note_tag(const tag_t& tag, int64_t position);
     void follow(const radio_mark& mark);
     void end_stretch();
     double backlog() const;
@@ -88,6 +92,7 @@ private:
     int64_t d_position = 0;                 ///< samples taken in this run
     int64_t d_stretch_start = 0;
     stream_clock d_clock;
+    std::map<int64_t, double> d_shifts; ///< by the sample from which each holds
     /// When the last sample came, if it was the last of a transmitter's burst.
     std::optional<clock::time_point> d_burst_ended;
     bool d_flushed = false;
