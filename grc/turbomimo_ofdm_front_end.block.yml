@@ -32,6 +32,17 @@ parameters:
   dtype: real
   default: 20e6
   hide: part
+- id: repairs
+  label: Repair faults
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'part' if repairs else 'none' }
 inputs:
 - label: rx
   domain: stream
@@ -49,9 +60,12 @@ asserts:
 - ${ (1 <= antennas <= 16) or not 'Antennas must be from 1 to 16' }
 templates:
   imports: from gnuradio import turbomimo
-  make: turbomimo.ofdm_front_end(${fmt}, ${ofdm}, ${antennas}, ${live}, ${sample_rate})
+  make: turbomimo.ofdm_front_end(${fmt}, ${ofdm}, ${antennas}, ${live}, ${sample_rate}, repairs=${repairs})
 documentation: |
   Finds the packets of an OFDM Link Transmitter, synchronises, estimates the channel, and gives
   each as a tagged frame to a Sphere Detector. The decoder behind that puts out the packet's bytes.
   Use it in place of the OFDM Link Receiver to wire the loop yourself.
+
+  With Repair faults off, packets are read as they came: no interference, I/Q image, skew between
+  chains or motion is looked for.
 file_format: 1

@@ -154,6 +154,30 @@ parameters:
   dtype: real
   default: 20e6
   hide: part
+- id: repairs
+  label: Repair faults
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'part' if repairs else 'none' }
+- id: search
+  label: Seek the carrier
+  dtype: enum
+  default: None
+  options:
+  - None
+  - 'True'
+  - 'False'
+  option_labels:
+  - Automatic
+  - 'Yes'
+  - 'No'
+  hide: ${ 'all' if oversampling < 1.2 else 'part' }
 inputs:
 - label: rx
   domain: stream
@@ -187,7 +211,7 @@ templates:
         sample_rate=${sample_rate}, fixed_point=${fixed_point}, drop_failed=${drop_failed},
         oversampling=${oversampling}, detector='${detector}', threads=${threads}, shortcuts=${shortcuts},
         max_nodes=${max_nodes}, qr='${qr}', list_size=${list_size}, llr_scale=${llr_scale},
-        clipped_scale=${clipped_scale}, adaptive=${adaptive})
+        clipped_scale=${clipped_scale}, adaptive=${adaptive}, repairs=${repairs}, search=${search})
   callbacks:
   - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
   - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
@@ -199,4 +223,10 @@ documentation: |
   Set Drop failed packets in front of a Socket PDU or a file, and Live source for a radio. Sample
   rate only scales the hertz and Mb/s that PDUs report. The other parameters are the Wi-Fi
   Receiver's.
+
+  With Repair faults off, packets are read as they came: no interference, I/Q image, skew between
+  chains or motion is looked for.
+
+  Seek the carrier finds the link anywhere in the band that Oversampling gives. Automatic does so
+  unless the source is live and the link's Sample rate is above 5 MS/s.
 file_format: 1

@@ -25,6 +25,17 @@ parameters:
   default: '20'
   options: ['20', '40', '80']
   hide: ${ 'part' if width == 20 else 'none' }
+- id: repairs
+  label: Repair faults
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'part' if repairs else 'none' }
 inputs:
 - label: rx
   domain: stream
@@ -46,7 +57,7 @@ asserts:
 - ${ (1 <= antennas <= 4) or not 'Antennas must be from 1 to 4' }
 templates:
   imports: from gnuradio import turbomimo
-  make: turbomimo.wifi_front_end(${antennas}, ${live}, ${width})
+  make: turbomimo.wifi_front_end(${antennas}, ${live}, ${width}, repairs=${repairs})
 documentation: |
   Finds 802.11a/g/n/ac packets in streams of Width MS/s, synchronises, estimates the channel
   and gives tagged frames to the Sphere Detector. Each tag brings its packet's format, so the
@@ -58,4 +69,7 @@ documentation: |
 
   A radio's tags give each frame its rx_time. Overflows are counted, and cost only the packet
   that they cut.
+
+  With Repair faults off, packets are read as they came: no interference, I/Q image, skew between
+  chains or motion is looked for.
 file_format: 1

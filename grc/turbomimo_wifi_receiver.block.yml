@@ -158,6 +158,17 @@ parameters:
   - 'No'
   category: Search
   hide: part
+- id: repairs
+  label: Repair faults
+  dtype: bool
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'part' if repairs else 'none' }
 inputs:
 - label: rx
   domain: stream
@@ -196,7 +207,7 @@ templates:
         max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         adaptive=${adaptive}, oversampling=${oversampling}, drop_failed=${drop_failed},
-        strip_fcs=${strip_fcs}, width=${width})
+        strip_fcs=${strip_fcs}, width=${width}, repairs=${repairs})
   callbacks:
   - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
   - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
@@ -218,4 +229,7 @@ documentation: |
 
   With Shortcuts, a frame that has a CRC first gets the cheapest detector that is likely to do,
   and the search only if it fails. Without them, and at a scale of 1, the LLRs are exact.
+
+  With Repair faults off, packets are read as they came: no interference, I/Q image, skew between
+  chains or motion is looked for.
 file_format: 1

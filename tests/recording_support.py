@@ -23,7 +23,7 @@ def decode(*arguments, table=False):
     with redirect_stdout(out), redirect_stderr(err), mock.patch("os.sched_setscheduler"):
         assert command.run(options) == 0
     lines = [] if table else [json.loads(line) for line in out.getvalue().splitlines()]
-    good = [line for line in lines if line["fcs_ok"]]
+    good = [line for line in lines if line.get("fcs_ok", line.get("crc_ok"))]
     return SimpleNamespace(lines=lines, good=good, out=out.getvalue(), said=err.getvalue())
 
 

@@ -15,13 +15,21 @@ from support import gaussian, turbomimo
 CAUSES = {
     "clipped": "clipped",
     "weak": "weak for",
-    "802.11b": "802.11b",
+    "802.11b": r"802.11b\b",
     "width": "another bandwidth",
     "datatype": "datatype is wrong",
     "offset": "the centre",
     "swapped": "are swapped\\.",
     "interleaved": "interleaves",
     "noise": "only noise",
+    "chain": "swapped on chain",
+    "fft": "(?i)fft",
+    "prefix": "--cp",
+    "waveform": "These (packets are|are 802.11)",
+    "motion": "Doppler",
+    "interference": "Interference",
+    "oscillators": "move apart",
+    "image": "I/Q image",
 }
 TYPES = {"cf32": "<f4", "cf64": "<f8", "ci16": "<i2", "ci8": "i1", "cu8": "u1"}
 
@@ -69,7 +77,7 @@ def clipped(samples, level):
         (lambda: traffic(rate=80e6), "", "width", "--bandwidth 5e6"),
         (lambda: traffic(rate=25e6), "", "width", "--rate 25e6"),
         (lambda: traffic(rate=30.72e6), "--rate 40e6", "width", "--rate 30.72e6"),
-        (lambda: traffic(offset=-1e6), "", "offset", "--offset=-1e6"),
+        (lambda: traffic(offset=-4e6), "", "offset", "--offset=-4e6"),
         (lambda: traffic(rate=60e6, offset=2e7), "--rate 60e6 --offset 0", "offset", "=20e6"),
         (lambda: traffic().conj(), "", "swapped", "--swap-iq"),
         (lambda: traffic(12).T, "", "interleaved", "--channels 2"),
@@ -82,6 +90,93 @@ def test_the_cause_is_named(tmp_path, make, arguments, cause, words):
     said = decode(tmp_path / "r.cf32", *arguments.split()).said
     assert named(said) == {cause}, said
     assert re.search(words, said)
+
+
+LINK = "--streams 1 --constellation qam16 --vectors 64"
+
+
+def link_traffic(ratio=1, offset=0, noise=0.003, **tones):
+    fmt = tm.frame_format(1, tm.qam(16), vectors=64)
+    sent = tm.ofdm_modulate(bytes(400), fmt, tm.ofdm_format(**tones))
+    step = ratio * (sent.shape[1] + 1500)
+    bursts = [(sent, 400 + step * n, offset) for n in range(3)]
+    return band(ratio * 20e6, 3 * step + 2000, bursts, noise)
+
+
+@pytest.mark.parametrize(
+    ("make", "arguments", "cause", "words"),
+    [
+        (lambda: clipped(link_traffic(), 0.02), "", "clipped", "Lower the gain"),
+        (lambda: link_traffic(noise=0.09), "", "weak", r"this format: its SNR is [456] dB"),
+        (lambda: link_traffic(noise=0.21), "", "weak", r"SNR is (about )?-[1-5] dB"),
+        (lambda: link_traffic(4), "--rate 8e6", "width", "--bandwidth 2e6"),
+        (lambda: link_traffic(2, fft_size=256), "--fft-size 256", "width", "--bandwidth 10e6"),
+        (lambda: link_traffic(offset=5e6), "--rate 2e6", "offset", "0.5 MHz above"),
+        (lambda: link_traffic().conj(), "", "swapped", "--swap-iq"),
+        (lambda: np.vstack([link_traffic()] * 2).T, "", "interleaved", "--channels 2"),
+        (lambda: gaussian(np.random.default_rng(0), 200_000), "", "noise", "the gain"),
+        (lambda: link_traffic(fft_size=256), "", "fft", "--fft-size 256"),
+        (link_traffic, "--fft-size 1024", "fft", "--fft-size 64"),
+        (lambda: link_traffic(cp=40), "", "prefix", "--cp 40"),
+        (link_traffic, "--cp 32", "prefix", "--cp 16"),
+        (traffic, "", "waveform", "802.11"),
+    ],
+)
+def test_the_own_link_has_the_same_diagnoses(tmp_path, make, arguments, cause, words):
+    (tmp_path / "r.cf32").write_bytes(stored(make(), "cf32"))
+    said = decode(tmp_path / "r.cf32", *LINK.split(), *arguments.split()).said
+    assert named(said) == {cause}, said
+    assert re.search(words, said), said
+
+
+def test_the_own_link_is_named_to_one_who_expects_802_11(tmp_path):
+    (tmp_path / "r.cf32").write_bytes(stored(link_traffic(), "cf32"))
+    assert named(decode(tmp_path / "r.cf32").said) == {"waveform"}
+
+
+@pytest.mark.parametrize("cfo_hz", [0, 6e4, -3.1e5])
+@pytest.mark.parametrize(
+    ("mcs", "antennas", "chain"), [(4, 2, 1), (11, 2, 0), (11, 4, 2), (None, 2, 1)]
+)
+def test_one_chain_with_i_and_q_swapped_is_named(tmp_path, mcs, antennas, chain, cfo_hz):
+    fmt = tm.frame_format(1, tm.qam(16), vectors=64)
+    sent = tm.wifi_modulate(bytes(300), mcs) if mcs else tm.ofdm_modulate(bytes(300), fmt)
+    heard = np.hstack(
+        [tm.impair(sent, antennas, gap=900, snr_db=25, cfo_hz=cfo_hz, seed=n) for n in range(8)]
+    )
+    arguments = ["--channels", antennas, *([] if mcs else LINK.split())]
+    heard.T.tofile(tmp_path / "r.cf32")
+    assert named(decode(tmp_path / "r.cf32", *arguments).said) == set()
+    heard[chain] = 1j * heard[chain].conj()
+    heard.T.tofile(tmp_path / "r.cf32")
+    said = decode(tmp_path / "r.cf32", *arguments).said
+    assert named(said) == {"chain"}, said
+    assert f"chain {chain} alone" in said
+
+
+def test_packets_that_break_off_are_blamed_on_nothing(tmp_path):
+    sent = tm.wifi_modulate(bytes(1500), 3)
+    sent[:, 900:] = 0.15 * gaussian(np.random.default_rng(0), 1, sent.shape[1] - 900)
+    np.hstack([tm.impair(sent, gap=900, snr_db=30, seed=n) for n in range(6)]).tofile(
+        tmp_path / "r.cf32"
+    )
+    said = decode(tmp_path / "r.cf32").said
+    assert "6 failed" in said
+    assert (named(said), "could not be measured" in said) == (set(), True), said
+
+
+def test_802_11be_is_named_and_skipped(data):
+    result = decode(data / "wifi-foreign" / "eht20_160msps.cf32", "--rate", 160e6)
+    assert (result.lines, named(result.said)) == ([], set()), result.said
+    assert "1 of 802.11be" in result.said
+    assert "Skipping 802.11be: width 20, phy_version 0" in result.said
+
+
+def test_packets_that_never_came_are_counted(tmp_path):
+    fmt = tm.frame_format(1, tm.qam(16), vectors=64)
+    sent = [tm.ofdm_modulate(b"some", fmt, sequence=number) for number in (3, 4, 9, 10)]
+    np.hstack([tm.impair(packet, gap=500) for packet in sent]).tofile(tmp_path / "r.cf32")
+    assert "4 packets never came" in decode(tmp_path / "r.cf32", *LINK.split()).said
 
 
 @pytest.mark.parametrize("true", TYPES)

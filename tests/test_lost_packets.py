@@ -161,7 +161,7 @@ def test_the_front_end_numbers_what_was_sent(waveform):
 def test_the_displays_show_losses_though_nothing_arrives():
     top, transmitter, receiver = gr.top_block(), tm.wifi_transmitter(1), tm.wifi_receiver(1)
     monitor, shown, share = tm.wifi_monitor(), tm.packet_list(), blocks.vector_sink_f()
-    top.connect(transmitter, blocks.multiply_const_cc(0), receiver)
+    top.connect(transmitter, tm.radio_channel(1, 1, snr_db=-30, clock_ppm=500), receiver)
     top.connect(monitor, share)
     for block in (monitor, shown):
         for port in ("pdus", "stats"):

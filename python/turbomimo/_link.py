@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._base.arguments import Array, antenna_streams, byte_string, instance, real, whole
-from ._blocks.bursts import FollowsRadio, burst_options, downsamplers
+from ._blocks.bursts import FollowsRadio, burst_options, downsamplers, follower_for
 from ._blocks.loop import DEFAULT_ITERATIONS
 from ._blocks.packet_receiver import PACKET_LLR_MAX, PacketReceiver
 from ._blocks.streaming import Packet
@@ -71,7 +71,7 @@ class ofdm_front_end(_native.ofdm_front_end):
         fmt, ofdm: the transmitter's. A packet in any other format is counted in
             "format_mismatches".
         antennas: 1 to 16; by default as many as the transmitter's.
-        live: as for `wifi_front_end`.
+        live, repairs: as for `wifi_front_end`.
         sample_rate: only scales the hertz and Mb/s that PDUs report.
     """
 
@@ -82,19 +82,28 @@ class ofdm_front_end(_native.ofdm_front_end):
         antennas: int | None = None,
         live: bool = False,
         sample_rate: float = 20e6,
+        *,
+        repairs: bool = True,
     ) -> None:
         formats, tones = _settings(fmt, ofdm)
         count = max(each.streams for each in formats) if antennas is None else antennas
         super().__init__(
-            formats, tones, whole("antennas", count), bool(live), real("sample_rate", sample_rate)
+            formats,
+            tones,
+            whole("antennas", count),
+            bool(live),
+            real("sample_rate", sample_rate),
+            bool(repairs),
         )
 
 
 class ofdm_receiver(PacketReceiver):
     """A sample stream per antenna in; each packet's bytes out on "pdus", and counters on "stats".
 
-    Packets that fail their CRC come too, with "crc_ok" false, unless `drop_failed`. The other
-    arguments are as for `ofdm_front_end` and `wifi_receiver`.
+    Packets that fail their CRC come too, with "crc_ok" false, unless `drop_failed`. With
+    `search`, the link may lie anywhere in the band that `oversampling` gives; by default that is
+    so unless `live` at a `sample_rate` above 5e6. The other arguments are as for
+    `ofdm_front_end` and `wifi_receiver`.
     """
 
     def __init__(
@@ -110,16 +119,27 @@ class ofdm_receiver(PacketReceiver):
         fixed_point: bool = True,
         drop_failed: bool = False,
         oversampling: float = 1.0,
+        repairs: bool = True,
+        search: bool | None = None,
         **options: Any,
     ) -> None:
+        front = ofdm_front_end(fmt, ofdm, antennas, live, sample_rate, repairs=repairs)
         super().__init__(
             "ofdm_receiver",
-            ofdm_front_end(fmt, ofdm, antennas, live, sample_rate),
+            front,
             iterations,
             llr_max,
             fixed_point=fixed_point,
             drop_failed=drop_failed,
             filters=lambda: downsamplers(oversampling),
+            follower=follower_for(
+                front.input_signature().max_streams(),
+                real("oversampling", oversampling) * sample_rate,
+                sample_rate,
+                _settings(fmt, ofdm)[1],
+                live,
+                search,
+            ),
             **options,
         )
 

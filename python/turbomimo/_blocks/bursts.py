@@ -9,7 +9,12 @@ from typing import Any
 from .. import _native
 from .._base.arguments import instance, real
 from .._io.resampling import MAX_RATIO, Resampling
+from .._ofdm import ofdm_format
 
+LEAST_OVERSAMPLING = 1.2
+"""Below this, a front end acquires whatever offset the stream has room for."""
+NARROW = 5e6
+"""Samples per second up to which crystals, 85 ppm apart at 6 GHz, can outrun a front end."""
 CLOCK_INTERVAL = 10.0
 """Seconds between readings of a radio's clock, in which it drifts by under a millisecond."""
 
@@ -34,6 +39,25 @@ def downsamplers(oversampling: float, lanes: int = 1) -> list[Any]:
     """The blocks, if any, that bring one antenna's samples to the signal's rate."""
     resampling = Resampling(_checked(oversampling), 1.0, lanes)
     return [resampling.block()] if resampling.needed else []
+
+
+def follower_for(
+    antennas: int,
+    rate: float,
+    bandwidth: float,
+    ofdm: ofdm_format | None,
+    live: bool,
+    search: bool | None = None,
+) -> Any:
+    """A `carrier_follower` for a link with these tones, or for 802.11, if one is of use."""
+    if search is None:
+        search = bandwidth <= NARROW or not live
+    if not (search and LEAST_OVERSAMPLING <= rate / bandwidth <= MAX_RATIO):
+        return None
+    from .._survey.waveforms import waveform_of  # noqa: PLC0415
+    from .carrier_follower import carrier_follower  # noqa: PLC0415
+
+    return carrier_follower(antennas, rate, bandwidth, waveform_of(ofdm), live)
 
 
 def _read_clock(transmitter: Any, usrp: Any) -> None:

@@ -24,7 +24,8 @@ def shape_estimate(packet: Packet) -> None:
 class PacketReceiver(LoopBlock):
     """A front end with the loop behind it.
 
-    `filters` makes the blocks before each antenna. `strip_bytes` are cut from the end of each PDU.
+    `filters` makes the blocks before each antenna, and `follower` comes before them all.
+    `strip_bytes` are cut from the end of each PDU.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class PacketReceiver(LoopBlock):
         fixed_point: bool,
         drop_failed: bool,
         filters: Callable[[], list[Any]],
+        follower: Any = None,
         strip_bytes: int = 0,
         **options: Any,
     ) -> None:
@@ -51,8 +53,10 @@ class PacketReceiver(LoopBlock):
         for block in (front, self._decoder):
             _native.share_cores(block, int(options["threads"]))
         _native.filter_pdus(self._decoder, bool(drop_failed), strip_bytes)
+        self._follower = follower
         for port in range(count):
-            self.connect((self, port), *filters(), (front, port))
+            following = [(follower, port)] if follower else []
+            self.connect((self, port), *following, *filters(), (front, port))
         self._export_messages(front, "stats")
 
     def _decode(

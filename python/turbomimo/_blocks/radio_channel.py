@@ -20,7 +20,8 @@ class radio_channel(GeneralPythonBlock):
 
     `settings` are those of `impair`, with `level` 0.15 by default. Each can change while
     running, through a setter such as `set_doppler_hz`. Each tag named `redraw_tag` on the first
-    input, such as "tx_sob", draws new multipath. Tags are not passed on.
+    input, such as "tx_sob", draws new multipath. Only "tx_packet" tags are passed on, by which a
+    receiver counts the packets that it missed.
     """
 
     def __init__(
@@ -58,6 +59,9 @@ class radio_channel(GeneralPythonBlock):
         heard = self._path.run(np.array([samples[:count] for samples in input_items]))
         for out, samples in zip(output_items, heard, strict=True):
             out[: len(samples)] = samples
+        for tag in self.get_tags_in_window(0, 0, count, pmt.intern("tx_packet")):
+            place = (tag.offset - self.nitems_read(0)) * heard.shape[1] // count
+            self.add_item_tag(0, self.nitems_written(0) + place, tag.key, tag.value)
         self.consume_each(count)
         return int(heard.shape[1])
 

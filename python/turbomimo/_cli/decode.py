@@ -98,7 +98,8 @@ def _tuning(
     if link:
         resampling = link.resampling(recording, options.bandwidth)
         make = partial(link.receiver, options, recording.antennas, live=False)
-        return resampling, Tuner(recording, resampling, make, options.offset)
+        search = link.search(resampling) if options.offset is None else None
+        return resampling, Tuner(recording, resampling, make, options.offset, search)
     resampling = wifi_resampling(recording, options.bandwidth, options.width, options.offset)
     receiver = partial(receiver_from, options, recording.antennas, live=False)
     return resampling, wifi_tuner(
@@ -119,7 +120,7 @@ def run(options: argparse.Namespace) -> int:
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     with ExitStack() as stack:
         payload = PayloadFile(options, stack, link is not None, live=_from_a_pipe(options))
-        report = (LinkReport if link else PacketReport)(
+        report = (partial(LinkReport, link) if link else PacketReport)(
             options, stack, resampling, None, sinks=[payload]
         )
         report.shows_frequency = tuner.names_offsets or retuned
@@ -129,7 +130,7 @@ def run(options: argparse.Namespace) -> int:
 
         def watch(chunk: Sequence[Array]) -> None:
             bar.update(len(chunk[0]))
-            if report.passed < 1000 + 2 * report.failed:  # else there is nothing to explain
+            if report.wants_samples:
                 report.excerpt.add(chunk)
 
         def deliver(packets: list[Packet]) -> None:

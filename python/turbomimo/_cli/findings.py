@@ -11,6 +11,7 @@ from .._blocks.streaming import Packet
 
 KEPT = 1000
 LEAST_SHARE = 0.1  # fewer packets than this may have seen a fault by chance
+LARGE_OFFSET = 1 / 80  # of the bandwidth: at 20 MS/s, more than two 802.11 radios may differ
 
 
 def _each(values: Any) -> str:
@@ -44,23 +45,48 @@ _WORDING: dict[str, Callable[[Any], tuple[str, str]]] = {
     ),
 }
 _KEYS = tuple(_WORDING)
+_FROM_DECODED_BITS = ("burst_db", "doppler_hz")
+"""The loop measures these against what it decoded, so in a packet that failed they mean nothing."""
 
 
 class Findings:
     """Keeps the latest values of each finding, and reports their medians."""
 
-    def __init__(self) -> None:
+    def __init__(self, bandwidth: float) -> None:
+        self._bandwidth = bandwidth
         self._counts: Counter[str] = Counter()
         self._values: dict[str, deque[Any]] = {key: deque(maxlen=KEPT) for key in _WORDING}
+        self._carriers: deque[tuple[float, float | None]] = deque(maxlen=KEPT)
+
+    @property
+    def total(self) -> int:
+        return self._counts.total()
 
     def add(self, packet: Packet) -> None:
+        if packet["crc_ok"] or "sequence" in packet:  # a link's header has a CRC of its own
+            self._carriers.append((packet["cfo_hz"], packet.get("frequency_hz")))
         for key in packet.keys() & _KEYS:
-            if packet[key]:  # a Doppler shift of 0 is no finding
+            # A Doppler shift of 0 is no finding.
+            if packet[key] and (packet["crc_ok"] or key not in _FROM_DECODED_BITS):
                 self._counts[key] += 1
                 self._values[key].append(packet[key])
 
+    def _carrier_lines(self) -> list[str]:
+        carriers = sorted(self._carriers, key=lambda carrier: carrier[0])
+        hertz, frequency = carriers[len(carriers) // 2] if carriers else (0, None)
+        if abs(hertz) <= LARGE_OFFSET * self._bandwidth:
+            return []
+        side = "above" if hertz > 0 else "below"
+        text = f"The sender's carrier is {abs(hertz) / 1e3:.1f} kHz {side} the receiver's"
+        if not frequency:
+            return [f"{text}."]
+        return [
+            f"{text}: {1e6 * hertz / frequency:+.1f} ppm. Receiving with --freq "
+            f"{(frequency + hertz) / 1e6:.4f}e6 puts it in the middle of the radio's filters."
+        ]
+
     def lines(self, packets: int) -> list[str]:
-        lines = []
+        lines = self._carrier_lines()
         for key, wording in _WORDING.items():
             if self._counts[key] > LEAST_SHARE * packets:
                 fault, advice = wording(np.median(list(self._values[key]), axis=0))

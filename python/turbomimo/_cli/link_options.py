@@ -3,6 +3,7 @@
 
 import argparse
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._code.convolutional import conv_code
 from .._code.ldpc import DEFAULT_SWEEPS, ldpc_code, ldpc_from_text
 from .._detect import DETECTORS, qam
 from .._frame import frame_format
+from .._io.array_files import load_npy
 from .._study.link import Link
 from .output import counted, note
 
@@ -25,7 +27,7 @@ _QAM_SIZES = {"bpsk": 2, "qpsk": 4} | {
 
 def points_from(text: str) -> Any:
     if text.lower().endswith(".npy"):
-        return np.load(text, allow_pickle=False)
+        return load_npy(Path(text))
     name = text.lower().replace("-", "")
     if name == "8psk":
         return np.exp(2j * np.pi / 8 * np.argsort(np.arange(8) ^ np.arange(8) >> 1))

@@ -5,15 +5,17 @@ import argparse
 from typing import Any
 
 from .._base.arguments import Array, whole
+from .._blocks.bursts import LEAST_OVERSAMPLING
 from .._io import link_settings
 from .._io.link_settings import Settings
 from .._io.payloads import LABEL, PIECE_KINDS, AnyPiece
 from .._io.recordings import Recording
 from .._io.resampling import Resampling
+from .._io.tuning import Search
 from .._link import ofdm_modulate, ofdm_receiver, ofdm_transmitter
 from .._wifi import SAMPLE_RATE
 from .link_options import FRAME_DEFAULTS, add_frame_options, code_from, default_vectors, points_from
-from .packet_report import detector_settings
+from .packet_report import receiver_settings
 
 _PIECE_MARK = b"tmf%d"
 _MARK_BYTES = len(_PIECE_MARK % 1)
@@ -76,9 +78,18 @@ class OwnLink:
         width = next(value for value in known if value is not None)
         return Resampling(width if recording.rate is None else recording.rate, width)
 
+    def search(self, resampling: Resampling) -> Search | None:
+        """For the link's channels in a recording that has room for them off its centre."""
+        if resampling.rate < LEAST_OVERSAMPLING * resampling.bandwidth:
+            return None
+        from .._survey.preambles import ChannelSearch  # noqa: PLC0415
+        from .._survey.waveforms import waveform_of  # noqa: PLC0415
+
+        return ChannelSearch(resampling.rate, resampling.bandwidth, waveform_of(self.ofdm))
+
     def receiver(self, options: argparse.Namespace, antennas: int, live: bool) -> ofdm_receiver:
         loop = (options.iterations, options.llr_max, live)
-        return ofdm_receiver(self.fmt, self.ofdm, antennas, *loop, **detector_settings(options))
+        return ofdm_receiver(self.fmt, self.ofdm, antennas, *loop, **receiver_settings(options))
 
 
 def _given(options: argparse.Namespace) -> dict[str, Any]:

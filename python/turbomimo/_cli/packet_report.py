@@ -95,6 +95,7 @@ def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add("--detector", choices=DETECTORS, default="sphere")
     add("--threads", type=int, default=0, help="to share the work (0: one a core, up to 8)")
     add("--no-shortcuts", action="store_true", help="give every packet the exact search")
+    add("--no-repairs", action="store_true", help="leave interference and the radio's faults in")
     add("--json", action="store_true", help="print JSON lines instead of a table")
     add("--pcap", metavar="FILE", help="also write radiotap pcap; - for standard output alone")
     add(
@@ -106,18 +107,19 @@ def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def detector_settings(options: argparse.Namespace) -> dict[str, Any]:
+def receiver_settings(options: argparse.Namespace) -> dict[str, Any]:
     return {
         "detector": options.detector,
         "threads": options.threads,
         "shortcuts": not options.no_shortcuts,
+        "repairs": not options.no_repairs,
     }
 
 
 def receiver_from(
     options: argparse.Namespace, antennas: int, live: bool, width: int = 20
 ) -> wifi_receiver:
-    extra = {"width": width, **detector_settings(options)}
+    extra = {"width": width, **receiver_settings(options)}
     return wifi_receiver(antennas, options.iterations, options.llr_max, live, **extra)
 
 

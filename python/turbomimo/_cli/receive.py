@@ -4,17 +4,19 @@
 import argparse
 import math
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from gnuradio import gr
 
 from .. import _native
+from .._blocks.bursts import follower_for
 from .._blocks.packet_receiver import PacketReceiver
 from .._io.radios import OpenRadio
 from .._io.recorder import check_recording, recording_paths, start_recording
 from .._io.resampling import Resampling
 from .._io.timeline import Timeline
-from .._wifi import wifi_receiver
+from .._wifi import SAMPLE_RATE, wifi_receiver
 from .link_report import LinkReport
 from .live_recording import LiveRecording
 from .output import check_outputs, counted, link_files, note
@@ -23,6 +25,7 @@ from .packet_report import PacketReport, add_receiver_options, receiver_from
 from .payload_file import PayloadFile, add_payload_options, check_payload
 from .radio_options import add_radio_options, open_radio
 from .radio_run import RadioRun
+from .retuning import Retuning
 
 _BUFFER_SAMPLES = 1 << 19
 _MOST_UNPRINTED = 16384
@@ -36,6 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     length = "of samples (until Ctrl-C, or until --payload is whole)"
     add("--duration", type=float, metavar="SECONDS", help=length)
     add("--record", metavar="NAME", help="also write NAME.sigmf-data and NAME.sigmf-meta")
+    add("--no-search", action="store_true", help="stay at --freq, wherever the sender's carrier is")
     add_payload_options(parser)
     add_receiver_options(parser)
     add_own_link_options(parser)
@@ -67,8 +71,23 @@ class _Reception:
         self._skipped = _native.packet_log(_MOST_UNPRINTED)
         if isinstance(receiver, wifi_receiver):
             self.flowgraph.msg_connect(receiver, "skipped", self._skipped, "pdus")
+        self._follower = follower_for(
+            channels,
+            radio.rate,
+            resampling.bandwidth,
+            link.ofdm if link else None,
+            live=True,
+            search=False if options.no_search or resampling.lanes > 1 else None,
+        )
+        self._retuning = None
+        if not (self._follower or options.no_search or options.record):
+            scale = resampling.lane_rate / SAMPLE_RATE
+            self._retuning = Retuning(
+                radio.set_frequency, options.freq, resampling.bandwidth, scale
+            )
         for port in range(channels):
-            filters = [resampling.block()] if resampling.needed else []
+            filters = [(self._follower, port)] if self._follower else []
+            filters += [resampling.block()] if resampling.needed else []
             radio.block.set_min_output_buffer(port, _BUFFER_SAMPLES)
             self.tap.set_min_output_buffer(port, _BUFFER_SAMPLES)
             self.flowgraph.connect((radio.block, port), (self.tap, port))
@@ -112,9 +131,11 @@ class _Reception:
         for packet in packets:
             start = self._resampling.input_index(packet["start"])
             packet["time_ns"] = self._timeline.time_ns(start)
+        if self._retuning:
+            self._retuning.follow(packets)
         report.write(packets)
         report.show_skipped(self._skipped.drain())
-        if not report.passed and (samples := self.tap.excerpt()).size:
+        if report.wants_samples and (samples := self.tap.excerpt()).size:
             report.excerpt.add(samples)
 
 
@@ -151,7 +172,7 @@ def _receive(
     with ExitStack() as stack:
         reception = _Reception(options, stack, radio, resampling, receiver, link)
         payload = PayloadFile(options, stack, link is not None)
-        report = (LinkReport if link else PacketReport)(
+        report = (partial(LinkReport, link) if link else PacketReport)(
             options, stack, resampling, options.freq, sinks=[payload]
         )
 

@@ -4,13 +4,20 @@
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from .._blocks.packet_tally import PacketTally
 from .._blocks.streaming import Packet
 from .._io.excerpt import Excerpt
 from .._io.resampling import Resampling
 from .findings import Findings
 from .output import counted, note
 
+if TYPE_CHECKING:
+    from .._survey.diagnosis import Attempt
+
+_CLEAN = 20
+"""Good packets for each sign of trouble, above which only a plain fault is looked into."""
 _REASONS = {
     "bad_headers": "with a corrupt header",
     "cut_off": "cut off",
@@ -21,6 +28,7 @@ _REASONS = {
     "skipped_80mhz": "of 80 MHz",
     "skipped_vht": "of VHT at 160 MHz or with over four streams",
     "skipped_he": "of 802.11ax",
+    "skipped_eht": "of 802.11be",
     "skipped_greenfield": "in greenfield format",
     "skipped_multi_user": "for several users",
     "skipped_mcs": "with an MCS that is not supported",
@@ -28,7 +36,9 @@ _REASONS = {
     "dropped_packets": "dropped under overload",
 }
 
-_MOST_HE_HEADERS = 20
+_SHOWN_HEADERS = {"he_format": "802.11ax", "phy_version": "802.11be"}
+"""By a key that each has."""
+_MOST_HEADERS = 20
 _NOT_OF_THE_MODE = (
     "reason",
     "start",
@@ -62,14 +72,21 @@ class Summary:
 
     def __init__(self, resampling: Resampling) -> None:
         self.passed = self.failed = self.soundings = 0
-        self._he_headers: set[str] = set()
+        self._headers: set[str] = set()
         self.excerpt = Excerpt()
         self._resampling = resampling
         self._failures: deque[Packet] = deque(maxlen=100)
-        self._findings = Findings()
+        self._findings = Findings(resampling.lane_rate)
+        self._tally = PacketTally()
+
+    @property
+    def wants_samples(self) -> bool:
+        """False once so much has decoded that there is nothing to explain."""
+        return self.passed < 1000 + 2 * self.failed
 
     def _count(self, packet: Packet) -> None:
         self._findings.add(packet)
+        self._tally.add(packet)
         if packet["crc_ok"]:
             self.passed += 1
         elif "sounding" in packet:
@@ -79,13 +96,14 @@ class Summary:
             self._failures.append(packet)
 
     def show_skipped(self, packets: list[Packet]) -> None:
-        """Prints each different HE-SIG-A once."""
+        """Prints each different HE-SIG-A or U-SIG once."""
         for packet in packets:
-            if "he_format" in packet and len(self._he_headers) < _MOST_HE_HEADERS:
+            for key in packet.keys() & _SHOWN_HEADERS.keys():
                 fields = (f"{k} {v}" for k, v in packet.items() if k not in _NOT_OF_THE_MODE)
-                if (text := ", ".join(fields)) not in self._he_headers:
-                    self._he_headers.add(text)
-                    note(f"Skipping 802.11ax: {text}.")
+                text = f"Skipping {_SHOWN_HEADERS[key]}: {', '.join(fields)}."
+                if text not in self._headers and len(self._headers) < _MOST_HEADERS:
+                    self._headers.add(text)
+                    note(text)
 
     def _ask_for_width(self, seen: Counter[str]) -> None:
         for width in (40, 80):
@@ -97,12 +115,12 @@ class Summary:
                     "whole channel."
                 )
 
-    def _causes(self, source: Source) -> list[str]:
-        if not self.passed and (doubts := [text for doubt in source.doubts if (text := doubt())]):
-            return doubts
-        from .._survey.diagnosis import Attempt, causes  # noqa: PLC0415
+    def _attempt(self, source: Source) -> "Attempt":
+        from .._survey.diagnosis import Attempt  # noqa: PLC0415
 
-        attempt = Attempt(
+        # A follower may have taken the receiver to where its packets were.
+        followed = [packet.get("offset_hz", 0) + packet["cfo_hz"] for packet in self._failures]
+        return Attempt(
             self._resampling.rate,
             self._resampling.lane_rate,
             source.antennas,
@@ -110,13 +128,31 @@ class Summary:
                 offset + (lane + 0.5) * self._resampling.lane_rate - self._resampling.bandwidth / 2
                 for offset in source.offsets
                 for lane in range(self._resampling.lanes)
-            ],
+            ]
+            + followed,
             self.passed,
             self._failures,
             source.from_file,
             source.may_be_interleaved,
         )
-        return causes(self.excerpt.samples(), attempt)
+
+    def _causes(self, source: Source) -> list[str]:
+        if not self.passed and (doubts := [text for doubt in source.doubts if (text := doubt())]):
+            return doubts
+        from .._survey.diagnosis import causes  # noqa: PLC0415
+
+        return causes(self.excerpt.samples(), self._attempt(source))
+
+    def _swapped_chains(self, seen: Counter[str], source: Source) -> str | None:
+        """Such a chain may cost only some packets, and passes for other faults in the rest."""
+        trouble = self.failed + self._tally.lost + seen["bad_headers"] + seen["false_alarms"]
+        clean = self.passed > _CLEAN * (trouble + self._findings.total)
+        # Chains that hear unrelated signals give 1, whether one is swapped or not.
+        if source.antennas == 1 or self.excerpt.mirroring() < (2 if clean else 0.5):
+            return None
+        from .._survey.diagnosis import swapped_chains  # noqa: PLC0415
+
+        return swapped_chains(self.excerpt.samples(), self._attempt(source))
 
     def conclude(self, seen: Counter[str], source: Source) -> None:
         """`seen` has the front ends' counters."""
@@ -131,6 +167,11 @@ class Summary:
         )
         if seen["bad_samples"]:
             note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
+        if self._tally.lost:
+            note(f"By the sequence numbers, {counted(self._tally.lost, 'packet')} never came.")
+        if swapped := self._swapped_chains(seen, source):
+            note(swapped)
+            return
         for line in self._findings.lines(self.passed + self.failed):
             note(line)
         self._ask_for_width(seen)
@@ -156,4 +197,5 @@ class Summary:
             elif seen["false_alarms"]:
                 alarms = counted(seen["false_alarms"], "preamble")
                 opening = f"Nothing decoded, and {alarms} led to no header."
-            note(" ".join([opening, *(self._causes(source) or [source.advice])]))
+            causes = self._causes(source) or ["No cause could be measured.", source.advice]
+            note(" ".join([opening, *causes]))

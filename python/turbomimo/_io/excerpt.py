@@ -44,3 +44,18 @@ class Excerpt:
         with np.errstate(all="ignore"):
             joined[~(np.abs(joined) < 1e15)] = 0
         return joined
+
+    def mirroring(self) -> float:
+        """How much more like another's conjugate than like itself any antenna's samples are.
+
+        Well under 1 if all chains have I and Q the same way round, and hear the same senders.
+        """
+        samples = self.samples()
+        blocks = samples[:, : samples.shape[1] // 256 * 256].reshape(len(samples), -1, 256)
+        blocks = blocks.transpose(1, 0, 2) / max(np.abs(samples).max(initial=0), 1e-30)
+        blocks -= blocks.mean(axis=2, keepdims=True)
+        mirrored, alike = (
+            np.square(np.abs(blocks @ other.transpose(0, 2, 1))).sum(axis=0)
+            for other in (blocks, blocks.conj())
+        )
+        return float(np.max(mirrored / (alike + 1e-30), initial=0))

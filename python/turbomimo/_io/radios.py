@@ -77,6 +77,10 @@ class OpenRadio:
         self.settings = settings
         self._tell, self._told = warn, set[str]()
 
+    def set_frequency(self, frequency: float) -> None:
+        """Tunes every channel, and reads that back."""
+        raise NotImplementedError
+
     def begin(self) -> None:
         """To be called once the flowgraph has started."""
 

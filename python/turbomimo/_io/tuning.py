@@ -21,6 +21,7 @@ MAX_CHANNELS = 32
 _IN_BUFFERS = 1 << 21  # more input samples than a flowgraph holds
 _LONGEST_PACKET = 1 << 18  # in the channel's samples
 _SAME_START = 160
+_ACQUIRED = 0.2  # of the width: beyond any receiver's reach, and short of the next 802.11 channel
 
 Chunks = Iterable[Sequence[Array]]
 Deliver = Callable[[list[Packet]], None]
@@ -53,13 +54,14 @@ def checked_offset(offset: float, rate: float) -> float:
     return offset
 
 
-def _without_dc(samples: Array) -> Array:
+def dc_offset(samples: Array) -> Any:
     """A radio's DC offset is a tone in a channel off the centre. Bad samples leave a median be."""
-    means = samples[: len(samples) // 256 * 256].reshape(-1, 256).mean(axis=1)
+    with np.errstate(all="ignore"):
+        means = samples[: len(samples) // 256 * 256].reshape(-1, 256).mean(axis=1)
     means = means[np.isfinite(means)]
     if len(means) < 8:
-        return samples
-    return samples - np.complex64(np.median(means.real) + 1j * np.median(means.imag))
+        return np.complex64(0)
+    return np.complex64(np.median(means.real) + 1j * np.median(means.imag))
 
 
 def tuned(chunks: Chunks, offset: float, resampling: Resampling) -> Iterator[Sequence[Array]]:
@@ -75,7 +77,7 @@ def tuned(chunks: Chunks, offset: float, resampling: Resampling) -> Iterator[Seq
         carrier = turns[:length] * np.complex64(np.exp(2j * np.pi * phase))
         phase = (phase + step * length) % 1
         with np.errstate(over="ignore", invalid="ignore"):
-            mixed = [_without_dc(as_complex(samples)) * carrier for samples in chunk]
+            mixed = [(samples - dc_offset(samples)) * carrier for samples in map(as_complex, chunk)]
         yield mixed
     if resampling.needed and antennas:
         yield [np.zeros(math.ceil(4 * resampling.delay) + 4096, np.complex64)] * antennas
@@ -122,7 +124,7 @@ def _without_echoes(packets: list[Packet], bandwidth: float) -> list[Packet]:
         return packets
     kept: list[float] = []
     for offset in sorted(merits, key=lambda offset: merits[offset], reverse=True):
-        reach = bandwidth / 16 if merits[offset][0] else bandwidth
+        reach = _ACQUIRED * bandwidth if merits[offset][0] else bandwidth
         if all(abs(offset - other) >= reach for other in kept):
             kept.append(offset)
     return [packet for packet in packets if packet["offset_hz"] in kept]

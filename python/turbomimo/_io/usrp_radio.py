@@ -132,16 +132,20 @@ class UsrpRadio(OpenRadio):
             ) from None
 
     def _tune(self) -> None:
-        uhd, block, frequency = self._uhd, self.block, self.settings.frequency
-        together = self.settings.channels > 1
+        block, frequency = self.block, self.settings.frequency
         for channel in self._channels:
             limits = block.get_freq_range(channel)
             self._check_range(frequency, [(limits.start(), limits.stop())])
             if port := self._port(block.get_antennas(channel), frequency):
                 block.set_antenna(port, channel)
                 self._confirm_choice("port", port, block.get_antenna(channel))
+        if self.settings.channels > 1:
+            block.set_time_unknown_pps(self._uhd.time_spec(0.0))
+        self.set_frequency(frequency)
+
+    def set_frequency(self, frequency: float) -> None:
+        uhd, block, together = self._uhd, self.block, self.settings.channels > 1
         if together:
-            block.set_time_unknown_pps(uhd.time_spec(0.0))
             block.set_command_time(self._soon(), uhd.ALL_MBOARDS)
         results = [block.set_center_freq(uhd.tune_request(frequency), n) for n in self._channels]
         if together:

@@ -1,27 +1,29 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Why little 802.11 decoded, measured from an excerpt of the samples."""
+"""Why little decoded, measured from an excerpt of the samples."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import median
 
 import numpy as np
 
 from .._base.arguments import Array
 from .._blocks.streaming import Packet
+from .._frame import frame_format
+from .._ofdm import ofdm_format
 from . import measures
 from .dsss import has_dsss
-from .preambles import SAME_CHANNEL, Preamble, channel_centre, find_preambles
+from .preambles import Preamble, channel_centre, find_preambles, lies_inside
+from .waveforms import WIFI, Waveform, waveform_of
+from .weakness import weakness
 
-# The "snr_db" at which 10% of 500-byte packets fail, with one stream in white noise.
-_HT_NEEDS = (1, 4, 6, 9, 13, 17, 19, 20, 25, 27)
-_LEGACY_NEEDS = {6: 1, 9: 4, 12: 4, 18: 6, 24: 9, 36: 13, 48: 17, 54: 19}
-_FADING_DB = 8
+_ACQUIRED = 0.1  # of the width: the carrier offset that a front end removes
+_WHOLE = 0.85  # the match of a preamble that was taken rightly, at 5 dB or more
+_FFT_SIZES = (64, 128, 256, 512, 1024, 2048, 4096)  # smaller ones have the preamble of 64
 _CLIPPED = 0.02
 _STEADY_SAMPLES = 1 << 15
-_SHORTEST_PACKET = 480
 _USUAL_WIDTHS = (5e6, 10e6, 20e6, 40e6)
 _USUAL_RATES = 1e6 * np.array([20, 23.04, 25, 30, 30.72, 40, 50, 56, 60, 61.44, 80, 100, 122.88])
 
@@ -38,6 +40,19 @@ class Attempt:
     failures: Sequence[Packet]
     from_file: bool
     may_be_interleaved: bool = False
+    fmt: frame_format | None = None
+    ofdm: ofdm_format | None = None
+    """With `fmt`, a user's own link in place of 802.11."""
+
+    @cached_property
+    def waveform(self) -> Waveform:
+        return waveform_of(self.ofdm)
+
+    def preambles(self, samples: Array, width: float | None = None) -> list[Preamble]:
+        return find_preambles(samples, self.rate, width or self.bandwidth, self.waveform)
+
+    def weakness(self) -> str:
+        return weakness(self.failures, self.antennas, self.bandwidth, self.fmt)
 
 
 def _flag(hertz: float) -> str:
@@ -57,7 +72,7 @@ def _other_width(width: float, attempt: Attempt) -> str:
     width = usual[0] if usual else float(f"{width:.3g}")
     text = (
         f"The signal has another bandwidth: it is {width / 1e6:g} MHz wide, not "
-        f"{attempt.bandwidth / 1e6:g}{', like 802.11p' * (width == 10e6)}. "
+        f"{attempt.bandwidth / 1e6:g}{', like 802.11p' * (width == 10e6 and not attempt.ofdm)}. "
         f"Give --bandwidth {_flag(width)}"
     )
     if attempt.from_file:
@@ -65,24 +80,51 @@ def _other_width(width: float, attempt: Attempt) -> str:
     return f"{text}."
 
 
+def _other_waveforms(attempt: Attempt) -> Iterator[tuple[Waveform, str]]:
+    if attempt.ofdm:
+        yield WIFI, "These are 802.11 packets: leave out the options of your own link."
+    for size in _FFT_SIZES if attempt.ofdm else _FFT_SIZES[:1]:
+        advice = f"These packets have an FFT of {size}: give --fft-size {size}."
+        if not attempt.ofdm:
+            advice = "These packets are of a link of your own: give its options, or --link."
+        yield waveform_of(ofdm_format(size)), advice
+
+
 def _misreadings(samples: Array, attempt: Attempt) -> Iterator[tuple[float, str]]:
     """Other ways to take the samples, each with how well a preamble then matches."""
-    rate, width = attempt.rate, attempt.bandwidth
+    rate, width, size = attempt.rate, attempt.bandwidth, attempt.waveform.size
     swapped = "I and Q are swapped."
     if attempt.from_file:
         swapped += " With --swap-iq the preambles are whole, so --format and --rate are right."
-    yield _match(find_preambles(samples.conj(), rate, width)), swapped
-    for lag in measures.repeat_lags(samples, 63, 6500, 6):
-        other = rate * 64 / lag
+    yield _match(attempt.preambles(samples.conj())), swapped
+    for lag in measures.repeat_lags(samples, size - 1, min(102 * size, samples.shape[1] // 4), 6):
+        other = rate * size / lag
         if abs(other / width - 1) > 0.01:
-            yield _match(find_preambles(samples, rate, other)), _other_width(other, attempt)
+            yield _match(attempt.preambles(samples, other)), _other_width(other, attempt)
     for count in (2, 3, 4) if attempt.may_be_interleaved else ():
         # Interleaving looks much like a faster rate, but leaves images of the signal.
-        images = find_preambles(samples, rate, width / count)
+        images = attempt.preambles(samples, width / count)
         if len({round(image.offset * count / rate) % count for image in images}) > 1:
-            parted = samples[:1, ::count]
             text = f"The file interleaves {count} antennas: give --channels {count}."
-            yield 2 * _match(find_preambles(parted, rate, width)), text
+            yield 2 * _match(attempt.preambles(samples[:1, ::count])), text
+    for waveform, text in _other_waveforms(attempt):
+        yield _match(find_preambles(samples, rate, width, waveform)), text
+
+
+def swapped_chains(samples: Array, attempt: Attempt) -> str | None:
+    """Names the chains whose I and Q are swapped, where those of others are not."""
+    scaled = samples / max(np.abs(samples).max(initial=0), 1e-30)
+    leads = [
+        _match(attempt.preambles(chain.conj())) - _match(attempt.preambles(chain))
+        for chain in scaled[:, None]
+    ]
+    swapped = [str(chain) for chain, lead in enumerate(leads) if lead > 0.2]
+    if not swapped or min(leads) > -0.2:
+        return None
+    return (
+        f"I and Q are swapped on chain{'s' * (len(swapped) > 1)} {' and '.join(swapped)} alone, "
+        "counting from 0. Exchange the leads there, or conjugate those samples."
+    )
 
 
 def _mistuning(preambles: Sequence[Preamble], attempt: Attempt) -> str | None:
@@ -90,7 +132,7 @@ def _mistuning(preambles: Sequence[Preamble], attempt: Attempt) -> str | None:
     missed = [
         preamble.offset
         for preamble in preambles
-        if all(abs(preamble.offset - o) > SAME_CHANNEL * width for o in attempt.offsets)
+        if all(abs(preamble.offset - o) > _ACQUIRED * width for o in attempt.offsets)
     ]
     if 2 * len(missed) <= len(preambles):
         return None
@@ -98,42 +140,26 @@ def _mistuning(preambles: Sequence[Preamble], attempt: Attempt) -> str | None:
     text = (
         f"The signal is {abs(offset) / 1e6:g} MHz {'above' if offset > 0 else 'below'} the centre"
     )
-    if abs(offset) > attempt.rate / 2 - 0.35 * width:
-        return f"{text}, partly outside the band: it is another channel, or half of a wider one."
-    if attempt.from_file:
+    inside = lies_inside(offset, attempt.rate, width)
+    if not inside:
+        text += ", partly outside the band"
+    if not attempt.from_file:
+        return f"{text}: move --freq by that much."
+    if inside:
         return f"{text}: give --offset={_flag(offset)}."
-    return f"{text}: move --freq by that much."
+    return f"{text}. Record it again there, or try --offset={_flag(offset)}."
 
 
-def _weakness(attempt: Attempt) -> str:
-    """Of the mode that failed most often."""
-    modes = [
-        (
-            packet.get("mcs"),
-            round(packet["rate_mbps"] * 20e6 / attempt.bandwidth),
-            packet["streams"],
-        )
-        for packet in attempt.failures
-    ]
-    mcs, rate_mbps, streams = mode = Counter(modes).most_common(1)[0][0]
-    packets = [p for p, own in zip(attempt.failures, modes, strict=True) if own == mode]
-    snr = median(packet["snr_db"] for packet in packets)
-    name = f"{packets[0]['rate_mbps']:g} Mb/s" if mcs is None else f"MCS {mcs}"
-    needs: float = (
-        _LEGACY_NEEDS.get(rate_mbps, 1)
-        if mcs is None
-        else _HT_NEEDS[mcs if packets[0].get("vht") else mcs % 8]
-    )
-    needs -= 10 * math.log10(attempt.antennas / streams)
-    if snr < needs + _FADING_DB:
-        return (
-            f"The signal is {'too' if snr < needs + 2 else 'probably too'} weak for {name}: its "
-            f"SNR is {snr:.0f} dB, and that takes about {needs:.0f} dB, or more with echoes."
-        )
-    return (
-        f"The failed packets ({name}) began with {snr:.0f} dB over the noise, which should do. "
-        "Suspect collisions, lost samples, motion, or antennas that hear the streams alike."
-    )
+def _other_prefix(samples: Array, attempt: Attempt) -> str | None:
+    """A link's header has the data's prefix, if that is more than a quarter of the FFT."""
+    if not attempt.ofdm:
+        return None
+    size, ratio = attempt.ofdm.fft_size, attempt.rate / attempt.bandwidth
+    period = measures.symbol_period(samples, size * ratio)
+    prefix = None if period is None else round(period / ratio) - size
+    if prefix is None or abs(prefix - attempt.ofdm.cp) <= 1:
+        return None
+    return f"The sender's cyclic prefix is {prefix} samples long: give --cp {prefix}."
 
 
 def clipping(samples: Array, has_packets: bool) -> str | None:
@@ -151,24 +177,25 @@ def clipping(samples: Array, has_packets: bool) -> str | None:
 
 def causes(samples: Array, attempt: Attempt) -> list[str]:
     """What was measured to be wrong, if anything."""
-    if 0 < samples.shape[1] < _SHORTEST_PACKET * attempt.rate / attempt.bandwidth:
+    ratio, waveform = attempt.rate / attempt.bandwidth, attempt.waveform
+    if 0 < samples.shape[1] < 30 * waveform.unit * ratio:
         return [f"There are only {samples.shape[1]} samples, too few for a packet."]
     if samples.size == 0 or np.all(samples == samples[:, :1]):
         if attempt.failures:
-            return [_weakness(attempt)]
+            return [attempt.weakness()]
         return ["The samples are all the same: nothing was recorded."] * bool(samples.size)
     scaled = samples / np.abs(samples).max()
     steady = measures.burst_db(scaled) < 2.5
     if steady:  # then any stretch tells as much as the whole, and far sooner
-        length = round(_STEADY_SAMPLES * attempt.rate / attempt.bandwidth)
+        length = round(max(_STEADY_SAMPLES, 4 * waveform.span) * ratio)
         samples, scaled = samples[:, :length], scaled[:, :length]
-    preambles = find_preambles(scaled, attempt.rate, attempt.bandwidth)
+    preambles = attempt.preambles(scaled)
     found = []
-    if has_dsss(scaled, attempt.rate):
+    if not (attempt.ofdm and preambles) and has_dsss(scaled, attempt.rate):
         found.append("This looks like 802.11b (DSSS), which this receiver does not decode.")
         if not preambles and not attempt.failures:
             return found
-    if not attempt.passed and _match(preambles) < 0.85:
+    if not attempt.passed and _match(preambles) < _WHOLE:
         match, text = max(_misreadings(scaled, attempt), key=lambda pair: pair[0])
         if match > _match(preambles) + 0.1:
             return [*found, text]
@@ -177,12 +204,18 @@ def causes(samples: Array, attempt: Attempt) -> list[str]:
     elif clipped := clipping(samples, bool(preambles or attempt.failures)):
         found.append(clipped)
     elif attempt.failures:
-        found.append(_weakness(attempt))
-    elif preambles and _match(preambles) < 0.85:
-        # The match is near s / (1 + s) for a tone's SNR s, over two symbols of 52 tones in 64.
+        found.append(attempt.weakness())
+    elif preambles and not attempt.passed and (prefix := _other_prefix(scaled, attempt)):
+        found.append(prefix)
+    elif preambles and _match(preambles) < _WHOLE:
+        # The match is near s / (1 + s) for a tone's SNR s, over two symbols.
         match = median(preamble.match for preamble in preambles)
-        snr = 10 * math.log10(match / (1 - match) * 52 / 128 / len(samples) ** 0.5)
-        found.append(f"The signal is too weak for any MCS: its SNR is about {round(snr)} dB.")
+        share = len(waveform.tones) / (2 * waveform.size)
+        snr = 10 * math.log10(match / (1 - match) * share / len(samples) ** 0.5)
+        found.append(
+            f"The signal is too weak for any {'format' if attempt.ofdm else 'MCS'}: "
+            f"its SNR is about {round(snr)} dB."
+        )
     elif not preambles and steady:
         found.append(
             "The power is steady, with no bursts: there is only noise or a carrier, or the signal "

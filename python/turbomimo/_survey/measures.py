@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Measurements of (antennas, samples) that hold for any waveform."""
 
+import math
+
 import numpy as np
 from scipy import fft
 
@@ -55,3 +57,18 @@ def repeat_lags(samples: Array, shortest: int, longest: int, count: int) -> list
     peaks = peaks[np.argsort(-likeness[peaks])[:count]]
     before, at, after = (likeness[peaks + step].astype(float) for step in (-1, 0, 1))
     return list(peaks + (before - after) / (before - 2 * at + after) / 2)
+
+
+def symbol_period(samples: Array, size: float) -> float | None:
+    """From one OFDM symbol to the next, by how often the samples repeat those `size` before.
+
+    None unless that stands out. A prefix may be as long as its symbol.
+    """
+    lag = round(size)
+    likeness = np.sum(samples[:, lag:] * samples[:, :-lag].conj(), axis=0, dtype=np.complex128)
+    length = fft.next_fast_len(4 * len(likeness))
+    spectrum = np.abs(fft.fft(likeness, length))
+    bins = np.arange(math.floor(length / (2.02 * size)), math.ceil(length / (1.01 * size)))
+    if len(bins) < 16 or spectrum[bins].max() < 5 * np.median(spectrum[bins]):
+        return None
+    return float(length / bins[np.argmax(spectrum[bins])])
