@@ -36,8 +36,8 @@ public:
                     io_signature::make(1, 1, static_cast<int>(sizeof(cfloat)) * rx_antennas),
                     io_signature::make(1, 1, sizeof(float))),
           d_rx(rx_antennas), d_max_nodes(options.max_nodes), d_adaptive(adaptive),
-          d_shortcuts(shortcuts && options.detector == "sphere"), d_iterations(iterations),
-          d_llr_max(options.llr_max), d_formats(format),
+          d_shortcuts(shortcuts && options.detector == "sphere" && !options.function),
+          d_iterations(iterations), d_llr_max(options.llr_max), d_formats(format),
           d_window(options, rx_antennas, thread_count(threads)), d_runner(threads)
     {
         set_min_output_buffer(0, shortcuts ? 1 << 19 : 1 << 17);
@@ -256,6 +256,7 @@ private:
         const search_tally tally = d_runner.run(frames, allowed);
         d_nodes += tally.nodes;
         d_budget_hits += tally.budget_hits;
+        d_failed_calls += tally.failed_calls;
 
         const size_t in_place = frames.size() - overflow.size();
         for (size_t i = 0; i < frames.size(); ++i) {
@@ -411,6 +412,7 @@ private:
     counter& d_failed_trials = add_counter("failed_trials");
     counter& d_nodes = add_counter("nodes");
     counter& d_budget_hits = add_counter("budget_hits");
+    counter& d_failed_calls = add_counter("detector_errors");
     counter& d_erasures = add_counter("erased_vectors");
     counter& d_reduced = add_counter("reduced_passes");
     counter& d_reestimated = add_counter("reestimated_passes");

@@ -33,6 +33,14 @@ struct code_task {
     const known_bits* known = nullptr;
 };
 
+/// What a pass's LLRs foretell, by their cutoff rate over the code's rate. These are a
+/// convolutional code's, measured on 802.11n's rates 1/2 to 5/6.
+struct headroom_marks {
+    double checks = 1.04;   ///< above it, a frame checks at once more often than not
+    double marginal = 0.97; ///< below it, a frame may need all its passes
+    double fails = 0.97;    ///< below it, a long frame all but never checks on its first pass
+};
+
 /// A code at the size of one frame. The frame is one or more words, each decoded on its own.
 class channel_code
 {
@@ -51,6 +59,7 @@ public:
     virtual bit_range determined_by(bit_range) const { return {}; }
     /// Whether decode() can tell by itself that a word is right.
     virtual bool checks_itself() const { return false; }
+    virtual headroom_marks marks() const { return {}; }
 
     /// (frames, steps) bits, one per byte, to (frames, coded_bits).
     virtual void encode(const uint8_t* bits, size_t frames, uint8_t* coded) const = 0;

@@ -76,6 +76,8 @@ void validate(const detector_options& options)
     require(options.llr_max >= 0, "llr_max must be 0 or more, not ", options.llr_max);
     require(options.max_nodes >= 0, "max_nodes must be 0 (no budget) or more, not ",
             options.max_nodes);
+    require(options.frame_budget.value_or(0) >= 0,
+            "frame_budget must be 0 (no bound) or more seconds");
     require_range("list_size", options.list_size, 1, 65536);
     require_range("ep_iterations", options.ep_iterations, 1, 64);
     require_range("llr_scale", options.llr_scale, 0.01F, 100.0F);
@@ -92,7 +94,8 @@ void validate_antennas(int rx_antennas, int streams)
 }
 
 frame_detector::frame_detector(const detector_options& options)
-    : d_options(options), d_algorithm(algorithm_named(options.detector)),
+    : d_options(options),
+      d_algorithm(options.function ? algorithm::function : algorithm_named(options.detector)),
       d_tree_qr(qr_named(options.qr))
 {
     validate(options);
@@ -111,6 +114,11 @@ void frame_detector::prepare(const alphabet& symbols, size_t vectors,
 {
     validate_antennas(channel.rx, symbols.streams);
     validate_size(d_options, vectors);
+    if (d_algorithm == algorithm::function) {
+        d_qr.symbols = &symbols;
+        d_qr.kind = qr_kind::plain;
+        return d_function.prepare(symbols, channel);
+    }
     d_direct =
         d_algorithm == algorithm::sphere && needs_no_search(symbols, d_options.max_nodes);
     const bool searches = d_algorithm == algorithm::sphere ||
@@ -188,6 +196,8 @@ void frame_detector::solve(search_task& task, size_t first)
         return mmse_pic(task);
     case algorithm::mmse_pic:
         return mmse_pic(task);
+    case algorithm::function:
+        break;
     }
 }
 
@@ -207,6 +217,14 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
     const size_t bits = d_qr.symbols->bits;
     const int64_t budget = limits.max_nodes ? limits.max_nodes : INT64_MAX;
     search_tally tally;
+    if (d_algorithm == algorithm::function) {
+        const auto erased =
+            d_function.detect(d_options.function, arrays, first, last, limits.llr_max);
+        correct(arrays.extrinsic + first * bits, (last - first) * bits, limits.llr_max);
+        tally.erasures = static_cast<int64_t>(erased.value_or(last - first));
+        tally.failed_calls = !erased;
+        return tally;
+    }
     triangular_block block;
     for (size_t at = first; at < last; at += max_lanes) {
         const int count = static_cast<int>(std::min<size_t>(max_lanes, last - at));

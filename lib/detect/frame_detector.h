@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "detect/function_detector.h"
 #include "detect/search.h"
 #include "detect/whitening.h"
 #include <gnuradio/turbomimo/detector_options.h>
@@ -18,17 +19,6 @@ constexpr size_t max_channel_entries = size_t{1} << 24;
 void validate(const detector_options& options);
 void validate_antennas(int rx_antennas, int streams);
 
-/// What a receiver knows of a frame's channel and noise. Vector k uses entry k % count of each,
-/// and the two counts are equal unless one of them is 1.
-struct channel_state {
-    int rx;
-    const cfloat* matrices; ///< (matrix_count, rx, streams)
-    size_t matrix_count;
-    const double* variances; ///< (noise_count)
-    size_t noise_count = 1;
-    const cdouble* covariances = nullptr; ///< (noise_count, rx, rx), in place of the variances
-};
-
 /// The settings that may change from one pass to the next.
 struct effort {
     float llr_max;
@@ -42,23 +32,16 @@ struct search_tally {
     int64_t nodes = 0;
     int64_t budget_hits = 0;
     int64_t erasures = 0;
+    int64_t failed_calls = 0; ///< of a user's function
 
     search_tally& operator+=(const search_tally& other)
     {
         nodes += other.nodes;
         budget_hits += other.budget_hits;
         erasures += other.erasures;
+        failed_calls += other.failed_calls;
         return *this;
     }
-};
-
-/// The arrays of one pass over a frame, each starting at the frame's first vector.
-struct pass_arrays {
-    const cfloat* y;           ///< (vectors, rx)
-    const float* priors;       ///< (vectors, bits of a vector), or null
-    float* extrinsic;          ///< like priors
-    int32_t* labels = nullptr; ///< (vectors, streams), if wanted
-    int64_t* nodes = nullptr;  ///< (vectors), if wanted
 };
 
 /// Any of the detectors, with what it keeps between the passes over one frame.
@@ -86,7 +69,7 @@ public:
     static void validate_size(const detector_options& options, size_t vectors);
 
 private:
-    enum class algorithm : uint8_t { sphere, scalar, list, ep, mmse, mmse_pic };
+    enum class algorithm : uint8_t { sphere, scalar, list, ep, mmse, mmse_pic, function };
 
     void reduce_channel(const channel_state& channel, size_t vectors);
     void reduce_vectors(const cfloat* y, size_t first, int count, triangular_block& out) const;
@@ -105,6 +88,7 @@ private:
     std::vector<cfloat> d_channel; ///< whitened, or repeated for each tone of the noise
     factorisation d_qr;
     std::vector<std::vector<candidate>> d_lists;
+    function_detector d_function;
 };
 
 } // namespace gr::turbomimo

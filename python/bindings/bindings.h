@@ -80,6 +80,7 @@ array<Out> map_rows(const array<In>& in, py::ssize_t width, Map map)
 void bind_detect(py::module_& m);
 void bind_codes(py::module_& m);
 void bind_frames(py::module_& m);
+void bind_simulation(py::module_& m);
 void bind_wifi(py::module_& m);
 void bind_link(py::module_& m);
 void bind_blocks(py::module_& m);

@@ -124,6 +124,7 @@ PYBIND11_MODULE(_native, m)
     gr::turbomimo::bind_detect(m);
     gr::turbomimo::bind_codes(m);
     gr::turbomimo::bind_frames(m);
+    gr::turbomimo::bind_simulation(m);
     gr::turbomimo::bind_wifi(m);
     gr::turbomimo::bind_link(m);
     gr::turbomimo::bind_blocks(m);

@@ -1,34 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
-#include "frame/iterative_receiver.h"
+#include "frame/pass_decoder.h"
 
 namespace gr::turbomimo
 {
 namespace
 {
-
-using namespace pybind11::literals;
-
-/// y is (frames, vectors, rx) and channel (frames, tones, rx, streams).
-py::tuple iterate(const frame_format& format, const array<cfloat>& y,
-                  const array<cfloat>& channel, double noise_var,
-                  const detector_options& options, int iterations, bcjr_metric metric,
-                  const py::function& check, int sweeps)
-{
-    iterative_receiver receiver(format, static_cast<int>(y.shape(2)), options, iterations,
-                                {metric, sweeps});
-    array<uint8_t> bits({y.shape(0), py::ssize_t{iterations}, py::ssize_t{format.info_bits()}});
-    std::vector<int64_t> nodes(iterations);
-    std::vector<double> seconds(iterations);
-    {
-        const py::gil_scoped_release unlocked;
-        const poll_hook poll = signal_poll(check);
-        for (py::ssize_t frame = 0; frame < y.shape(0); ++frame)
-            receiver.receive(y.data(frame), channel.data(frame), channel.shape(1), noise_var,
-                             bits.mutable_data(frame), nodes.data(), seconds.data(), poll);
-    }
-    return py::make_tuple(bits, to_array(nodes), to_array(seconds));
-}
 
 /// An array or, where the streams differ, a list of one for each.
 py::object points_of(const frame_format& format)
@@ -118,8 +95,6 @@ void bind_frames(py::module_& m)
     m.def("random_interleaver", [](size_t length, uint64_t seed) {
         return to_array(format::random_interleaver(length, seed));
     });
-    m.def("iterate", &iterate, "format"_a, "y"_a, "channel"_a, "noise_var"_a, "options"_a,
-          "iterations"_a, "metric"_a, "check"_a, "sweeps"_a = ldpc_code::default_sweeps);
 }
 
 } // namespace gr::turbomimo

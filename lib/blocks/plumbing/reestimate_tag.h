@@ -3,7 +3,7 @@
 #pragma once
 
 #include "blocks/plumbing/fields.h"
-#include "frame/reestimator.h"
+#include "reestimate/reestimator.h"
 
 #include <memory>
 

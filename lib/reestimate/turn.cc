@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame/turn.h"
+#include "reestimate/turn.h"
 
 namespace gr::turbomimo
 {

@@ -2,7 +2,7 @@
 // With C the covariance of a band's tones in units of the error's, and Q = (C + I)^-1, the
 // filter is I - Q. C comes from a power for each delay. Those start as an exponential of the
 // measured spread, and take one step of sparse Bayesian learning.
-#include "frame/tone_filter.h"
+#include "reestimate/tone_filter.h"
 #include "base/wide.h"
 
 #include <algorithm>

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "frame/noise_map.h"
-#include "frame/time_basis.h"
-#include "frame/tone_filter.h"
-#include "frame/turn.h"
+#include "reestimate/noise_map.h"
+#include "reestimate/time_basis.h"
+#include "reestimate/tone_filter.h"
+#include "reestimate/turn.h"
 
 namespace gr::turbomimo
 {

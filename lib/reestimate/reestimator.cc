@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame/reestimator.h"
+#include "reestimate/reestimator.h"
 
 #include <utility>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "frame/channel_span.h"
+#include "reestimate/channel_span.h"
 
 #include <cstddef>
 

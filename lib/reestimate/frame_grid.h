@@ -2,7 +2,7 @@
 #pragma once
 
 #include "detect/frame_detector.h"
-#include "frame/tone_matrices.h"
+#include "reestimate/tone_matrices.h"
 
 #include <cstddef>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "frame/frame_grid.h"
+#include "reestimate/frame_grid.h"
 
 namespace gr::turbomimo
 {

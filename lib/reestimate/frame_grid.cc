@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame/frame_grid.h"
+#include "reestimate/frame_grid.h"
 #include "detect/soft_symbols.h"
 
 #include <numeric>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame/tone_matrices.h"
+#include "reestimate/tone_matrices.h"
 #include "base/wide.h"
 
 #include <algorithm>

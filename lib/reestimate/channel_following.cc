@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame/channel_span.h"
-#include "frame/trust_gauge.h"
+#include "reestimate/channel_span.h"
+#include "reestimate/trust_gauge.h"
 
 namespace gr::turbomimo
 {

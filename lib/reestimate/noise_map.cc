@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame/noise_map.h"
+#include "reestimate/noise_map.h"
 
 #include <numeric>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "frame/tone_matrices.h"
+#include "reestimate/tone_matrices.h"
 
 namespace gr::turbomimo
 {
