@@ -3,25 +3,24 @@
 """Either end of a 2x2 link on a Soapy radio.
 
 Usage: link_radio_script.py send|receive driver=NAME [SECONDS]
+
+With no hardware, the name is practice.
 """
 
 import sys
 import time
 
 import pmt
-from gnuradio import blocks, gr, soapy
+from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
 
 end, device, *rest = sys.argv[1:]
 seconds, rate = float(rest[0]) if rest else 10, 5e6
 fmt = tm.frame_format(streams=2, points=tm.qam(16), vectors=260)
 
-radio = (soapy.sink if end == "send" else soapy.source)(device, "fc32", 2, "", "", [""], [""])
-for channel in range(2):
-    radio.set_sample_rate(channel, rate)
-    radio.set_bandwidth(channel, rate)
-    radio.set_frequency(channel, 2.45e9)
-    radio.set_gain(channel, 0 if end == "send" else 30)
+radio = (tm.soapy_sink if end == "send" else tm.soapy_source)(
+    device, 2, rate, 2.45e9, 0 if end == "send" else 30
+)
 
 tb, store = gr.top_block(), blocks.message_debug()
 if end == "send":

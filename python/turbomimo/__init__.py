@@ -34,6 +34,7 @@ from ._blocks.loop import (
 from ._blocks.monitor import wifi_monitor
 from ._blocks.radio_channel import radio_channel
 from ._blocks.recording import recording_source
+from ._blocks.soapy import soapy_sink, soapy_source
 from ._channel.models import channel_model
 from ._channel.radio_path import impair
 from ._code.convolutional import bcjr, conv_code
@@ -94,6 +95,8 @@ __all__ = [
     "recording_source",
     "set_instruction_set",
     "simulate",
+    "soapy_sink",
+    "soapy_source",
     "sphere_detector",
     "turbo_receiver",
     "wifi_decode",
