@@ -33,6 +33,8 @@ def last_line(done):
         ("tx", "b210", {"fail": "stream", "after": 10**5}, "broke off: the practice radio"),
         ("rx", "", {"fail": "stream", "by": "timeout"}, r"delivered no samples for \d+ s\. "),
         ("rx", "b210", {"fail": "stream", "by": "hanging", "after": 1}, "no samples.*, after 2040"),
+        ("rx", "b210", {"fail": "unplug", "after": 10**5}, "broke off: the practice radio"),
+        ("tx", "", {"fail": "unplug", "after": 10**5}, "broke off: the practice radio"),
         ("tx", "", {"fail": "stream", "by": "error"}, "has taken no samples"),
     ],
 )
@@ -48,9 +50,10 @@ def test_a_b210_has_two_channels_only_up_to_half_its_rate(command):
     assert re.search("2 channels at 40 MS/s.*Give a lower --rate", last_line(done))
 
 
-def test_what_came_before_a_failure_is_kept():
+@pytest.mark.parametrize("fault", ["stream", "unplug"])
+def test_what_came_before_a_failure_is_kept(fault):
     turbomimo("tx", "--out", "air.cf32", "--rate", 2e6, "--count", 5, "--interval", 0)
-    radio = device("", fail="stream", after=200000)
+    radio = device("", fail=fault, after=200000)
     done = on_air("rx", *radio, *TUNING, "--json", "--record", "r", status=2)
     assert "broke off" in last_line(done)
     assert "5 passed the FCS" in done.stderr

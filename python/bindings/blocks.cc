@@ -4,6 +4,7 @@
 #include "blocks/plumbing/pdu_outlet.h"
 #include "blocks/plumbing/protocol.h"
 #include "chunk_source.h"
+#include "last_words.h"
 #include "packet_log.h"
 #include "radio_tap.h"
 #include <gnuradio/turbomimo/attach_channel.h>
@@ -92,6 +93,7 @@ void bind_blocks(py::module_& m)
         .def(py::init([](int antennas, py::object next) {
             return gnuradio::make_block_sptr<chunk_source>(antennas, std::move(next));
         }));
+    m.def("linger_on_terminate", &linger_on_terminate);
     m.def("to_complex", [](py::array samples) {
         const stored_samples stored = readable(samples);
         array<cfloat> out(samples.shape(0));

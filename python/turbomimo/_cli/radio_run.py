@@ -17,6 +17,7 @@ from typing import Any, Protocol
 
 from gnuradio import gr
 
+from .. import _native
 from .._blocks.streaming import BackgroundRun
 from .._io.radios import OpenRadio
 from .output import note
@@ -53,7 +54,8 @@ def _runtime_log() -> Any:
 
 
 def _thread_errors() -> set[tuple[Any, str]]:
-    return set(_runtime_log().get_map().get("thread_body_wrapper", ()))
+    entries = _runtime_log().get_map()
+    return {*entries.get("thread_body_wrapper", ()), *entries.get("last_words", ())}
 
 
 class RadioRun:
@@ -97,6 +99,7 @@ class RadioRun:
 
         After Ctrl-C, `wind_down` ends the input, and the flowgraph has `patience` seconds to drain.
         """
+        _native.linger_on_terminate()
         run = BackgroundRun(flowgraph)
         try:
             try:
