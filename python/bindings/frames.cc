@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/complex.h"
 #include "bindings.h"
 #include "frame/pass_decoder.h"
 
