@@ -231,7 +231,7 @@ void demap_frame(const filtered_frame& frame, float llr_max, float* llrs)
             demap_axes<Bits>(load(estimates + i), load(slopes + (i - first)), splat(llr_max),
                              whole ? llrs + Bits * i : last);
             if (!whole)
-                std::copy_n(last, Bits * (axes - i), llrs + Bits * i);
+                std::copy_n(last, Bits * std::min<size_t>(axes - i, lanes), llrs + Bits * i);
         }
 }
 
