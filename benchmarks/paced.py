@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import turbomimo as tm
-from gnuradio.turbomimo._blocks.streaming import decode_chunks
+from gnuradio.turbomimo._base.streaming import decode_chunks
 
 
 @dataclass(frozen=True)

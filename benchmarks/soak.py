@@ -19,7 +19,7 @@ from common import print_machine, seconds, traffic
 from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo import _air
-from gnuradio.turbomimo._blocks.streaming import decode_chunks
+from gnuradio.turbomimo._base.streaming import decode_chunks
 from gnuradio.turbomimo._channel.models import complex_normal
 
 FAULTS = ("noise burst", "NaNs", "gap", "corrupt header", "cut off")

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._base.arguments import Array, antenna_streams, byte_string, instance, real, whole
+from ._base.streaming import Packet
 from ._blocks.bursts import FollowsRadio, burst_options, downsamplers, follower_for
 from ._blocks.loop import DEFAULT_ITERATIONS
 from ._blocks.packet_receiver import PACKET_LLR_MAX, PacketReceiver
-from ._blocks.streaming import Packet
 from ._frame import checked_format, frame_format
 from ._ofdm import ofdm_format
 

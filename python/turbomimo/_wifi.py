@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._base.arguments import Array, antenna_streams, byte_string, real, whole
+from ._base.streaming import Packet
 from ._blocks.bursts import FollowsRadio, burst_options, downsamplers
 from ._blocks.loop import DEFAULT_ITERATIONS
 from ._blocks.packet_receiver import PACKET_LLR_MAX, PacketReceiver
-from ._blocks.streaming import Packet
 
 SAMPLE_RATE = 20e6
 WIDTHS = (20, 40, 80)

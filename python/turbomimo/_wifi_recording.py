@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from ._base.arguments import real
+from ._base.streaming import Packet
 from ._blocks.loop import DEFAULT_ITERATIONS
 from ._blocks.packet_receiver import shape_estimate
-from ._blocks.streaming import Packet
 from ._io.formats import open_recording
 from ._io.mac_frames import mac_fields
 from ._io.recordings import Recording

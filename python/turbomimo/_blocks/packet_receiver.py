@@ -8,9 +8,9 @@ from gnuradio import gr
 
 from .. import _native
 from .._base.arguments import Array
+from .._base.streaming import Packet, decode_chunks
 from .._frame import frame_format
 from .loop import LoopBlock, bcjr_decoder, sphere_detector
-from .streaming import Packet, decode_chunks
 
 PACKET_LLR_MAX = 8.0
 

@@ -7,10 +7,10 @@ from typing import Any
 from gnuradio import gr
 
 from .._base.arguments import Array, real, whole
+from .._base.streaming import chunk_source
 from .._io.formats import open_recording
 from .._io.resampling import Resampling
 from .._io.tuning import checked_offset, tuned
-from .streaming import chunk_source
 
 
 class recording_source(gr.hier_block2):

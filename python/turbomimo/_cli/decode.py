@@ -14,7 +14,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from .._base.arguments import Array
-from .._blocks.streaming import Packet
+from .._base.streaming import Packet
 from .._io.datatypes import TYPE_NAMES
 from .._io.formats import CAPTURE_AXES, open_recording
 from .._io.recordings import Recording

@@ -11,9 +11,9 @@ from gnuradio import blocks, gr
 
 from .. import _air, instruction_set
 from .._base.arguments import whole
+from .._base.streaming import run_until_done
 from .._blocks import loop
 from .._blocks.fading import fading_channel
-from .._blocks.streaming import run_until_done
 from .._channel.models import Channel, channel_model
 from .._frame import frame_format
 from .._study.link import Link

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks.streaming import Packet
+from .._base.streaming import Packet
 
 KEPT = 1000
 LEAST_SHARE = 0.1  # fewer packets than this may have seen a fault by chance

@@ -4,7 +4,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from .._blocks.streaming import Packet
+from .._base.streaming import Packet
 from .findings import as_json
 from .own_link import OwnLink
 from .packet_report import PacketReport

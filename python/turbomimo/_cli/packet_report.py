@@ -10,9 +10,9 @@ from contextlib import ExitStack, closing
 from functools import lru_cache
 from typing import Any, TextIO
 
+from .._base.streaming import Packet
 from .._blocks.loop import DEFAULT_ITERATIONS
 from .._blocks.packet_receiver import PacketReceiver, shape_estimate
-from .._blocks.streaming import Packet
 from .._detect import DETECTORS
 from .._io.mac_frames import essence, mac_fields, quoted
 from .._io.pcap import PCAP_HEADER, TSFT_MARKS, PcapRecords

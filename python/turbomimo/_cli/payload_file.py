@@ -7,7 +7,7 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from .._blocks.streaming import Packet
+from .._base.streaming import Packet
 from .._io import wifi_frames
 from .._io.payload_to_file import PayloadToFile
 from .._io.payload_to_pipe import Followed, PayloadToPipe

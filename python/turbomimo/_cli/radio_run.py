@@ -18,7 +18,7 @@ from typing import Any, Protocol
 from gnuradio import gr
 
 from .. import _native
-from .._blocks.streaming import BackgroundRun
+from .._base.streaming import BackgroundRun
 from .._io.radios import OpenRadio
 from .output import note
 

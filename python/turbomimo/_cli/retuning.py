@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from statistics import median
 
-from .._blocks.streaming import Packet
+from .._base.streaming import Packet
 from .findings import LARGE_OFFSET
 from .output import note
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from .._base.streaming import Packet
 from .._blocks.packet_tally import PacketTally
-from .._blocks.streaming import Packet
 from .._io.excerpt import Excerpt
 from .._io.resampling import Resampling
 from .findings import Findings

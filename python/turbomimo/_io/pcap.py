@@ -3,7 +3,7 @@
 
 import struct
 
-from .._blocks.streaming import Packet
+from .._base.streaming import Packet
 
 _NANOSECOND_PCAP = 0xA1B23C4D
 _RADIOTAP = 127

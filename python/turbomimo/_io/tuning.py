@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._base.arguments import Array
-from .._blocks.streaming import Packet, decode_chunks
+from .._base.streaming import Packet, decode_chunks
 from .excerpt import as_complex
 from .recordings import CHUNK_SAMPLES, CaptureTimeline, Recording
 from .resampling import Resampling

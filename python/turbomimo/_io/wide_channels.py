@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
-from .._blocks.streaming import Packet
+from .._base.streaming import Packet
 
 _TOO_NARROW = ("skipped_40mhz", "skipped_80mhz")
 _SLACK = 1.0  # MHz, for carrier offsets

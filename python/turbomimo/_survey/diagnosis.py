@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 
 from .._base.arguments import Array
-from .._blocks.streaming import Packet
+from .._base.streaming import Packet
 from .._frame import frame_format
 from .._ofdm import ofdm_format
 from . import measures

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import median
 
-from .._blocks.streaming import Packet
+from .._base.streaming import Packet
 from .._frame import frame_format
 
 # The "snr_db" at which 10% of 500-byte packets fail, with one stream in white noise.

@@ -10,7 +10,7 @@ from typing import Any
 from gnuradio import gr
 
 from .. import _native
-from .._base.arguments import Array
+from .arguments import Array
 
 Packet = dict[str, Any]
 Chunk = Sequence[Array] | Array
