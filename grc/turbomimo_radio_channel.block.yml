@@ -102,6 +102,18 @@ parameters:
   dtype: raw
   default: 'None'
   hide: part
+- id: evm_db
+  label: Transmit EVM (dB)
+  category: Transmitter
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if evm_db is None else 'none' }
+- id: backoff_db
+  label: Back-off (dB)
+  category: Transmitter
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if backoff_db is None else 'none' }
 - id: chain_offset_hz
   label: Chain offset (Hz)
   category: Receiver
@@ -176,7 +188,9 @@ templates:
         chain_offset_hz=${chain_offset_hz},
         linewidth_hz=${linewidth_hz},
         image_db=${image_db},
-        skew=${skew})
+        skew=${skew},
+        evm_db=${evm_db},
+        backoff_db=${backoff_db})
   callbacks:
   - turbomimo.adjust(self.${id}.set_sample_rate, ${sample_rate})
   - turbomimo.adjust(self.${id}.set_level, ${level})
@@ -198,6 +212,8 @@ templates:
   - turbomimo.adjust(self.${id}.set_linewidth_hz, ${linewidth_hz})
   - turbomimo.adjust(self.${id}.set_image_db, ${image_db})
   - turbomimo.adjust(self.${id}.set_skew, ${skew})
+  - turbomimo.adjust(self.${id}.set_evm_db, ${evm_db})
+  - turbomimo.adjust(self.${id}.set_backoff_db, ${backoff_db})
 documentation: |
   The air and the radios, between a transmitter's sample streams and a receiver's: Rayleigh
   multipath that moves, offsets, noise, interferers, and the faults of cheap receive chains.
@@ -209,6 +225,9 @@ documentation: |
   Delay spread is the time constant of an exponential profile. 0 is flat fading, and None is a
   cable from each input to the output of the same number. With "New multipath at tag" set to
   tx_sob, each burst gets a channel of its own.
+
+  Transmit EVM is each transmit chain's own noise, relative to Level, which passes through the
+  multipath with the signal. Its amplifier saturates Back-off above Level, by Rapp's model.
 
   Chain offset is each receive chain's carrier offset from the one before. Linewidth gives each an
   oscillator of its own, and Skew delays every second one.

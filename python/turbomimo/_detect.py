@@ -19,6 +19,7 @@ from ._base.arguments import (
     whole,
     wrong_shape,
 )
+from ._channel.transmit_noise import evm_powers, symbol_energies, with_transmit_noise
 
 DETECTORS = ("sphere", "scalar", "list", "mmse", "mmse-pic", "ep")
 
@@ -106,6 +107,7 @@ def detect(
     clipped_scale: float = 1.0,
     ep_iterations: int = 3,
     soft_symbols: bool = False,
+    evm_db: ArrayLike | None = None,
 ) -> Detection:
     """Extrinsic LLRs of the bits behind y = H s + noise.
 
@@ -133,6 +135,8 @@ def detect(
         ep_iterations: for "ep".
         soft_symbols: also give each symbol's mean and variance, taking its bits to be
             independent, with the LLRs extrinsic + priors.
+        evm_db: the transmitters' own noise over each stream's mean symbol energy Es; one number,
+            or one for each stream. It adds H diag(evm² Es) H^H to the noise's covariance.
     """
     options = detector_options(
         llr_max=llr_max,
@@ -161,6 +165,9 @@ def detect(
         channel = channel[None]
     noise = _noise(noise_var, n, rx)
     symbols = stream_points(points, tx)
+    if evm_db is not None:
+        powers = evm_powers(evm_db, tx) * symbol_energies(symbols)
+        noise = with_transmit_noise(noise, channel, powers)
 
     if priors is not None:
         priors = numeric("priors", priors, np.float32)

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, fields
 
 from .._base.arguments import real, whole
+from .transmit_noise import BACKOFF_DB, EVM_DB
 
 MAX_PPM = 1000
 MAX_SKEW = 1 << 16
@@ -35,6 +36,8 @@ class Impairments:
     linewidth_hz: float = 0.0
     image_db: float | None = None
     skew: int = 0
+    evm_db: float | None = None
+    backoff_db: float | None = None
 
     def __post_init__(self) -> None:
         rate = real("sample_rate", self.sample_rate)
@@ -59,6 +62,8 @@ class Impairments:
             "chain_offset_hz": frequency,
             "linewidth_hz": (0, rate),
             "image_db": (-math.inf, 0),
+            "evm_db": EVM_DB,
+            "backoff_db": BACKOFF_DB,
         }
         optional = {"delay_spread", *(f.name for f in fields(self) if f.default is None)}
         for name, (low, high) in limits.items():

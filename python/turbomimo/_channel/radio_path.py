@@ -12,6 +12,7 @@ from .._base.arguments import Array, numeric, whole, wrong_shape
 from .impairments import Impairments, amplitude, impairments
 from .models import complex_normal
 from .stages import Clock, Gfsk, History, Multipath, Oscillator, phasors
+from .transmit_noise import rapp_gain
 
 MAX_ANTENNAS = 64
 PIECE = 1 << 14  # samples at a time, which stay in the cache
@@ -59,10 +60,10 @@ class RadioPath:
         self.tx = whole("tx_antennas", tx, 1, MAX_ANTENNAS)
         self.rx = whole("rx_antennas", rx, 1, MAX_ANTENNAS)
         self.settings = settings
-        fading, interference, self._noise, self._jitter, image = (
-            np.random.default_rng([whole("seed", seed, 0, 2**63), use]) for use in range(5)
+        fading, interference, self._noise, self._jitter, image, self._transmit_noise = (
+            np.random.default_rng([whole("seed", seed, 0, 2**63), use]) for use in range(6)
         )
-        self.clock = Clock(self.tx)
+        self._clock = Clock(self.tx)
         self.multipath = Multipath(self.rx, self.tx, fading)
         self._interferers = Interferers(self.rx, interference)
         self._carrier, self._chains = Oscillator(), Oscillator(self.rx)
@@ -71,7 +72,18 @@ class RadioPath:
 
     def run(self, sent: Array) -> Array:
         with np.errstate(all="ignore"):
-            return self.receive(self.clock.run(sent, self.settings.clock_ppm))
+            return self.receive(self.transmit(sent))
+
+    def transmit(self, sent: Array) -> Array:
+        """The sender's amplifiers, their noise while they send, and its clock."""
+        s = self.settings
+        if s.backoff_db is not None and s.level:
+            sent = sent * rapp_gain(np.abs(sent) / s.level, s.backoff_db).astype(np.float32)
+        if amplitude(s.evm_db):
+            power = (s.level * amplitude(s.evm_db)) ** 2
+            noise = complex_normal(self._transmit_noise, sent.shape[::-1], power).T
+            sent = sent + noise * (sent != 0)
+        return self._clock.run(sent, s.clock_ppm)
 
     def receive(self, sent: Array) -> Array:
         """All that follows the clock."""
@@ -138,6 +150,10 @@ def impair(
         linewidth_hz: the phase noise of each receive chain's own oscillator.
         image_db: each receive chain's I/Q image.
         skew: every second receive chain is this many samples late.
+        evm_db: each transmit chain's own noise, over `level`. It is white over the sampled
+            band, is off where the samples are 0, and passes through the multipath.
+        backoff_db: each transmit amplifier saturates this far above `level` (its input
+            back-off), by Rapp's model with p = 3.
     """
     array = numeric("samples", samples, np.complex64)
     sent = np.atleast_2d(array)
@@ -157,7 +173,7 @@ def impair(
     heard = np.empty((path.rx, length), np.complex64)
     with np.errstate(all="ignore"):
         pieces = [sent[:, at : at + PIECE] for at in range(0, sent.shape[1], PIECE)]
-        timed = np.hstack([path.clock.run(piece, chosen.clock_ppm) for piece in pieces])
+        timed = np.hstack([path.transmit(piece) for piece in pieces])
         timed = timed[:, Clock.DELAY : Clock.DELAY + length]
         for at in range(0, length, PIECE):
             heard[:, at : at + PIECE] = path.receive(timed[:, at : at + PIECE])

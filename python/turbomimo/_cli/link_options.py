@@ -93,6 +93,8 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     add_frame_options(link)
     parser.set_defaults(**FRAME_DEFAULTS)
     add_channel_options(link)
+    add("--evm-db", type=float, nargs="+", help="transmitters' noise; one, or one per stream")
+    add("--backoff-db", type=float, help="of the amplifiers, from saturation (no compression)")
 
     receiver = parser.add_argument_group("receiver")
     add = receiver.add_argument
@@ -104,6 +106,7 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     add("--max-nodes", type=int, help="node budget per vector (none)")
     add("--list-size", type=int, default=64, help="for the list detector (64)")
     add("--ep-iterations", type=int, default=3, help="for expectation propagation (3)")
+    add("--evm-unknown", action="store_true", help="take the transmitters' noise for white")
     add("--loose-priors", action="store_true", help="the scalar search's untightened metric")
     add("--llr-scale", type=float, default=1.0, help="multiplies unclipped LLRs (1)")
     add("--clipped-scale", type=float, default=1.0, help="multiplies clipped LLRs (1)")
@@ -135,9 +138,10 @@ def link_from(options: argparse.Namespace) -> Link:
     passed_on = (
         *("rx_antennas", "spacing", "los", "clip", "llr_max", "log_map", "detector", "qr"),
         *("max_nodes", "list_size", "llr_scale", "clipped_scale", "fixed_point", "sweeps"),
-        "ep_iterations",
+        *("ep_iterations", "evm_db", "backoff_db"),
     )
     settings = {name: getattr(options, name) for name in passed_on}
+    settings["evm_known"] = not options.evm_unknown
     link = Link(fmt, options.channel, tight_priors=not options.loose_priors, **settings)
     note(
         f"{counted(fmt.streams, 'stream')} of {fmt._sizes()} points to "

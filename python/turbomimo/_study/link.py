@@ -8,15 +8,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _native
-from .._base.arguments import Array, instance, real
+from .._base.arguments import Array, instance, real, stream_points
 from .._channel.models import (
     channel_model,
     check_frame_size,
     complex_normal,
     noise_variance,
     pass_through,
+)
+from .._channel.transmit_noise import (
+    distortion_power,
+    evm_powers,
+    symbol_energies,
+    with_transmit_noise,
 )
 from .._code.convolutional import bcjr_metric, conv_code
 from .._code.ldpc import DEFAULT_SWEEPS, checked_sweeps
@@ -49,6 +56,12 @@ class Link:
         llr_max: a fixed clipping level instead. With neither, nothing is clipped.
         log_map, fixed_point: as for `bcjr`. For LDPC, `log_map` is the exact reference decoder.
         sweeps: the most per LDPC codeword and pass. A frame whose checks hold gets no more passes.
+        evm_db: the transmitters' own noise, as for `detect`. The SNR does not count it.
+        backoff_db: the amplifiers' input back-off, as for `impair`. Compression is simulated by
+            its Bussgang equivalent: Gaussian noise of the distortion's power on every tone,
+            with the lost gain made up.
+        evm_known: the receiver is told the covariance of those two. If False, it takes them
+            for white noise, of their mean power in each frame.
         **options: detector, qr, max_nodes, tight_priors, list_size, ep_iterations, llr_scale
             and clipped_scale, as for `detect`.
     """
@@ -66,6 +79,9 @@ class Link:
         log_map: bool = False,
         fixed_point: bool = False,
         sweeps: int = DEFAULT_SWEEPS,
+        evm_db: ArrayLike | None = None,
+        backoff_db: float | None = None,
+        evm_known: bool = True,
         **options: Any,
     ) -> None:
         streams = None if fmt is None else instance("fmt", fmt, frame_format).streams
@@ -83,6 +99,17 @@ class Link:
         self._decoder = {"log_map": bool(log_map), "fixed_point": bool(fixed_point)}
         bcjr_metric(**self._decoder)
         self._sweeps = checked_sweeps(sweeps)
+        self._transmitter: dict[str, Any] = {}  # only what is in use, so that stored sweeps match
+        self._error_powers = np.zeros(streams)
+        if evm_db is not None:
+            self._error_powers += evm_powers(evm_db, streams)
+            self._transmitter["evm_db"] = np.squeeze(np.asarray(evm_db, float)).tolist()
+        if backoff_db is not None:
+            self._error_powers += distortion_power(backoff_db)
+            self._transmitter["backoff_db"] = float(backoff_db)
+        if self._transmitter:
+            self._transmitter["evm_known"] = bool(evm_known)
+        self._error_powers *= symbol_energies(stream_points(self._fmt.points, streams))
         detector_options(llr_max=self._clipping_level(0), **options)
         self._options = {**(detector_options.__kwdefaults__ or {}), **options}
         if self._options["detector"] != "ep":  # so that it is no setting of other sweeps
@@ -122,6 +149,7 @@ class Link:
             **self._channel.identity(),
             "clip": None if self._clip in (None, math.inf) else float(self._clip or 0),
             "llr_max": None if self._llr_max in (None, math.inf) else float(self._llr_max or 0),
+            **self._transmitter,
             **self._decoder,
             **self._options,
         }
@@ -136,7 +164,23 @@ class Link:
         noise_var = noise_variance(snr_db, fmt.streams, fmt.points)
         y = pass_through(H, fmt.encode(bits))
         y += complex_normal(rng, y.shape, noise_var)
+        if self._transmitter:
+            errors = complex_normal(rng, (frames, fmt.vectors, fmt.streams))
+            y += pass_through(H, errors * np.sqrt(self._error_powers, dtype=np.float32))
+            whitening = self._whitening(H, noise_var)
+            H, y = whitening @ H, pass_through(whitening, y)
         return Frames(bits, H, y, noise_var)
+
+    def _whitening(self, H: Array, noise_var: float) -> Array:
+        """(frames, tones or 1, rx, rx): filters that whiten the noise, as it is told."""
+        rx = H.shape[2]
+        powers = self._error_powers / noise_var
+        if self._transmitter["evm_known"]:
+            covariance = with_transmit_noise(np.ones(1), H, powers)
+        else:
+            variance = 1 + np.mean(np.abs(H) ** 2 @ powers, axis=(1, 2))
+            covariance = variance[:, None, None, None] * np.eye(rx)
+        return np.linalg.inv(np.linalg.cholesky(covariance)).astype(np.complex64)
 
     def _run(
         self,
