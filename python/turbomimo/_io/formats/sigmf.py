@@ -245,7 +245,8 @@ def _archived(name: str, given: Given) -> list[Track]:
     found = []
     with _archive(name) as (sizes, extract):
         for member in sorted(m for m in sizes if m.endswith(META) and "/._" not in f"/{m}"):
-            metadata = _parse(f"{name}:{member}", extract(member).read(), given)
+            with extract(member) as file:
+                metadata = _parse(f"{name}:{member}", file.read(), given)
             data = _base(member) + DATA
             if data not in sizes:
                 data = str(Path(member).parent / str(metadata["global"].get("core:dataset")))
