@@ -5,9 +5,13 @@
 #include <SoapySDR/Types.hpp>
 
 #include <algorithm>
+#include <cstddef>
+#include <cstdint>
 #include <locale>
 #include <sstream>
 #include <stdexcept>
+#include <string>
+#include <vector>
 
 namespace practice_radio
 {

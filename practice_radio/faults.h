@@ -6,6 +6,9 @@
 
 #include <SoapySDR/Errors.h>
 
+#include <cstdint>
+#include <string>
+
 namespace practice_radio
 {
 

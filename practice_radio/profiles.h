@@ -7,8 +7,11 @@
 #include "arguments.h"
 
 #include <array>
+#include <cstddef>
 #include <map>
 #include <optional>
+#include <string>
+#include <vector>
 
 namespace practice_radio
 {

@@ -3,7 +3,9 @@
 
 #include "settings.h"
 
+#include <cstddef>
 #include <memory>
+#include <utility>
 
 namespace practice_radio
 {

@@ -19,6 +19,8 @@
 #include <cstring>
 #include <filesystem>
 #include <memory>
+#include <stdexcept>
+#include <string>
 #include <system_error>
 #include <vector>
 

@@ -4,6 +4,7 @@
 #include "settings.h"
 
 #include <condition_variable>
+#include <cstddef>
 #include <deque>
 #include <memory>
 #include <utility>

@@ -10,7 +10,9 @@
 #include <SoapySDR/Device.hpp>
 
 #include <atomic>
+#include <cstddef>
 #include <fstream>
+#include <string>
 
 namespace practice_radio
 {

@@ -6,6 +6,8 @@
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/turbomimo/counted.h>
 
+#include <cstddef>
+
 #ifdef __linux__
 #include <sched.h>
 #endif

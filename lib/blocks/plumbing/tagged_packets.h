@@ -6,6 +6,7 @@
 #include <gnuradio/tags.h>
 
 #include <functional>
+#include <string>
 
 namespace gr::turbomimo
 {
