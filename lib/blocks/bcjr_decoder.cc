@@ -80,6 +80,9 @@ private:
     int take_input(const float* in, int count)
     {
         d_pdus_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("pdus")));
+        // A user's code may be slow, so a stop must not wait for all the input.
+        if (!d_tagged && runs_users_code(d_formats.fallback().format))
+            count = std::min(count, d_formats.fallback().format.channel_bits());
         const uint64_t first = nitems_read(0);
         int at = 0;
         for (const tag_t& tag : tags_ahead(count)) {
@@ -88,6 +91,10 @@ private:
             const int next = static_cast<int>(tag.offset - first);
             take_llrs(in + at, next - at);
             at = next;
+            if (at > 0 && boost::this_thread::interruption_requested()) {
+                count = at;
+                break;
+            }
             try {
                 d_tag.read(tag.value);
                 pass_tag pass(d_tag, d_formats);
@@ -196,6 +203,8 @@ private:
     void finish_pass(decoded_frame frame)
     {
         d_passes += !frame.again;
+        if (frame.error)
+            report_once(d_code_errors, concat("a frame failed: ", frame.error->what()));
         if (!frame.tag.last)
             answer(frame.tag, frame.priors, frame.wants_more && frame.tag.trial);
         const bool final = !frame.wants_more;
@@ -279,6 +288,7 @@ private:
     counter& d_stray = add_counter("stray_items");
     counter& d_bad_tags = add_counter("bad_tags");
     counter& d_stale = add_counter("stale_tags");
+    counter& d_code_errors = add_counter("code_errors");
 };
 
 } // namespace

@@ -35,7 +35,9 @@ public:
                 gr_vector_void_star& out) override
     {
         if (d_outbox.items() < static_cast<size_t>(room)) {
-            const int count = std::min(available[0], std::max(4096, d_format.info_bits()));
+            // A user's code may be slow, and a stop waits for this call.
+            const int least = d_format.frame_params().user ? 0 : 4096;
+            const int count = std::min(available[0], std::max(least, d_format.info_bits()));
             encode(static_cast<const uint8_t*>(in[0]), count);
             consume_each(count);
         }
@@ -59,7 +61,11 @@ private:
                        "unpack bytes to one bit each first");
             std::vector<gr_complex> symbols(static_cast<size_t>(d_format.vectors()) *
                                             d_format.streams());
-            d_format.encode(d_bits.data(), symbols.data());
+            try {
+                d_format.encode(d_bits.data(), symbols.data());
+            } catch (const code_error& error) { // the frames after it keep their places
+                report_once(d_code_errors, concat("sent a frame as silence: ", error.what()));
+            }
             d_outbox.push(std::move(symbols),
                           {make_tag(TURBOMIMO_KEY("frame_start"), pmt::PMT_T)});
             d_bits.clear();
@@ -96,6 +102,7 @@ private:
     counter& d_frames = add_counter("frames");
     counter& d_cut_off = add_counter("cut_off_frames");
     counter& d_not_bits = add_counter("packed_frames");
+    counter& d_code_errors = add_counter("code_errors");
 };
 
 } // namespace

@@ -39,13 +39,19 @@ private:
                 .integer(TURBOMIMO_KEY("format_index"), 0, INT32_MAX, d_format);
         size_t length = 0;
         const uint8_t* payload = pmt::u8vector_elements(pmt::cdr(pdu), length);
-        return link::modulate(
-            d_link, {payload, length, format, static_cast<uint16_t>(number), d_level});
+        try {
+            return link::modulate(
+                d_link, {payload, length, format, static_cast<uint16_t>(number), d_level});
+        } catch (const code_error& error) {
+            report_once(d_code_errors, concat("dropped a packet: ", error.what()));
+            return {};
+        }
     }
 
     const link::settings d_link;
     const float d_level;
     std::atomic<int> d_format{0};
+    counter& d_code_errors = add_counter("code_errors");
 };
 
 } // namespace

@@ -4,6 +4,7 @@
 #include "code/crc.h"
 #include "code/ldpc/codewords.h"
 #include "code/levels.h"
+#include "code/user_codewords.h"
 #include "detect/alphabet.h"
 #include <gnuradio/turbomimo/frame_format.h>
 
@@ -51,6 +52,8 @@ struct frame_format::layout {
 
     void use_convolutional_code(size_t check_bits);
     void use_ldpc_code(size_t check_bits);
+    void use_user_code(size_t check_bits);
+    void count_codewords(size_t k, size_t n, size_t check_bits);
     template <class Index>
     size_t tabulate(size_t code_period, Index coded_index);
 
@@ -137,7 +140,9 @@ frame_format::layout::layout(parameters given)
     if (!p.interleaver.empty())
         require_permutation(p.interleaver, channel_bits);
     const size_t check_bits = p.crc || p.check == frame_check::crc32 ? crc_bits : 0;
-    if (p.ldpc)
+    if (p.user)
+        use_user_code(check_bits);
+    else if (p.ldpc)
         use_ldpc_code(check_bits);
     else
         use_convolutional_code(check_bits);
@@ -180,17 +185,14 @@ void frame_format::layout::use_convolutional_code(size_t check_bits)
     coded_period = tabulate(patterns * kept.size(), coded_index) / kept.size() * pattern;
 }
 
-void frame_format::layout::use_ldpc_code(size_t check_bits)
+/// Fills in `codewords` and `info_bits` for a block code.
+void frame_format::layout::count_codewords(size_t k, size_t n, size_t check_bits)
 {
-    require(p.puncture.empty(), "puncture is for convolutional codes; an LDPC code's rate is "
-                                "its own, or is matched by sent_bits");
     require(p.encoders == 1, "encoders is for convolutional codes");
     const int room = static_cast<int>(channel_bits);
     require_range("codewords", p.codewords, 0, room);
     require_range("sent_bits", p.sent_bits, 0, room);
     require_range("info_bits", p.info_bits, 0, room);
-    const size_t k = p.ldpc->k();
-    const size_t n = p.ldpc->n();
     const size_t vector_bits = channel_bits / p.vectors;
     size_t words = p.codewords;
     if (words == 0 && p.info_bits > 0)
@@ -204,13 +206,43 @@ void frame_format::layout::use_ldpc_code(size_t check_bits)
     const size_t input = p.info_bits == 0 ? words * k : p.info_bits + check_bits;
     require(input >= words && input <= words * k, words, " codewords hold from ", words, " to ",
             words * k, " bits, but info_bits and any CRC make ", input);
+    p.codewords = static_cast<int>(words);
+    p.info_bits = static_cast<int>(input - check_bits);
+}
+
+void frame_format::layout::use_user_code(size_t check_bits)
+{
+    require(!p.ldpc, "give ldpc or user, not both");
+    require(p.puncture.empty(), "puncture is for convolutional codes");
+    require_range("the code's n", p.user->n(), 1, max_channel_bits);
+    require_range("the code's k", p.user->k(), 1, p.user->n());
+    const size_t n = p.user->n();
+    count_codewords(p.user->k(), n, check_bits);
+    const size_t sent = p.codewords * n;
+    require(sent <= channel_bits, "vectors is too small: ", p.codewords, " codewords take ",
+            sent, " bits, and the frame has ", channel_bits);
+    require(p.sent_bits == 0 || static_cast<size_t>(p.sent_bits) == sent,
+            "sent_bits is for LDPC codes; this code's codewords are sent whole, in ", sent,
+            " bits");
+    p.sent_bits = static_cast<int>(sent);
+    code = std::make_unique<user_codewords>(p.user, p.codewords, p.info_bits + check_bits);
+    coded_period = tabulate(1, [](size_t sent_bit) { return sent_bit; });
+}
+
+void frame_format::layout::use_ldpc_code(size_t check_bits)
+{
+    require(p.puncture.empty(), "puncture is for convolutional codes; an LDPC code's rate is "
+                                "its own, or is matched by sent_bits");
+    const size_t k = p.ldpc->k();
+    const size_t n = p.ldpc->n();
+    count_codewords(k, n, check_bits);
+    const size_t words = p.codewords;
+    const size_t input = p.info_bits + check_bits;
     const size_t sent = p.sent_bits > 0 ? p.sent_bits : words * (n - k) + input;
     require(sent <= channel_bits, "vectors is too small: ", words, " codewords with ", input,
             " bits of information take ", sent, " bits, and the frame has ", channel_bits);
     require(sent >= input, "sent_bits is ", sent, ", fewer than the ", input, " that go in");
-    p.codewords = static_cast<int>(words);
     p.sent_bits = static_cast<int>(sent);
-    p.info_bits = static_cast<int>(input - check_bits);
     code = std::make_unique<ldpc_codewords>(*p.ldpc, words, input, sent);
     coded_period = tabulate(1, [](size_t sent_bit) { return sent_bit; });
 }
@@ -285,9 +317,15 @@ int frame_format::coded_bits() const
 
 void frame_format::encode(const uint8_t* bits, std::complex<float>* out) const
 {
+    encode(bits, 1, out);
+}
+
+void frame_format::encode(const uint8_t* bits, size_t count, std::complex<float>* out) const
+{
     const parameters& p = frame_params();
-    std::vector<uint8_t> input(steps());
-    for (int frame = 0; frame < d_frames; ++frame, bits += p.info_bits) {
+    const size_t frames = count * d_frames;
+    std::vector<uint8_t> input(count * steps());
+    for (size_t frame = 0; frame < frames; ++frame, bits += p.info_bits) {
         uint8_t* check = std::copy_n(bits, p.info_bits, &input[frame * coding().steps()]);
         if (!crc())
             continue;
@@ -295,13 +333,15 @@ void frame_format::encode(const uint8_t* bits, std::complex<float>* out) const
         for (int i = 0; i < crc_bits; ++i)
             check[i] = (sum >> i) & 1U;
     }
-    std::vector<uint8_t> coded(coded_bits());
-    coding().encode(input.data(), d_frames, coded.data());
+    std::vector<uint8_t> coded(count * coded_bits());
+    coding().encode(input.data(), frames, coded.data());
 
     std::vector<uint8_t> channel(d_layout->channel_bits);
     std::minstd_rand random;
-    for (int frame = 0; frame < d_frames; ++frame) {
-        if (p.ldpc && coding().coded_bits() < channel.size())
+    for (size_t frame = 0; frame < frames; ++frame) {
+        if (frame % d_frames == 0)
+            random = std::minstd_rand();
+        if (p.codewords > 0 && coding().coded_bits() < channel.size())
             fill_at_random(channel, random);
         d_layout->for_each_bit(
             [to = channel.data(), from = &coded[frame * coding().coded_bits()]](

@@ -188,6 +188,14 @@ bool pass_decoder::decode(const frame_format& format, const float* llrs,
     return another_pass();
 }
 
+void pass_decoder::give_up(const frame_format& format, const pass_request& request,
+                           frame_progress& progress)
+{
+    judge(format, request, progress);
+    progress.passed = false;
+    progress.finished = true;
+}
+
 void pass_decoder::write_priors(const frame_format& format, const frame_progress& progress,
                                 float* priors)
 {

@@ -44,6 +44,10 @@ public:
     /// trial.
     bool decode(const frame_format& format, const float* llrs, const pass_request& request,
                 frame_progress& progress, const poll_hook& poll = {});
+    /// After decode() or write_priors() has thrown: ends the frame as a failure, with the bits
+    /// of an earlier pass, or zeros.
+    void give_up(const frame_format& format, const pass_request& request,
+                 frame_progress& progress);
     /// A bit that is known to be right gets ±certain_llr, and the next pass does not need its
     /// LLR.
     void write_priors(const frame_format& format, const frame_progress& progress,

@@ -50,12 +50,10 @@ std::vector<cfloat> probe(const frame_format& format)
     const size_t frames = 4096 / format.vectors() + 1;
     const size_t symbols = static_cast<size_t>(format.vectors()) * format.streams();
     std::vector<cfloat> out(frames * symbols);
-    std::vector<uint8_t> bits(format.info_bits());
-    for (size_t n = 0, next = 0; n < frames; ++n) {
-        for (uint8_t& bit : bits)
-            bit = sequence(sequence::fingerprint).bit(next++);
-        format.encode(bits.data(), &out[n * symbols]);
-    }
+    std::vector<uint8_t> bits(frames * format.info_bits());
+    for (size_t i = 0; i < bits.size(); ++i)
+        bits[i] = sequence(sequence::fingerprint).bit(i);
+    format.encode(bits.data(), frames, out.data());
     return out;
 }
 

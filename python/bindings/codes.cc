@@ -2,6 +2,10 @@
 #include "bindings.h"
 #include "code/bcjr.h"
 #include "code/ldpc/codewords.h"
+#include "python_function.h"
+#include <gnuradio/turbomimo/user_code.h>
+
+#include <cstring>
 
 namespace gr::turbomimo
 {
@@ -48,6 +52,54 @@ py::tuple decode_ldpc(const array<float>& llrs, const ldpc_code& code, decoder_o
                     info.mutable_data());
     }
     return py::make_tuple(extrinsic, info, ok);
+}
+
+/// The functions are those of `_code/own.py`, which check the sizes of their answers.
+class python_code : public user_code
+{
+public:
+    python_code(int k, int n, py::object encode, py::object decode)
+        : d_k(k), d_n(n), d_encode(std::move(encode)), d_decode(std::move(decode))
+    {
+    }
+
+    int k() const override { return d_k; }
+    int n() const override { return d_n; }
+
+    void encode(const uint8_t* bits, size_t words, uint8_t* coded) const override
+    {
+        const auto answer = d_encode({reinterpret_cast<const char*>(bits), words * d_k});
+        if (!answer)
+            throw code_error("the code's encode() gave no answer");
+        std::memcpy(coded, answer->data(), words * d_n);
+    }
+
+    void decode(const float* llrs, size_t words, float* extrinsic, float* info) const override
+    {
+        const size_t size = words * d_n * sizeof(float);
+        const auto answer = d_decode({reinterpret_cast<const char*>(llrs), size});
+        if (!answer)
+            throw code_error("the code's decode() gave no answer");
+        std::memcpy(extrinsic, answer->data(), size);
+        std::memcpy(info, answer->data() + size, words * d_k * sizeof(float));
+    }
+
+private:
+    int d_k, d_n;
+    python_function d_encode, d_decode;
+};
+
+void bind_user_code(py::module_& m)
+{
+    using held = std::shared_ptr<user_code>;
+    py::class_<user_code, held>(m, "user_code")
+        .def(py::init([](int k, int n, py::object encode, py::object decode) -> held {
+            return std::make_shared<python_code>(k, n, std::move(encode), std::move(decode));
+        }))
+        .def_static("uncoded",
+                    [] { return std::const_pointer_cast<user_code>(user_code::uncoded()); })
+        .def_property_readonly("k", &user_code::k)
+        .def_property_readonly("n", &user_code::n);
 }
 
 void bind_ldpc(py::module_& m)
@@ -110,6 +162,7 @@ void bind_codes(py::module_& m)
         .value("fixed_point", bcjr_metric::fixed_point);
     m.def("bcjr", &decode);
     bind_ldpc(m);
+    bind_user_code(m);
 }
 
 } // namespace gr::turbomimo

@@ -24,7 +24,8 @@ frame_format make_format(int streams, const std::vector<array<cfloat>>& points,
                          const conv_code& code, int vectors, const array<int32_t>& interleaver,
                          const array<uint8_t>& puncture, bool crc, bool terminated,
                          int info_bits, int frames, int encoders,
-                         const std::optional<ldpc_code>& ldpc, int codewords, int sent_bits)
+                         const std::optional<ldpc_code>& ldpc, int codewords, int sent_bits,
+                         std::shared_ptr<user_code> user)
 {
     return frame_format({streams,
                          {},
@@ -41,7 +42,28 @@ frame_format make_format(int streams, const std::vector<array<cfloat>>& points,
                          ldpc,
                          codewords,
                          sent_bits,
-                         to_vectors(points)});
+                         to_vectors(points),
+                         std::move(user)});
+}
+
+/// As map_rows, but `map(in, rows, out)` takes several at once, which saves calls to Python.
+template <class Out, class In, class Map>
+array<Out> map_batches(const frame_format& format, const array<In>& in, py::ssize_t width,
+                       Map map)
+{
+    constexpr int batch_bits = 1 << 18; // a megabyte of LLRs, which stays in cache
+    const py::ssize_t most =
+        format.frame_params().user ? std::max(1, batch_bits / format.channel_bits()) : 1;
+    array<Out> out({in.shape(0), width});
+    Out* to = out.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        const poll_hook poll = signal_poll();
+        for (py::ssize_t row = 0; row < in.shape(0); row += most, poll())
+            map(in.data(row), static_cast<int>(std::min(most, in.shape(0) - row)),
+                to + row * width);
+    }
+    return out;
 }
 
 } // namespace
@@ -73,15 +95,17 @@ void bind_frames(py::module_& m)
              [](const format& f, const array<float>& llrs, decoder_options options) {
                  pass_decoder decoder(options);
                  const poll_hook poll = signal_poll();
-                 return map_rows<float>(
-                     llrs, f.channel_bits(),
-                     [&](const float* in, float* out) { decoder.transfer(f, in, out, poll); });
+                 return map_batches<float>(
+                     f, llrs, f.channel_bits(), [&](const float* in, int rows, float* out) {
+                         decoder.transfer(f.train(rows * f.frames(), f.check()), in, out, poll);
+                     });
              })
         .def("_encode",
              [](const format& f, const array<uint8_t>& bits) {
-                 return map_rows<cfloat>(
-                     bits, py::ssize_t{f.vectors()} * f.streams(),
-                     [&](const uint8_t* in, cfloat* out) { f.encode(in, out); });
+                 return map_batches<cfloat>(f, bits, py::ssize_t{f.vectors()} * f.streams(),
+                                            [&](const uint8_t* in, int rows, cfloat* out) {
+                                                f.encode(in, rows, out);
+                                            });
              })
         .def("_deinterleave",
              [](const format& f, const array<float>& llrs) {

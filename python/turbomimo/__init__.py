@@ -39,6 +39,7 @@ from ._channel.models import channel_model
 from ._channel.radio_path import impair
 from ._code.convolutional import bcjr, conv_code
 from ._code.ldpc import ldpc, ldpc_code
+from ._code.own import uncoded
 from ._companion import adjust
 from ._detect import detect, qam
 from ._frame import frame_format
@@ -99,6 +100,7 @@ __all__ = [
     "soapy_source",
     "sphere_detector",
     "turbo_receiver",
+    "uncoded",
     "wifi_decode",
     "wifi_decode_recording",
     "wifi_front_end",

@@ -22,15 +22,17 @@ from ._base.arguments import (
 )
 from ._code.convolutional import conv_code
 from ._code.ldpc import ldpc_code
+from ._code.own import UserCode, native_code
 from ._detect import qam
 
+Code = conv_code | ldpc_code | UserCode
 _RATES = {"2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
 
 
-def _pattern(puncture: ArrayLike | None, code: conv_code | ldpc_code) -> Array:
-    if isinstance(code, ldpc_code):
+def _pattern(puncture: ArrayLike | None, code: Code) -> Array:
+    if not isinstance(code, conv_code):
         if puncture is not None and np.size(puncture):
-            raise ValueError("puncture is for convolutional codes; choose an LDPC code's own rate")
+            raise ValueError("puncture is for convolutional codes; a block code has its own rate")
         return bit_array("puncture", [])
     if isinstance(puncture, float):  # 3/4 without its quotes
         puncture = str(Fraction(puncture).limit_denominator(64) if 0 < puncture < 1 else puncture)
@@ -77,8 +79,10 @@ class frame_format(_native.frame_format):
         streams: 1 to 8.
         points: the constellation, or a list of one for each stream, as for `detect`;
             16-QAM by default.
-        code: a `conv_code`, (0o133, 0o171) by default; or an `ldpc_code`, of which a frame
-            holds as many whole codewords as fit.
+        code: a `conv_code`, (0o133, 0o171) by default; an `ldpc_code`; `uncoded()`; or your
+            own object with `k`, `n`, `encode(bits)` from (codewords, k) to (codewords, n), and
+            `decode(llrs)` from (codewords, n) to extrinsic LLRs (codewords, n) and information
+            LLRs (codewords, k). A frame holds as many whole codewords as fit.
         vectors: symbol vectors per frame.
         interleaver: a seed; or a permutation, with channel bit i being punctured bit
             interleaver[i]; or None. A permutation whose length divides the frame's repeats.
@@ -91,12 +95,13 @@ class frame_format(_native.frame_format):
             CRC, tail and interleaver. The arguments are each frame's sizes, and the attributes
             are the train's.
         encoders: convolutional encoders that take the bits in turn, 1 to 6.
-        codewords: LDPC codewords, which are shortened evenly to `info_bits`.
+        codewords: fewer than fit. LDPC codewords are shortened evenly to `info_bits`, and your
+            own are filled up with zeros.
         sent_bits: the LDPC codewords are punctured or repeated evenly to this many bits.
 
     Attributes:
         info_bits: information bits per frame, without CRC and tail.
-        coded_bits: a convolutional code's output before puncturing, or the LDPC bits sent.
+        coded_bits: a convolutional code's output before puncturing, or the codewords' bits sent.
         channel_bits: vectors * bits per vector.
         points: an array or, where the streams differ, a list of one for each.
     """
@@ -105,7 +110,7 @@ class frame_format(_native.frame_format):
         self,
         streams: int = 4,
         points: Any = None,
-        code: conv_code | ldpc_code | None = None,
+        code: Code | None = None,
         vectors: int = 64,
         interleaver: ArrayLike | None = 0,
         puncture: ArrayLike | None = None,
@@ -118,9 +123,7 @@ class frame_format(_native.frame_format):
         sent_bits: int | None = None,
     ) -> None:
         self._code = conv_code() if code is None else code
-        if not isinstance(self._code, conv_code | ldpc_code):
-            raise TypeError(f"code must be a conv_code or an ldpc_code, not {type(code).__name__}")
-        is_ldpc = isinstance(code, ldpc_code)
+        self._user = None if isinstance(self._code, conv_code | ldpc_code) else native_code(code)
         streams = whole("streams", streams, 1, 8)
         symbols = stream_points(qam(16) if points is None else points, streams)
         vectors = whole("vectors", vectors, 1, 2**20)
@@ -128,7 +131,7 @@ class frame_format(_native.frame_format):
         super().__init__(
             streams,
             symbols,
-            conv_code() if is_ldpc else self._code,
+            self._code if isinstance(self._code, conv_code) else conv_code(),
             vectors,
             _permutation(interleaver, vectors * bits_per_vector(symbols)),
             pattern,
@@ -137,13 +140,14 @@ class frame_format(_native.frame_format):
             0 if info_bits is None else whole("info_bits", info_bits, 1),
             whole("frames", frames),
             whole("encoders", encoders),
-            code if is_ldpc else None,
+            code if isinstance(code, ldpc_code) else None,
             0 if codewords is None else whole("codewords", codewords, 1),
             0 if sent_bits is None else whole("sent_bits", sent_bits, 1),
+            self._user,
         )
 
     @property
-    def code(self) -> conv_code | ldpc_code:
+    def code(self) -> Any:
         return self._code
 
     def encode(self, bits: ArrayLike) -> Array:

@@ -3,6 +3,7 @@
 
 #include <gnuradio/turbomimo/conv_code.h>
 #include <gnuradio/turbomimo/ldpc_code.h>
+#include <gnuradio/turbomimo/user_code.h>
 
 #include <complex>
 #include <memory>
@@ -65,13 +66,16 @@ public:
         bool crc = false;
         /// Takes the place of `code`, `puncture`, `terminated` and `encoders`.
         std::optional<ldpc_code> ldpc = std::nullopt;
-        /// Of the LDPC code. 0 takes as many as fit, or as few as hold `info_bits`. They are
-        /// shortened evenly to the information that there is.
+        /// Of `ldpc` or `user`. 0 takes as many as fit, or as few as hold `info_bits`. LDPC
+        /// codewords are shortened evenly to the information that there is.
         int codewords = 0;
         /// The codewords are punctured or repeated evenly to this many bits. 0 does neither.
         int sent_bits = 0;
         /// A constellation for each stream, in place of `points`.
         std::vector<std::vector<std::complex<float>>> stream_points = {};
+        /// Your own code, in place of `code` or `ldpc`. Its codewords are sent whole, and zeros
+        /// fill what the information leaves of them.
+        std::shared_ptr<const user_code> user = nullptr;
     };
 
     /// Throws std::invalid_argument, naming the parameter at fault.
@@ -109,11 +113,13 @@ public:
     int channel_bits() const { return vectors() * bits_per_vector(); }
     /// The encoder's input: information, CRC and tail bits.
     int steps() const;
-    /// A convolutional code's output before puncturing, or the LDPC bits that are sent.
+    /// A convolutional code's output before puncturing, or the codewords' bits that are sent.
     int coded_bits() const;
 
     /// info_bits() bits, one per byte, to vectors() * streams() symbols.
     void encode(const uint8_t* bits, std::complex<float>* out) const;
+    /// The same `count` times over, with one call to the code.
+    void encode(const uint8_t* bits, size_t count, std::complex<float>* out) const;
     /// channel_bits() LLRs to coded_bits() in encoder order; punctured bits get 0.
     void deinterleave(const float* channel, float* coded) const;
     /// The same for LLRs in a byte each.

@@ -161,6 +161,10 @@ void burst_transmitter::take_next_pdu()
     } catch (const std::invalid_argument& error) {
         return report(d_bad_messages, concat("did not send a PDU: ", error.what()));
     }
+    if (packet.empty()) {
+        ++d_dropped;
+        return;
+    }
     auto length = static_cast<size_t>(
         std::ceil(static_cast<double>(packet[0].size() + d_gap) * d_options.oversampling));
     if (d_interpolator) {
@@ -192,8 +196,11 @@ int burst_transmitter::send_bursts(gr_vector_void_star& out, int room)
 {
     // The radio's block sees nothing until this call returns, so the batches stay small.
     const auto batch = static_cast<size_t>(std::min<long>(room, stream_buffer_samples));
-    while (d_outboxes[0].items() < batch && find_pdu())
+    while (d_outboxes[0].items() < batch && find_pdu()) {
         take_next_pdu();
+        if (boost::this_thread::interruption_requested()) // a user's code may be slow
+            return send(out, room);
+    }
     const int produced = send(out, room);
     if (produced == 0 && d_ending) // the radio must stay open until its last burst is out
         std::this_thread::sleep_for(

@@ -32,7 +32,7 @@ protected:
     burst_transmitter(int antennas, int gap, const burst_options& options);
 
     /// Packet `number`, counted from 0, as chains of one length; antennas beyond them are
-    /// silent. Throws std::invalid_argument for a PDU that cannot be sent.
+    /// silent. Throws std::invalid_argument for a PDU that cannot be sent. No chains drop it.
     virtual chains modulate(const pmt::pmt_t& pdu, int64_t number) = 0;
 
     size_t antennas() const { return d_outboxes.size(); }

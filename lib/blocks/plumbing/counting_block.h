@@ -111,6 +111,13 @@ protected:
             d_logger->warn("{} ({} so far)", what, total);
     }
 
+    /// Counts a fault, and logs only the first.
+    void report_once(counter& faults, const std::string& what)
+    {
+        if (faults++ == 0)
+            d_logger->warn("{} (later ones are only counted)", what);
+    }
+
     /// Sleeps until input or a message arrives. A block whose forecast asks for no input is
     /// called again at once, so it has to do its own waiting. The buffers must not be touched
     /// afterwards in the same call to work.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/plumbing/format_dictionary.h"
 #include "base/require.h"
+#include "blocks/plumbing/code_handles.h"
 #include "blocks/plumbing/frame_checks.h"
 
 #include <mutex>
@@ -124,7 +125,9 @@ frame_format parse_format(const pmt::pmt_t& dictionary)
     p.vectors = small(TURBOMIMO_KEY("vectors"));
     p.info_bits = small(TURBOMIMO_KEY("info_bits"), 0);
     read_points(entries.get(TURBOMIMO_KEY("points")), p);
-    if (entries.find(TURBOMIMO_KEY("ldpc")))
+    if (entries.find(TURBOMIMO_KEY("code")))
+        p.user = code_behind(entries.get(TURBOMIMO_KEY("code")));
+    else if (entries.find(TURBOMIMO_KEY("ldpc")))
         p.ldpc = ldpc_in(entries);
     else
         p.code = conv_code(entries.integers(TURBOMIMO_KEY("generators")));
@@ -153,9 +156,12 @@ pmt::pmt_t to_pmt(const frame_format::parameters& p)
         .set(TURBOMIMO_KEY("vectors"), pmt::from_long(p.vectors))
         .set(TURBOMIMO_KEY("info_bits"), pmt::from_long(p.info_bits));
     const auto& generators = p.code.generators();
+    if (p.user)
+        out.set(TURBOMIMO_KEY("code"), handle_of(p.user));
     if (p.ldpc)
-        out.set(TURBOMIMO_KEY("ldpc"), ldpc_to_pmt(*p.ldpc))
-            .set(TURBOMIMO_KEY("codewords"), pmt::from_long(p.codewords))
+        out.set(TURBOMIMO_KEY("ldpc"), ldpc_to_pmt(*p.ldpc));
+    if (p.user || p.ldpc)
+        out.set(TURBOMIMO_KEY("codewords"), pmt::from_long(p.codewords))
             .set(TURBOMIMO_KEY("sent_bits"), pmt::from_long(p.sent_bits));
     else
         out.set(TURBOMIMO_KEY("generators"), pmt::init_s32vector(generators.size(), generators))

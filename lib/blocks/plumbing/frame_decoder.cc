@@ -7,6 +7,12 @@
 namespace gr::turbomimo
 {
 
+bool runs_users_code(const frame_format& format)
+{
+    const auto& code = format.frame_params().user;
+    return code && code != user_code::uncoded();
+}
+
 void frame_decoder::set_threads(int threads)
 {
     d_pool.emplace(threads);
@@ -22,6 +28,12 @@ void frame_decoder::add(pass_tag tag, const float* llrs, decoded_frame* earlier)
         frame.progress = std::move(earlier->progress);
 }
 
+bool frame_decoder::full() const
+{
+    return d_batch.size() == d_slots.size() ||
+           (!d_batch.empty() && runs_users_code(d_batch.back().format()));
+}
+
 bool frame_decoder::holds(int64_t frame) const
 {
     return std::any_of(d_batch.begin(), d_batch.end(),
@@ -33,6 +45,9 @@ std::vector<decoded_frame> frame_decoder::decode()
     double microseconds = 0;
     for (const decoded_frame& frame : d_batch)
         microseconds += frame.format().steps() * (frame.tag.trial ? 0.005 : 0.012);
+    // Only the block's own thread learns of a stop, and can then leave a call that hangs.
+    if (!d_batch.empty() && runs_users_code(d_batch.back().format()))
+        microseconds = 0;
     d_pool->run(
         d_batch.size(), [this](size_t i) { d_slots[i].decode(d_batch[i]); }, microseconds);
     return std::exchange(d_batch, {});
@@ -40,9 +55,21 @@ std::vector<decoded_frame> frame_decoder::decode()
 
 void frame_decoder::slot::decode(decoded_frame& frame)
 {
-    const frame_format& format = frame.format();
-    pass_request request{frame.tag.last, check_with(format.check()).packets};
+    pass_request request{frame.tag.last, check_with(frame.format().check()).packets};
     request.trial = frame.tag.trial;
+    try {
+        decode(frame, request);
+    } catch (const code_error& error) {
+        frame.error = error;
+        frame.wants_more = false;
+        frame.priors = nullptr;
+        decoder.give_up(frame.format(), request, frame.progress);
+    }
+}
+
+void frame_decoder::slot::decode(decoded_frame& frame, const pass_request& request)
+{
+    const frame_format& format = frame.format();
     frame.wants_more = decoder.decode(format, llrs, request, frame.progress);
     if (!frame.wants_more || request.trial)
         return;
@@ -55,8 +82,8 @@ void frame_decoder::slot::decode(decoded_frame& frame)
 
 bool decoded_frame::failed() const
 {
-    return !progress.passed && (format().check() != frame_check::none || format().crc() ||
-                                format().coding().checks_itself());
+    return !progress.passed && (error || format().check() != frame_check::none ||
+                                format().crc() || format().coding().checks_itself());
 }
 
 void decoded_frame::append_pdus(fields& meta, std::vector<pmt::pmt_t>& out) const
@@ -65,6 +92,8 @@ void decoded_frame::append_pdus(fields& meta, std::vector<pmt::pmt_t>& out) cons
         .set(TURBOMIMO_KEY("iterations"), pmt::from_long(tag.pass))
         .set(TURBOMIMO_KEY("nodes"), pmt::from_long(tag.nodes))
         .set(TURBOMIMO_KEY("budget_hits"), pmt::from_long(tag.budget_hits));
+    if (error)
+        meta.set(TURBOMIMO_KEY("code_error"), pmt::PMT_T);
     if (!check_with(format().check()).packets) {
         if (format().crc())
             meta.set(TURBOMIMO_KEY("crc_ok"), pmt::from_bool(progress.passed));

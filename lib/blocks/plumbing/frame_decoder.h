@@ -9,12 +9,15 @@
 namespace gr::turbomimo
 {
 
+/// Whether decoding may take any time at all.
+bool runs_users_code(const frame_format& format);
+
 /// What one pass made of a frame.
 struct decoded_frame {
     explicit decoded_frame(pass_tag pass) : tag(std::move(pass)) {}
 
     const frame_format& format() const { return tag.format.format; }
-    /// Whether there is a check, of any kind, that the frame has not passed.
+    /// Whether its code has failed, or there is a check of any kind that it has not passed.
     bool failed() const;
     /// One PDU of bits, or one per packet that a handed check found. The results are added to
     /// `meta`.
@@ -26,6 +29,7 @@ struct decoded_frame {
     bool wants_more = false;
     /// For the detector's next pass; null if there is to be none, or this was a trial.
     pmt::pmt_t priors;
+    std::optional<code_error> error; ///< of a user's code, which ends the frame
 };
 
 /// pass_decoders that find each frame's check, and answer in PMTs. With several threads, they
@@ -40,7 +44,7 @@ public:
     /// `llrs` must last until decode(). Takes what it can use from `earlier`, the same frame's
     /// last pass.
     void add(pass_tag tag, const float* llrs, decoded_frame* earlier);
-    bool full() const { return d_batch.size() == d_slots.size(); }
+    bool full() const;
     bool holds(int64_t frame) const;
 
     /// The passes that were added, in order.
@@ -53,6 +57,7 @@ private:
         const float* llrs = nullptr;
 
         void decode(decoded_frame& frame);
+        void decode(decoded_frame& frame, const pass_request& request);
     };
 
     decoder_options d_options;

@@ -117,7 +117,7 @@ def _made(*description: Any) -> ldpc_code:
     return code
 
 
-def named_code(name: str) -> ldpc_code:
+def standard_code(name: str) -> ldpc_code:
     """The code with this `name`. Never reads a file."""
     return _made(name.lower())
 
@@ -125,7 +125,7 @@ def named_code(name: str) -> ldpc_code:
 def ldpc_from_text(text: str) -> ldpc_code:
     """A code's name, or else the path of an alist file."""
     named = text.lower().startswith(("wifi", "nr")) and not text.endswith(".alist")
-    return named_code(text) if named and not os.path.isfile(text) else ldpc_code.from_alist(text)
+    return standard_code(text) if named and not os.path.isfile(text) else ldpc_code.from_alist(text)
 
 
 def checked_sweeps(sweeps: Any) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.arguments import Array
 from .._code.convolutional import conv_code
-from .._code.ldpc import ldpc_code, named_code
+from .._code.ldpc import ldpc_code, standard_code
 from .._frame import frame_format
 from .._ofdm import ofdm_format
 
@@ -37,7 +37,7 @@ def code_in(plain: dict[str, Any]) -> conv_code | ldpc_code:
     if "generators" in plain:
         return conv_code(plain["generators"])
     if "name" in plain:
-        return named_code(str(plain["name"]))
+        return standard_code(str(plain["name"]))
     from scipy.sparse import coo_matrix  # noqa: PLC0415  (slow to import)
 
     checks = plain["checks"]
