@@ -25,20 +25,29 @@ parameters:
   options:
   - convolutional
   - ldpc
+  - own
+  - none
   option_labels:
   - Convolutional
   - LDPC
+  - Your own
+  - No code
   hide: part
 - id: ldpc
   label: LDPC code
   dtype: raw
   default: turbomimo.ldpc_code.wifi(648, '1/2')
   hide: ${ 'none' if code == 'ldpc' else 'all' }
+- id: own
+  label: Your code
+  dtype: raw
+  default: None
+  hide: ${ 'none' if code == 'own' else 'all' }
 - id: generators
   label: Generators
   dtype: raw
   default: (0o133, 0o171)
-  hide: ${ 'all' if code == 'ldpc' else 'part' }  # the canvas would show them in decimal
+  hide: ${ 'part' if code == 'convolutional' else 'all' }  # the canvas would show them in decimal
 - id: vectors
   label: Vectors
   dtype: int
@@ -52,7 +61,7 @@ parameters:
   label: Puncture
   dtype: raw
   default: None
-  hide: ${ 'all' if code == 'ldpc' else 'part' }
+  hide: ${ 'part' if code == 'convolutional' else 'all' }
 - id: crc
   label: CRC
   dtype: bool
@@ -73,17 +82,19 @@ parameters:
   option_labels:
   - 'Yes'
   - 'No'
-  hide: ${ 'all' if code == 'ldpc' else 'part' }
+  hide: ${ 'part' if code == 'convolutional' else 'all' }
 - id: info_bits
   label: Information bits
   dtype: raw
   default: None
   hide: ${ 'none' if info_bits else 'part' }
-value: ${ turbomimo.frame_format(streams, points, ldpc if code == 'ldpc' else turbomimo.conv_code(generators),
-  vectors, interleaver, None if code == 'ldpc' else puncture, crc, terminated, info_bits or None) }
+value: ${ turbomimo.frame_format(streams, points, ldpc if code == 'ldpc' else own if code == 'own'
+  else turbomimo.uncoded() if code == 'none' else turbomimo.conv_code(generators),
+  vectors, interleaver, puncture if code == 'convolutional' else None, crc, terminated, info_bits or None) }
 asserts:
 - ${ (1 <= streams <= 8) or not 'Streams must be from 1 to 8' }
 - ${ (1 <= vectors <= 2**20) or not 'Vectors must be from 1 to 1048576' }
+- ${ (code != 'own' or own is not None) or not 'Your code must be an object, such as my_module.MyCode()' }
 templates:
   # Only a template can reach the block itself, and this one is rendered at each edit.
   imports: |-
@@ -96,8 +107,8 @@ templates:
     %>from gnuradio import turbomimo
   var_make: |-
     self.${id} = ${id} = turbomimo.frame_format(
-    % if code == 'ldpc':
-        ${streams}, ${points}, ${ldpc}, ${vectors},
+    % if code != 'convolutional':
+        ${streams}, ${points}, ${ldpc if code == 'ldpc' else own if code == 'own' else 'turbomimo.uncoded()'}, ${vectors},
         ${interleaver}, None, ${crc}, True, ${info_bits if info_bits() else None})
     % else:
         ${streams}, ${points}, turbomimo.conv_code(${generators}), ${vectors},
@@ -105,7 +116,7 @@ templates:
     % endif
   callbacks:
   - 'turbomimo._companion.warn_fixed(self.${id}, lambda: (${streams}, ${points}, ${generators}, ${ldpc},
-    ${vectors}, ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits or None}))'
+    ${own}, ${vectors}, ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits or None}))'
 documentation: |
   How information bits become a frame of symbol vectors. The first one is called fmt, which is
   what the other blocks expect; enter another's ID as their Format. fmt.info_bits is the number
@@ -119,6 +130,11 @@ documentation: |
 
   LDPC code: turbomimo.ldpc_code.wifi(648, 1296 or 1944, rate), .nr(k, n), .from_alist(path) or
   turbomimo.ldpc_code(H). A frame holds as many whole codewords as fit.
+
+  Your code: an object with k, n, encode(bits) and decode(llrs). Write its class in a Python
+  Module block, say my_module, and enter my_module.MyCode(). encode takes (codewords, k) bits to
+  (codewords, n). decode takes (codewords, n) LLRs, and returns the extrinsic LLRs (codewords, n)
+  and the information bits' LLRs (codewords, k). See examples/own_code.grc.
 
   A format is fixed while the flowgraph runs, so from a slider or a chooser it takes the first
   value, with a warning.

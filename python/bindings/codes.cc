@@ -70,7 +70,7 @@ public:
     {
         const auto answer = d_encode({reinterpret_cast<const char*>(bits), words * d_k});
         if (!answer)
-            throw code_error("the code's encode() gave no answer");
+            throw code_error("the code's encode() failed, or was cut short by a stop");
         std::memcpy(coded, answer->data(), words * d_n);
     }
 
@@ -79,7 +79,7 @@ public:
         const size_t size = words * d_n * sizeof(float);
         const auto answer = d_decode({reinterpret_cast<const char*>(llrs), size});
         if (!answer)
-            throw code_error("the code's decode() gave no answer");
+            throw code_error("the code's decode() failed, or was cut short by a stop");
         std::memcpy(extrinsic, answer->data(), size);
         std::memcpy(info, answer->data() + size, words * d_k * sizeof(float));
     }

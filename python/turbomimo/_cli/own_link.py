@@ -6,6 +6,7 @@ from typing import Any
 
 from .._base.arguments import Array, whole
 from .._blocks.bursts import LEAST_OVERSAMPLING
+from .._code.naming import named_code
 from .._io import link_settings
 from .._io.link_settings import Settings
 from .._io.payloads import LABEL, PIECE_KINDS, AnyPiece
@@ -15,6 +16,7 @@ from .._io.tuning import Search
 from .._link import ofdm_modulate, ofdm_receiver, ofdm_transmitter
 from .._wifi import SAMPLE_RATE
 from .link_options import FRAME_DEFAULTS, add_frame_options, code_from, default_vectors, points_from
+from .output import note
 from .packet_report import receiver_settings
 
 _PIECE_MARK = b"tmf%d"
@@ -60,17 +62,22 @@ class OwnLink:
                 link_settings.plain_points(points_from(name)) for name in given["constellation"]
             ]
         if "code" in given:
-            settings["code"] = link_settings.plain_code(code_from(given["code"]))
+            text = " ".join(given["code"])
+            code = named_code(text)
+            code = code_from(given["code"]) if code is None else code
+            settings["code"] = link_settings.plain_code(code, text)
+            if stored:
+                _compare_codes(stored["code"], settings["code"])
+        else:
+            code = link_settings.code_in(settings["code"])
         if settings["streams"] is None:
             settings["streams"] = 4 if len(settings["points"]) == 1 else len(settings["points"])
         if settings["vectors"] is None:
-            settings["vectors"] = default_vectors(
-                link_settings.code_in(settings["code"]),
-                settings["streams"],
-                link_settings.points_in(settings["points"]),
-            )
-        self.fmt, self.ofdm = link_settings.formats_in(settings)
-        self.settings: Settings = settings | {"cp": self.ofdm.cp, "version": link_settings.VERSION}
+            points = link_settings.points_in(settings["points"])
+            settings["vectors"] = default_vectors(code, settings["streams"], points)
+        self.fmt, self.ofdm = link_settings.formats_in(settings, code)
+        version = link_settings.version_for(settings["code"])
+        self.settings: Settings = settings | {"cp": self.ofdm.cp, "version": version}
 
     def resampling(self, recording: Recording, bandwidth: float | None) -> Resampling:
         """The signal fills a recording, unless that or `bandwidth` says less."""
@@ -90,6 +97,11 @@ class OwnLink:
     def receiver(self, options: argparse.Namespace, antennas: int, live: bool) -> ofdm_receiver:
         loop = (options.iterations, options.llr_max, live)
         return ofdm_receiver(self.fmt, self.ofdm, antennas, *loop, **receiver_settings(options))
+
+
+def _compare_codes(stored: Settings, given: Settings) -> None:
+    if "reference" in stored and stored.get("digest") != given.get("digest"):
+        note(f"--code does not encode as {stored['reference']} did when the recording was made.")
 
 
 def _given(options: argparse.Namespace) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A user's own code, and no code at all."""
 
+import sys
 import threading
 import weakref
 from collections.abc import Callable
@@ -76,6 +77,9 @@ class CheckedCode:
         self.n = whole(f"{self._name}.n", code.n, 1, _LONGEST)
         self.k = whole(f"{self._name}.k", code.k, 1, self.n)
         self._turn = threading.RLock()
+        # The collector cannot see through C++, so the code's globals would outlive Python, with
+        # any flowgraph or open file in them. It does clear those of modules that are still held.
+        self._modules = [sys.modules.get(name) for name in ("__main__", type(code).__module__)]
 
     def encode(self, bits: Array) -> Array:
         with self._turn:

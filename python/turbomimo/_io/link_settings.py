@@ -2,19 +2,24 @@
 """A link's settings as plain data, which a SigMF recording stores under "turbomimo:link".
 
 It holds the points and the matrix themselves, since the files that they came from may be gone.
+A user's code is only named, and nothing here imports it.
 """
 
 from typing import Any
 
 import numpy as np
 
-from .._base.arguments import Array
+from .._base.arguments import Array, whole
+from .._base.user_code import is_reference
 from .._code.convolutional import conv_code
 from .._code.ldpc import ldpc_code, standard_code
-from .._frame import frame_format
+from .._code.naming import code_identity
+from .._code.own import uncoded
+from .._frame import Code, frame_format
 from .._ofdm import ofdm_format
 
-VERSION = 1
+VERSION = 2
+"""Added a user's code, and no code."""
 _KEYS = ("streams", "points", "code", "puncture", "vectors", "fft_size", "cp")
 _LONGEST_CODE = 1 << 17
 
@@ -25,7 +30,12 @@ def plain_points(points: Array) -> list[list[float]]:
     return [[float(point.real), float(point.imag)] for point in np.asarray(points, np.complex64)]
 
 
-def plain_code(code: conv_code | ldpc_code) -> dict[str, Any]:
+def plain_code(code: Code, reference: str = "") -> dict[str, Any]:
+    """`reference` is the "module:name" of a user's code."""
+    if code is uncoded():
+        return {"name": "none"}
+    if not isinstance(code, conv_code | ldpc_code):
+        return {"reference": reference, **code_identity(code)}
     if isinstance(code, conv_code):
         return {"generators": list(code.generators)}
     if code.name:
@@ -33,7 +43,19 @@ def plain_code(code: conv_code | ldpc_code) -> dict[str, Any]:
     return {"bits": code.n, "checks": code.H.tolil().rows.tolist()}
 
 
-def code_in(plain: dict[str, Any]) -> conv_code | ldpc_code:
+def version_for(plain: dict[str, Any]) -> int:
+    """The oldest that has this code, so that earlier releases read what they can."""
+    return VERSION if "reference" in plain or plain.get("name") == "none" else 1
+
+
+def code_in(plain: dict[str, Any]) -> Code:
+    if "reference" in plain:
+        raise ValueError(
+            "the recording was sent with a code of the sender's own, and a file's word is no "
+            f"reason to run one. If you have it and trust it, give --code {plain['reference']}"
+        )
+    if plain.get("name") == "none":
+        return uncoded()
     if "generators" in plain:
         return conv_code(plain["generators"])
     if "name" in plain:
@@ -53,15 +75,27 @@ def points_in(plain: Any) -> Any:
     return each[0] if len(each) == 1 else each
 
 
-def formats_in(settings: Settings) -> tuple[frame_format, ofdm_format]:
+def formats_in(settings: Settings, code: Code) -> tuple[frame_format, ofdm_format]:
     fmt = frame_format(
         settings["streams"],
         points_in(settings["points"]),
-        code_in(settings["code"]),
+        code,
         settings["vectors"],
         puncture=settings["puncture"],
     )
     return fmt, ofdm_format(settings["fft_size"], settings["cp"])
+
+
+def _stand_in(plain: Any) -> Code:
+    """The code, or for a user's, one with which the other settings can be checked."""
+    if not isinstance(plain, dict):
+        raise TypeError("its code must be an object")
+    if "reference" not in plain:
+        return code_in(plain)
+    if not isinstance(plain["reference"], str) or not is_reference(plain["reference"]):
+        raise ValueError("its code's reference must be like module:name")
+    whole("its code's k", plain["k"], 1, whole("its code's n", plain["n"], 1))
+    return uncoded()
 
 
 def checked_settings(stored: Any) -> Settings:
@@ -73,7 +107,7 @@ def checked_settings(stored: Any) -> Settings:
     if missing := [key for key in _KEYS if key not in stored]:
         raise ValueError(f"turbomimo:link lacks {', '.join(missing)}")
     try:
-        formats_in(stored)
+        formats_in(stored, _stand_in(stored["code"]))
     except (ValueError, TypeError, LookupError, OverflowError) as error:
         raise ValueError(f"turbomimo:link does not describe a link: {error}") from error
     return stored
