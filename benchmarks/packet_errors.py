@@ -14,7 +14,7 @@ from gnuradio.turbomimo import _air, _native, _wifi
 from gnuradio.turbomimo._channel.models import TONE_SPACING, complex_normal
 from gnuradio.turbomimo._cli.output import note, print_table
 from gnuradio.turbomimo._code.convolutional import bcjr_metric
-from gnuradio.turbomimo._detect import detector_options
+from gnuradio.turbomimo._options import detector_options
 from gnuradio.turbomimo._study.plots import new_figure
 
 LENGTH = 1000

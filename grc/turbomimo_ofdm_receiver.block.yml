@@ -62,6 +62,7 @@ parameters:
   - mmse
   - mmse-pic
   - ep
+  - own
   option_labels:
   - Sphere (SIMD)
   - Sphere (scalar, as in the paper)
@@ -69,7 +70,13 @@ parameters:
   - Linear MMSE
   - MMSE-PIC
   - Expectation propagation
+  - Your own function
   hide: part
+- id: function
+  label: Function
+  dtype: raw
+  default: None
+  hide: ${ 'none' if detector == 'own' else 'all' }
 - id: threads
   label: Threads
   dtype: int
@@ -79,6 +86,12 @@ parameters:
   label: Node budget
   dtype: int
   default: '100000'
+  category: Search
+  hide: part
+- id: frame_budget
+  label: Frame budget (s)
+  dtype: raw
+  default: None
   category: Search
   hide: part
 - id: qr
@@ -101,6 +114,12 @@ parameters:
   default: '64'
   category: Search
   hide: ${ 'part' if detector == 'list' else 'all' }
+- id: ep_iterations
+  label: EP iterations
+  dtype: int
+  default: '3'
+  category: Search
+  hide: ${ 'part' if detector == 'ep' else 'all' }
 - id: llr_scale
   label: LLR scale
   dtype: real
@@ -137,6 +156,24 @@ parameters:
   - 'No'
   category: Search
   hide: part
+- id: sweeps
+  label: LDPC sweeps
+  dtype: int
+  default: '20'
+  category: Search
+  hide: part
+- id: log_map
+  label: Log-MAP decoder
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Search
+  hide: part
 - id: fixed_point
   label: 16-bit decoder
   dtype: bool
@@ -148,7 +185,7 @@ parameters:
   - 'Yes'
   - 'No'
   category: Search
-  hide: part
+  hide: ${ 'all' if log_map else 'part' }
 - id: sample_rate
   label: Sample rate
   dtype: real
@@ -201,6 +238,10 @@ asserts:
 - ${ (1 <= iterations <= 64) or not 'Iterations must be from 1 to 64' }
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
 - ${ (0 <= threads <= 256) or not 'Threads must be from 1 to 256, or 0 for all cores' }
+- ${ (detector != 'own' or callable(function)) or not 'Function must be a function, such as mine.detect from a Python Module block' }
+- ${ (frame_budget is None or frame_budget >= 0) or not 'Frame budget must be None (automatic), 0 (no bound) or more seconds' }
+- ${ (1 <= ep_iterations <= 64) or not 'EP iterations must be from 1 to 64' }
+- ${ (1 <= sweeps <= 1000) or not 'LDPC sweeps must be from 1 to 1000' }
 - ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
 - ${ (1 <= oversampling <= 100) or not 'Oversampling must be from 1 to 100' }
 templates:
@@ -208,8 +249,11 @@ templates:
   make: |-
     turbomimo.ofdm_receiver(
         ${fmt}, ${ofdm}, ${antennas}, ${iterations}, ${llr_max}, ${live},
-        sample_rate=${sample_rate}, fixed_point=${fixed_point}, drop_failed=${drop_failed},
-        oversampling=${oversampling}, detector='${detector}', threads=${threads}, shortcuts=${shortcuts},
+        sample_rate=${sample_rate},
+        log_map=${log_map}, fixed_point=${fixed_point} and not ${log_map},
+        sweeps=${sweeps}, ep_iterations=${ep_iterations}, drop_failed=${drop_failed},
+        oversampling=${oversampling}, detector=${function if detector == 'own' else repr(str(detector))},
+        frame_budget=${frame_budget}, threads=${threads}, shortcuts=${shortcuts},
         max_nodes=${max_nodes}, qr='${qr}', list_size=${list_size}, llr_scale=${llr_scale},
         clipped_scale=${clipped_scale}, adaptive=${adaptive}, repairs=${repairs}, search=${search})
   callbacks:

@@ -32,6 +32,7 @@ parameters:
   - mmse
   - mmse-pic
   - ep
+  - own
   option_labels:
   - Sphere (SIMD)
   - Sphere (scalar, as in the paper)
@@ -39,7 +40,13 @@ parameters:
   - Linear MMSE
   - MMSE-PIC
   - Expectation propagation
+  - Your own function
   hide: part
+- id: function
+  label: Function
+  dtype: raw
+  default: None
+  hide: ${ 'none' if detector == 'own' else 'all' }
 - id: threads
   label: Threads
   dtype: int
@@ -49,6 +56,12 @@ parameters:
   label: Node budget
   dtype: int
   default: '100000'
+  category: Search
+  hide: part
+- id: frame_budget
+  label: Frame budget (s)
+  dtype: raw
+  default: None
   category: Search
   hide: part
 - id: qr
@@ -138,13 +151,16 @@ asserts:
 - ${ (llr_max >= 0) or not 'LLR max must be 0 or more' }
 - ${ (0 <= threads <= 256) or not 'Threads must be from 1 to 256, or 0 for all cores' }
 - ${ (1 <= ep_iterations <= 64) or not 'EP iterations must be from 1 to 64' }
+- ${ (detector != 'own' or callable(function)) or not 'Function must be a function, such as mine.detect from a Python Module block' }
+- ${ (frame_budget is None or frame_budget >= 0) or not 'Frame budget must be None (automatic), 0 (no bound) or more seconds' }
 - ${ (max_nodes >= 0) or not 'Node budget must be 0 (none) or more' }
 templates:
   imports: from gnuradio import turbomimo
   make: |-
     turbomimo.sphere_detector(
         ${fmt}, ${rx_antennas}, ${iterations}, ${llr_max},
-        detector='${detector}', threads=${threads}, shortcuts=${shortcuts},
+        detector=${function if detector == 'own' else repr(str(detector))},
+        frame_budget=${frame_budget}, threads=${threads}, shortcuts=${shortcuts},
         max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         ep_iterations=${ep_iterations}, adaptive=${adaptive})
@@ -161,6 +177,13 @@ documentation: |
 
   Node budget bounds the search of one vector (0 for none). Threads spreads the work over
   cores (0 for all), with the same output. An LLR scale of 0.7 gains about 0.3 dB.
+
+  Frame budget bounds the work on one frame, in seconds (0 for no bound). None gives a live
+  source's packets 0.1 and other packets 1.
+
+  For a detector of your own, write detect(y, H, noise_var, points, priors) in a Python Module
+  block whose ID is mine, choose Your own function, and set Function to mine.detect. It returns
+  the extrinsic LLRs, shaped like the priors.
 
   With Shortcuts, a frame that has a CRC first gets the cheapest detector that is likely to do,
   and the search only if it fails. Without them, and at a scale of 1, the LLRs are exact.

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
-from gnuradio.turbomimo._channel.transmit_noise import distortion_power
+from gnuradio.turbomimo._transmit_noise import distortion_power
 from support import gaussian
 
 

@@ -3,6 +3,7 @@
 #include "bindings.h"
 #include "detect/frame_detector.h"
 #include "detect/soft_symbols.h"
+#include "python_detector.h"
 
 namespace gr::turbomimo
 {
@@ -28,6 +29,20 @@ channel_state part_of(channel_state all, size_t streams, size_t first, size_t co
     return all;
 }
 
+/// A user's function gives no labels, so each bit is decided by its a-posteriori LLR.
+void decide_labels(const alphabet& symbols, size_t vectors, const pass_arrays& arrays)
+{
+    size_t bit = 0;
+    for (size_t i = 0; i < vectors * symbols.streams; ++i) {
+        int32_t label = 0;
+        for (int b = symbols[static_cast<int>(i % symbols.streams)].bits; b > 0; --b, ++bit)
+            label = label << 1 |
+                    (arrays.extrinsic[bit] + (arrays.priors ? arrays.priors[bit] : 0) > 0);
+        arrays.labels[i] = label;
+    }
+    std::fill_n(arrays.nodes, vectors, 0);
+}
+
 /// `channel` and `noise` each have one entry, or one per vector. `noise` holds doubles, or
 /// matrices of complex doubles.
 py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const py::array& noise,
@@ -45,10 +60,18 @@ py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const py:
     array<float> extrinsic({count, bits});
     array<int32_t> labels({count, streams});
     array<int64_t> nodes(count);
-    array<cfloat> mean({soft ? count : 0, streams});
-    array<float> variance({soft ? count : 0, streams});
-    const pass_arrays all{y.data(), priors ? priors->data() : nullptr, extrinsic.mutable_data(),
-                          labels.mutable_data(), nodes.mutable_data()};
+    std::optional<array<cfloat>> mean;
+    std::optional<array<float>> variance;
+    if (soft) {
+        mean = array<cfloat>({count, streams});
+        variance = array<float>({count, streams});
+    }
+    // Users' detectors are given zeros on a first pass, and the search is quicker with none.
+    const bool informed = priors && std::any_of(priors->data(), priors->data() + priors->size(),
+                                                [](float llr) { return llr != 0; });
+    const pass_arrays all{y.data(), informed ? priors->data() : nullptr,
+                          extrinsic.mutable_data(), labels.mutable_data(),
+                          nodes.mutable_data()};
     const bool coloured = noise.ndim() == 3;
     const channel_state state{static_cast<int>(rx),
                               channel.data(),
@@ -61,7 +84,8 @@ py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const py:
     {
         const py::gil_scoped_release unlocked;
         const poll_hook poll = signal_poll();
-        const py::ssize_t chunk = shared ? 256 : 64; // so that Q and R stay in cache
+        const py::ssize_t in_cache = shared ? 256 : 64; // of Q and R
+        const py::ssize_t chunk = options.function ? count : in_cache;
         for (py::ssize_t at = 0; at < count; at += chunk) {
             const size_t size = std::min(chunk, count - at);
             if (at == 0 || !shared || options.detector == "list") // whose lists are by vector
@@ -73,30 +97,40 @@ py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const py:
                 all.y + at * rx, all.priors ? all.priors + at * bits : nullptr,
                 all.extrinsic + at * bits, all.labels + at * streams, all.nodes + at};
             tally += detector.detect(part, 0, size, {options.llr_max, options.max_nodes}, poll);
-            if (soft)
-                soft_symbols(symbols, size, part.extrinsic, part.priors, mean.mutable_data(at),
-                             variance.mutable_data(at));
+            if (options.function)
+                decide_labels(symbols, size, part);
+            if (mean && variance)
+                soft_symbols(symbols, size, part.extrinsic, part.priors, mean->mutable_data(at),
+                             variance->mutable_data(at));
         }
     }
-    if (soft)
-        return py::make_tuple(extrinsic, labels, nodes, tally.budget_hits, mean, variance);
-    return py::make_tuple(extrinsic, labels, nodes, tally.budget_hits);
+    return py::make_tuple(extrinsic, labels, nodes, tally.budget_hits, mean, variance);
 }
 
 } // namespace
 
 void bind_detect(py::module_& m)
 {
-    py::class_<detector_options>(m, "detector_options")
-        .def(py::init([](std::string detector, std::string qr, float llr_max, int64_t max_nodes,
-                         bool tight_priors, int list_size, float llr_scale, float clipped_scale,
-                         int ep_iterations) {
-            detector_options options{std::move(detector), std::move(qr), llr_max,
-                                     max_nodes,           tight_priors,  list_size,
-                                     llr_scale,           clipped_scale, ep_iterations};
-            validate(options);
-            return options;
-        }));
+    using options = detector_options;
+    py::class_<options>(m, "detector_options")
+        .def(py::init<>())
+        .def_readwrite("detector", &options::detector)
+        .def_readwrite("qr", &options::qr)
+        .def_readwrite("llr_max", &options::llr_max)
+        .def_readwrite("max_nodes", &options::max_nodes)
+        .def_readwrite("tight_priors", &options::tight_priors)
+        .def_readwrite("list_size", &options::list_size)
+        .def_readwrite("llr_scale", &options::llr_scale)
+        .def_readwrite("clipped_scale", &options::clipped_scale)
+        .def_readwrite("ep_iterations", &options::ep_iterations)
+        .def_readwrite("frame_budget", &options::frame_budget)
+        .def("set_function",
+             [](options& self, py::object function, bool in_block) {
+                 self.function = python_detector(std::move(function), in_block);
+             })
+        .def("validate", [](const options& self) { validate(self); });
+    m.def("end_callbacks", &python_pass::give_no_more,
+          py::call_guard<py::gil_scoped_release>());
     m.def("qam", [](int size) { return to_array(qam(size)); });
     m.def("detect", &detect);
     m.def("instruction_sets", &instruction_sets,

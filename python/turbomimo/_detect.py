@@ -3,6 +3,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,18 @@ from . import _native
 from ._base.arguments import (
     Array,
     bits_per_vector,
-    instance,
     numeric,
-    real,
     stream_points,
     whole,
     wrong_shape,
 )
-from ._channel.transmit_noise import evm_powers, symbol_energies, with_transmit_noise
+from ._options import DETECTOR, DETECTORS, detector_options
+from ._own_detector import Detector
+from ._transmit_noise import evm_powers, symbol_energies, with_transmit_noise
 
-DETECTORS = ("sphere", "scalar", "list", "mmse", "mmse-pic", "ep")
+_PLAIN = {str, int, float, bool, type(None)}
+_SEARCH = [name for name in DETECTOR if name != "frame_budget"]
+"""The options that `detect` takes, in the order of its arguments."""
 
 
 @dataclass(frozen=True)
@@ -45,39 +48,18 @@ def qam(size: int) -> Array:
     return np.asarray(_native.qam(whole("size", size)))
 
 
-def detector_options(
-    *,
-    llr_max: float,
-    detector: str = "sphere",
-    qr: str = "regularised",
-    max_nodes: int | None = None,
-    tight_priors: bool = True,
-    list_size: int = 64,
-    llr_scale: float = 1.0,
-    clipped_scale: float = 1.0,
-    ep_iterations: int = 3,
-    **unknown: Any,
-) -> Any:
-    if unknown:
-        known = ", ".join(detector_options.__kwdefaults__ or ())
-        raise TypeError(
-            f"there is no argument {min(unknown)!r}; the detector's options are {known}"
-        )
-    return _native.detector_options(
-        instance("detector", detector, str),
-        instance("qr", qr, str),
-        real("llr_max", llr_max),
-        0 if max_nodes is None else whole("max_nodes", max_nodes, 0, 2**62),
-        bool(tight_priors),
-        whole("list_size", list_size),
-        real("llr_scale", llr_scale),
-        real("clipped_scale", clipped_scale),
-        whole("ep_iterations", ep_iterations),
-    )
+def _options(llr_max: float, *search: Any) -> Any:
+    return detector_options(llr_max=llr_max, **dict(zip(_SEARCH, search, strict=True)))
+
+
+# A user's detector may call `detect` for each frame, and the checks would take as long.
+_remembered_options = lru_cache(64, typed=True)(_options)
 
 
 def _noise(noise_var: ArrayLike, n: int, rx: int) -> Array:
     """As (1 or n,) variances or (1 or n, rx, rx) covariances."""
+    if isinstance(noise_var, float) and noise_var > 0:
+        return np.array([noise_var])
     noise = numeric("noise_var", noise_var, None)
     if noise.shape in ((1, rx, rx), (n, rx, rx)):
         return numeric("noise_var", noise, np.complex128)
@@ -98,7 +80,7 @@ def detect(
     priors: ArrayLike | None = None,
     llr_max: float = math.inf,
     *,
-    detector: str = "sphere",
+    detector: str | Detector = "sphere",
     qr: str = "regularised",
     max_nodes: int | None = None,
     tight_priors: bool = True,
@@ -126,7 +108,9 @@ def detect(
         priors: (n, bits of a vector) a-priori LLRs.
         llr_max: the clipping level. A lower one makes the search shorter.
         detector: "sphere" (SIMD) or "scalar" (the paper's search), both exact; or the
-            approximate "list", "ep" (expectation propagation), "mmse-pic" or "mmse".
+            approximate "list", "ep" (expectation propagation), "mmse-pic" or "mmse". Or your own
+            function of (y, H, noise_var, points, priors), or its name as "module:function". It
+            returns the extrinsic LLRs, which are then clipped and scaled; see docs/own.md.
         qr: "regularised", "sorted" or "plain". Changes the effort, not the result.
         max_nodes: a node budget per vector. Vectors that reach it get approximate LLRs.
         tight_priors: for "scalar"; False uses the untightened prior metric.
@@ -138,17 +122,10 @@ def detect(
         evm_db: the transmitters' own noise over each stream's mean symbol energy Es; one number,
             or one for each stream. It adds H diag(evm² Es) H^H to the noise's covariance.
     """
-    options = detector_options(
-        llr_max=llr_max,
-        detector=detector,
-        qr=qr,
-        max_nodes=max_nodes,
-        tight_priors=tight_priors,
-        list_size=list_size,
-        llr_scale=llr_scale,
-        clipped_scale=clipped_scale,
-        ep_iterations=ep_iterations,
-    )
+    given = (llr_max, detector, qr, max_nodes, tight_priors, list_size)
+    more = (llr_scale, clipped_scale, ep_iterations)
+    plain = _PLAIN.issuperset(map(type, given + more)) and detector in DETECTORS
+    options = (_remembered_options if plain else _options)(*given, *more)
     received = numeric("y", y, np.complex64)
     if received.ndim != 2:
         raise wrong_shape("y", "(n, rx)", received)

@@ -13,6 +13,7 @@ from ._base.streaming import Packet
 from ._blocks.bursts import FollowsRadio, burst_options, downsamplers, follower_for
 from ._blocks.loop import DEFAULT_ITERATIONS
 from ._blocks.packet_receiver import PACKET_LLR_MAX, PacketReceiver
+from ._code.ldpc import DEFAULT_SWEEPS
 from ._frame import checked_format, frame_format
 from ._ofdm import ofdm_format
 
@@ -116,7 +117,9 @@ class ofdm_receiver(PacketReceiver):
         live: bool = False,
         *,
         sample_rate: float = 20e6,
-        fixed_point: bool = True,
+        fixed_point: bool | None = None,
+        log_map: bool = False,
+        sweeps: int = DEFAULT_SWEEPS,
         drop_failed: bool = False,
         oversampling: float = 1.0,
         repairs: bool = True,
@@ -130,6 +133,8 @@ class ofdm_receiver(PacketReceiver):
             iterations,
             llr_max,
             fixed_point=fixed_point,
+            log_map=log_map,
+            sweeps=sweeps,
             drop_failed=drop_failed,
             filters=lambda: downsamplers(oversampling),
             follower=follower_for(

@@ -12,6 +12,7 @@ from ._base.streaming import Packet
 from ._blocks.bursts import FollowsRadio, burst_options, downsamplers
 from ._blocks.loop import DEFAULT_ITERATIONS
 from ._blocks.packet_receiver import PACKET_LLR_MAX, PacketReceiver
+from ._code.ldpc import DEFAULT_SWEEPS
 
 SAMPLE_RATE = 20e6
 WIDTHS = (20, 40, 80)
@@ -120,9 +121,9 @@ class wifi_receiver(PacketReceiver):
 
     PDUs end in their FCS unless `strip_fcs`, and those that fail it come too, with "crc_ok"
     false, unless `drop_failed`. `live`, `width`, `repairs` and "skipped" are as for
-    `wifi_front_end`, `oversampling` as for `wifi_transmitter` and `fixed_point` as for `bcjr`.
-    `options` go to `sphere_detector`, which here takes `shortcuts` and all cores unless told
-    otherwise.
+    `wifi_front_end`, and `oversampling` as for `wifi_transmitter`. `log_map`, `fixed_point` and
+    `sweeps` are as for `ldpc_decoder`, but it is in fixed point unless `log_map`. `options` go to
+    `sphere_detector`, which here takes `shortcuts` and all cores unless told otherwise.
     """
 
     def __init__(
@@ -132,7 +133,9 @@ class wifi_receiver(PacketReceiver):
         llr_max: float = WIFI_LLR_MAX,
         live: bool = False,
         *,
-        fixed_point: bool = True,
+        fixed_point: bool | None = None,
+        log_map: bool = False,
+        sweeps: int = DEFAULT_SWEEPS,
         drop_failed: bool = False,
         strip_fcs: bool = False,
         oversampling: float = 1.0,
@@ -147,6 +150,8 @@ class wifi_receiver(PacketReceiver):
             iterations,
             llr_max,
             fixed_point=fixed_point,
+            log_map=log_map,
+            sweeps=sweeps,
             drop_failed=drop_failed,
             filters=lambda: downsamplers(oversampling, width // 20),
             strip_bytes=4 if strip_fcs else 0,

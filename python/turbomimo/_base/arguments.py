@@ -9,10 +9,18 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Array = NDArray[Any]
 T = TypeVar("T")
+_POINT_SHAPES = {(2**bits,) for bits in range(1, 11)}
 
 
 def numeric(name: str, value: ArrayLike, dtype: DTypeLike | None) -> Array:
     """`value` as an aligned, C-ordered array of `dtype`, or of its own type."""
+    if (
+        type(value) is np.ndarray
+        and dtype is not None
+        and value.dtype == dtype
+        and value.flags.carray
+    ):
+        return value
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -98,13 +106,15 @@ def constellation_points(points: Any) -> Array:
     array = numeric("points", points, np.complex64)
     if array.ndim == 0:
         raise ValueError(f"points must be an array of shape (m,), such as qam(16), not {points}")
-    if array.ndim != 1 or array.size not in (2**bits for bits in range(1, 11)):
+    if array.shape not in _POINT_SHAPES:
         raise wrong_shape("points", "(m,) with m a power of two from 2 to 1024", array)
     return array
 
 
 def stream_points(points: Any, streams: int) -> list[Array]:
     """Each stream's constellation, from one for all or a list of one for each."""
+    if type(points) is np.ndarray and points.dtype.kind == "c" and points.shape in _POINT_SHAPES:
+        return [numeric("points", points, np.complex64)] * streams
     listed = isinstance(points, list | tuple) or (isinstance(points, np.ndarray) and points.ndim)
     if not (listed and len(points) and _is_constellation(points[0])):
         return [constellation_points(points)] * streams
@@ -121,4 +131,4 @@ def _is_constellation(value: Any) -> bool:
 
 
 def bits_per_vector(points: list[Array]) -> int:
-    return sum(len(each).bit_length() - 1 for each in points)
+    return sum(map(int.bit_length, map(len, points))) - len(points)

@@ -10,8 +10,8 @@ from .._base.arguments import instance, real, whole
 from .._base.lifetimes import HierBlock
 from .._code.convolutional import bcjr_metric
 from .._code.ldpc import DEFAULT_SWEEPS, checked_sweeps
-from .._detect import detector_options
 from .._frame import checked_format, frame_format
+from .._options import detector_options
 
 DEFAULT_ITERATIONS = 4
 DEFAULT_LLR_MAX = 5.0
@@ -36,7 +36,10 @@ class sphere_detector(_native.sphere_detector):
         shortcuts: give a frame that has a check the cheapest first pass that is likely to do,
             and search no bits again that are known. The LLRs are then approximate.
         **options: detector, qr, tight_priors, list_size, ep_iterations, llr_scale and
-            clipped_scale, as for `detect`.
+            clipped_scale, as for `detect`. If your own detector fails, its vectors are erased
+            and "detector_errors" counts that. frame_budget is the work that all passes over a
+            frame may take, in seconds of a nominal core: 0 for no bound, and by default 0.1 for
+            a live source and 1 for other packets.
     """
 
     def __init__(
@@ -58,7 +61,7 @@ class sphere_detector(_native.sphere_detector):
             checked_format(fmt),
             whole("rx_antennas", rx_antennas),
             whole("iterations", iterations),
-            detector_options(llr_max=llr_max, max_nodes=max_nodes, **options),
+            detector_options(True, llr_max=llr_max, max_nodes=max_nodes, **options),
             whole("threads", threads),
             bool(adaptive),
             bool(shortcuts),

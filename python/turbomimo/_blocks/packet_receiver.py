@@ -10,7 +10,7 @@ from .. import _native
 from .._base.arguments import Array
 from .._base.streaming import Packet, decode_chunks
 from .._frame import frame_format
-from .loop import LoopBlock, bcjr_decoder, sphere_detector
+from .loop import LoopBlock, decoder_for, sphere_detector
 
 PACKET_LLR_MAX = 8.0
 
@@ -35,7 +35,9 @@ class PacketReceiver(LoopBlock):
         iterations: int,
         llr_max: float,
         *,
-        fixed_point: bool,
+        fixed_point: bool | None,
+        log_map: bool,
+        sweeps: int,
         drop_failed: bool,
         filters: Callable[[], list[Any]],
         follower: Any = None,
@@ -49,7 +51,8 @@ class PacketReceiver(LoopBlock):
         unused = frame_format(1)  # every packet's tag brings its own
         options = {"shortcuts": True, "threads": 0} | options
         detector = sphere_detector(unused, count, iterations, llr_max, **options)
-        self._connect_loop(front, detector, bcjr_decoder(unused, fixed_point=fixed_point))
+        fixed_point = not log_map if fixed_point is None else fixed_point
+        self._connect_loop(front, detector, decoder_for(unused, log_map, fixed_point, sweeps))
         for block in (front, self._decoder):
             _native.share_cores(block, int(options["threads"]))
         _native.filter_pdus(self._decoder, bool(drop_failed), strip_bytes)

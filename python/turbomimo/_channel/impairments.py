@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, fields
 
 from .._base.arguments import real, whole
-from .transmit_noise import BACKOFF_DB, EVM_DB
+from .._transmit_noise import BACKOFF_DB, EVM_DB
 
 MAX_PPM = 1000
 MAX_SKEW = 1 << 16

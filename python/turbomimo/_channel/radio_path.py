@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arguments import Array, numeric, whole, wrong_shape
+from .._transmit_noise import rapp_gain
 from .impairments import Impairments, amplitude, impairments
 from .models import complex_normal
 from .stages import Clock, Gfsk, History, Multipath, Oscillator, phasors
-from .transmit_noise import rapp_gain
 
 MAX_ANTENNAS = 64
 PIECE = 1 << 14  # samples at a time, which stay in the cache

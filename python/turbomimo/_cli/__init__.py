@@ -6,10 +6,12 @@ import io
 import os
 import signal
 import sys
+import traceback
 from types import FrameType
 from typing import Any
 
 from .. import __version__
+from .._base.user_code import is_blamed_on_user
 from .._io.writing import STANDARD_OUTPUT, writing_to
 from . import decode, demo, receive, simulate, studies, transmit
 
@@ -74,7 +76,14 @@ def _run(arguments: list[str]) -> int:
         options = _parser().parse_args(arguments)
     except SystemExit as done:
         return int(done.code or 0)
-    return int(options.run(options))
+    try:
+        return int(options.run(options))
+    except Exception as error:
+        if not is_blamed_on_user(error):
+            raise
+        print("turbomimo: your own detector or code failed.", file=sys.stderr)
+        traceback.print_exception(error)
+        return 2
 
 
 def main(arguments: list[str]) -> int:

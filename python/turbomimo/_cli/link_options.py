@@ -10,11 +10,12 @@ import numpy as np
 
 from .._channel.models import MODEL_NAMES, channel_model
 from .._code.convolutional import conv_code
-from .._code.ldpc import DEFAULT_SWEEPS, ldpc_code, ldpc_from_text
-from .._detect import DETECTORS, qam
+from .._code.ldpc import ldpc_code, ldpc_from_text
+from .._detect import qam
 from .._frame import frame_format
 from .._io.array_files import load_npy
 from .._study.link import Link
+from .option_flags import add_option_flags, given_options
 from .output import counted, note
 
 FRAME_DEFAULTS: dict[str, Any] = {"constellation": ["16qam"], "code": ["133", "171"]}
@@ -98,30 +99,11 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
 
     receiver = parser.add_argument_group("receiver")
     add = receiver.add_argument
-    add("--detector", choices=DETECTORS, default="sphere", help="scalar has the paper's node count")
     clipping = receiver.add_mutually_exclusive_group()
     clipping.add_argument("--clip", type=float, help="the paper's level, llr_max / SNR (none)")
     clipping.add_argument("--llr-max", type=float, help="a clipping level in LLR units")
-    add("--qr", choices=("regularised", "sorted", "plain"), default="regularised")
-    add("--max-nodes", type=int, help="node budget per vector (none)")
-    add("--list-size", type=int, default=64, help="for the list detector (64)")
-    add("--ep-iterations", type=int, default=3, help="for expectation propagation (3)")
+    add_option_flags(receiver, without=("frame_budget",))
     add("--evm-unknown", action="store_true", help="take the transmitters' noise for white")
-    add("--loose-priors", action="store_true", help="the scalar search's untightened metric")
-    add("--llr-scale", type=float, default=1.0, help="multiplies unclipped LLRs (1)")
-    add("--clipped-scale", type=float, default=1.0, help="multiplies clipped LLRs (1)")
-    add(
-        "--log-map",
-        action="store_true",
-        help="decode by log-MAP instead of max-log, or LDPC exactly",
-    )
-    add("--fixed-point", action="store_true", help="decode in 16 bits")
-    add(
-        "--sweeps",
-        type=int,
-        default=DEFAULT_SWEEPS,
-        help="most per LDPC codeword and pass (%(default)s)",
-    )
 
 
 def link_from(options: argparse.Namespace) -> Link:
@@ -135,14 +117,10 @@ def link_from(options: argparse.Namespace) -> Link:
     if vectors is None:
         vectors = default_vectors(code, model.streams, points)
     fmt = frame_format(model.streams, points, code, vectors, puncture=options.puncture)
-    passed_on = (
-        *("rx_antennas", "spacing", "los", "clip", "llr_max", "log_map", "detector", "qr"),
-        *("max_nodes", "list_size", "llr_scale", "clipped_scale", "fixed_point", "sweeps"),
-        *("ep_iterations", "evm_db", "backoff_db"),
-    )
+    passed_on = ("rx_antennas", "spacing", "los", "clip", "llr_max", "evm_db", "backoff_db")
     settings = {name: getattr(options, name) for name in passed_on}
     settings["evm_known"] = not options.evm_unknown
-    link = Link(fmt, options.channel, tight_priors=not options.loose_priors, **settings)
+    link = Link(fmt, options.channel, **settings, **given_options(options))
     note(
         f"{counted(fmt.streams, 'stream')} of {fmt._sizes()} points to "
         f"{counted(model.rx_antennas, 'antenna')} over {options.channel}, "

@@ -11,9 +11,8 @@ from functools import lru_cache
 from typing import Any, TextIO
 
 from .._base.streaming import Packet
-from .._blocks.loop import DEFAULT_ITERATIONS
+from .._blocks.loop import DEFAULT_ITERATIONS, DEFAULT_MAX_NODES
 from .._blocks.packet_receiver import PacketReceiver, shape_estimate
-from .._detect import DETECTORS
 from .._io.mac_frames import essence, mac_fields, quoted
 from .._io.pcap import PCAP_HEADER, TSFT_MARKS, PcapRecords
 from .._io.resampling import Resampling
@@ -21,6 +20,7 @@ from .._io.writing import RecordFile
 from .._wifi import SAMPLE_RATE, WIFI_LLR_MAX, wifi_receiver
 from .._wifi_recording import in_true_units
 from .findings import as_json
+from .option_flags import add_option_flags, given_options
 from .summary import Source, Summary
 
 _JSON = ("false", "true")
@@ -92,7 +92,6 @@ def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--iterations", type=int, default=DEFAULT_ITERATIONS, help="the most passes (%(default)s)")
     add("--llr-max", type=float, default=WIFI_LLR_MAX, help="clipping level (%(default)s)")
-    add("--detector", choices=DETECTORS, default="sphere")
     add("--threads", type=int, default=0, help="to share the work (0: one a core, up to 8)")
     add("--no-shortcuts", action="store_true", help="give every packet the exact search")
     add("--no-repairs", action="store_true", help="leave interference and the radio's faults in")
@@ -105,11 +104,17 @@ def add_receiver_options(parser: argparse.ArgumentParser) -> None:
         help="what the pcap's TSFT marks: the MPDU's first bit, as radiotap defines it, or the "
         "packet's end, as Wireshark assumes until its wlan_radio.tsf_at_end is off (mpdu)",
     )
+    add_option_flags(
+        parser.add_argument_group("detector and decoder"),
+        without=("tight_priors", "fixed_point"),
+        max_nodes=DEFAULT_MAX_NODES,
+        frame_budget="0.1 from a radio, else 1",
+    )
 
 
 def receiver_settings(options: argparse.Namespace) -> dict[str, Any]:
     return {
-        "detector": options.detector,
+        **given_options(options),
         "threads": options.threads,
         "shortcuts": not options.no_shortcuts,
         "repairs": not options.no_repairs,

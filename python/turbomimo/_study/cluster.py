@@ -2,11 +2,16 @@
 """Running batches on a Dask cluster, and saying what happens to its workers."""
 
 import logging
+import pickle
+import sys
 import time
 from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from .._base.optional import require
+from .._base.user_code import is_users
+from .fingerprint import users_modules
 from .link import Link
 from .tally import Tally
 
@@ -21,12 +26,13 @@ class DaskWorkers:
 
     def __init__(self, link: Link, scheduler: Any) -> None:
         self._dask = require("distributed", "A scheduler", "pip install 'dask[distributed]'")
+        packed = _packed(link)
         self._client = self._dask.Client(scheduler, set_as_default=False, timeout=10)
         self._address = self._client.scheduler.address
         self._workers: set[str] = set()
         self._remind_at = time.monotonic() + _FIRST_REMINDER
         # As a task, the link is sent once, and unlike scattered data it outlives any worker.
-        self._link = self._client.submit(_identity, link, pure=False)
+        self._link = self._client.submit(pickle.loads, packed, pure=False)
 
     def capacity(self) -> int:
         return 2 * max(1, int(sum(self._client.nthreads().values())))
@@ -95,5 +101,19 @@ class DaskWorkers:
         self._client.close()
 
 
-def _identity(link: Link) -> Link:
-    return link
+def _packed(link: Link) -> bytes:
+    """With the user's own modules inside, since a worker may lack them, or have older ones."""
+    import cloudpickle  # noqa: PLC0415  (it comes with Dask)
+
+    names = {name for piece in link._own_pieces() for name in users_modules(piece)}
+    names -= cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in names if name in sys.modules and is_users(name)]
+    with ExitStack() as stack, suppress(TypeError, pickle.PicklingError):
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return bytes(cloudpickle.dumps(link))
+    try:  # the module holds a lock or the like, so the workers must import it
+        return bytes(cloudpickle.dumps(link))
+    except (TypeError, pickle.PicklingError) as error:
+        raise TypeError(f"your own detector or code cannot be sent to workers: {error}") from error

@@ -49,11 +49,18 @@ def exit_chart(
     def information(llrs: Array) -> float:
         return mutual_information(llrs[carried], truth[carried])
 
+    y = y.reshape(len(H), -1)
+    options = {name: value for name, value in link._options.items() if name != "frame_budget"}
+    step = fmt.vectors if callable(options["detector"]) else len(H)  # a user's gets one frame
+
     def detector(priors: Array) -> Array:
         priors = (priors * carried).reshape(len(H), -1)
-        arguments = (sent[0].noise_var, fmt.points, priors, link._clipping_level(snr_db))
-        result = detect(y.reshape(len(H), -1), H, *arguments, **link._options)
-        return result.extrinsic.reshape(frames, -1)
+        noise_var, llr_max = sent[0].noise_var, link._clipping_level(snr_db)
+        results = [
+            detect(y[at], H[at], noise_var, fmt.points, priors[at], llr_max, **options).extrinsic
+            for at in (slice(first, first + step) for first in range(0, len(H), step))
+        ]
+        return np.concatenate(results).reshape(frames, -1)
 
     def decoder(llrs: Array) -> Array:
         options = _native.decoder_options(bcjr_metric(**link._decoder), link._sweeps)

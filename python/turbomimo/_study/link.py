@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from .._base.arguments import Array, instance, real, stream_points
+from .._base.user_code import name_of
 from .._channel.models import (
     channel_model,
     check_frame_size,
@@ -19,16 +20,17 @@ from .._channel.models import (
     noise_variance,
     pass_through,
 )
-from .._channel.transmit_noise import (
+from .._code.convolutional import bcjr_metric, conv_code
+from .._code.ldpc import DEFAULT_SWEEPS, checked_sweeps
+from .._frame import frame_format
+from .._options import detector_options, detector_settings
+from .._transmit_noise import (
     distortion_power,
     evm_powers,
     symbol_energies,
     with_transmit_noise,
 )
-from .._code.convolutional import bcjr_metric, conv_code
-from .._code.ldpc import DEFAULT_SWEEPS, checked_sweeps
-from .._detect import detector_options
-from .._frame import frame_format
+from .fingerprint import fingerprint
 from .tally import Tally
 
 
@@ -63,7 +65,7 @@ class Link:
         evm_known: the receiver is told the covariance of those two. If False, it takes them
             for white noise, of their mean power in each frame.
         **options: detector, qr, max_nodes, tight_priors, list_size, ep_iterations, llr_scale
-            and clipped_scale, as for `detect`.
+            and clipped_scale, as for `detect`. An exception in your own detector ends the run.
     """
 
     def __init__(
@@ -110,10 +112,8 @@ class Link:
         if self._transmitter:
             self._transmitter["evm_known"] = bool(evm_known)
         self._error_powers *= symbol_energies(stream_points(self._fmt.points, streams))
-        detector_options(llr_max=self._clipping_level(0), **options)
-        self._options = {**(detector_options.__kwdefaults__ or {}), **options}
-        if self._options["detector"] != "ep":  # so that it is no setting of other sweeps
-            del self._options["ep_iterations"]
+        self._options = detector_settings(options)
+        detector_options(llr_max=self._clipping_level(0), **self._options)
         # Part of the results format: a batch's random numbers depend on its size.
         self._batch_frames = min(128, max(1, 2**17 // size))
 
@@ -133,6 +133,21 @@ class Link:
         sizes = {"codewords": fmt.codewords, "sent_bits": fmt.coded_bits}
         return {"code": name, "sweeps": self._sweeps, **sizes, **settings}
 
+    def _detector_settings(self) -> dict[str, Any]:
+        """Options that came after the first release are left out unless they are in use."""
+        settings = dict(self._options)
+        if settings["detector"] != "ep":
+            del settings["ep_iterations"]
+        if settings["frame_budget"] is None:
+            del settings["frame_budget"]
+        if callable(function := settings["detector"]):
+            settings["detector"] = f"{name_of(function)}:{fingerprint(function)}"
+        return settings
+
+    def _own_pieces(self) -> list[Any]:
+        """What the user wrote."""
+        return [self._options["detector"]] if callable(self._options["detector"]) else []
+
     def _settings(self) -> dict[str, Any]:
         fmt = self._fmt
         return {
@@ -151,7 +166,7 @@ class Link:
             "llr_max": None if self._llr_max in (None, math.inf) else float(self._llr_max or 0),
             **self._transmitter,
             **self._decoder,
-            **self._options,
+            **self._detector_settings(),
         }
 
     def _transmit(self, snr_db: float, seed: int, batch: int) -> Frames:

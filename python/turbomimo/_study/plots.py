@@ -41,7 +41,7 @@ def describe(link: Link, channel: str) -> str:
         f"code {code if isinstance(code, str) else '/'.join(code)}",
         f"{fmt.info_bits} bits in {fmt.vectors} vectors",
         f"channel {Path(channel).name}",
-        f"{settings['detector']} detector",
+        f"{settings['detector'].split(':')[0]} detector",
     ]
     usual = Link(fmt, "rayleigh")._settings() | {"spacing": 1.0, "los": False, "puncture": ""}
     parts += [

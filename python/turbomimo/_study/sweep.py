@@ -14,6 +14,7 @@ import numpy as np
 from .._base.arguments import instance, numeric, real, whole
 from .._channel.models import noise_variance
 from .cluster import DaskWorkers
+from .fingerprint import in_use
 from .journal import Journal, Point
 from .link import Link
 from .tally import Row, Tally, wilson
@@ -82,9 +83,11 @@ def _open_sweep(
     plan["errors"] = None if plan["errors"] is None else whole("errors", plan["errors"], 1, 2**62)
     plan["seed"] = whole("seed", plan["seed"], 0, 2**63)
     with ExitStack() as stack:
+        settings = {**link._settings(), **plan}
+        stack.enter_context(in_use(link._own_pieces()))
         pool = LocalWorkers(link, workers) if scheduler is None else DaskWorkers(link, scheduler)
         stack.callback(pool.close)
-        journal = Journal(None if file is None else Path(file), {**link._settings(), **plan})
+        journal = Journal(None if file is None else Path(file), settings)
         stack.callback(journal.close)
         total = len(plan["snr_db"]) * plan["frames"] if "snr_db" in plan else None
         bar = stack.enter_context(

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arguments import Array, numeric, real, wrong_shape
+from ._base.arguments import Array, numeric, real, wrong_shape
 
 EVM_DB = (-math.inf, 20.0)
 BACKOFF_DB = (-20.0, math.inf)
