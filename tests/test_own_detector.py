@@ -11,6 +11,7 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
 from support import ROOT, Loop, frame_tag, frames, gaussian, iterate, run, source, tagged, vectors
+from test_reestimation import Frame
 
 FMT = tm.frame_format(4, tm.qam(16), vectors=64)
 
@@ -189,7 +190,7 @@ def heard(chains, antennas, snr_db, seed=0):
         {"rate_mbps": 24},
         {"mcs": 11, "ldpc": True},
         {"mcs": 3, "stbc": 1},
-        {"mcs": 33 - 1, "width": 40},
+        {"mcs": 32, "width": 40},
         {"mcs": 5, "vht": True, "streams": 2, "width": 80},
     ],
 )
@@ -213,19 +214,15 @@ def test_more_streams_than_antennas_on_the_own_link():
     assert watched.calls[0][1].shape[1:] == (2, 3)
 
 
-def test_estimating_again_rescues_packets_for_a_function_too():
-    rng, watched, passed = np.random.default_rng(1), Watched(), {}
-    packets = [heard(tm.wifi_modulate(rng.bytes(1500), 12), 3, 25, seed) for seed in range(4)]
-    for samples in packets:  # a noisy neighbour, who starts after the preamble
-        samples[:, 2500:] += 0.1 * gaussian(rng, 3, 1) * gaussian(rng, samples.shape[1] - 2500)
-    for name, options in {
-        "once": {"iterations": 1, "repairs": False},
-        "ours": {},
-        "theirs": {"detector": watched},
-    }.items():
-        passed[name] = sum(p["crc_ok"] for p in tm.wifi_decode(np.hstack(packets), **options))
-    assert passed["once"] < passed["ours"] <= passed["theirs"]
+def test_estimating_again_gives_it_parts_of_frames_and_covariances():
+    frame, watched = Frame(rx=3, snr_db=24, doppler=800), Watched()
+    neighbour = gaussian(frame.rng, frame.fmt.vectors, 1) * gaussian(frame.rng, 3)
+    frame.extra = 0.3 * neighbour
+    assert frame.receive(None, detector=ours)["errors"] > 0
+    assert frame.receive({}, detector=watched)["errors"] == 0
+    assert frame.stats["detector_errors"] == 0
     assert any(np.ndim(call[2]) == 3 for call in watched.calls)
+    assert any(len(call[0]) < frame.fmt.vectors for call in watched.calls)
 
 
 def test_under_overload():

@@ -188,6 +188,8 @@ class Tuner:
             total.update(self._widener.skip_counts())
         for receiver in self.wide_receivers.values():
             total["cut_off"] += receiver.stats()["front_end"]["cut_off"]
+        for receiver in (*self.receivers.values(), *self.wide_receivers.values()):
+            total["detector_errors"] += receiver.stats()["detector"]["detector_errors"]
         return total
 
     def _read(self, watch: Callable[[Sequence[Array]], None] | None) -> Chunks:

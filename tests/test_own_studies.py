@@ -1,0 +1,175 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Users' detectors and codes in the simulator, its workers and stored sweeps, and the commands."""
+
+import json
+import pickle
+import subprocess
+import threading
+import traceback
+from functools import partial
+
+import numpy as np
+import pytest
+from gnuradio import turbomimo as tm
+from gnuradio.turbomimo._study.fingerprint import fingerprint
+from support import COMMAND, json_lines, turbomimo
+
+FMT = tm.frame_format(2, tm.qam(16), vectors=32)
+MINE = """
+import numpy as np
+from gnuradio import turbomimo as tm
+
+SCALE = {"all": 1.0}
+NAMES = {"a", "b", "c", "d"}
+
+def scaled(llrs):
+    return SCALE["all"] * llrs if "a" in NAMES else 0
+
+def detect(*frame):
+    return scaled(tm.detect(*frame).extrinsic)
+
+def broken(*frame):
+    raise ValueError("my own mistake")
+"""
+SMALL = ["--streams", 2, "--vectors", 32, "--channel", "rayleigh", "--snr", 9, "--frames", 20]
+
+
+def ours(*frame, scale=1.0):
+    return scale * tm.detect(*frame).extrinsic
+
+
+def counts(rows):
+    return [(row["frames"], row["fer"], row["ber"]) for row in rows]
+
+
+def study(fmt=FMT, detector="sphere", channel="tgn-c", **options):
+    link = tm.Link(fmt, channel, detector=detector)
+    return counts(tm.simulate(9, link, 2, **{"frames": 150} | options))
+
+
+@pytest.fixture
+def mine(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    (tmp_path / "mine.py").write_text(MINE)
+    return tmp_path / "mine.py"
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_function_gives_the_counts_of_the_detector_that_it_calls(workers):
+    expected = study()
+    assert expected[0][1] > expected[1][1] > 0
+    assert study(detector=ours, workers=workers) == expected
+
+
+def test_a_link_with_a_function_can_be_pickled():
+    link = tm.Link(FMT, detector=partial(ours, scale=0.7))
+    assert pickle.loads(pickle.dumps(link))._settings() == link._settings()
+
+
+def test_an_exception_ends_the_run_as_it_is():
+    def faulty(*frame):
+        raise KeyError("mine")
+
+    with pytest.raises(KeyError, match="mine") as raised:
+        study(detector=faulty, workers=2)
+    assert traceback.extract_tb(raised.tb)[-1].name == "faulty"
+    with pytest.raises(ValueError, match=r"<lambda> must have shape .* \(32, 8\), not \(32, 2\)"):
+        study(detector=lambda y, *_: y.real)
+
+
+def test_a_sweep_resumes_under_the_same_function_only(tmp_path):
+    calls, settings = [], {"scale": 1.0}
+
+    def counting(*frame):
+        calls.append(1)
+        return ours(*frame, **settings)
+
+    run = partial(study, detector=counting, file=tmp_path / "sweep")
+    first, made = run(), len(calls)
+    assert (run(), len(calls)) == (first, made)
+    settings["scale"] = 0.7
+    with pytest.raises(ValueError, match="other settings: detector is counting:"):
+        run()
+
+
+def defined(source):
+    exec(source, space := {"__name__": "__main__", "np": np, "threading": threading})
+    return space["f"]
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def f(y): return y * @",
+        "def f(y, k=@): return y * k",
+        "def f(y, *, k=@): return y * k",
+        "K = np.full(3000, 1.0); K[1500] = @\ndef f(y): return [K * x for x in y]",
+        "def g(y): return f(y) + @\ndef f(y): return g(y)",
+        "f = (lambda k: lambda y: y * k)(@)",
+        "import functools\n@@functools.cache\ndef g(): return @\ndef f(y): return g()",
+        "class A:\n def g(self): return @\nclass B(A):\n def __call__(s): return s.g()\nf = B()",
+        "class A:\n def __call__(s): pass\nf = A(); f.k, f.lock = {'k': @}, threading.Lock()",
+        "class A:\n @@staticmethod\n def g(): return @\n def h(s): return s.g()\nf = A().h",
+    ],
+)
+def test_what_counts_as_a_change(source):
+    def with_value(value, comment=""):
+        text = "@".join(part.replace("@", str(value)) for part in source.split("@@"))
+        return fingerprint(defined(comment + text))
+
+    assert with_value(2) == with_value(2, "# a comment\n\n") != with_value(3)
+
+
+def test_the_command_resumes_until_the_module_changes(mine):
+    flags = ["simulate", *SMALL, "--detector", "mine:detect", "--out", "sweep"]
+    first = json_lines(*flags)
+    assert counts(first) == counts(json_lines("simulate", *SMALL))
+    assert json_lines(*flags) == first  # with its timings, so nothing ran again
+    mine.write_text(MINE.replace("1.0", "0.75"))
+    assert "other settings: detector is detect:" in turbomimo(*flags, status=2).stderr
+
+
+def failing(*arguments):
+    command = [*COMMAND, *map(str, arguments), "--detector", "mine:broken"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=100, check=False)
+    assert done.stderr.count('mine.py", line 15, in broken') == 1, done.stderr
+    assert "ValueError: my own mistake" in done.stderr
+    return done
+
+
+@pytest.mark.parametrize("command", ["simulate", "exit-chart"])
+def test_a_study_shows_the_users_traceback(command, mine):
+    assert failing(command, *SMALL).returncode == 2
+
+
+def test_exit_chart(mine):
+    charts = [
+        json.loads(turbomimo("exit-chart", *SMALL, "--json", *flags).stdout)
+        for flags in ([], ["--detector", "mine:detect"])
+    ]
+    assert np.allclose(charts[0]["detector"], charts[1]["detector"], atol=1e-3)
+    assert np.allclose(charts[0]["trajectory"], charts[1]["trajectory"], atol=1e-3)
+
+
+def test_decode(mine):
+    turbomimo("tx", "--out", "air", "--mcs", 11, "--count", 3, "--interval", 0)
+    packets = json_lines("decode", "air.sigmf-meta", "--detector", "mine:detect")
+    assert [packet["fcs_ok"] for packet in packets] == [True] * 3
+    said = failing("decode", "air.sigmf-meta").stderr
+    assert "Your own detector failed" in said
+    assert "No cause could be measured" not in said
+
+
+def test_workers_in_other_processes_need_not_have_the_module(mine, tmp_path_factory, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.chdir(tmp_path_factory.mktemp("elsewhere"))
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        assert study(detector=lambda *frame: tm.detect(*frame), scheduler=cluster) == study()
+        monkeypatch.chdir(mine.parent)
+        flags = ["simulate", *SMALL, "--scheduler", cluster.scheduler_address]
+        remote = json_lines(*flags, "--detector", "mine:detect")
+        assert counts(remote) == counts(json_lines("simulate", *SMALL))
+        assert failing(*flags).returncode == 2
