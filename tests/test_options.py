@@ -110,7 +110,7 @@ def test_packet_receivers_take_the_decoders_options(own_link):
     data = rng.bytes(400)
     sent = tm.ofdm_modulate(data, fmt) if own_link else tm.wifi_modulate(data, 1, ldpc=True)
     samples = np.pad(sent[0], 1000)
-    samples = samples + 0.15 * 10 ** (-5 / 20) * gaussian(rng, len(samples))
+    samples = samples + 0.15 * 10 ** (-(3 if own_link else 5) / 20) * gaussian(rng, len(samples))
 
     def passes(**options):
         decode = tm.ofdm_decode if own_link else tm.wifi_decode

@@ -177,6 +177,29 @@ def test_detect_takes_a_function():
         tm.detect(*given, detector=lambda *_: 1 / 0)
 
 
+def test_detect_checks_arguments_that_need_no_conversion_as_it_does_others():
+    rng = np.random.default_rng(0)
+
+    def outcome(*arguments):
+        try:
+            return tm.detect(*arguments, 4.0, max_nodes=200).extrinsic.tolist()
+        except ValueError as error:
+            return str(error)
+
+    outcomes = []
+    for _ in range(300):
+        sizes = [3, 2, 3, 2, 2, 4, 3, 4]
+        sizes[rng.integers(8)] = rng.choice([0, 1, 2, 3, 4, 9, 65])
+        y, H, points = (
+            gaussian(rng, *shape).astype("F") for shape in (sizes[:2], sizes[2:5], sizes[5:6])
+        )
+        given = (H, float(rng.choice([0.1, 0.1, 0.1, 0, np.nan])), points)
+        priors = rng.normal(size=sizes[6:]).astype("f")
+        outcomes.append(outcome(y, *given, priors))
+        assert outcomes[-1] == outcome(y.astype(complex), *given, priors)
+    assert {type(each) for each in outcomes} == {list, str}
+
+
 def heard(chains, antennas, snr_db, seed=0):
     rng = np.random.default_rng(seed)
     mixing = np.eye(antennas, len(chains)) + 0.3 * gaussian(rng, antennas, len(chains))
@@ -215,7 +238,7 @@ def test_more_streams_than_antennas_on_the_own_link():
 
 
 def test_estimating_again_gives_it_parts_of_frames_and_covariances():
-    frame, watched = Frame(rx=3, snr_db=24, doppler=800), Watched()
+    frame, watched = Frame(rx=3, snr_db=24, doppler=2000), Watched()
     neighbour = gaussian(frame.rng, frame.fmt.vectors, 1) * gaussian(frame.rng, 3)
     frame.extra = 0.3 * neighbour
     assert frame.receive(None, detector=ours)["errors"] > 0

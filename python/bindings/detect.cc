@@ -5,6 +5,9 @@
 #include "detect/soft_symbols.h"
 #include "python_detector.h"
 
+#include <cstdint>
+#include <optional>
+
 namespace gr::turbomimo
 {
 namespace
@@ -107,6 +110,45 @@ py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const py:
     return py::make_tuple(extrinsic, labels, nodes, tally.budget_hits, mean, variance);
 }
 
+/// Whether it is an array that needs no conversion, with this many axes.
+template <class T>
+bool is_plain(const py::handle& value, py::ssize_t axes)
+{
+    if (!py::isinstance<py::array_t<T, py::array::c_style>>(value))
+        return false;
+    const auto values = py::reinterpret_borrow<py::array>(value);
+    return values.ndim() == axes &&
+           reinterpret_cast<uintptr_t>(values.data()) % alignof(T) == 0;
+}
+
+/// `detect` for arguments as a user's detector is given them, or else None. Python's checks
+/// would take as long as 15 vectors do.
+py::object detect_plain(const py::object& y, const py::object& channel,
+                        const py::object& noise_var, const py::object& points,
+                        const py::object& priors, const detector_options& options)
+{
+    if (!is_plain<cfloat>(y, 2) || !is_plain<cfloat>(channel, 3) ||
+        !py::isinstance<py::float_>(noise_var) || !is_plain<cfloat>(points, 1) ||
+        !is_plain<float>(priors, 2))
+        return py::none();
+    const auto received = py::reinterpret_borrow<array<cfloat>>(y);
+    const auto matrices = py::reinterpret_borrow<array<cfloat>>(channel);
+    const auto set = py::reinterpret_borrow<array<cfloat>>(points);
+    const auto llrs = py::reinterpret_borrow<array<float>>(priors);
+    const auto variance = noise_var.cast<double>();
+    const py::ssize_t streams = matrices.shape(2);
+    const py::ssize_t bits = streams > 0 ? llrs.shape(1) / streams : 0;
+    if (!(variance > 0) || matrices.shape(0) != received.shape(0) ||
+        matrices.shape(1) != received.shape(1) || llrs.shape(0) != received.shape(0) ||
+        streams > max_levels || received.shape(1) < 1 || received.shape(1) > max_antennas ||
+        bits < 1 || bits > max_symbol_bits || llrs.shape(1) != bits * streams ||
+        set.size() != py::ssize_t{1} << bits)
+        return py::none();
+    array<double> noise(1);
+    *noise.mutable_data() = variance;
+    return detect(received, matrices, noise, {set}, llrs, options, false);
+}
+
 } // namespace
 
 void bind_detect(py::module_& m)
@@ -133,6 +175,7 @@ void bind_detect(py::module_& m)
           py::call_guard<py::gil_scoped_release>());
     m.def("qam", [](int size) { return to_array(qam(size)); });
     m.def("detect", &detect);
+    m.def("detect_plain", &detect_plain);
     m.def("instruction_sets", &instruction_sets,
           "The instruction sets that this machine can run, fastest first.");
     m.def("instruction_set", &instruction_set, "The instruction set that the kernels use.");

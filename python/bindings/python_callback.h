@@ -26,15 +26,15 @@ public:
 
     explicit operator bool() const { return !s_exiting; }
 
-    /// Call it without the GIL. It does not wait long, since a user's function may never
-    /// return.
-    static void give_no_more()
+    /// Call it without the GIL. Returns false if a user's function is still at work after 5 s.
+    static bool give_no_more()
     {
         using clock = std::chrono::steady_clock;
         s_exiting = true;
         const auto deadline = clock::now() + std::chrono::seconds(5);
         while (s_holders > 0 && clock::now() < deadline)
             std::this_thread::sleep_for(std::chrono::milliseconds(1));
+        return clock::now() < deadline;
     }
 
 private:

@@ -58,8 +58,6 @@ _remembered_options = lru_cache(64, typed=True)(_options)
 
 def _noise(noise_var: ArrayLike, n: int, rx: int) -> Array:
     """As (1 or n,) variances or (1 or n, rx, rx) covariances."""
-    if isinstance(noise_var, float) and noise_var > 0:
-        return np.array([noise_var])
     noise = numeric("noise_var", noise_var, None)
     if noise.shape in ((1, rx, rx), (n, rx, rx)):
         return numeric("noise_var", noise, np.complex128)
@@ -126,6 +124,9 @@ def detect(
     more = (llr_scale, clipped_scale, ep_iterations)
     plain = _PLAIN.issuperset(map(type, given + more)) and detector in DETECTORS
     options = (_remembered_options if plain else _options)(*given, *more)
+    usual = evm_db is None and not soft_symbols
+    if usual and (found := _native.detect_plain(y, H, noise_var, points, priors, options)):
+        return Detection(*found)
     received = numeric("y", y, np.complex64)
     if received.ndim != 2:
         raise wrong_shape("y", "(n, rx)", received)

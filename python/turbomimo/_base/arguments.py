@@ -113,8 +113,6 @@ def constellation_points(points: Any) -> Array:
 
 def stream_points(points: Any, streams: int) -> list[Array]:
     """Each stream's constellation, from one for all or a list of one for each."""
-    if type(points) is np.ndarray and points.dtype.kind == "c" and points.shape in _POINT_SHAPES:
-        return [numeric("points", points, np.complex64)] * streams
     listed = isinstance(points, list | tuple) or (isinstance(points, np.ndarray) and points.ndim)
     if not (listed and len(points) and _is_constellation(points[0])):
         return [constellation_points(points)] * streams
@@ -131,4 +129,4 @@ def _is_constellation(value: Any) -> bool:
 
 
 def bits_per_vector(points: list[Array]) -> int:
-    return sum(map(int.bit_length, map(len, points))) - len(points)
+    return sum(len(each).bit_length() - 1 for each in points)
