@@ -53,6 +53,7 @@ def main(file, block, counter, goal, *settings):
         uhd = importlib.import_module("gnuradio.uhd")
         for name in ("usrp_source", "usrp_sink"):
             setattr(uhd, name, stand_in(uhd, name, packet))
+    sys.path.append(str(Path(file).parent))  # for Python Module blocks
     module = runpy.run_path(file)
     application = module["Qt"].QApplication([]) if "Qt" in module else None
     top = module[Path(file).stem](

@@ -23,6 +23,7 @@ EXAMPLES = ROOT / "examples"
 # Block, counter, goal, and the sliders to move or the device to name.
 RUNS = {
     "link_loopback": ["rx", "frames", 30, "snr_db=25", "iterations=3"],
+    "own_detector": ["counter", "frames", 200],
     "link_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32"],
     "link_tx_soapy": ["tx", "packets", 3, "device=turbomimo_test,air=sent.cf32"],
     "link_rx_usrp": ["rx", "frames", 3],

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo._study.fingerprint import fingerprint
+from own_codes import Wrapped
 from support import COMMAND, json_lines, turbomimo
 
 FMT = tm.frame_format(2, tm.qam(16), vectors=32)
@@ -30,6 +31,16 @@ def detect(*frame):
 
 def broken(*frame):
     raise ValueError("my own mistake")
+
+class Twice:
+    k, n = 4, 8
+    def encode(self, bits):
+        return np.tile(bits, 2).tolist()
+    def decode(self, llrs):
+        return scaled(np.roll(llrs, 4, axis=1)), llrs[:, :4] + llrs[:, 4:]
+
+class Broken(Twice):
+    decode = broken
 """
 SMALL = ["--streams", 2, "--vectors", 32, "--channel", "rayleigh", "--snr", 9, "--frames", 20]
 
@@ -130,10 +141,10 @@ def test_the_command_resumes_until_the_module_changes(mine):
     assert "other settings: detector is detect:" in turbomimo(*flags, status=2).stderr
 
 
-def failing(*arguments):
-    command = [*COMMAND, *map(str, arguments), "--detector", "mine:broken"]
+def failing(*arguments, piece=("--detector", "mine:broken")):
+    command = [*COMMAND, *map(str, arguments), *piece]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100, check=False)
-    assert done.stderr.count('mine.py", line 15, in broken') == 1, done.stderr
+    assert done.stderr.count(", line 15, in broken") == 1, done.stderr
     assert "ValueError: my own mistake" in done.stderr
     return done
 
@@ -141,6 +152,7 @@ def failing(*arguments):
 @pytest.mark.parametrize("command", ["simulate", "exit-chart"])
 def test_a_study_shows_the_users_traceback(command, mine):
     assert failing(command, *SMALL).returncode == 2
+    assert failing(command, *SMALL, piece=("--code", "mine:Broken")).returncode == 2
 
 
 def test_exit_chart(mine):
@@ -150,6 +162,34 @@ def test_exit_chart(mine):
     ]
     assert np.allclose(charts[0]["detector"], charts[1]["detector"], atol=1e-3)
     assert np.allclose(charts[0]["trajectory"], charts[1]["trajectory"], atol=1e-3)
+
+
+def test_a_code_gives_the_counts_of_the_one_that_it_wraps_and_resumes(tmp_path):
+    code = Wrapped()
+    run = partial(study, tm.frame_format(code=code), frames=30, file=tmp_path / "sweep")
+    assert run(workers=2) == study(tm.frame_format(), frames=30)
+    before = len(code.calls)
+    run()
+    assert len(code.calls) == before + 1  # for the encoder's digest
+
+
+def test_no_code_has_the_textbooks_error_rate():
+    flags = ["--streams", 1, "--constellation", "bpsk", "--channel", "rayleigh", "--snr", 10]
+    (row,) = json_lines("simulate", *flags, "--code", "none", "--iterations", 1)
+    assert row["ber"] == pytest.approx((1 - np.sqrt(10 / 11)) / 2, rel=0.06)
+
+
+def test_a_sweep_does_not_resume_under_another_decoder(mine):
+    flags = ["simulate", *SMALL, "--code", "mine:Twice", "--out", "sweep", "--plot", "a.png"]
+    assert json_lines(*flags) == json_lines(*flags)
+    mine.write_text(MINE.replace("1.0", "0.75"))
+    assert "other settings: code is Twice-4-8:" in turbomimo(*flags, status=2).stderr
+
+
+@pytest.mark.parametrize(("code", "slope"), [("mine:Twice", 1), ("none", 0)])
+def test_the_exit_curves_of_repetition_and_of_no_code(code, slope, mine):
+    chart = json.loads(turbomimo("exit-chart", *SMALL, "--json", "--code", code).stdout)
+    assert np.allclose(chart["decoder"], slope * np.array(chart["prior"]), atol=0.05)
 
 
 def test_decode(mine):
@@ -167,9 +207,9 @@ def test_workers_in_other_processes_need_not_have_the_module(mine, tmp_path_fact
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
-        assert study(detector=lambda *frame: tm.detect(*frame), scheduler=cluster) == study()
+        assert study(detector=lambda *frame: tm.detect(*frame).extrinsic, scheduler=cluster) == study()
         monkeypatch.chdir(mine.parent)
         flags = ["simulate", *SMALL, "--scheduler", cluster.scheduler_address]
-        remote = json_lines(*flags, "--detector", "mine:detect")
-        assert counts(remote) == counts(json_lines("simulate", *SMALL))
+        remote = json_lines(*flags, "--detector", "mine:detect", "--code", "mine:Twice")
+        assert counts(remote) == counts(json_lines("simulate", *SMALL, "--code", "mine:Twice"))
         assert failing(*flags).returncode == 2

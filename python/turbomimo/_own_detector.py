@@ -9,7 +9,7 @@ import numpy as np
 
 from ._base.arguments import Array, numeric, wrong_shape
 from ._base.callbacks import expect_callbacks
-from ._base.user_code import FirstError, blame_user, name_of
+from ._base.user_code import FirstError, name_of
 
 ARGUMENTS = ("y", "H", "noise_var", "points", "priors")
 Detector = Callable[..., Any]
@@ -35,14 +35,10 @@ def checked_calls(function: Detector) -> Detector:
 
     def call(y: Array, H: Array, noise_var: Any, points: Any, priors: Array) -> Array:
         shape = priors.shape
-        try:
-            result = function(y, H, noise_var, points, priors)
-            llrs = numeric(subject, getattr(result, "extrinsic", result), np.float32)
-            if llrs.shape != shape:
-                raise wrong_shape(subject, f"(vectors, bits of a vector) = {shape}", llrs)
-        except Exception as error:
-            blame_user(error)
-            raise
+        result = function(y, H, noise_var, points, priors)
+        llrs = numeric(subject, getattr(result, "extrinsic", result), np.float32)
+        if llrs.shape != shape:
+            raise wrong_shape(subject, f"(vectors, bits of a vector) = {shape}", llrs)
         return llrs
 
     return call

@@ -9,6 +9,8 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
+_loaded: set[str] = set()
+
 
 def is_reference(text: str) -> bool:
     module, colon, name = text.partition(":")
@@ -21,16 +23,27 @@ def load(reference: str) -> Any:
     if (folder := str(Path.cwd())) not in sys.path:
         sys.path.append(folder)  # last, so that it hides no installed package
     try:
-        return reduce(getattr, name.split("."), importlib.import_module(module))
+        found = reduce(getattr, name.split("."), importlib.import_module(module))
     except Exception as error:
         raise ValueError(f"cannot load {reference}: {type(error).__name__}: {error}") from error
+    _loaded.update(each for each in (module, home_of(found)) if not each.startswith("gnuradio."))
+    return found
+
+
+def _unbound(piece: Any) -> Any:
+    while isinstance(piece, partial):
+        piece = piece.func
+    return piece
+
+
+def home_of(piece: Any) -> str:
+    """The name of the module that defines a function, or an object's class."""
+    return str(getattr(_unbound(piece), "__module__", None))
 
 
 def name_of(piece: Any) -> str:
     """Of a function, or of an object's class."""
-    while isinstance(piece, partial):
-        piece = piece.func
-    return str(getattr(piece, "__name__", type(piece).__name__))
+    return str(getattr(_unbound(piece), "__name__", type(_unbound(piece)).__name__))
 
 
 def is_users(module: str | None) -> bool:
@@ -42,13 +55,10 @@ def is_users(module: str | None) -> bool:
     return not installed and module.split(".")[0] not in {*sys.stdlib_module_names, "gnuradio"}
 
 
-def blame_user(error: BaseException) -> None:
-    """Has the command show this one's traceback. The mark travels from a Dask worker too."""
-    vars(error)["_from_user_code"] = True
-
-
-def is_blamed_on_user(error: BaseException) -> bool:
-    return "_from_user_code" in vars(error)
+def raised_by_user(error: BaseException) -> bool:
+    """Whether it came through a module that `load` has been given."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_globals.get("__name__") in _loaded for frame, _ in frames)
 
 
 class FirstError:

@@ -11,7 +11,7 @@ from types import FrameType
 from typing import Any
 
 from .. import __version__
-from .._base.user_code import is_blamed_on_user
+from .._base.user_code import raised_by_user
 from .._io.writing import STANDARD_OUTPUT, writing_to
 from . import decode, demo, receive, simulate, studies, transmit
 
@@ -79,7 +79,7 @@ def _run(arguments: list[str]) -> int:
     try:
         return int(options.run(options))
     except Exception as error:
-        if not is_blamed_on_user(error):
+        if not raised_by_user(error):
             raise
         print("turbomimo: your own detector or code failed.", file=sys.stderr)
         traceback.print_exception(error)

@@ -11,8 +11,9 @@ import numpy as np
 from .._channel.models import MODEL_NAMES, channel_model
 from .._code.convolutional import conv_code
 from .._code.ldpc import ldpc_code, ldpc_from_text
+from .._code.naming import named_code
 from .._detect import qam
-from .._frame import frame_format
+from .._frame import Code, frame_format
 from .._io.array_files import load_npy
 from .._study.link import Link
 from .option_flags import add_option_flags, given_options
@@ -40,8 +41,11 @@ def points_from(text: str) -> Any:
     return qam(_QAM_SIZES[name])
 
 
-def code_from(words: list[str]) -> conv_code | ldpc_code:
+def code_from(words: list[str]) -> Code:
     text = " ".join(words)
+    named: Code | None = named_code(text)
+    if named is not None:
+        return named
     try:
         generators = [int(word, 8) for word in text.replace(",", " ").split()]
     except ValueError:
@@ -49,17 +53,17 @@ def code_from(words: list[str]) -> conv_code | ldpc_code:
             return ldpc_from_text(text)
         raise ValueError(
             "--code takes octal generators such as 133 171, an LDPC code such as wifi-1944-1/2 "
-            f"or nr-500-1000, or an alist file, not {words}"
+            f"or nr-500-1000, an alist file, module:name or none, not {words}"
         ) from None
     return conv_code(generators)
 
 
-def default_vectors(code: conv_code | ldpc_code, streams: int, points: Any) -> int:
-    """The paper's frame, or the shortest that holds an LDPC codeword."""
+def default_vectors(code: Code, streams: int, points: Any) -> int:
+    """The paper's frame, or the shortest that holds an LDPC codeword, or a longer one of yours."""
     if isinstance(code, conv_code):
         return 64
     vector_bits: int = frame_format(streams, points).channel_bits // 64
-    return int(-(-code.n // vector_bits))
+    return max(int(-(-code.n // vector_bits)), 1 if isinstance(code, ldpc_code) else 64)
 
 
 def add_channel_options(group: Any) -> None:
@@ -80,10 +84,11 @@ def add_frame_options(group: Any) -> None:
     add(
         "--code",
         nargs="+",
-        help="octal generators (133 171), or LDPC: wifi-1944-1/2, nr-K-N or an alist file",
+        help="octal generators (133 171); LDPC: wifi-1944-1/2, nr-K-N or an alist file; your own, "
+        "as MODULE:NAME; or none",
     )
     add("--puncture", help="2/3, 3/4, 5/6, or a pattern such as 111001")
-    add("--vectors", type=int, help="per frame (64, or as many as an LDPC codeword needs)")
+    add("--vectors", type=int, help="per frame (64, or as many as a codeword needs)")
 
 
 def add_link_options(parser: argparse.ArgumentParser) -> None:

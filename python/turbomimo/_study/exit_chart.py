@@ -42,7 +42,7 @@ def exit_chart(
         np.concatenate([getattr(s, n) for s in sent])[:frames] for n in ("y", "H", "bits")
     )
     H = H[:, np.arange(fmt.vectors) % H.shape[1]].reshape(-1, *H.shape[2:])
-    coded = fmt.code.encode(bits.reshape(frames * max(fmt.codewords, 1), -1))
+    coded = np.asarray(fmt.code.encode(bits.reshape(frames * max(fmt.codewords, 1), -1)))
     signs = fmt.interleave(2.0 * coded.reshape(frames, -1) - 1)
     carried, truth = signs != 0, (signs > 0).astype(int)
 

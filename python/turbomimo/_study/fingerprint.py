@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.user_code import is_users
+from .._base.user_code import home_of, is_users
 
 _DEEPEST = 60  # well within Python's limit on recursion
 _PLAIN_PARTS: list[tuple[Any, Callable[[Any], Iterable[Any]]]] = [
@@ -51,10 +51,7 @@ class _Walk:
     """Over all that a piece is made of."""
 
     def __init__(self, piece: Any) -> None:
-        inner = piece
-        while isinstance(inner, partial):
-            inner = inner.func
-        self._home = str(getattr(inner, "__module__", None)).split(".")[0]
+        self._home = home_of(piece).split(".")[0]
         self._done: dict[int, tuple[Any, bytes]] = {}  # with the value, which keeps its id taken
         self.modules: set[str] = set()
         self.digest = self._digest(piece, 0).hex()[:16]

@@ -21,7 +21,9 @@ from .._channel.models import (
     pass_through,
 )
 from .._code.convolutional import bcjr_metric, conv_code
-from .._code.ldpc import DEFAULT_SWEEPS, checked_sweeps
+from .._code.ldpc import DEFAULT_SWEEPS, checked_sweeps, ldpc_code
+from .._code.naming import code_identity
+from .._code.own import uncoded
 from .._frame import frame_format
 from .._options import detector_options, detector_settings
 from .._transmit_noise import (
@@ -30,7 +32,7 @@ from .._transmit_noise import (
     symbol_energies,
     with_transmit_noise,
 )
-from .fingerprint import fingerprint
+from .fingerprint import fingerprint, in_use
 from .tally import Tally
 
 
@@ -129,9 +131,15 @@ class Link:
         settings = {name: count for name, count in counts.items() if count > 1}
         if isinstance(code, conv_code):
             return {"code": [format(g, "o") for g in code.generators], **settings}
-        name = code.name or f"ldpc-{code.k}-{code.n}:{_digest(code._checks()[2])}"
         sizes = {"codewords": fmt.codewords, "sent_bits": fmt.coded_bits}
-        return {"code": name, "sweeps": self._sweeps, **sizes, **settings}
+        if isinstance(code, ldpc_code):
+            name = code.name or f"ldpc-{code.k}-{code.n}:{_digest(code._checks()[2])}"
+            return {"code": name, "sweeps": self._sweeps, **sizes, **settings}
+        if code is uncoded():
+            return {"code": "none", **sizes, **settings}
+        with in_use([code]):
+            name = "{name}-{k}-{n}:{digest}".format(**code_identity(code))
+        return {"code": f"{name}:{fingerprint(code)}", **sizes, **settings}
 
     def _detector_settings(self) -> dict[str, Any]:
         """Options that came after the first release are left out unless they are in use."""
@@ -146,7 +154,9 @@ class Link:
 
     def _own_pieces(self) -> list[Any]:
         """What the user wrote."""
-        return [self._options["detector"]] if callable(self._options["detector"]) else []
+        pieces = (self._options["detector"], self._fmt.code)
+        ours = str | conv_code | ldpc_code
+        return [each for each in pieces if not isinstance(each, ours) and each is not uncoded()]
 
     def _settings(self) -> dict[str, Any]:
         fmt = self._fmt

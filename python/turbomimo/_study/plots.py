@@ -38,7 +38,7 @@ def describe(link: Link, channel: str) -> str:
     parts = [
         f"{fmt.streams} x {settings['rx_antennas']} (streams x antennas)",
         f"{settings['points'].split(':')[0]} points",
-        f"code {code if isinstance(code, str) else '/'.join(code)}",
+        f"code {code.split(':')[0] if isinstance(code, str) else '/'.join(code)}",
         f"{fmt.info_bits} bits in {fmt.vectors} vectors",
         f"channel {Path(channel).name}",
         f"{settings['detector'].split(':')[0]} detector",
