@@ -32,6 +32,7 @@ RUNS = {
     "turbo_ldpc": ["counter", "frames", 200, "snr_db=12", "iterations=3"],
     "own_code": ["counter", "frames", 1000],
     "turbo_headless": ["counter", "frames", 1000],
+    "turbo_trellis": ["counter", "frames", 100],
     "wifi_loopback": ["looped", "frames", 60, "snr_db=25", "mcs=10"],
     "wifi_ac_loopback": ["rx", "frames", 20, "snr_db=40", "mcs=7"],
     "wifi_rx_file": ["rx", "frames", 6],

@@ -11,9 +11,12 @@
 #include <gnuradio/turbomimo/bcjr_decoder.h>
 #include <gnuradio/turbomimo/error_rate.h>
 #include <gnuradio/turbomimo/frame_encoder.h>
+#include <gnuradio/turbomimo/frame_interleaver.h>
 #include <gnuradio/turbomimo/ldpc_decoder.h>
+#include <gnuradio/turbomimo/llr_feedback.h>
 #include <gnuradio/turbomimo/ofdm_front_end.h>
 #include <gnuradio/turbomimo/ofdm_transmitter.h>
+#include <gnuradio/turbomimo/pass_picker.h>
 #include <gnuradio/turbomimo/sphere_detector.h>
 #include <gnuradio/turbomimo/wifi_front_end.h>
 #include <gnuradio/turbomimo/wifi_transmitter.h>
@@ -63,6 +66,16 @@ void bind_blocks(py::module_& m)
         .def("noise_var", &attach_channel::noise_var)
         .def("set_noise_var", &attach_channel::set_noise_var, "noise_var"_a);
     bind_block<frame_encoder>(m, "frame_encoder");
+    bind_block<frame_deinterleaver>(m, "frame_deinterleaver");
+    bind_block<frame_interleaver>(m, "frame_interleaver");
+    py::enum_<decoded_up_to>(m, "decoded_up_to")
+        .value("info", decoded_up_to::info)
+        .value("crc", decoded_up_to::crc)
+        .value("tail", decoded_up_to::tail);
+    bind_block<llr_feedback>(m, "llr_feedback");
+    bind_block<pass_picker>(m, "pass_picker")
+        .def("pass_number", &pass_picker::pass_number)
+        .def("_set_pass_number", &pass_picker::set_pass_number);
     bind_block<error_rate>(m, "error_rate");
     bind_block<wifi_front_end>(m, "wifi_front_end");
     bind_block<ofdm_front_end>(m, "ofdm_front_end");

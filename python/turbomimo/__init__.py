@@ -32,6 +32,7 @@ from ._blocks.loop import (
     turbo_receiver,
 )
 from ._blocks.monitor import wifi_monitor
+from ._blocks.passes import frame_deinterleaver, frame_interleaver, llr_feedback, pass_picker
 from ._blocks.radio_channel import radio_channel
 from ._blocks.recording import recording_source
 from ._blocks.soapy import soapy_sink, soapy_source
@@ -73,8 +74,10 @@ __all__ = [
     "detect",
     "error_rate",
     "fading_channel",
+    "frame_deinterleaver",
     "frame_encoder",
     "frame_format",
+    "frame_interleaver",
     "history_plot",
     "impair",
     "instruction_set",
@@ -82,6 +85,7 @@ __all__ = [
     "ldpc",
     "ldpc_code",
     "ldpc_decoder",
+    "llr_feedback",
     "ofdm_decode",
     "ofdm_format",
     "ofdm_front_end",
@@ -91,6 +95,7 @@ __all__ = [
     "open_recording",
     "operating_points",
     "packet_list",
+    "pass_picker",
     "qam",
     "radio_channel",
     "recording_source",
