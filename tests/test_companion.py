@@ -89,7 +89,7 @@ def test_a_format_in_use_keeps_its_name(platform):
     ],
 )
 def test_the_format_reaches_the_blocks(loop, values, shown):
-    assert errors(loop, fmt=values) == []
+    assert errors(loop, fmt=values | {"crc": "True"}) == []
     assert str(loop.get_block("detector").params["fmt"].get_evaluated()) == shown
 
 
