@@ -3,7 +3,8 @@
 
 import html
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import cycle
 from typing import Any
 
 from PyQt5 import QtCore, QtGui, QtWidgets
@@ -14,7 +15,11 @@ import pyqtgraph  # after PyQt5, or it might choose another Qt than GNU Radio's
 from .._base.arguments import Array
 
 Curves = Callable[[], dict[str, tuple[Array, Array]]]
-_COLOURS = ("#1f77b4", "#d62728", "#2ca02c", "#ff7f0e", "#9467bd", "#8c564b", "#17becf", "#555555")
+_COLOURS = (  # one for each path of a 4x4 channel
+    *("#1f77b4", "#d62728", "#2ca02c", "#ff7f0e", "#9467bd", "#8c564b", "#17becf", "#555555"),
+    *("#000080", "#e377c2", "#bcbd22", "#800000", "#00605a", "#e6b800", "#c000c0", "#999999"),
+)
+_LEGEND_COLUMNS = 40  # characters to a line: eight paths of a channel
 
 
 def _keep_fresh(widget: Any, refresh: Callable[[], None]) -> Any:
@@ -42,12 +47,26 @@ def text_panel(title: str, text: Callable[[], str], columns: int) -> Any:
     return _keep_fresh(box, refresh)
 
 
+def _legend(names: Iterable[str]) -> str:
+    lines, used = [""], 0
+    for name, colour in zip(names, cycle(_COLOURS)):
+        if used and used + len(name) + 2 > _LEGEND_COLUMNS:
+            lines.append("")
+            used = 0
+        used += len(name) + 2
+        lines[-1] += f'<span style="color: {colour}">■</span>{html.escape(name)}&nbsp; '
+    return "<br>".join(lines)
+
+
 def _plot(title: str, curves: Curves, x: str, y: str, style: Callable[[str], Any]) -> Any:
     plot = pyqtgraph.PlotWidget(background="w")
     plot.setMinimumSize(320, 240)
     plot.setTitle(html.escape(title), color="k")
     plot.showGrid(True, True, 0.15)
-    legend = plot.addLegend(offset=(5, 5), labelTextColor="k", brush="#ffffffc0")
+    legend = pyqtgraph.LabelItem(color="k")  # pyqtgraph's own would lie on the curves
+    layout = plot.getPlotItem().layout
+    layout.addItem(legend, layout.rowCount(), 0, 1, layout.columnCount())
+    layout.setContentsMargins(1, 1, 10, 1)  # for the last tick's label
     for side, label in (("bottom", x), ("left", y)):
         axis = plot.getAxis(side)
         axis.enableAutoSIPrefix(False)
@@ -60,9 +79,10 @@ def _plot(title: str, curves: Curves, x: str, y: str, style: Callable[[str], Any
         if newest.keys() != drawn.keys():
             plot.clear()
             drawn.clear()
-            legend.setColumnCount(math.ceil(len(newest) / 4) or 1)
-            for n, name in enumerate(newest):
-                drawn[name] = plot.plot(name=html.escape(name), **style(_COLOURS[n % 8]))
+            legend.setText(_legend(newest))
+            plot.setMinimumWidth(max(320, math.ceil(legend.minimumWidth()) + 12))
+            for name, colour in zip(newest, cycle(_COLOURS)):
+                drawn[name] = plot.plot(name=html.escape(name), **style(colour))
         for name, points in newest.items():
             if len(points[0]) > 1:  # pyqtgraph fails on a line of one point
                 drawn[name].setData(*points)
