@@ -148,9 +148,10 @@ private:
         const frame_format& format = pass.tag.format.format;
         const auto answer = d_answers.find({pass.tag.frame, pass.tag.pass - 1});
         size_t size = 0;
-        const float* priors = answer != d_answers.end() && answer->second
-                                  ? pmt::f32vector_elements(answer->second, size)
-                                  : nullptr;
+        const float* priors =
+            answer != d_answers.end() && answer->second && pmt::is_f32vector(answer->second)
+                ? pmt::f32vector_elements(answer->second, size)
+                : nullptr;
         std::vector<cfloat> means(static_cast<size_t>(format.vectors()) * format.streams());
         std::vector<float> variances(means.size());
         soft_symbols(format.vector_symbols(), format.vectors(), pass.llrs.data(),
