@@ -3,6 +3,8 @@
 #include "base/require.h"
 
 #include <algorithm>
+#include <chrono>
+#include <utility>
 
 #ifdef __linux__
 #include <sched.h>
@@ -44,7 +46,8 @@ worker_pool::~worker_pool()
         helper.join();
 }
 
-void worker_pool::run(size_t count, const std::function<void(size_t)>& job, double microseconds)
+void worker_pool::run(size_t count, const std::function<void(size_t)>& job, double microseconds,
+                      const poll_hook& poll)
 {
     const auto shares = static_cast<size_t>(microseconds / least_share_microseconds);
     const size_t threads = std::min({d_threads, count, shares});
@@ -62,7 +65,27 @@ void worker_pool::run(size_t count, const std::function<void(size_t)>& job, doub
     for (size_t i = 1; i < threads; ++i)
         d_wake.notify_one();
     take_jobs(lock);
-    d_done.wait(lock, [this] { return d_unfinished == 0; });
+    while (!d_done.wait_for(lock, std::chrono::milliseconds(50),
+                            [this] { return d_unfinished == 0; }))
+        attempt([&] { poll(); }, lock);
+    if (d_error)
+        std::rethrow_exception(std::exchange(d_error, nullptr));
+}
+
+void worker_pool::attempt(const std::function<void()>& call, std::unique_lock<std::mutex>& lock)
+{
+    if (d_error)
+        return;
+    std::exception_ptr error;
+    lock.unlock();
+    try {
+        call();
+    } catch (...) {
+        error = std::current_exception();
+    }
+    lock.lock();
+    if (!d_error)
+        d_error = error;
 }
 
 void worker_pool::help()
@@ -78,9 +101,7 @@ void worker_pool::take_jobs(std::unique_lock<std::mutex>& lock)
 {
     while (d_next < d_count) {
         const size_t index = d_next++;
-        lock.unlock();
-        (*d_job)(index);
-        lock.lock();
+        attempt([&] { (*d_job)(index); }, lock);
         if (--d_unfinished == 0)
             d_done.notify_one();
     }

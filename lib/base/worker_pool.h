@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/poll.h"
+
 #include <condition_variable>
 #include <cstddef>
+#include <exception>
 #include <functional>
 #include <mutex>
 #include <thread>
@@ -26,13 +29,17 @@ public:
 
     size_t threads() const { return d_threads; }
 
-    /// Calls job(0) to job(count - 1), and returns when all have. They must not throw.
+    /// Calls job(0) to job(count - 1), and returns when all have. If one throws, the rest
+    /// are skipped and that is thrown here. `poll` is called while it waits, and may throw too.
     /// `microseconds` is a rough guess of their total time: a helper is only woken for a share
     /// that is worth it.
-    void run(size_t count, const std::function<void(size_t)>& job, double microseconds);
+    void run(size_t count, const std::function<void(size_t)>& job, double microseconds,
+             const poll_hook& poll = {});
 
 private:
     void help();
+    /// Calls it without the lock, and keeps the first exception.
+    void attempt(const std::function<void()>& call, std::unique_lock<std::mutex>& lock);
     void take_jobs(std::unique_lock<std::mutex>& lock);
 
     size_t d_threads;
@@ -42,6 +49,7 @@ private:
     size_t d_next = 0;
     size_t d_count = 0;
     size_t d_unfinished = 0;
+    std::exception_ptr d_error;
     bool d_closing = false;
     std::vector<std::thread> d_helpers;
 };

@@ -2,12 +2,11 @@
 #include "base/require.h"
 #include "blocks/plumbing/counting_block.h"
 #include "blocks/plumbing/frame_window.h"
+#include "blocks/plumbing/interruption_watch.h"
 #include "blocks/plumbing/outbox.h"
 #include "blocks/plumbing/pass_runner.h"
 #include "blocks/plumbing/scheduling.h"
 #include "blocks/plumbing/vector_sampler.h"
-#include "frame/effort_controller.h"
-#include "frame/iterative_receiver.h"
 #include <gnuradio/turbomimo/sphere_detector.h>
 
 #include <chrono>
@@ -31,16 +30,16 @@ class detector_block : public sphere_detector, public counting_block
 {
 public:
     detector_block(const frame_format& format, int rx_antennas, int iterations,
-                   const detector_options& options, int threads, bool adaptive, bool shortcuts)
+                   const detector_options& options, int threads, bool adaptive,
+                   std::optional<bool> shortcuts)
         : gr::block("sphere_detector",
                     io_signature::make(1, 1, static_cast<int>(sizeof(cfloat)) * rx_antennas),
                     io_signature::make(1, 1, sizeof(float))),
           d_rx(rx_antennas), d_max_nodes(options.max_nodes), d_adaptive(adaptive),
-          d_shortcuts(shortcuts && options.detector == "sphere" && !options.function),
           d_iterations(iterations), d_llr_max(options.llr_max), d_formats(format),
-          d_window(options, rx_antennas, thread_count(threads)), d_runner(threads)
+          d_window(options, shortcuts, rx_antennas, thread_count(threads)), d_runner(threads)
     {
-        set_min_output_buffer(0, shortcuts ? 1 << 19 : 1 << 17);
+        set_min_output_buffer(0, shortcuts.value_or(false) ? 1 << 19 : 1 << 17);
         message_port_register_in(TURBOMIMO_KEY("feedback"));
         set_msg_handler(TURBOMIMO_KEY("feedback"),
                         [this](const pmt::pmt_t& m) { on_feedback(m); });
@@ -115,7 +114,10 @@ public:
         int produced = d_outbox.send(*this, 0, out[0], room);
         for (const auto until = clock::now() + call_time;
              produced < room && d_window.count(stage::ready) > 0 && clock::now() < until;) {
-            produced += run_passes(static_cast<float*>(out[0]), produced, room);
+            const auto written = run_passes(static_cast<float*>(out[0]), produced, room);
+            if (!written)
+                return produced;
+            produced += *written;
             produced = d_outbox.send(*this, 0, out[0], room, produced);
         }
         if (produced > 0) {
@@ -173,7 +175,6 @@ private:
             d_riding.read(tag);
             frame_in_flight& frame = d_window.open(frame_tag(d_riding, d_rx, d_formats));
             d_backlog = frame.tag->backlog;
-            frame.way = d_shortcuts ? cheapest_for(frame.format()) : detection::search;
         } catch (const std::invalid_argument& error) {
             report(d_bad_tags,
                    concat("dropped a frame whose tag is malformed: ", error.what()));
@@ -223,15 +224,14 @@ private:
     }
 
     /// Writes to `out` from `used` on, and to the outbox what does not fit. Returns how many
-    /// LLRs went to `out`.
-    int run_passes(float* out, int used, int room)
+    /// LLRs went to `out`, or nothing if the flowgraph is stopping.
+    std::optional<int> run_passes(float* out, int used, int room)
     {
         const auto frames = d_window.ready(d_runner.batch_vectors());
         const bool answered = d_feedback_connected && !d_unanswered;
-        frame_effort allowed = effort_for(d_adaptive ? d_backlog : 0, {d_llr_max, d_max_nodes},
-                                          answered ? d_iterations.load() : 1);
-        allowed.limits.skip_settled = d_shortcuts;
-        allowed.limits.linear &= !d_shortcuts;
+        const frame_effort allowed =
+            effort_for(d_adaptive ? d_backlog : 0,
+                       {d_llr_max, d_max_nodes, answered ? d_iterations.load() : 1, answered});
         d_symbols_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("symbols")));
         std::vector<std::vector<float>> overflow; // of the last frames
         int written = 0;
@@ -246,53 +246,75 @@ private:
                 frame->llrs = overflow.back().data();
             }
             frame->wants_symbols = d_symbols_wanted || frame->tag->soft_symbols;
-            if (!answered)
-                frame->way = detection::search;
-            if (!frame->trial) { // a pass that is made again counts once
-                ++d_passes;
-                d_reduced += allowed.reduced;
-            }
         }
-        const search_tally tally = d_runner.run(frames, allowed);
-        d_nodes += tally.nodes;
-        d_budget_hits += tally.budget_hits;
-        d_failed_calls += tally.failed_calls;
+        try {
+            interruption_watch watch;
+            d_runner.run(frames, allowed, poll_hook([&watch] { watch.check(); }));
+        } catch (const interruption_watch::interrupted&) {
+            for (frame_in_flight* frame : frames) // for unlock(), after which they go on
+                frame->receiver.abandon();
+            return std::nullopt;
+        }
 
         const size_t in_place = frames.size() - overflow.size();
         for (size_t i = 0; i < frames.size(); ++i) {
-            tag_t tag = make_tag(TURBOMIMO_KEY("pass"), close_pass(*frames[i], allowed));
-            if (i < in_place) {
+            count_pass(*frames[i], allowed);
+            tag_t tags[] = {make_tag(TURBOMIMO_KEY("pass"), close_pass(*frames[i])),
+                            make_tag(TURBOMIMO_KEY("packet_len"), length_of(*frames[i]))};
+            if (i >= in_place) {
+                d_outbox.push(std::move(overflow[i - in_place]), {tags[0], tags[1]});
+                continue;
+            }
+            for (tag_t& tag : tags) {
                 tag.offset = nitems_written(0) + (frames[i]->llrs - out);
                 add_item_tag(0, tag);
-            } else {
-                d_outbox.push(std::move(overflow[i - in_place]), {tag});
             }
         }
         d_window.retire();
         return written;
     }
 
-    /// Returns the value of its tag.
-    pmt::pmt_t close_pass(frame_in_flight& frame, const frame_effort& allowed)
+    void count_pass(frame_in_flight& frame, const frame_effort& allowed)
     {
-        if (frame.passes == 0)
-            d_erasures += frame.tally.erasures;
+        const pass_report& made = frame.latest;
+        if (std::exchange(frame.counted_pass, made.pass) !=
+            made.pass) { // not again after a trial
+            ++d_passes;
+            d_reduced += allowed.reduced;
+        }
+        frame.tally += made.tally;
+        d_nodes += made.tally.nodes;
+        d_budget_hits += made.tally.budget_hits;
+        d_failed_calls += made.tally.failed_calls;
+        d_erasures += made.tally.erasures;
+        d_trials += made.trial;
+        d_reestimated += made.reestimated;
+        d_fallbacks += made.fallback;
+        d_over_budget += made.over_budget;
+    }
+
+    const pmt::pmt_t& length_of(const frame_in_flight& frame)
+    {
+        const long length = frame.format().channel_bits();
+        if (!d_length || pmt::to_long(d_length) != length)
+            d_length = pmt::from_long(length);
+        return d_length;
+    }
+
+    /// Returns the value of its tag.
+    pmt::pmt_t close_pass(frame_in_flight& frame)
+    {
         pass_tag tag(frame.tag->format);
         tag.frame = frame.number;
-        tag.pass = ++frame.passes;
-        tag.trial = frame.trial;
-        tag.last = !tag.trial && allowed.is_last(frame.passes, frame.format(), frame.llrs);
+        tag.pass = frame.latest.pass;
+        tag.trial = frame.latest.trial;
+        tag.last = frame.latest.last;
         tag.oldest = d_window.oldest();
         tag.nodes = frame.tally.nodes;
         tag.budget_hits = frame.tally.budget_hits;
         tag.meta = frame.tag->soft_symbols ? meta_with_symbols(frame) : frame.meta;
-        if (frame.estimates) {
-            tag.meta = with_findings(tag.meta, *frame.estimates);
-            ++d_reestimated;
-        }
-        d_trials += tag.trial;
-        if (!frame.trial)
-            frame.priors = nullptr;
+        if (frame.latest.reestimated)
+            tag.meta = with_findings(tag.meta, *frame.receiver.estimator());
         frame.state = stage::waiting;
         if (tag.last)
             finish(frame);
@@ -309,12 +331,14 @@ private:
     }
 
     /// Readies a waiting frame for its next pass, or after a trial, for the same one.
-    void go_on(frame_in_flight& frame)
+    void go_on(frame_in_flight& frame, const pmt::pmt_t& priors = nullptr)
     {
         frame.state = stage::ready;
-        frame.passes -= frame.trial;
-        d_failed_trials += frame.trial;
-        frame.way = after(frame.way, frame.trial);
+        d_failed_trials += frame.latest.trial;
+        if (!frame.latest.trial)
+            frame.priors = priors;
+        size_t size = 0;
+        frame.receiver.answer(priors ? pmt::f32vector_elements(priors, size) : nullptr);
     }
 
     /// After a frame's last pass.
@@ -340,23 +364,26 @@ private:
             const feedback_message message(d_message);
             d_unanswered = false;
             frame_in_flight* frame = d_window.find(message.frame);
-            if (!frame || frame->state != stage::waiting || frame->passes != message.pass)
+            const pmt::pmt_t& priors = message.priors;
+            const bool readable = !priors || pmt::is_f32vector(priors);
+            if (!frame || frame->state != stage::waiting ||
+                frame->latest.pass != message.pass) {
+                require(readable, "'priors' must be an f32vector or an f64vector");
                 return report(d_stale,
                               concat("ignored feedback for pass ", message.pass, " of frame ",
                                      message.frame, ", which is not waiting for it"));
+            }
             d_last_news = clock::now();
             // The decoder will not answer twice, so the frame goes on even if the priors are
             // bad.
-            if (message.priors || message.again)
-                go_on(*frame);
+            const size_t wanted = frame->format().channel_bits();
+            const bool usable = readable && (!priors || pmt::length(priors) == wanted);
+            if (priors || message.again)
+                go_on(*frame, usable ? priors : nullptr);
             else
                 finish(*frame);
-            const size_t wanted = frame->format().channel_bits();
-            require(!message.priors || pmt::length(message.priors) == wanted,
-                    "'priors' must hold ", wanted, " LLRs");
-            if (!frame->trial)
-                frame->priors = message.priors;
             d_window.retire();
+            require(usable, "'priors' must be an f32vector or f64vector of ", wanted, " LLRs");
         } catch (const std::invalid_argument& error) {
             report(d_bad_messages, concat("ignored malformed feedback: ", error.what()));
         }
@@ -387,7 +414,6 @@ private:
     const int d_rx;
     const int64_t d_max_nodes;
     const bool d_adaptive;
-    const bool d_shortcuts;
     std::atomic<int> d_iterations;
     std::atomic<float> d_llr_max;
     std::atomic<bool> d_feedback_seen{false};
@@ -399,6 +425,7 @@ private:
     clock::time_point d_last_news;
     format_cache d_formats;
     dictionary_series d_pass_tags;
+    pmt::pmt_t d_length;
     fields d_message;
     fields d_riding; ///< the arriving frame's metadata
     frame_window d_window;
@@ -416,6 +443,8 @@ private:
     counter& d_erasures = add_counter("erased_vectors");
     counter& d_reduced = add_counter("reduced_passes");
     counter& d_reestimated = add_counter("reestimated_passes");
+    counter& d_fallbacks = add_counter("fallback_passes");
+    counter& d_over_budget = add_counter("over_budget_frames");
     counter& d_dropped = add_counter("dropped_frames");
     counter& d_cut_off = add_counter("cut_off_frames");
     counter& d_stray = add_counter("stray_items");
@@ -429,7 +458,8 @@ private:
 
 sphere_detector::sptr sphere_detector::make(const frame_format& format, int rx_antennas,
                                             int iterations, const detector_options& options,
-                                            int threads, bool adaptive, bool shortcuts)
+                                            int threads, bool adaptive,
+                                            std::optional<bool> shortcuts)
 {
     validate(options);
     validate_antennas(rx_antennas, format.streams());

@@ -3,7 +3,11 @@
 #include "base/llr.h"
 #include "base/require.h"
 
+#include "detect/mmse_filter.h"
+
+#include <atomic>
 #include <cmath>
+#include <utility>
 
 namespace gr::turbomimo
 {
@@ -51,7 +55,7 @@ void erase(search_task& task, int lane, const float* priors)
 
 } // namespace
 
-frame_detector::algorithm frame_detector::algorithm_named(const std::string& name)
+algorithm frame_detector::algorithm_named(const std::string& name)
 {
     if (name == "sphere")
         return algorithm::sphere;
@@ -95,8 +99,8 @@ void validate_antennas(int rx_antennas, int streams)
 
 frame_detector::frame_detector(const detector_options& options)
     : d_options(options),
-      d_algorithm(options.function ? algorithm::function : algorithm_named(options.detector)),
-      d_tree_qr(qr_named(options.qr))
+      d_chosen(options.function ? algorithm::function : algorithm_named(options.detector)),
+      d_algorithm(d_chosen), d_tree_qr(qr_named(options.qr))
 {
     validate(options);
 }
@@ -109,26 +113,91 @@ void frame_detector::validate_size(const detector_options& options, size_t vecto
             vectors * options.list_size);
 }
 
+bool frame_detector::is_direct(const alphabet& symbols) const
+{
+    return d_chosen == algorithm::sphere && needs_no_search(symbols, d_options.max_nodes);
+}
+
+qr_kind frame_detector::qr_for(algorithm method, const alphabet& symbols) const
+{
+    method = method == algorithm::qr_linear ? d_chosen : method;
+    const bool searches =
+        method == algorithm::sphere || method == algorithm::scalar || method == algorithm::list;
+    return searches && !is_direct(symbols) ? d_tree_qr : qr_kind::plain;
+}
+
+void frame_detector::give(const alphabet& symbols, size_t vectors, const channel_state& channel)
+{
+    static std::atomic<uint64_t> frames{0};
+    d_given = {&symbols, vectors, channel, ++frames, false};
+}
+
+void frame_detector::prepare_as_given()
+{
+    if (d_algorithm == algorithm::linear || d_algorithm == algorithm::layered ||
+        (d_given.prepared && d_qr.kind == qr_for(d_algorithm, *d_given.symbols)))
+        return;
+    prepare(*d_given.symbols, d_given.vectors, d_given.channel);
+    d_given.prepared = true;
+}
+
+bool frame_detector::suits(algorithm method) const
+{
+    const alphabet& symbols = *d_given.symbols;
+    switch (method) {
+    case algorithm::linear:
+        return filtered_frame::suits(symbols, d_given.channel);
+    case algorithm::layered: // two streams need no tree, and slicing needs an antenna for each
+        return suits(algorithm::linear) && symbols.streams > 2 &&
+               d_given.channel.rx >= symbols.streams && symbols[0].bits >= 2 &&
+               symbols[0].bits <= 8;
+    case algorithm::qr_linear:
+        return qr_for(method, symbols) == qr_kind::regularised;
+    default:
+        return true;
+    }
+}
+
+detection_price frame_detector::price(algorithm method) const
+{
+    return price_of(method, *d_given.symbols, is_direct(*d_given.symbols));
+}
+
+// Regularised QR has det(RᴴR) = det(HᴴH / noise + I / Es).
+double frame_detector::given_capacity()
+{
+    if (!suits(algorithm::qr_linear))
+        return INFINITY;
+    use(d_chosen);
+    prepare_as_given();
+    double energies = 1;
+    for (int stream = 0; stream < d_qr.streams; ++stream)
+        energies *= (*d_given.symbols)[stream].mean_energy;
+    double bits = 0;
+    for (size_t tone = 0; tone < d_qr.tones; ++tone) {
+        double determinant = energies;
+        for (int i = 0; i < d_qr.streams; ++i)
+            determinant *= std::pow(d_qr.table[d_qr.r_row(i, i) * d_qr.stride + tone], 2);
+        bits += determinant > 1 ? std::log2(determinant) : 0;
+    }
+    return bits / static_cast<double>(d_qr.tones);
+}
+
 void frame_detector::prepare(const alphabet& symbols, size_t vectors,
                              const channel_state& channel)
 {
     validate_antennas(channel.rx, symbols.streams);
     validate_size(d_options, vectors);
-    if (d_algorithm == algorithm::function) {
-        d_qr.symbols = &symbols;
-        d_qr.kind = qr_kind::plain;
-        return d_function.prepare(symbols, channel);
-    }
-    d_direct =
-        d_algorithm == algorithm::sphere && needs_no_search(symbols, d_options.max_nodes);
-    const bool searches = d_algorithm == algorithm::sphere ||
-                          d_algorithm == algorithm::scalar || d_algorithm == algorithm::list;
+    d_given.prepared = false;
+    d_direct = is_direct(symbols);
     d_qr.rx = channel.rx;
     d_qr.streams = symbols.streams;
-    d_qr.kind = searches && !d_direct ? d_tree_qr : qr_kind::plain;
+    d_qr.kind = qr_for(d_algorithm, symbols);
     d_qr.symbols = &symbols;
+    if (d_algorithm == algorithm::function)
+        return d_function.prepare(symbols, channel);
     reduce_channel(channel, vectors);
-    if (d_algorithm == algorithm::list) {
+    if (d_chosen == algorithm::list) {
         d_lists.resize(vectors);
         for (auto& list : d_lists)
             list.clear();
@@ -192,11 +261,12 @@ void frame_detector::solve(search_task& task, size_t first)
     case algorithm::ep:
         return expectation_propagation(task, d_options.ep_iterations);
     case algorithm::mmse:
+    case algorithm::qr_linear:
         task.priors = nullptr;
         return mmse_pic(task);
     case algorithm::mmse_pic:
         return mmse_pic(task);
-    case algorithm::function:
+    default: // the others take no triangular blocks
         break;
     }
 }
@@ -210,24 +280,57 @@ void frame_detector::correct(float* llrs, size_t count, float llr_max) const
             llrs[i] *= std::abs(llrs[i]) < llr_max ? inner : outer;
 }
 
-search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, size_t last,
-                                    effort limits, const poll_hook& poll)
+search_tally frame_detector::filter(const pass_arrays& arrays, float llr_max) const
 {
+    // One for each thread stays in cache, and the layered detector finds the linear one's.
+    thread_local filtered_frame frame;
+    thread_local uint64_t serial = 0;
+    thread_local bool finite = false;
+    if (std::exchange(serial, d_given.serial) != d_given.serial)
+        finite = frame.filter(*d_given.symbols, d_given.vectors, d_given.channel, arrays.y);
+    search_tally tally;
+    if (finite) {
+        (d_algorithm == algorithm::linear ? linear_llrs : layered_llrs)(frame, llr_max,
+                                                                        arrays.extrinsic);
+        correct(arrays.extrinsic, d_given.vectors * d_given.symbols->bits, llr_max);
+        tally.vectors = static_cast<int64_t>(d_given.vectors);
+    }
+    return tally;
+}
+
+search_tally frame_detector::call_function(const pass_arrays& arrays, size_t first, size_t last,
+                                           float llr_max) const
+{
+    const size_t bits = d_qr.symbols->bits;
+    const auto erased = d_function.detect(d_options.function, arrays, first, last, llr_max);
+    correct(arrays.extrinsic + first * bits, (last - first) * bits, llr_max);
+    search_tally tally;
+    tally.erasures = static_cast<int64_t>(erased.value_or(last - first));
+    tally.failed_calls = !erased;
+    return tally;
+}
+
+search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, size_t last,
+                                    effort limits, const poll_hook& own_poll)
+{
+    const poll_hook& poll = limits.poll ? *limits.poll : own_poll;
+    if (d_algorithm == algorithm::linear || d_algorithm == algorithm::layered)
+        return filter(arrays, limits.llr_max);
+    if (d_algorithm == algorithm::function) {
+        poll();
+        return call_function(arrays, first, last, limits.llr_max);
+    }
     const int streams = d_qr.streams;
     const size_t bits = d_qr.symbols->bits;
-    const int64_t budget = limits.max_nodes ? limits.max_nodes : INT64_MAX;
+    const int64_t most = limits.max_nodes ? limits.max_nodes : INT64_MAX;
+    int64_t saved = 0;
     search_tally tally;
-    if (d_algorithm == algorithm::function) {
-        const auto erased =
-            d_function.detect(d_options.function, arrays, first, last, limits.llr_max);
-        correct(arrays.extrinsic + first * bits, (last - first) * bits, limits.llr_max);
-        tally.erasures = static_cast<int64_t>(erased.value_or(last - first));
-        tally.failed_calls = !erased;
-        return tally;
-    }
     triangular_block block;
     for (size_t at = first; at < last; at += max_lanes) {
         const int count = static_cast<int>(std::min<size_t>(max_lanes, last - at));
+        saved = ((at - first) % slice_vectors ? saved : 0) + limits.mean_nodes * count;
+        const int64_t budget =
+            limits.mean_nodes ? std::clamp<int64_t>(saved / count, 1, most) : most;
         const float* priors = arrays.priors ? arrays.priors + at * bits : nullptr;
         if (limits.skip_settled && priors && all_certain(priors, count * bits)) {
             std::fill_n(arrays.extrinsic + at * bits, count * bits, 0.0F);
@@ -245,22 +348,22 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
                          {},
                          {},
                          0};
-        if (limits.linear && !priors && has_linear_shortcut())
-            mmse_pic(task);
-        else
-            solve(task, at);
+        solve(task, at);
         for (int lane = 0; lane < count; ++lane) {
             if (task.erased(lane)) {
                 erase(task, lane, priors);
                 ++tally.erasures;
             }
             tally.nodes += task.nodes[lane];
+            saved -= task.nodes[lane];
             if (arrays.labels)
                 std::copy_n(task.labels[lane], streams, arrays.labels + (at + lane) * streams);
             if (arrays.nodes)
                 arrays.nodes[at + lane] = task.nodes[lane];
         }
+        tally.vectors += count;
         tally.budget_hits += task.budget_hits;
+        tally.starved += budget < most ? task.budget_hits : 0;
         correct(task.extrinsic, count * bits, limits.llr_max);
         poll();
     }

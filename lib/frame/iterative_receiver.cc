@@ -20,11 +20,12 @@ double thread_seconds()
 
 iterative_receiver::iterative_receiver(frame_format format, int rx_antennas,
                                        const detector_options& options, int iterations,
-                                       decoder_options decoder)
+                                       decoder_options decoder, bool shortcuts)
     : d_format(std::move(format)),
-      d_detector(options), d_effort{options.llr_max, options.max_nodes}, d_rx(rx_antennas),
-      d_iterations(iterations), d_decoder(decoder), d_priors(d_format.channel_bits()),
-      d_llrs(d_format.channel_bits())
+      d_receiver(options, shortcuts), d_effort{options.llr_max, options.max_nodes, iterations},
+      d_budget(options.frame_budget.value_or(0)), d_rx(rx_antennas),
+      d_stops_early(shortcuts || d_format.coding().checks_itself()), d_decoder(decoder),
+      d_priors(d_format.channel_bits()), d_llrs(d_format.channel_bits())
 {
     require_range("iterations", iterations, 1, max_iterations);
 }
@@ -34,18 +35,20 @@ void iterative_receiver::receive(const cfloat* y, const cfloat* channel, size_t 
                                  double* seconds, const poll_hook& poll)
 {
     double before = thread_seconds();
-    const size_t vectors = d_format.vectors();
-    const int info_bits = d_format.info_bits();
-    d_detector.prepare(d_format.vector_symbols(), vectors, {d_rx, channel, tones, &noise_var});
+    d_receiver.open({&d_format, y, {d_rx, channel, tones, &noise_var}, nullptr, d_budget});
     frame_progress progress;
-    for (int pass = 0; pass < d_iterations; ++pass, bits += info_bits) {
-        if (!progress.finished) {
-            const pass_arrays arrays{y, pass > 0 ? d_priors.data() : nullptr, d_llrs.data()};
-            nodes[pass] += d_detector.detect(arrays, 0, vectors, d_effort, poll).nodes;
-            const pass_request request{pass + 1 == d_iterations, nullptr,
-                                       d_format.coding().checks_itself(), true};
-            if (d_decoder.decode(d_format, d_llrs.data(), request, progress, poll))
+    bool wants_more = true;
+    for (int pass = 0; pass < d_effort.iterations; ++pass, bits += d_format.info_bits()) {
+        for (bool again = true; again && wants_more;) {
+            const pass_report made = d_receiver.next_pass(d_effort, {d_llrs.data(), poll});
+            nodes[pass] += made.tally.nodes;
+            const pass_request request{made.last, nullptr, d_stops_early, true, made.trial};
+            wants_more = d_decoder.decode(d_format, d_llrs.data(), request, progress, poll);
+            again = made.trial;
+            if (wants_more && !made.trial)
                 d_decoder.write_priors(d_format, progress, d_priors.data());
+            if (wants_more)
+                d_receiver.answer(d_priors.data());
         }
         progress.copy_info(d_format, bits);
         const double after = thread_seconds();

@@ -66,7 +66,6 @@ bool reestimator::has_lost(const channel_span& span, const channel_moment& start
 search_tally reestimator::pass(const float* priors, float* extrinsic, effort limits,
                                bool hurried)
 {
-    limits.linear = false;
     d_tally = {};
     int64_t erasures = 0;
     const tone_matrices& given = d_grid.given_channel;

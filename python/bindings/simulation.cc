@@ -13,10 +13,10 @@ using namespace pybind11::literals;
 py::tuple iterate(const frame_format& format, const array<cfloat>& y,
                   const array<cfloat>& channel, double noise_var,
                   const detector_options& options, int iterations, bcjr_metric metric,
-                  const py::function& check, int sweeps)
+                  const py::function& check, int sweeps, bool shortcuts)
 {
     iterative_receiver receiver(format, static_cast<int>(y.shape(2)), options, iterations,
-                                {metric, sweeps});
+                                {metric, sweeps}, shortcuts);
     array<uint8_t> bits({y.shape(0), py::ssize_t{iterations}, py::ssize_t{format.info_bits()}});
     std::vector<int64_t> nodes(iterations);
     std::vector<double> seconds(iterations);
@@ -35,7 +35,8 @@ py::tuple iterate(const frame_format& format, const array<cfloat>& y,
 void bind_simulation(py::module_& m)
 {
     m.def("iterate", &iterate, "format"_a, "y"_a, "channel"_a, "noise_var"_a, "options"_a,
-          "iterations"_a, "metric"_a, "check"_a, "sweeps"_a = ldpc_code::default_sweeps);
+          "iterations"_a, "metric"_a, "check"_a, "sweeps"_a = ldpc_code::default_sweeps,
+          "shortcuts"_a = false);
 }
 
 } // namespace gr::turbomimo

@@ -20,10 +20,11 @@ public:
     /// `format` serves the frames whose tag brings none. With `adaptive`, the effort falls as
     /// the backlog that a live front end reports in its tags grows. 0 `threads` is one for
     /// each core, up to 8. With `shortcuts`, a frame that has a check first gets the cheapest
-    /// detector that is likely to do, and bits that are known are not searched again.
+    /// detector that is likely to do, and bits that are known are not searched again. If
+    /// it is not set, only overload may take a cheaper detector; if false, not even that.
     static sptr make(const frame_format& format, int rx_antennas, int iterations,
                      const detector_options& options, int threads = 1, bool adaptive = true,
-                     bool shortcuts = false);
+                     std::optional<bool> shortcuts = std::nullopt);
 
     virtual int iterations() const = 0;
     virtual void set_iterations(int iterations) = 0;

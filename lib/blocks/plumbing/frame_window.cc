@@ -14,10 +14,20 @@ constexpr size_t max_spare_vectors = 8192;
 
 using stage = frame_in_flight::stage;
 
+/// In seconds. Frames that are neither live nor packets are searched exactly, however long.
+double budget_for(const frame_tag& tag, const detector_options& options)
+{
+    const frame_check check = tag.format.format.check();
+    const bool packet = check != frame_check::none && check != frame_check::crc32;
+    const double usual = options.max_nodes == 0 ? 0 : tag.live ? 0.1 : packet ? 1 : 0;
+    return options.frame_budget.value_or(usual);
+}
+
 } // namespace
 
-frame_window::frame_window(detector_options options, int antennas, size_t threads)
-    : d_options(std::move(options)), d_antennas(antennas),
+frame_window::frame_window(detector_options options, std::optional<bool> shortcuts,
+                           int antennas, size_t threads)
+    : d_options(std::move(options)), d_shortcuts(shortcuts), d_antennas(antennas),
       d_most_entries(threads * cached_entries)
 {
 }
@@ -41,7 +51,7 @@ frame_in_flight& frame_window::open(frame_tag tag)
     const size_t vectors = tag.format.format.vectors();
     frame_detector::validate_size(d_options, vectors);
     if (d_spare.empty())
-        d_spare.push_back(std::make_unique<frame_in_flight>(d_options));
+        d_spare.push_back(std::make_unique<frame_in_flight>(d_options, d_shortcuts));
     d_frames.push_back(std::move(d_spare.back()));
     d_spare.pop_back();
     d_vectors += vectors;
@@ -53,12 +63,14 @@ frame_in_flight& frame_window::open(frame_tag tag)
     frame.tag = std::move(tag);
     frame.number = d_next_number++;
     frame.state = stage::arriving;
-    frame.passes = 0;
-    frame.trial = frame.prepared = false;
+    frame.latest = {};
+    frame.counted_pass = 0;
     frame.tally = {};
     frame.priors = nullptr;
     frame.y.resize(frame.tag->samples());
     frame.received = 0;
+    frame.receiver.open({&frame.format(), frame.y.data(), frame.tag->state(),
+                         frame.tag->reestimate.get(), budget_for(*frame.tag, d_options)});
     return frame;
 }
 
@@ -86,7 +98,7 @@ void frame_window::retire()
          d_frames.pop_front()) {
         const size_t vectors = d_frames.front()->format().vectors();
         d_vectors -= vectors;
-        d_frames.front()->estimates.reset();
+        d_frames.front()->receiver.close();
         d_frames.front()->tag.reset();
         if (vectors <= max_spare_vectors)
             d_spare.push_back(std::move(d_frames.front()));

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "blocks/plumbing/protocol.h"
-#include "frame/shortcuts.h"
+#include "frame/frame_receiver.h"
 
 namespace gr::turbomimo
 {
@@ -11,19 +11,20 @@ namespace gr::turbomimo
 struct frame_in_flight {
     enum class stage : uint8_t { arriving, ready, waiting, finished };
 
-    explicit frame_in_flight(const detector_options& options) : detector(options) {}
+    frame_in_flight(const detector_options& options, std::optional<bool> shortcuts)
+        : receiver(options, shortcuts)
+    {
+    }
     const frame_format& format() const { return tag->format.format; }
 
     std::optional<frame_tag> tag;
     int64_t number = 0;
     stage state = stage::arriving;
-    int passes = 0;
-    /// The cheapest that is still to be tried, or while waiting, the one that was taken.
-    detection way = detection::search;
-    bool trial = false;    ///< of the latest LLRs
-    bool prepared = false; ///< whether `detector` is, for the channel as given
-    search_tally tally;    ///< over all passes
-    pmt::pmt_t priors;
+    frame_receiver receiver;
+    pass_report latest;
+    int counted_pass = 0;
+    search_tally tally; ///< over all passes
+    pmt::pmt_t priors;  ///< which the receiver reads
     pmt::pmt_t meta;
     std::vector<cfloat> y;
     size_t received = 0;   ///< values of y
@@ -31,8 +32,6 @@ struct frame_in_flight {
     bool wants_symbols = false;
     std::vector<cfloat> symbol_mean; ///< (vectors, streams) after the latest pass, if wanted
     std::vector<float> symbol_var;
-    frame_detector detector;
-    std::unique_ptr<reestimator> estimates; ///< once it has taken over the detector
 };
 
 /// The frames in flight, in order. Its bounds also bound the decoder's reordering and the
@@ -40,7 +39,8 @@ struct frame_in_flight {
 class frame_window
 {
 public:
-    frame_window(detector_options options, int antennas, size_t threads);
+    frame_window(detector_options options, std::optional<bool> shortcuts, int antennas,
+                 size_t threads);
 
     bool has_room() const;
     /// About how many stream items it has room for, if the next frames are like the last.
@@ -66,6 +66,7 @@ public:
 
 private:
     detector_options d_options;
+    std::optional<bool> d_shortcuts;
     int d_antennas; ///< values in a stream item
     std::deque<std::unique_ptr<frame_in_flight>> d_frames;
     std::vector<std::unique_ptr<frame_in_flight>> d_spare; ///< keep their memory

@@ -8,8 +8,8 @@
 namespace gr::turbomimo
 {
 
-/// Makes one pass over each of some frames, into its `llrs`. The result does not depend on the
-/// number of threads.
+/// Makes one pass over each of some frames, into its `llrs` and `latest`. The result does not
+/// depend on the number of threads.
 class pass_runner
 {
 public:
@@ -21,12 +21,13 @@ public:
     /// when they are sent, and threads need many dear ones to end together.
     size_t batch_vectors() const;
 
-    /// A pass of reduced effort estimates no channel again.
-    search_tally run(const frames& batch, const frame_effort& allowed);
+    /// If `poll` throws, so does this, with the batch's passes in any state.
+    void run(const frames& batch, const frame_effort& allowed, const poll_hook& poll);
 
 private:
     worker_pool d_pool;
-    double d_microseconds = 0; ///< for each vector of the latest frames, by the ways they took
+    double d_microseconds =
+        0; ///< for each vector of the latest frames, by the detectors they took
 };
 
 } // namespace gr::turbomimo

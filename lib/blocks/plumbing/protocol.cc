@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/plumbing/protocol.h"
+#include "base/llr.h"
 #include "base/require.h"
+#include "detect/sender_noise.h"
 
 #include <numeric>
 
@@ -28,6 +30,7 @@ frame_tag::frame_tag(fields& entries, int antennas, format_cache& formats)
       rx(static_cast<int>(
           entries.integer(TURBOMIMO_KEY("rx_antennas"), 1, max_antennas, antennas))),
       channel(entries.get(TURBOMIMO_KEY("channel"))),
+      live(entries.find(TURBOMIMO_KEY("backlog"))),
       backlog(entries.real(TURBOMIMO_KEY("backlog"), 0)),
       soft_symbols(entries.flag(TURBOMIMO_KEY("soft_symbols"), false))
 {
@@ -44,6 +47,8 @@ frame_tag::frame_tag(fields& entries, int antennas, format_cache& formats)
             " values, not ", size);
     require(backlog >= 0 && backlog <= 1, "'backlog' must be from 0 to 1");
     read_noise(entries);
+    if (const pmt::pmt_t* evm = entries.find(TURBOMIMO_KEY("evm_db")))
+        add_sender_noise(*evm);
     if (rx != antennas) // a PDU's reader would take it for the number of antennas
         entries.erase(TURBOMIMO_KEY("rx_antennas"));
     entries.erase(TURBOMIMO_KEY("format"));
@@ -84,6 +89,27 @@ void frame_tag::read_noise(const fields& entries)
     for (size_t row = 0; row * size < covariances.size(); ++row)
         noise_var += covariances[row * size + row % size].real() / rx;
     noise_var /= static_cast<double>(count);
+}
+
+void frame_tag::add_sender_noise(const pmt::pmt_t& value)
+{
+    std::vector<double> evm_db;
+    if (value->is_real() || value->is_integer())
+        evm_db = {pmt::to_double(value)};
+    else if (pmt::is_f64vector(value))
+        evm_db = pmt::f64vector_elements(value);
+    else if (pmt::is_f32vector(value))
+        for (const float each : pmt::f32vector_elements(value))
+            evm_db.push_back(each);
+    const size_t streams = format.format.streams();
+    require(evm_db.size() == 1 || evm_db.size() == streams,
+            "'evm_db' must be a number, or a real vector of ", streams);
+    for (const double each : evm_db)
+        require(each <= 0, "'evm_db' must be 0 or less, not ", each);
+    const channel_state given = state();
+    require(std::max(tones, given.noise_count) * rx * rx <= max_channel_entries,
+            "'evm_db' allows at most ", max_channel_entries, " for tones * rx * rx");
+    covariances = with_sender_noise(given, format.format.vector_symbols(), evm_db);
 }
 
 channel_state frame_tag::state() const
@@ -135,7 +161,13 @@ feedback_message::feedback_message(const fields& entries)
     if (again)
         return;
     priors = entries.get(TURBOMIMO_KEY("priors"));
-    require(pmt::is_f32vector(priors), "'priors' must be an f32vector");
+    if (pmt::is_f64vector(priors)) {
+        std::vector<float> narrow;
+        for (const double llr : pmt::f64vector_elements(priors))
+            narrow.push_back(
+                static_cast<float>(std::clamp<double>(llr, -certain_llr, certain_llr)));
+        priors = pmt::init_f32vector(narrow.size(), narrow);
+    }
 }
 
 pmt::pmt_t feedback_message::to_pmt(dictionary_series& series) const

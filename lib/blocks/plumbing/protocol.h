@@ -28,12 +28,14 @@ struct frame_tag {
     double noise_var = 0;             ///< the mean over tones and antennas
     std::vector<double> variances;    ///< by tone, if given so
     std::vector<cdouble> covariances; ///< (1 or tones, rx, rx), if given so
+    bool live;                        ///< it has a backlog, if only of 0
     double backlog;
     bool soft_symbols;
     std::shared_ptr<const reestimation> reestimate; ///< null unless asked for
 
 private:
     void read_noise(const fields& entries);
+    void add_sender_noise(const pmt::pmt_t& value);
 };
 
 /// The tag "pass", on the first LLR of a pass over a frame.
@@ -64,7 +66,7 @@ struct feedback_message {
 
     int64_t frame;
     int64_t pass;
-    pmt::pmt_t priors;  ///< an f32vector, or null for "done" and "again"
+    pmt::pmt_t priors;  ///< an f32vector unless malformed; null for "done" and "again"
     bool again = false; ///< a trial failed
 };
 

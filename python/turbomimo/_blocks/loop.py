@@ -52,7 +52,7 @@ class sphere_detector(_native.sphere_detector):
         max_nodes: int | None = DEFAULT_MAX_NODES,
         threads: int = 1,
         adaptive: bool = True,
-        shortcuts: bool = False,
+        shortcuts: bool | None = None,
         **options: Any,
     ) -> None:
         if llr_max is None:
@@ -64,7 +64,7 @@ class sphere_detector(_native.sphere_detector):
             detector_options(True, llr_max=llr_max, max_nodes=max_nodes, **options),
             whole("threads", threads),
             bool(adaptive),
-            bool(shortcuts),
+            None if shortcuts is None else bool(shortcuts),
         )
 
     def set_iterations(self, iterations: int) -> None:

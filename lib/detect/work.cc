@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "detect/work.h"
+
+#include <algorithm>
+
+namespace gr::turbomimo
+{
+
+// Fitted to the times of `detect` on Rayleigh channels at the SNRs where each code rate begins
+// to work, from 2 streams of 16 points to 8 of 1,024, and doubled.
+detection_price price_of(algorithm method, const alphabet& symbols, bool direct)
+{
+    int bits = 0;
+    for (int stream = 0; stream < symbols.streams; ++stream)
+        bits = std::max(bits, symbols[stream].bits);
+    const double points = 1 << bits;
+    switch (method) {
+    case algorithm::sphere: {
+        if (direct)
+            return {0.05 + 0.004 * points * (symbols.streams - 1)};
+        const bool sliced = symbols.separable && symbols.streams <= 4 && bits <= 6;
+        const double node = std::max(6e-4 * points * bits * (sliced ? 0.35 : 1), 0.01);
+        return {0.5 + 64 * node, node}; // the first descent has the fewest lanes in use
+    }
+    case algorithm::scalar:
+    case algorithm::list:
+        return {1 + 0.1 * points, 0.3 + 0.01 * points};
+    case algorithm::layered:
+        return {0.05 + 1e-3 * points * symbols.streams * symbols.streams};
+    case algorithm::linear:
+        return {2e-3 * symbols.bits};
+    case algorithm::function:
+        return {0};
+    default:
+        return {0.08 * symbols.bits};
+    }
+}
+
+} // namespace gr::turbomimo

@@ -1,0 +1,394 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A frame's way through its passes. docs/algorithm.md has the same ladder as a table.
+#include "frame/frame_receiver.h"
+#include "code/channel_code.h"
+#include "frame/headroom.h"
+
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+
+namespace gr::turbomimo
+{
+namespace
+{
+
+// Shares of the work that is left. A pass seldom uses its share, and one that estimates again
+// may detect each vector five times.
+constexpr double share_of_a_pass = 0.4;
+constexpr double share_of_the_last = 0.8;
+constexpr double share_when_reestimating = 0.18;
+/// With fewer nodes for a vector, expectation propagation decodes more than the search does.
+constexpr double least_useful_nodes = 128;
+/// And it does so if the search is cut short on more than this share of the vectors.
+constexpr double most_starved = 0.2;
+/// Of a frame's rate, in its channel's capacity. The given noise includes the channel
+/// estimate's error, so some frames decode a little under 1.
+constexpr double least_capacity = 0.8;
+
+} // namespace
+
+struct frame_receiver::situation {
+    frame_effort allowed;
+    headroom_marks marks;
+    int pass;
+    int streams;
+    bool may_try; ///< a check will say whether a trial did
+    bool shortcuts;
+    bool shortcuts_open; ///< the user has neither asked for them nor refused them
+    bool filter_suits;
+    bool after_layered;
+    bool reestimating; ///< has begun, or is due
+    bool may_reestimate_at_once;
+    bool given_decoded;
+
+    bool opening() const { return pass == 1 && !reestimating; }
+    bool last() const { return pass >= allowed.iterations; }
+    bool falls_back() const
+    {
+        return reestimating && last() && !given_decoded && may_try && !allowed.reduced;
+    }
+};
+
+// Each pass starts at the top, and takes the first rung that is offered and whose LLRs have the
+// headroom that it needs. After a trial that fails, it goes on from the next rung.
+// clang-format off
+const frame_receiver::rung frame_receiver::ladder[] = {
+    // Most packets check after a linear filter.
+    {algorithm::linear, model::given,
+     [](const situation& s) { return s.opening() && s.shortcuts; },
+     [](const situation&) { return true; },
+     [](const situation& s) { return s.marks.checks; }},
+    // The same for constellations and noise that the filter does not suit.
+    {algorithm::qr_linear, model::given,
+     [](const situation& s) { return s.opening() && s.shortcuts && !s.filter_suits; },
+     [](const situation&) { return true; },
+     [](const situation& s) { return s.marks.checks; }},
+    // Overload's own: it stands as the first pass, so the frame needs no check.
+    {algorithm::qr_linear, model::given,
+     [](const situation& s) { return s.opening() && s.shortcuts_open && s.allowed.reduced && !s.last(); },
+     [](const situation&) { return false; },
+     [](const situation& s) { return s.marks.checks; }},
+    // So near the search, up to four streams, that three passes end no worse for it.
+    {algorithm::layered, model::given,
+     [](const situation& s) { return s.opening() && s.shortcuts; },
+     [](const situation& s) { return s.allowed.iterations < 3 || s.streams > 4; },
+     [](const situation& s) { return s.allowed.reduced ? 0 : s.marks.marginal; }},
+    // Its priors are then often good enough for cancellation.
+    {algorithm::mmse_pic, model::given,
+     [](const situation& s) { return s.pass == 2 && s.after_layered && s.shortcuts; },
+     [](const situation&) { return true; },
+     [](const situation&) { return 0.0; }},
+    // Estimating again can go wrong, and its priors with it. Before the last pass, a frame that
+    // has only been decoded so is tried as it came: by the linear filter, which a change of gain
+    // misleads least, and by the search.
+    {algorithm::linear, model::given_afresh,
+     [](const situation& s) { return s.falls_back() && s.shortcuts; },
+     [](const situation&) { return true; },
+     [](const situation& s) { return s.marks.checks; }},
+    {std::nullopt, model::given_afresh,
+     [](const situation& s) { return s.falls_back(); },
+     [](const situation&) { return true; },
+     [](const situation&) { return 0.0; }},
+    // The paper's loop. A first pass that is bound to fail need not wait for the decoder's word.
+    {std::nullopt, model::given,
+     [](const situation& s) { return !s.reestimating; },
+     [](const situation&) { return false; },
+     [](const situation& s) { return s.may_reestimate_at_once ? s.marks.fails : 0; }},
+    {std::nullopt, model::reestimated,
+     [](const situation&) { return true; },
+     [](const situation&) { return false; },
+     [](const situation&) { return 0.0; }},
+};
+// clang-format on
+
+frame_receiver::frame_receiver(const detector_options& options, std::optional<bool> shortcuts)
+    : d_shortcuts(shortcuts), d_detector(options)
+{
+}
+
+void frame_receiver::open(const received_frame& frame)
+{
+    d_frame = frame;
+    d_detector.give(frame.format->vector_symbols(), frame.format->vectors(), frame.channel);
+    d_estimator.reset();
+    d_priors = nullptr;
+    d_given_llrs.clear();
+    d_pass = 1;
+    d_rung = 0;
+    d_trial = d_after_layered = d_given_decoded = d_cut = d_search_too_dear = false;
+    d_beyond_capacity.reset();
+    d_work_left = frame.budget > 0 ? 1e6 * frame.budget : INFINITY;
+    d_erasures = 0;
+}
+
+frame_receiver::situation frame_receiver::now(const frame_effort& allowed) const
+{
+    const frame_format& format = *d_frame.format;
+    const bool may_try =
+        allowed.answered && (format.check() != frame_check::none || format.crc());
+    const bool may_begin = d_frame.reestimate && !d_estimator && !allowed.reduced &&
+                           d_work_left > 2 * upkeep(true);
+    const int from = may_begin ? d_frame.reestimate->from_pass : INT32_MAX;
+    return {allowed,
+            format.coding().marks(),
+            d_pass,
+            format.streams(),
+            may_try,
+            may_try && d_shortcuts.value_or(false) && d_detector.chosen() == algorithm::sphere,
+            !d_shortcuts.has_value(),
+            d_detector.suits(algorithm::linear),
+            d_after_layered,
+            d_estimator || from <= d_pass,
+            d_pass == 1 && from == 2,
+            d_given_decoded};
+}
+
+size_t frame_receiver::first_offered(const situation& state) const
+{
+    size_t index = d_rung;
+    while (!ladder[index].offered(state) ||
+           (ladder[index].shortcut && !d_detector.suits(*ladder[index].shortcut)))
+        ++index;
+    return index;
+}
+
+pass_report frame_receiver::next_pass(const frame_effort& allowed, const pass_output& output)
+{
+    pass_report report;
+    const bool was_cut = d_cut;
+    for (;;) {
+        const situation state = now(allowed);
+        d_rung = first_offered(state);
+        const rung& step = ladder[d_rung];
+        if (step.under == model::reestimated && !start_estimating()) {
+            --d_rung; // which is offered now
+            continue;
+        }
+        d_trial = step.is_trial(state);
+        if (const auto tally = climb(step, state, output)) {
+            report.tally.erasures = 0; // they are counted again
+            report.tally += *tally;
+            const double needed = step.needs(state);
+            const double room = needed > 0 && step.shortcut != algorithm::qr_linear
+                                    ? headroom_of(output.llrs, allowed.llr_max)
+                                    : INFINITY;
+            if (room >= needed)
+                break;
+            // LLRs that are near the search's say whether the given model will do at all.
+            const bool telling = step.shortcut != algorithm::linear;
+            if (telling && state.may_reestimate_at_once && room < state.marks.fails) {
+                if (start_estimating()) {
+                    d_estimator->start_from(output.llrs);
+                    d_given_llrs.assign(output.llrs,
+                                        output.llrs + d_frame.format->channel_bits());
+                    d_rung = 0;
+                }
+                continue;
+            }
+        }
+        ++d_rung;
+    }
+
+    const model under = ladder[d_rung].under;
+    d_work_left -= upkeep(under == model::reestimated) / (d_trial ? 4 : 1);
+    const bool spent =
+        !d_trial && d_pass < allowed.iterations &&
+        d_work_left < upkeep(d_estimator != nullptr) +
+                          d_detector.price(algorithm::ep).of(d_frame.format->vectors(), 0);
+    d_cut |= spent;
+    report.pass = d_pass;
+    report.trial = d_trial;
+    report.last = !d_trial && (d_pass >= allowed.iterations || spent ||
+                               (allowed.reduced && headroom_of(output.llrs, allowed.llr_max) <
+                                                       allowed.least_headroom));
+    report.reestimated = under == model::reestimated;
+    report.fallback = under == model::given_afresh;
+    report.over_budget = d_cut && !was_cut;
+    report.tally.erasures =
+        d_pass == 1 ? std::max<int64_t>(report.tally.erasures - d_erasures, 0) : 0;
+    d_erasures += report.tally.erasures;
+    return report;
+}
+
+void frame_receiver::answer(const float* priors)
+{
+    const rung& step = ladder[d_rung];
+    d_given_decoded |= step.under == model::given && !d_trial;
+    if (d_trial) {
+        ++d_rung;
+        return;
+    }
+    d_after_layered = step.shortcut == algorithm::layered;
+    d_priors = priors;
+    d_rung = 0;
+    ++d_pass;
+}
+
+void frame_receiver::abandon()
+{
+    d_estimator.reset();
+    d_rung = std::min(d_rung, std::size(ladder) - 2);
+}
+
+/// Writes a rung's LLRs, unless it finds that it cannot.
+std::optional<search_tally> frame_receiver::climb(const rung& step, const situation& state,
+                                                  const pass_output& output)
+{
+    effort limits{state.allowed.llr_max, state.allowed.max_nodes};
+    limits.skip_settled =
+        d_shortcuts.value_or(false) && d_detector.chosen() == algorithm::sphere;
+    limits.poll = &output.poll;
+    if (step.shortcut)
+        return take_shortcut(*step.shortcut, step.needs(state), limits, output.llrs);
+    if (step.under == model::given_afresh && !d_given_llrs.empty()) {
+        std::copy(d_given_llrs.begin(), d_given_llrs.end(), output.llrs);
+        return search_tally();
+    }
+    const auto detect = [&](algorithm method, bool keep_estimates) {
+        d_detector.use(method);
+        const search_tally tally =
+            step.under == model::reestimated
+                ? d_estimator->pass(d_priors, output.llrs, limits, keep_estimates)
+                : search_as_given(limits, output);
+        spend(method, tally.vectors, tally.nodes);
+        return tally;
+    };
+    search_tally tally = detect(best_affordable(step, state, limits), state.allowed.reduced);
+    d_cut |= tally.starved > 0;
+    if (static_cast<double>(tally.starved) >
+        most_starved * static_cast<double>(tally.vectors)) {
+        d_search_too_dear = true;
+        detect(algorithm::ep, true);
+    }
+    return tally;
+}
+
+std::optional<search_tally> frame_receiver::take_shortcut(algorithm method, double needed,
+                                                          effort limits, float* llrs)
+{
+    const size_t vectors = d_frame.format->vectors();
+    const pass_arrays arrays{d_frame.y, priors(), llrs};
+    if (d_detector.price(method).of(vectors, 0) > share_of_a_pass * d_work_left)
+        return std::nullopt;
+    d_detector.use(method);
+    d_detector.prepare_as_given();
+    if (method == algorithm::qr_linear) { // dear enough to try on a sample first
+        effort unclipped = limits;
+        unclipped.llr_max = 30;
+        d_detector.detect(arrays, 0, judged_vectors(*d_frame.format, d_frame.channel),
+                          unclipped);
+        if (headroom_of(llrs, unclipped.llr_max) < needed)
+            return std::nullopt;
+    }
+    search_tally tally = d_detector.detect(arrays, 0, vectors, limits);
+    spend(method, tally.vectors, 0);
+    return tally.vectors > 0 ? std::optional(tally) : std::nullopt;
+}
+
+search_tally frame_receiver::search_as_given(const effort& limits, const pass_output& output)
+{
+    constexpr size_t slice = frame_detector::slice_vectors;
+    const size_t vectors = d_frame.format->vectors();
+    const pass_arrays arrays{d_frame.y, priors(), output.llrs};
+    d_detector.prepare_as_given();
+    if (!output.pool || d_detector.chosen() == algorithm::function)
+        return d_detector.detect(arrays, 0, vectors, limits);
+    std::vector<search_tally> slices((vectors + slice - 1) / slice);
+    const auto job = [&](size_t i) {
+        slices[i] =
+            d_detector.detect(arrays, i * slice, std::min(vectors, (i + 1) * slice), limits);
+    };
+    output.pool->run(slices.size(), job, latest_microseconds(), output.poll);
+    search_tally total;
+    for (const search_tally& each : slices)
+        total += each;
+    return total;
+}
+
+/// The user's detector, with the nodes that the budget leaves it. Where those are too few, or
+/// no detector could decode the frame, expectation propagation takes a small part of the time.
+algorithm frame_receiver::best_affordable(const rung& step, const situation& state,
+                                          effort& limits)
+{
+    const detection_price price = d_detector.price(d_detector.chosen());
+    if (price.node == 0 || std::isinf(d_work_left))
+        return d_detector.chosen();
+    const bool reestimated = step.under == model::reestimated;
+    const double share = reestimated                ? share_when_reestimating
+                         : state.last() && !d_trial ? share_of_the_last
+                                                    : share_of_a_pass;
+    const double each = share * (d_work_left - upkeep(reestimated)) / d_frame.format->vectors();
+    const double nodes = (each - price.vector) / price.node;
+    if (nodes < least_useful_nodes || d_search_too_dear ||
+        (d_shortcuts.value_or(true) && beyond_capacity())) {
+        d_cut = true;
+        return algorithm::ep;
+    }
+    limits.mean_nodes = static_cast<int64_t>(std::min(nodes, 1e15));
+    return d_detector.chosen();
+}
+
+bool frame_receiver::beyond_capacity()
+{
+    if (!d_beyond_capacity) {
+        const frame_format& format = *d_frame.format;
+        d_beyond_capacity = d_detector.given_capacity() * format.vectors() <
+                            least_capacity * format.info_bits();
+    }
+    return *d_beyond_capacity;
+}
+
+/// Returns whether the frame's channel lets it. If not, it is not asked again.
+bool frame_receiver::start_estimating()
+{
+    if (!d_estimator)
+        d_estimator = std::make_unique<reestimator>(
+            *d_frame.reestimate, d_frame.format->vector_symbols(), d_frame.format->vectors(),
+            d_frame.channel, d_frame.y, d_detector);
+    if (!d_estimator->usable()) {
+        d_estimator.reset();
+        d_frame.reestimate = nullptr;
+    }
+    return d_estimator != nullptr;
+}
+
+double frame_receiver::headroom_of(float* llrs, float llr_max) const
+{
+    return headroom(*d_frame.format, judged_vectors(*d_frame.format, d_frame.channel),
+                    {d_frame.y, priors(), llrs}, llr_max, d_detector.options());
+}
+
+/// The work of a pass besides detection: the decoder's, and any estimator's. Measured as the
+/// detectors' prices were.
+double frame_receiver::upkeep(bool reestimated) const
+{
+    const frame_format& format = *d_frame.format;
+    const double entries = d_frame.channel.rx * (format.streams() + 2.0) * format.vectors();
+    return 0.03 * format.steps() + (reestimated ? 0.08 * entries : 0);
+}
+
+void frame_receiver::spend(algorithm method, size_t vectors, int64_t nodes)
+{
+    d_work_left -= d_detector.price(method).of(vectors, nodes);
+}
+
+double frame_receiver::usual_microseconds(const rung& step) const
+{
+    const frame_format& format = *d_frame.format;
+    const double each_bit = step.shortcut == algorithm::linear       ? 5e-4
+                            : step.shortcut || format.streams() <= 2 ? 5e-3
+                                                                     : 0.03;
+    return each_bit * format.channel_bits() +
+           (step.under == model::reestimated ? 0.2 * format.vectors() : 0);
+}
+
+frame_receiver::forecast frame_receiver::next(const frame_effort& allowed) const
+{
+    const rung& step = ladder[first_offered(now(allowed))];
+    return {usual_microseconds(step), d_pass == 1 && d_rung == 0 && step.shortcut.has_value(),
+            !step.shortcut && step.under != model::reestimated &&
+                d_detector.chosen() != algorithm::function};
+}
+
+} // namespace gr::turbomimo
