@@ -47,6 +47,13 @@ def test_a_wrapped_code_gives_the_bits_of_the_native_one(options):
     assert loop.decoder.stats()["passes"] > 6
 
 
+def test_a_decoder_may_return_what_ldpc_does():
+    inner = tm.ldpc_code.wifi(648)
+    code = SimpleNamespace(k=324, n=648, encode=inner.encode, decode=lambda x: tm.ldpc(x, inner))
+    sent = frames(tm.frame_format(code=code, vectors=81, crc=True), 3, 14)
+    assert np.array_equal(Loop(sent, shortcuts=True).run().bits, sent.bits)
+
+
 def test_codewords_come_in_batches_and_transfer_as_natively():
     code = Wrapped()
     fmt, options = tm.frame_format(code=code), _native.decoder_options(_native.bcjr_metric(0), 1)

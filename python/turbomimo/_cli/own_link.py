@@ -6,7 +6,6 @@ from typing import Any
 
 from .._base.arguments import Array, whole
 from .._blocks.bursts import LEAST_OVERSAMPLING
-from .._code.naming import named_code
 from .._io import link_settings
 from .._io.link_settings import Settings
 from .._io.payloads import LABEL, PIECE_KINDS, AnyPiece
@@ -62,10 +61,8 @@ class OwnLink:
                 link_settings.plain_points(points_from(name)) for name in given["constellation"]
             ]
         if "code" in given:
-            text = " ".join(given["code"])
-            code = named_code(text)
-            code = code_from(given["code"]) if code is None else code
-            settings["code"] = link_settings.plain_code(code, text)
+            code = code_from(given["code"])
+            settings["code"] = link_settings.plain_code(code, " ".join(given["code"]))
             if stored:
                 _compare_codes(stored["code"], settings["code"])
         else:

@@ -90,7 +90,9 @@ class CheckedCode:
     def decode(self, llrs: Array) -> tuple[Array, Array]:
         with self._turn:
             answer = self._code.decode(llrs)
-            if not isinstance(answer, tuple | list) or len(answer) < 2:
+            if hasattr(answer, "extrinsic") and hasattr(answer, "info"):  # from `bcjr` or `ldpc`
+                answer = answer.extrinsic, answer.info
+            if not isinstance(answer, tuple | list) or len(answer) != 2:
                 raise TypeError(
                     f"{self._name}.decode must return the extrinsic LLRs and the information "
                     f"bits' LLRs, not {type(answer).__name__}"
