@@ -104,12 +104,14 @@ parameters:
   hide: part
 - id: shortcuts
   label: Shortcuts
-  dtype: bool
-  default: 'False'
+  dtype: enum
+  default: None
   options:
+  - None
   - 'True'
   - 'False'
   option_labels:
+  - Under overload
   - 'Yes'
   - 'No'
   category: Search

@@ -141,6 +141,12 @@ def test_the_command_resumes_until_the_module_changes(mine):
     assert "other settings: detector is detect:" in turbomimo(*flags, status=2).stderr
 
 
+def test_a_module_that_python_hides_is_explained(mine):
+    mine.rename("json.py")
+    with pytest.raises(ValueError, match=r"rename json\.py"):
+        tm.Link(detector="json:detect")
+
+
 def failing(*arguments, piece=("--detector", "mine:broken")):
     command = [*COMMAND, *map(str, arguments), *piece]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100, check=False)
@@ -207,7 +213,9 @@ def test_workers_in_other_processes_need_not_have_the_module(mine, tmp_path_fact
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
-        assert study(detector=lambda *frame: tm.detect(*frame).extrinsic, scheduler=cluster) == study()
+        assert (
+            study(detector=lambda *frame: tm.detect(*frame).extrinsic, scheduler=cluster) == study()
+        )
         monkeypatch.chdir(mine.parent)
         flags = ["simulate", *SMALL, "--scheduler", cluster.scheduler_address]
         remote = json_lines(*flags, "--detector", "mine:detect", "--code", "mine:Twice")

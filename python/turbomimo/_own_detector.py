@@ -36,7 +36,9 @@ def checked_calls(function: Detector) -> Detector:
     def call(y: Array, H: Array, noise_var: Any, points: Any, priors: Array) -> Array:
         shape = priors.shape
         result = function(y, H, noise_var, points, priors)
-        llrs = numeric(subject, getattr(result, "extrinsic", result), np.float32)
+        llrs = numeric(
+            subject, result.extrinsic if hasattr(result, "extrinsic") else result, np.float32
+        )
         if llrs.shape != shape:
             raise wrong_shape(subject, f"(vectors, bits of a vector) = {shape}", llrs)
         return llrs

@@ -25,7 +25,10 @@ def load(reference: str) -> Any:
     try:
         found = reduce(getattr, name.split("."), importlib.import_module(module))
     except Exception as error:
-        raise ValueError(f"cannot load {reference}: {type(error).__name__}: {error}") from error
+        cause = f"{type(error).__name__}: {error}"
+        if Path(f"{module}.py").is_file() and not is_users(module):
+            cause = f"Python has a module called {module} already, so rename {module}.py"
+        raise ValueError(f"cannot load {reference}: {cause}") from error
     _loaded.update(each for each in (module, home_of(found)) if not each.startswith("gnuradio."))
     return found
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Running batches on a Dask cluster, and saying what happens to its workers."""
 
+import importlib
 import logging
 import pickle
 import sys
@@ -103,8 +104,7 @@ class DaskWorkers:
 
 def _packed(link: Link) -> bytes:
     """With the user's own modules inside, since a worker may lack them, or have older ones."""
-    import cloudpickle  # noqa: PLC0415  (it comes with Dask)
-
+    cloudpickle = importlib.import_module("cloudpickle")  # it comes with Dask
     names = {name for piece in link._own_pieces() for name in users_modules(piece)}
     names -= cloudpickle.list_registry_pickle_by_value()
     modules = [sys.modules[name] for name in names if name in sys.modules and is_users(name)]
