@@ -311,9 +311,10 @@ search_tally frame_detector::call_function(const pass_arrays& arrays, size_t fir
 }
 
 search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, size_t last,
-                                    effort limits, const poll_hook& own_poll)
+                                    effort limits)
 {
-    const poll_hook& poll = limits.poll ? *limits.poll : own_poll;
+    const poll_hook never;
+    const poll_hook& poll = limits.poll ? *limits.poll : never;
     if (d_algorithm == algorithm::linear || d_algorithm == algorithm::layered)
         return filter(arrays, limits.llr_max);
     if (d_algorithm == algorithm::function) {

@@ -88,8 +88,7 @@ public:
     /// Detects vectors [first, last). Threads may work on disjoint ranges at once. The
     /// linear and layered filters take only the whole given frame, and detect no vectors if any
     /// of it is not finite.
-    search_tally detect(const pass_arrays& arrays, size_t first, size_t last, effort limits,
-                        const poll_hook& poll = {});
+    search_tally detect(const pass_arrays& arrays, size_t first, size_t last, effort limits);
 
     /// Throws if a frame of this many vectors would need unreasonable memory.
     static void validate_size(const detector_options& options, size_t vectors);

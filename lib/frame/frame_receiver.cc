@@ -155,8 +155,27 @@ size_t frame_receiver::first_offered(const situation& state) const
 
 pass_report frame_receiver::next_pass(const frame_effort& allowed, const pass_output& output)
 {
-    pass_report report;
     const bool was_cut = d_cut;
+    pass_report report;
+    report.tally = go_down_ladder(allowed, output);
+    const model under = ladder[d_rung].under;
+    report.pass = d_pass;
+    report.trial = d_trial;
+    report.reestimated = under == model::reestimated;
+    report.fallback = under == model::given_afresh;
+    d_work_left -= upkeep(report.reestimated) / (d_trial ? 4 : 1); // a trial is only guessed at
+    report.last = !d_trial && is_last(allowed, output.llrs);
+    report.over_budget = d_cut && !was_cut;
+    int64_t& erasures = report.tally.erasures;
+    erasures = d_pass == 1 ? std::max<int64_t>(erasures - d_erasures, 0) : 0;
+    d_erasures += erasures;
+    return report;
+}
+
+/// Writes the pass's LLRs, and leaves d_rung at the rung that gave them.
+search_tally frame_receiver::go_down_ladder(const frame_effort& allowed, const pass_output& output)
+{
+    search_tally total;
     for (;;) {
         const situation state = now(allowed);
         d_rung = first_offered(state);
@@ -166,49 +185,37 @@ pass_report frame_receiver::next_pass(const frame_effort& allowed, const pass_ou
             continue;
         }
         d_trial = step.is_trial(state);
-        if (const auto tally = climb(step, state, output)) {
-            report.tally.erasures = 0; // they are counted again
-            report.tally += *tally;
-            const double needed = step.needs(state);
-            const double room = needed > 0 && step.shortcut != algorithm::qr_linear
-                                    ? headroom_of(output.llrs, allowed.llr_max)
-                                    : INFINITY;
-            if (room >= needed)
-                break;
-            // LLRs that are near the search's say whether the given model will do at all.
-            const bool telling = step.shortcut != algorithm::linear;
-            if (telling && state.may_reestimate_at_once && room < state.marks.fails) {
-                if (start_estimating()) {
-                    d_estimator->start_from(output.llrs);
-                    d_given_llrs.assign(output.llrs,
-                                        output.llrs + d_frame.format->channel_bits());
-                    d_rung = 0;
-                }
-                continue;
-            }
+        const auto tally = detect_on(step, state, output);
+        if (!tally) {
+            ++d_rung;
+            continue;
         }
-        ++d_rung;
+        total.erasures = 0; // they are counted again
+        total += *tally;
+        const double needed = step.shortcut == algorithm::qr_linear ? 0 : step.needs(state);
+        const double room = needed > 0 ? headroom_of(output.llrs, allowed.llr_max) : 0;
+        if (room >= needed)
+            return total;
+        // LLRs that are near the search's say whether the given model will do at all.
+        if (step.shortcut == algorithm::linear || !state.may_reestimate_at_once || room >= state.marks.fails) {
+            ++d_rung;
+        } else if (start_estimating()) {
+            d_estimator->start_from(output.llrs);
+            d_given_llrs.assign(output.llrs, output.llrs + d_frame.format->channel_bits());
+            d_rung = 0;
+        }
     }
+}
 
-    const model under = ladder[d_rung].under;
-    d_work_left -= upkeep(under == model::reestimated) / (d_trial ? 4 : 1);
-    const bool spent =
-        !d_trial && d_pass < allowed.iterations &&
-        d_work_left < upkeep(d_estimator != nullptr) +
-                          d_detector.price(algorithm::ep).of(d_frame.format->vectors(), 0);
+/// Whether the passes or the budget are used up, or under overload, the LLRs say too little.
+bool frame_receiver::is_last(const frame_effort& allowed, float* llrs)
+{
+    if (d_pass >= allowed.iterations)
+        return true;
+    const double cheapest = d_detector.price(algorithm::ep).of(d_frame.format->vectors(), 0);
+    const bool spent = d_work_left < cheapest + upkeep(d_estimator != nullptr);
     d_cut |= spent;
-    report.pass = d_pass;
-    report.trial = d_trial;
-    report.last = !d_trial && (d_pass >= allowed.iterations || spent ||
-                               (allowed.reduced && headroom_of(output.llrs, allowed.llr_max) <
-                                                       allowed.least_headroom));
-    report.reestimated = under == model::reestimated;
-    report.fallback = under == model::given_afresh;
-    report.over_budget = d_cut && !was_cut;
-    report.tally.erasures =
-        d_pass == 1 ? std::max<int64_t>(report.tally.erasures - d_erasures, 0) : 0;
-    d_erasures += report.tally.erasures;
-    return report;
+    return spent || (allowed.reduced && headroom_of(llrs, allowed.llr_max) < allowed.least_headroom);
 }
 
 void frame_receiver::answer(const float* priors)
@@ -232,7 +239,7 @@ void frame_receiver::abandon()
 }
 
 /// Writes a rung's LLRs, unless it finds that it cannot.
-std::optional<search_tally> frame_receiver::climb(const rung& step, const situation& state,
+std::optional<search_tally> frame_receiver::detect_on(const rung& step, const situation& state,
                                                   const pass_output& output)
 {
     effort limits{state.allowed.llr_max, state.allowed.max_nodes};

@@ -100,7 +100,9 @@ private:
 
     situation now(const frame_effort& allowed) const;
     size_t first_offered(const situation& state) const;
-    std::optional<search_tally> climb(const rung& step, const situation& state,
+    search_tally go_down_ladder(const frame_effort& allowed, const pass_output& output);
+    bool is_last(const frame_effort& allowed, float* llrs);
+    std::optional<search_tally> detect_on(const rung& step, const situation& state,
                                       const pass_output& output);
     std::optional<search_tally> take_shortcut(algorithm method, double needed, effort limits,
                                               float* llrs);

@@ -93,7 +93,7 @@ def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add("--iterations", type=int, default=DEFAULT_ITERATIONS, help="the most passes (%(default)s)")
     add("--llr-max", type=float, default=WIFI_LLR_MAX, help="clipping level (%(default)s)")
     add("--threads", type=int, default=0, help="to share the work (0: one a core, up to 8)")
-    add("--no-shortcuts", action="store_true", help="give every packet the exact search")
+    add("--no-shortcuts", action="store_true", help="search every packet, even under overload")
     add("--no-repairs", action="store_true", help="leave interference and the radio's faults in")
     add("--json", action="store_true", help="print JSON lines instead of a table")
     add("--pcap", metavar="FILE", help="also write radiotap pcap; - for standard output alone")

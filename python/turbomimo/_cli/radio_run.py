@@ -93,7 +93,7 @@ class RadioRun:
         tick: Callable[[], None],
         wind_down: Callable[[], None],
         period: float = 0.02,
-        patience: float = 2,
+        patience: float = 0.6,
     ) -> None:
         """Runs to the end or to a `failure`, calling `tick` each `period`.
 
