@@ -173,7 +173,8 @@ pass_report frame_receiver::next_pass(const frame_effort& allowed, const pass_ou
 }
 
 /// Writes the pass's LLRs, and leaves d_rung at the rung that gave them.
-search_tally frame_receiver::go_down_ladder(const frame_effort& allowed, const pass_output& output)
+search_tally frame_receiver::go_down_ladder(const frame_effort& allowed,
+                                            const pass_output& output)
 {
     search_tally total;
     for (;;) {
@@ -197,7 +198,8 @@ search_tally frame_receiver::go_down_ladder(const frame_effort& allowed, const p
         if (room >= needed)
             return total;
         // LLRs that are near the search's say whether the given model will do at all.
-        if (step.shortcut == algorithm::linear || !state.may_reestimate_at_once || room >= state.marks.fails) {
+        if (step.shortcut == algorithm::linear || !state.may_reestimate_at_once ||
+            room >= state.marks.fails) {
             ++d_rung;
         } else if (start_estimating()) {
             d_estimator->start_from(output.llrs);
@@ -215,7 +217,8 @@ bool frame_receiver::is_last(const frame_effort& allowed, float* llrs)
     const double cheapest = d_detector.price(algorithm::ep).of(d_frame.format->vectors(), 0);
     const bool spent = d_work_left < cheapest + upkeep(d_estimator != nullptr);
     d_cut |= spent;
-    return spent || (allowed.reduced && headroom_of(llrs, allowed.llr_max) < allowed.least_headroom);
+    return spent ||
+           (allowed.reduced && headroom_of(llrs, allowed.llr_max) < allowed.least_headroom);
 }
 
 void frame_receiver::answer(const float* priors)
@@ -240,7 +243,7 @@ void frame_receiver::abandon()
 
 /// Writes a rung's LLRs, unless it finds that it cannot.
 std::optional<search_tally> frame_receiver::detect_on(const rung& step, const situation& state,
-                                                  const pass_output& output)
+                                                      const pass_output& output)
 {
     effort limits{state.allowed.llr_max, state.allowed.max_nodes};
     limits.skip_settled =

@@ -103,7 +103,7 @@ private:
     search_tally go_down_ladder(const frame_effort& allowed, const pass_output& output);
     bool is_last(const frame_effort& allowed, float* llrs);
     std::optional<search_tally> detect_on(const rung& step, const situation& state,
-                                      const pass_output& output);
+                                          const pass_output& output);
     std::optional<search_tally> take_shortcut(algorithm method, double needed, effort limits,
                                               float* llrs);
     search_tally search_as_given(const effort& limits, const pass_output& output);

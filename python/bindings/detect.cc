@@ -99,7 +99,8 @@ py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const py:
             const pass_arrays part{
                 all.y + at * rx, all.priors ? all.priors + at * bits : nullptr,
                 all.extrinsic + at * bits, all.labels + at * streams, all.nodes + at};
-            tally += detector.detect(part, 0, size, {options.llr_max, options.max_nodes, false, 0, &poll});
+            tally += detector.detect(part, 0, size,
+                                     {options.llr_max, options.max_nodes, false, 0, &poll});
             if (options.function)
                 decide_labels(symbols, size, part);
             if (mean && variance)
