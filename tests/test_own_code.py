@@ -91,6 +91,17 @@ def test_a_tag_whose_code_is_gone_is_refused():
     assert loop.detector.stats()["bad_tags"] == 1
 
 
+def test_a_damaged_code_in_a_tag_costs_only_its_frame():
+    wrong = [-1, 0, 2**40, 0.5, "own", "ldpc", True, None, (1, 2)]
+    sent = frames(small(Repeat()), len(wrong) + 1, 30)
+    entries = sent.fmt.to_pmt()
+    formats = [pmt.dict_add(entries, pmt.intern("code"), pmt.to_pmt(value)) for value in wrong]
+    values = [frame_tag(sent, n, format=each) for n, each in enumerate([*formats, entries])]
+    loop = tagged(sent, values).run()
+    assert loop.detector.stats()["bad_tags"] == len(wrong)
+    assert np.array_equal(loop.bits[-1], sent.bits[-1])
+
+
 def test_uncoded_bpsk_has_the_error_rate_of_rayleigh_fading():
     sent = frames(tm.frame_format(1, tm.qam(2), tm.uncoded(), 1000), 50, 10)
     assert sent.fmt.info_bits == 1000

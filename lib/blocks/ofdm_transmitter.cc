@@ -20,6 +20,9 @@ public:
               io_signature::make(link.most_streams(), link.most_streams(), sizeof(cfloat))),
           burst_transmitter(link.most_streams(), gap, output), d_link(link), d_level(level)
     {
+        for (const link::rate& each : link.rates())
+            if (each.format.frame_params().user)
+                d_code_errors = &add_counter("code_errors");
     }
 
     void set_format_index(int format_index) override
@@ -43,7 +46,7 @@ private:
             return link::modulate(
                 d_link, {payload, length, format, static_cast<uint16_t>(number), d_level});
         } catch (const code_error& error) {
-            report_once(d_code_errors, concat("dropped a packet: ", error.what()));
+            report_once(*d_code_errors, concat("dropped a packet: ", error.what()));
             return {};
         }
     }
@@ -51,7 +54,7 @@ private:
     const link::settings d_link;
     const float d_level;
     std::atomic<int> d_format{0};
-    counter& d_code_errors = add_counter("code_errors");
+    counter* d_code_errors = nullptr; ///< only with a user's code
 };
 
 } // namespace
