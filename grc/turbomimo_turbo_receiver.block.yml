@@ -61,12 +61,12 @@ parameters:
   - MMSE-PIC
   - Expectation propagation
   - Your own function
-  hide: part
+  hide: ${ 'none' if detector == 'own' else 'part' }
 - id: function
   label: Function
   dtype: raw
   default: None
-  hide: ${ 'none' if detector == 'own' else 'all' }
+  hide: ${ 'part' if detector == 'own' else 'all' }  # the canvas would show its address
 - id: threads
   label: Threads
   dtype: int

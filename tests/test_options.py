@@ -12,7 +12,7 @@ from gnuradio import turbomimo as tm
 from gnuradio.turbomimo import _cli, _native
 from gnuradio.turbomimo._cli.option_flags import given_options
 from gnuradio.turbomimo._options import DECODER, DETECTOR, detector_options
-from support import ROOT, gaussian
+from support import ROOT, gaussian, json_lines
 
 OPTIONS = DETECTOR | DECODER
 # Where a block departs from the table, and why.
@@ -126,6 +126,17 @@ def test_packet_receivers_take_the_decoders_options(own_link):
 def test_a_bad_frame_budget_is_refused(budget):
     with pytest.raises((ValueError, TypeError), match="frame_budget"):
         tm.wifi_receiver(2, frame_budget=budget)
+
+
+def test_the_frame_budget_reaches_decode(tmp_path):
+    rng = np.random.default_rng(0)
+    sent = np.pad(tm.wifi_modulate(rng.bytes(400), 28), ((0, 0), (500, 500)))
+    np.save(tmp_path / "weak.npy", gaussian(rng, 4, 4) @ sent + 0.08 * gaussian(rng, *sent.shape))
+    bounded, free = (
+        json_lines("decode", tmp_path / "weak.npy", "--no-shortcuts", "--frame-budget", budget)[0]
+        for budget in (1e-4, 0)
+    )
+    assert bounded["nodes"] < free["nodes"] / 4
 
 
 def test_new_options_at_their_defaults_are_no_settings_of_a_sweep():

@@ -7,13 +7,14 @@ import subprocess
 import threading
 import traceback
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo._study.fingerprint import fingerprint
 from own_codes import Wrapped
-from support import COMMAND, json_lines, turbomimo
+from support import COMMAND, Loop, json_lines, turbomimo
 
 FMT = tm.frame_format(2, tm.qam(16), vectors=32)
 MINE = """
@@ -71,6 +72,28 @@ def test_a_function_gives_the_counts_of_the_detector_that_it_calls(workers):
     expected = study()
     assert expected[0][1] > expected[1][1] > 0
     assert study(detector=ours, workers=workers) == expected
+
+
+@pytest.mark.parametrize("detector", ["sphere", ours])
+def test_shortcuts_decide_as_the_blocks_do(detector):
+    fmt = tm.frame_format(crc=True)
+    link = tm.Link(fmt, "rayleigh", llr_max=8, shortcuts=True, detector=detector)
+    sent = link._transmit(10, 0, 0)
+    given = SimpleNamespace(fmt=fmt, rx=4, y=sent.y[:60], H=sent.H[:60], noise_var=sent.noise_var)
+    loop = Loop(given, llr_max=8, max_nodes=None, shortcuts=True, detector=detector).run()
+    errors = np.count_nonzero(loop.bits != sent.bits[:60])
+    assert errors > 0
+    assert tm.simulate(10, link, [4], frames=60)[0]["ber"] == errors / loop.bits.size
+
+
+def test_the_command_takes_shortcuts(tmp_path):
+    flags = ["simulate", "--snr", 22, "--frames", 50, "--llr-max", 8, "--out"]
+    exact = json_lines(*flags, tmp_path / "exact", "--crc")[-1]
+    quick = json_lines(*flags, tmp_path / "quick", "--shortcuts")[-1]
+    assert quick["fer"] == exact["fer"] == 0
+    assert quick["nodes"] < exact["nodes"] / 4
+    refused = turbomimo(*flags, tmp_path / "exact", "--shortcuts", status=2)
+    assert "other settings: shortcuts is None there and True here." in refused.stderr
 
 
 def test_a_link_with_a_function_can_be_pickled():

@@ -28,7 +28,7 @@ class sphere_detector(_native.sphere_detector):
         fmt: the format of frames whose tag brings none.
         rx_antennas: the length of an input vector.
         iterations: the most passes per frame, 1 to 64. Can change while running.
-        llr_max: the clipping level: 5, or 8 for an LDPC format. Can change while running.
+        llr_max: the clipping level: 5, or 8 for LDPC or your own code. Can change while running.
         max_nodes: the node budget per vector; None for no budget.
         threads: cores to spread the search over; 0 for all, up to 8. The output is the same for
             any number.

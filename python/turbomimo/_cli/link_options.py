@@ -91,13 +91,14 @@ def add_frame_options(group: Any) -> None:
     add("--vectors", type=int, help="per frame (64, or as many as a codeword needs)")
 
 
-def add_link_options(parser: argparse.ArgumentParser) -> None:
+def add_link_options(parser: argparse.ArgumentParser, with_shortcuts: bool = False) -> None:
     link = parser.add_argument_group("link (the paper's by default)")
     add = link.add_argument
     add("--streams", type=int, help="transmit antennas (4, or a channel file's)")
     add("--rx-antennas", type=int, help="receive antennas (as many, or a channel file's)")
     add_frame_options(link)
     parser.set_defaults(**FRAME_DEFAULTS)
+    add("--crc", action="store_true", help="end each frame in a CRC-32")
     add_channel_options(link)
     add("--evm-db", type=float, nargs="+", help="transmitters' noise; one, or one per stream")
     add("--backoff-db", type=float, help="of the amplifiers, from saturation (no compression)")
@@ -108,6 +109,10 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     clipping.add_argument("--clip", type=float, help="the paper's level, llr_max / SNR (none)")
     clipping.add_argument("--llr-max", type=float, help="a clipping level in LLR units")
     add_option_flags(receiver, without=("frame_budget",))
+    parser.set_defaults(shortcuts=False)
+    if with_shortcuts:
+        ladder = "cheaper detectors first, as in decode and rx; implies --crc, except with LDPC"
+        add("--shortcuts", action="store_true", help=ladder)
     add("--evm-unknown", action="store_true", help="take the transmitters' noise for white")
 
 
@@ -121,10 +126,11 @@ def link_from(options: argparse.Namespace) -> Link:
     vectors = options.vectors
     if vectors is None:
         vectors = default_vectors(code, model.streams, points)
-    fmt = frame_format(model.streams, points, code, vectors, puncture=options.puncture)
+    crc = options.crc or (options.shortcuts and not isinstance(code, ldpc_code))
+    fmt = frame_format(model.streams, points, code, vectors, puncture=options.puncture, crc=crc)
     passed_on = ("rx_antennas", "spacing", "los", "clip", "llr_max", "evm_db", "backoff_db")
     settings = {name: getattr(options, name) for name in passed_on}
-    settings["evm_known"] = not options.evm_unknown
+    settings |= {"evm_known": not options.evm_unknown, "shortcuts": options.shortcuts}
     link = Link(fmt, options.channel, **settings, **given_options(options))
     note(
         f"{counted(fmt.streams, 'stream')} of {fmt._sizes()} points to "

@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--csv", metavar="FILE", help="also write CSV")
     add("--plot", metavar="FILE", help="also draw a .png, .pdf or .svg")
     add_overwrite_option(parser)
-    add_link_options(parser)
+    add_link_options(parser, with_shortcuts=True)
 
 
 def _scratch_file(options: argparse.Namespace, link: Link) -> Path | None:

@@ -60,6 +60,8 @@ class Link:
         llr_max: a fixed clipping level instead. With neither, nothing is clipped.
         log_map, fixed_point: as for `bcjr`. For LDPC, `log_map` is the exact reference decoder.
         sweeps: the most per LDPC codeword and pass. A frame whose checks hold gets no more passes.
+        shortcuts: detect as the packet receivers do: a frame with a CRC or an LDPC code gets
+            cheaper detectors first, and no more passes once it checks.
         evm_db: the transmitters' own noise, as for `detect`. The SNR does not count it.
         backoff_db: the amplifiers' input back-off, as for `impair`. Compression is simulated by
             its Bussgang equivalent: Gaussian noise of the distortion's power on every tone,
@@ -83,6 +85,7 @@ class Link:
         log_map: bool = False,
         fixed_point: bool = False,
         sweeps: int = DEFAULT_SWEEPS,
+        shortcuts: bool = False,
         evm_db: ArrayLike | None = None,
         backoff_db: float | None = None,
         evm_known: bool = True,
@@ -102,7 +105,7 @@ class Link:
         self._clip, self._llr_max = clip, llr_max
         self._decoder = {"log_map": bool(log_map), "fixed_point": bool(fixed_point)}
         bcjr_metric(**self._decoder)
-        self._sweeps = checked_sweeps(sweeps)
+        self._sweeps, self._shortcuts = checked_sweeps(sweeps), bool(shortcuts)
         self._transmitter: dict[str, Any] = {}  # only what is in use, so that stored sweeps match
         self._error_powers = np.zeros(streams)
         if evm_db is not None:
@@ -148,6 +151,8 @@ class Link:
             del settings["ep_iterations"]
         if settings["frame_budget"] is None:
             del settings["frame_budget"]
+        if self._shortcuts:
+            settings["shortcuts"] = True
         if callable(function := settings["detector"]):
             settings["detector"] = f"{name_of(function)}:{fingerprint(function)}"
         return settings
@@ -229,6 +234,7 @@ class Link:
             bcjr_metric(**self._decoder),
             check,
             self._sweeps,
+            self._shortcuts,
         )
         errors = np.count_nonzero(decided != sent.bits[:frames, None], axis=2)
         return Tally(
