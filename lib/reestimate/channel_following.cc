@@ -5,7 +5,8 @@
 namespace gr::turbomimo
 {
 
-/// An alpha-beta tracker on the channel, a step at a time, and a first-order one on the turns.
+/// Decision-directed tracking: an alpha-beta filter on the channel, a step at a time, and a
+/// first-order one on the phase errors.
 search_tally channel_span::follow(const channel_moment& start, const pass_llrs& llrs)
 {
     frame_grid& grid = *d_grid;
@@ -40,7 +41,7 @@ search_tally channel_span::follow(const channel_moment& start, const pass_llrs& 
             tally +=
                 grid.detect(&symbol, d_first + n, 1, llrs.priors, llrs.extrinsic, llrs.limits);
             grid.decide(symbol, d_first + n, llrs.priors, llrs.extrinsic);
-            tone_matrices residual = symbol.residual(channel);
+            tone_matrices residual = symbol.residual(channel, symbol.mean);
             gauge.measure(symbol, trust.data());
             tone_matrices weighed = noise.weigh_warily(residual);
             weighed.scale(trust.data());

@@ -55,7 +55,7 @@ std::vector<tone_matrices> scaled(std::vector<tone_matrices> vectors,
 channel_span::channel_span(frame_grid& grid, int first, int last, const channel_moment& start)
     : d_grid(&grid), d_first(first), d_step(step_of(grid)),
       d_training(first == 0 ? grid.training_symbols : 0), d_first_turns(grid.rx),
-      d_last_turns(grid.rx), d_noise(grid, last - first, start.noise)
+      d_last_turns(grid.rx), d_noise(grid, last - first, start.noise, start.transmit)
 {
     d_symbols.reserve(last - first);
     for (int symbol = first; symbol < last; ++symbol)
@@ -81,7 +81,8 @@ tone_matrices channel_span::channel_at(double time) const
 
 channel_moment channel_span::moment(int symbol, const std::vector<turn>& turns) const
 {
-    channel_moment out{channel_at(symbol - 0.5), channel_at(symbol + 0.5), d_noise.floor()};
+    channel_moment out{channel_at(symbol - 0.5), channel_at(symbol + 0.5), d_noise.floor(),
+                       d_noise.transmit()};
     out.rate.add(out.channel, -1);
     for (int a = 0; a < d_grid->rx; ++a) {
         turns[a].apply(*d_grid, 1, out.channel, a);
@@ -164,14 +165,14 @@ void channel_span::decide(const pass_llrs& llrs)
         d_grid->decide(d_symbols[n], d_first + n, llrs.priors, llrs.extrinsic);
 }
 
-std::vector<tone_matrices> channel_span::residuals() const
+std::vector<tone_matrices> channel_span::residuals(tone_matrices grid_symbol::*sent) const
 {
     std::vector<tone_matrices> out;
     out.reserve(size());
     in_steps(0, size(), d_step, [&](int first, int last, double time) {
         const tone_matrices channel = channel_at(time);
         for (int n = first; n < last; ++n)
-            out.push_back(d_symbols[n].residual(channel));
+            out.push_back(d_symbols[n].residual(channel, d_symbols[n].*sent));
     });
     return out;
 }
@@ -225,9 +226,10 @@ double channel_span::fit_channel(const std::vector<tone_matrices>& residuals, bo
         d_filter.emplace(grid.numbers, grid.smooth, modes[0], noise);
     d_filter->apply(modes[0]);
     const double freedom = d_filter->passed() * static_cast<double>(modes[0].size());
+    const double evenness = d_noise.transmit() ? d_noise.transmit()->evenness : 1;
     for (size_t m = 1; m < modes.size(); ++m) {
         d_filter->apply(modes[m]);
-        const float kept = shrinkage(modes[m].energy() / (freedom * noise), freedom);
+        const float kept = shrinkage(modes[m].energy() / (freedom * noise), freedom * evenness);
         modes[m] *= kept;
         if (kept == 0)
             modes.resize(m);
@@ -237,6 +239,23 @@ double channel_span::fit_channel(const std::vector<tone_matrices>& residuals, bo
     for (size_t m = 0; m < d_modes.size(); ++m)
         change += (m < modes.size() ? modes[m].add(d_modes[m], -1) : d_modes[m]).energy();
     return change;
+}
+
+/// An error of the channel's gain or phase looks like the transmitters' noise, and any other
+/// like a burst. So both are judged on what the refitted channel leaves.
+void channel_span::review_noise(const std::vector<tone_matrices>& trusted)
+{
+    const tone_matrices middle = channel_at((size() - 1) / 2.0);
+    const bool stale = d_noise.disturbed() || d_noise.transmit();
+    // Wrong decisions pass for that noise unless the doubtful vectors are turned down. But then
+    // much of it is hidden too, so its size is taken from hard decisions on all of them.
+    auto found = d_noise.find_transmit_noise(d_symbols, trusted, middle);
+    if (found)
+        found =
+            d_noise.find_transmit_noise(d_symbols, residuals(&grid_symbol::likeliest), middle);
+    d_noise.set_transmit(found);
+    if (stale || found)
+        d_noise.measure(d_symbols, trusted, middle);
 }
 
 float channel_span::refit(bool new_filter)
@@ -253,7 +272,7 @@ float channel_span::refit(bool new_filter)
     std::vector<float> root(trust.size());
     std::transform(trust.begin(), trust.end(), root.begin(),
                    [](float t) { return std::sqrt(t); });
-    std::vector<tone_matrices> rest = residuals();
+    std::vector<tone_matrices> rest = residuals(&grid_symbol::mean);
     d_noise.measure(d_symbols, scaled(rest, root), middle);
 
     // The trusted vectors of a tone make up for the others, as far as they can.
@@ -267,8 +286,7 @@ float channel_span::refit(bool new_filter)
             trust[i + k] *= ((1 + margin) * static_cast<float>(size()) + d_training) / sums[k];
     const double turned = fit_turns(rest, trust);
     const double change = turned + fit_channel(scaled(std::move(rest), trust), new_filter);
-    if (d_noise.disturbed()) // some of that may have been the channel's error
-        d_noise.measure(d_symbols, scaled(residuals(), root), middle);
+    review_noise(scaled(residuals(&grid_symbol::mean), root));
     return static_cast<float>(change / d_noise.floor() / size() / (d_grid->rx * d_grid->tones));
 }
 

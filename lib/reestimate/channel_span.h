@@ -21,6 +21,7 @@ struct channel_moment {
     tone_matrices channel;
     tone_matrices rate; ///< its change in a symbol
     float noise;
+    std::optional<transmit_noise> transmit;
 };
 
 /// Some symbols of a frame, and their model: a channel that is a polynomial in time and smooth
@@ -62,10 +63,11 @@ private:
     channel_moment moment(int symbol, const std::vector<turn>& turns) const;
     void project(const tone_matrices& values, double time, float weight,
                  std::vector<tone_matrices>& modes) const;
-    std::vector<tone_matrices> residuals() const;
+    std::vector<tone_matrices> residuals(tone_matrices grid_symbol::*sent) const;
     void undo(int symbol, int antenna, const turn& found, tone_matrices& residual);
     double fit_turns(std::vector<tone_matrices>& residuals, const std::vector<float>& trust);
     double fit_channel(const std::vector<tone_matrices>& residuals, bool new_filter);
+    void review_noise(const std::vector<tone_matrices>& trusted);
 
     /// Calls visit(first, last, time) for the runs of up to `step` symbols in [from, to).
     template <class Visit>

@@ -42,6 +42,19 @@ tone_matrices tone_noise::weigh_warily(const tone_matrices& residual) const
     return out;
 }
 
+tone_matrices tone_noise::shaped(const tone_matrices& channel) const
+{
+    tone_matrices out = covariance;
+    if (white())
+        (out = {channel.rows, channel.rows, channel.tones}).add_identity(1);
+    out *= level;
+    if (transmit_power > 0) {
+        tone_matrices heard = channel;
+        out.scale(receiver_share.data()).add_outer(heard *= transmit_power, channel);
+    }
+    return out;
+}
+
 frame_grid::frame_grid(const reestimation& asked, const alphabet& symbol_set, size_t vectors,
                        const channel_state& given, const cfloat* y, frame_detector& detector)
     : rx(given.rx), streams(symbol_set.streams),
@@ -123,7 +136,7 @@ size_t frame_grid::vectors_in(int symbol, int count) const
 
 grid_symbol frame_grid::load(int symbol) const
 {
-    grid_symbol out{{rx, 1, tones}, {}, {streams, 1, tones}, {}};
+    grid_symbol out{{rx, 1, tones}, {}, {streams, 1, tones}, {}, {streams, 1, tones}};
     out.variance.resize(out.mean.size());
     const auto present = static_cast<int>(vectors_in(symbol, 1));
     const cfloat* y = d_y + static_cast<size_t>(symbol) * tones * rx;
@@ -154,13 +167,14 @@ void frame_grid::prepare(const tone_matrices& channel, const tone_noise& noise, 
         }
     const double level = noise.level;
     channel_state state{rx, d_values.data(), static_cast<size_t>(tones), &level};
-    std::vector<cdouble> covariances(noise.covariance.size());
-    if (!noise.white()) {
+    std::vector<cdouble> covariances;
+    if (!noise.white() || noise.transmit_power > 0) {
+        const tone_matrices covariance = noise.shaped(channel);
+        covariances.resize(covariance.size());
         for (int a = 0; a < rx; ++a)
             for (int b = 0; b < rx; ++b)
                 for (int k = 0; k < tones; ++k)
-                    covariances[(d_order[k] * rx + a) * rx + b] =
-                        level * cdouble(noise.covariance(a, b)[k]);
+                    covariances[(d_order[k] * rx + a) * rx + b] = covariance(a, b)[k];
         state.noise_count = tones;
         state.covariances = covariances.data();
     }
@@ -195,15 +209,25 @@ void frame_grid::decide(grid_symbol& out, int symbol, const float* priors,
     const size_t bit = static_cast<size_t>(symbol) * tones * d_alphabet.bits;
     soft_symbols(d_alphabet, vectors_in(symbol, 1), extrinsic + bit,
                  priors ? priors + bit : nullptr, d_values.data(), d_variances.data());
+    const auto present = static_cast<int>(vectors_in(symbol, 1));
     for (int s = 0; s < streams; ++s) {
+        const constellation& points = d_alphabet[s];
         const float scale = 1 / d_rms[s];
+        for (int k = 0; k < tones; ++k) {
+            const size_t at = bit + static_cast<size_t>(d_order[k]) * d_alphabet.bits +
+                              d_alphabet.first_bit(s);
+            int label = 0;
+            for (int b = 0; b < points.bits && d_order[k] < present; ++b)
+                label = 2 * label + (extrinsic[at + b] + (priors ? priors[at + b] : 0) > 0);
+            out.likeliest(s)[k] = cfloat(points.re[label], points.im[label]) * scale;
+        }
         float* variance = &out.variance[static_cast<size_t>(s) * tones];
         for (int k = 0; k < tones; ++k) {
             out.mean(s)[k] = d_values[d_order[k] * streams + s] * scale;
             variance[k] = d_variances[d_order[k] * streams + s] * scale * scale;
         }
         for (const int k : out.absent)
-            out.mean(s)[k] = variance[k] = 0;
+            out.likeliest(s)[k] = out.mean(s)[k] = variance[k] = 0;
     }
 }
 

@@ -27,6 +27,14 @@ struct reestimation {
     int from_pass = 2;
 };
 
+/// The noise of a frame whose transmitters add their own, which comes through the channel.
+struct transmit_noise {
+    float power;    ///< over a stream's symbol energy: the square of the EVM
+    float receiver; ///< the receiver's own, over what the front end gave
+    float total;    ///< the mean of both at an antenna, likewise
+    float evenness; ///< the share of its values that count as independent in a mean
+};
+
 /// The noise on each tone, over some symbols.
 struct tone_noise {
     tone_noise() = default;
@@ -34,6 +42,11 @@ struct tone_noise {
     tone_noise(tone_matrices measured, float floor);
 
     bool white() const { return covariance.empty(); }
+    /// The precision times `values`.
+    tone_matrices divide(const tone_matrices& values) const
+    {
+        return white() ? values : precision * values;
+    }
     /// A residual, with what this noise hides turned down.
     tone_matrices weigh(const tone_matrices& residual) const
     {
@@ -46,6 +59,14 @@ struct tone_noise {
     tone_matrices covariance; ///< (rx, rx)
     tone_matrices precision;  ///< its inverse
     tone_matrices weight;     ///< like the precision, but bounded so that steps stay stable
+
+    /// Where the transmitters are noisy, the above holds their noise as if it were the
+    /// receiver's, which serves for fitting. Detection takes it apart again with these.
+    float transmit_power = 0;
+    std::vector<float> receiver_share; ///< on each tone
+
+    /// The covariance under `channel`, with the transmitters' noise in its true directions.
+    tone_matrices shaped(const tone_matrices& channel) const;
 };
 
 /// One symbol time of a frame.
@@ -54,11 +75,12 @@ struct grid_symbol {
     std::vector<int> absent;     ///< tones past the frame's end, or that hold no number
     tone_matrices mean;          ///< (streams, 1): what was sent, as far as is known
     std::vector<float> variance; ///< (streams, tones)
+    tone_matrices likeliest;     ///< (streams, 1): the hard decisions
 
-    tone_matrices residual(const tone_matrices& channel) const
+    tone_matrices residual(const tone_matrices& channel, const tone_matrices& sent) const
     {
         tone_matrices rest = y;
-        rest.add_product(channel, mean, -1);
+        rest.add_product(channel, sent, -1);
         return rest;
     }
 };
@@ -83,7 +105,7 @@ public:
     /// whole frame's.
     search_tally detect(const grid_symbol* first, int symbol, int count, const float* priors,
                         float* extrinsic, effort limits);
-    /// Sets a symbol's mean and variance from the whole frame's LLRs.
+    /// Sets a symbol's mean, variance and hard decisions from the whole frame's LLRs.
     void decide(grid_symbol& out, int symbol, const float* priors, const float* extrinsic);
 
     int rx;

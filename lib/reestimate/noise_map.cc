@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "reestimate/noise_map.h"
+#include "reestimate/transmit_noise.h"
 
 #include <numeric>
 
@@ -15,13 +16,15 @@ constexpr float hidden_share = 0.5F;
 class energy_map
 {
 public:
-    energy_map(const frame_grid& grid, const std::vector<tone_matrices>& residuals)
+    /// `weights` give the noise that is already known the same energy everywhere.
+    energy_map(const frame_grid& grid, const tone_noise& weights,
+               const std::vector<tone_matrices>& residuals)
         : d_tones(grid.tones), d_rx(grid.rx), d_width(std::max(4, grid.tones / 32)),
           d_groups(d_tones / d_width), d_sums((residuals.size() + 1) * d_tones),
           d_group_sums((residuals.size() + 1) * d_groups)
     {
         for (size_t n = 0; n < residuals.size(); ++n) {
-            const tone_matrices weighed = grid.given_noise.weigh(residuals[n]);
+            const tone_matrices weighed = weights.weigh(residuals[n]);
             double* sums = &d_sums[(n + 1) * d_tones];
             std::copy_n(sums - d_tones, d_tones, sums);
             for (int a = 0; a < d_rx; ++a)
@@ -88,9 +91,10 @@ tone_matrices symbol_covariance(const grid_symbol* symbols, int count,
     for (int n = 0; n < count; ++n)
         for (size_t i = 0; i < wanted.size(); ++i)
             wanted[i] += symbols[n].variance[i] / static_cast<float>(count);
-    tone_matrices gram =
-        channel.adjoint() * (noise.white() ? channel : noise.precision * channel);
-    gram *= 1 / noise.level;
+    const bool shaped = noise.transmit_power > 0;
+    tone_matrices gram = channel.adjoint() * (shaped ? noise.shaped(channel).inverse() * channel
+                                                     : noise.divide(channel));
+    gram *= shaped ? 1 : 1 / noise.level;
 
     std::vector<float> spread = wanted;
     tone_matrices covariance;
@@ -134,12 +138,51 @@ std::vector<float> pooled(const std::vector<float>& values, int reach)
     return out;
 }
 
+/// The number of symbols, less the share of their vectors that are absent.
+float present_in(const grid_symbol* symbols, int count)
+{
+    size_t absent = 0;
+    for (int n = 0; n < count; ++n)
+        absent += symbols[n].absent.size();
+    return static_cast<float>(count) -
+           static_cast<float>(absent) / static_cast<float>(symbols->y.tones);
+}
+
 } // namespace
 
-noise_map::noise_map(const frame_grid& grid, int symbols, float level)
-    : d_grid(&grid), d_stretches{{0, symbols, grid.given_noise}}, d_floor(level)
+noise_map::noise_map(const frame_grid& grid, int symbols, float level,
+                     const std::optional<transmit_noise>& transmit)
+    : d_grid(&grid), d_floor(level), d_transmit(transmit)
 {
-    d_stretches[0].noise.level = level;
+    d_stretches.push_back({0, symbols, quiet_noise()});
+}
+
+/// The noise where nothing disturbs it.
+tone_noise noise_map::quiet_noise() const
+{
+    tone_noise noise = d_grid->given_noise;
+    noise.level = d_floor;
+    if (d_transmit) {
+        noise.transmit_power = d_transmit->power;
+        noise.receiver_share.assign(d_grid->tones, d_transmit->receiver / d_transmit->total);
+    }
+    return noise;
+}
+
+std::optional<transmit_noise>
+noise_map::find_transmit_noise(const std::vector<grid_symbol>& symbols,
+                               const std::vector<tone_matrices>& residuals,
+                               const tone_matrices& channel) const
+{
+    // Unlike a burst or a channel that was lost, it is there from the first symbol to the last.
+    float least = infinity;
+    for (const stretch& part : d_stretches)
+        least = std::min(least, part.energy);
+    transmit_noise_fit fit(*d_grid, channel);
+    for (const stretch& part : d_stretches)
+        if (const int count = part.last - part.first; part.energy <= 2 * least)
+            fit.add(&residuals[part.first], count, present_in(&symbols[part.first], count));
+    return fit.solve();
 }
 
 const noise_map::stretch& noise_map::at(int symbol) const
@@ -157,12 +200,14 @@ bool noise_map::disturbed() const
 float noise_map::excess() const
 {
     const tone_noise& given = d_grid->given_noise;
+    const float known = d_transmit ? d_floor : 1;
     float most = 0;
     for (const stretch& part : d_stretches) {
         float sum = 0;
         for (int k = 0; part.disturbed && k < d_grid->tones; ++k)
             sum += part.noise.covariance.trace(k) -
-                   (given.white() ? static_cast<float>(d_grid->rx) : given.covariance.trace(k));
+                   known * (given.white() ? static_cast<float>(d_grid->rx)
+                                          : given.covariance.trace(k));
         most = std::max(most, sum / static_cast<float>(d_grid->tones * d_grid->rx));
     }
     return most;
@@ -173,7 +218,13 @@ void noise_map::measure(const std::vector<grid_symbol>& symbols,
                         const tone_matrices& channel)
 {
     const frame_grid& grid = *d_grid;
-    const energy_map energies(grid, residuals);
+    tone_noise weights = grid.given_noise;
+    if (d_transmit) {
+        d_floor = d_transmit->total;
+        weights.covariance = quiet_noise().shaped(channel);
+        (weights.weight = weights.covariance.inverse()) *= d_floor;
+    }
+    const energy_map energies(grid, weights, residuals);
     std::vector<int> ends;
     energies.split(0, static_cast<int>(symbols.size()), 3, ends);
 
@@ -190,13 +241,9 @@ void noise_map::measure(const std::vector<grid_symbol>& symbols,
         const tone_matrices doubt = channel * symbol_covariance(&symbols[first], count, channel,
                                                                 at(first + count / 2).noise);
         hidden.emplace_back(grid.rx, grid.rx, grid.tones).add_outer(doubt, channel);
-        const tone_matrices weighed = grid.given_noise.weigh(hidden.back());
+        const tone_matrices weighed = weights.weigh(hidden.back());
         energy.push_back(energies.mean(first, ends[i]));
-        size_t absent = 0;
-        for (int n = first; n < ends[i]; ++n)
-            absent += symbols[n].absent.size();
-        const float present = static_cast<float>(count) -
-                              static_cast<float>(absent) / static_cast<float>(grid.tones);
+        const float present = present_in(&symbols[first], count);
         for (int k = 0; k < grid.tones; ++k) {
             const float more = hidden_share * weighed.trace(k) / static_cast<float>(grid.rx);
             float& value = energy.back()[k];
@@ -207,7 +254,10 @@ void noise_map::measure(const std::vector<grid_symbol>& symbols,
         }
         for (const float value : pooled(energy.back(), reach_for(60, count * grid.rx)))
             cells.emplace_back(std::max(0.0F, value), present);
-        parts.push_back({first, ends[i], grid.given_noise});
+        parts.push_back({first, ends[i], {}});
+        parts.back().energy =
+            std::accumulate(energy.back().begin(), energy.back().end(), 0.0F) /
+            static_cast<float>(grid.tones);
     }
 
     // The floor is the mean of the cells that are not much above the lowest quarter.
@@ -225,7 +275,8 @@ void noise_map::measure(const std::vector<grid_symbol>& symbols,
     }
     // Under much doubt, a figure below the front end's comes from decisions that fit the noise.
     const double least = unseen > 0.15 * all ? 1 : 0.02;
-    d_floor = static_cast<float>(std::min(1e12, std::max(least, sum / weight)));
+    if (!d_transmit)
+        d_floor = static_cast<float>(std::min(1e12, std::max(least, sum / weight)));
 
     for (size_t i = 0; i < parts.size(); ++i)
         describe(parts[i], residuals, hidden[i], energy[i]);
@@ -243,8 +294,8 @@ void noise_map::describe(stretch& part, const std::vector<tone_matrices>& residu
     const int near = reach_for(12, count * rx);
     const std::vector<float> power = pooled(energy, near);
     const float chance = 4 / std::sqrt(static_cast<float>((2 * near + 1) * count * rx));
-    const float loud = std::min(d_floor, 1.5F) * (1.4F + chance);
-    part.noise.level = d_floor;
+    const float loud = (d_transmit ? d_floor : std::min(d_floor, 1.5F)) * (1.4F + chance);
+    part.noise = quiet_noise();
     part.disturbed = *std::max_element(power.begin(), power.end()) > loud;
     if (!part.disturbed)
         return;
@@ -283,6 +334,7 @@ void noise_map::describe(stretch& part, const std::vector<tone_matrices>& residu
     std::vector<float> log_determinants;
     shape.inverse(&log_determinants);
 
+    std::vector<float> receiver_share = part.noise.receiver_share;
     const std::vector<float> broad = pooled(energy, std::max(reach, near));
     for (int k = 0; k < tones; ++k) {
         const auto size = static_cast<float>(rx);
@@ -290,6 +342,8 @@ void noise_map::describe(stretch& part, const std::vector<tone_matrices>& residu
             looks[k] * (size * std::log(shape.trace(k) / size) - log_determinants[k]);
         const bool quiet = power[k] <= loud && broad[k] <= loud;
         const bool directed = evidence > size * size + 2;
+        if (d_transmit && !quiet)
+            receiver_share[k] = 1;
         for (int a = 0; a < rx; ++a)
             for (int b = 0; b < rx; ++b) {
                 const cfloat unit = a == b ? 1 : 0;
@@ -300,6 +354,8 @@ void noise_map::describe(stretch& part, const std::vector<tone_matrices>& residu
             }
     }
     part.noise = tone_noise(std::move(shape), d_floor);
+    part.noise.transmit_power = d_transmit ? d_transmit->power : 0;
+    part.noise.receiver_share = std::move(receiver_share);
 }
 
 } // namespace gr::turbomimo

@@ -14,10 +14,21 @@ public:
         int first, last; ///< symbols, the last excluded
         tone_noise noise;
         bool disturbed = false; ///< the noise is more than the front end's
+        float energy = 0;       ///< of its residuals, for each value
     };
 
-    /// The front end's noise throughout, at `level` times its strength.
-    noise_map(const frame_grid& grid, int symbols, float level);
+    /// The front end's noise throughout, at `level` times its strength, of which some may be
+    /// the transmitters'.
+    noise_map(const frame_grid& grid, int symbols, float level,
+              const std::optional<transmit_noise>& transmit);
+
+    /// Looks for the transmitters' noise in the quietest stretches.
+    std::optional<transmit_noise>
+    find_transmit_noise(const std::vector<grid_symbol>& symbols,
+                        const std::vector<tone_matrices>& residuals,
+                        const tone_matrices& channel) const;
+    /// Takes effect with the next measure().
+    void set_transmit(const std::optional<transmit_noise>& found) { d_transmit = found; }
 
     /// Measures the noise in what `channel` leaves of each symbol.
     void measure(const std::vector<grid_symbol>& symbols,
@@ -26,18 +37,21 @@ public:
     const std::vector<stretch>& stretches() const { return d_stretches; }
     const stretch& at(int symbol) const;
     bool disturbed() const;
+    const std::optional<transmit_noise>& transmit() const { return d_transmit; }
     /// The variance where it is least.
     float floor() const { return d_floor; }
     /// The most power on an antenna and a tone that a stretch has beyond the front end's noise.
     float excess() const;
 
 private:
+    tone_noise quiet_noise() const;
     void describe(stretch& part, const std::vector<tone_matrices>& residuals,
                   const tone_matrices& hidden, const std::vector<float>& energy) const;
 
     const frame_grid* d_grid;
     std::vector<stretch> d_stretches;
     float d_floor;
+    std::optional<transmit_noise> d_transmit;
 };
 
 } // namespace gr::turbomimo

@@ -43,7 +43,9 @@ channel_span reestimator::begin(int index, const channel_moment& start, pass_llr
         if (!std::exchange(d_detected, false))
             d_tally += span.detect(llrs);
         span.decide(llrs);
-        d_moving = span.refit(true) > moved || span.noise().floor() > 3 * start.noise;
+        const float change = span.refit(true);
+        const bool explained = span.noise().transmit() && !span.noise().disturbed();
+        d_moving = change > moved || (span.noise().floor() > 3 * start.noise && !explained);
         if (!d_moving)
             return span;
     }
@@ -69,7 +71,7 @@ search_tally reestimator::pass(const float* priors, float* extrinsic, effort lim
     d_tally = {};
     int64_t erasures = 0;
     const tone_matrices& given = d_grid.given_channel;
-    channel_moment start{given, {given.rows, given.columns, given.tones}, 1};
+    channel_moment start{given, {given.rows, given.columns, given.tones}, 1, {}};
     for (int index = 0; index < d_span_count; ++index) {
         pass_llrs llrs{priors, d_extrinsic.data(), limits};
         const bool fresh = index == static_cast<int>(d_spans.size());
@@ -125,6 +127,20 @@ std::optional<double> reestimator::burst_db() const
             most = std::max(most, span.noise().excess() / span.power());
     return most > 0 && std::isfinite(most) ? std::optional(10 * std::log10(most))
                                            : std::nullopt;
+}
+
+std::optional<double> reestimator::evm_db() const
+{
+    double sum = 0;
+    int count = 0;
+    for (const channel_span& span : d_spans)
+        if (const auto& found = span.noise().transmit()) {
+            sum += found->power;
+            ++count;
+        }
+    // A transmitter's noise is in every span; what shows in only a few is something else.
+    return 2 * count > d_span_count ? std::optional(10 * std::log10(sum / count))
+                                    : std::nullopt;
 }
 
 } // namespace gr::turbomimo

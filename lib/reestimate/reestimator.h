@@ -34,6 +34,8 @@ public:
     /// The strongest noise that the front end did not know of, over the signal, if there was
     /// any.
     std::optional<double> burst_db() const;
+    /// The transmitters' own noise over their signal, if it showed.
+    std::optional<double> evm_db() const;
 
 private:
     channel_span begin(int index, const channel_moment& start, pass_llrs& llrs);
