@@ -7,7 +7,7 @@ namespace gr::turbomimo
 
 /// Decision-directed tracking: an alpha-beta filter on the channel, a step at a time, and a
 /// first-order one on the phase errors.
-search_tally channel_span::follow(const channel_moment& start, const pass_llrs& llrs)
+search_tally channel_span::follow(const channel_snapshot& start, const pass_llrs& llrs)
 {
     frame_grid& grid = *d_grid;
     const tone_noise& noise = d_noise.at(0).noise;
@@ -17,12 +17,12 @@ search_tally channel_span::follow(const channel_moment& start, const pass_llrs& 
         filter.passed() * static_cast<float>(grid.streams) / static_cast<float>(d_step);
     const float alpha = 0.5F / std::max(1.0F, crowding);
     const double looks = std::min(1.0, grid.tones / 48.0);
-    const std::array<double, 2> turn_gain{0.7 * looks, 0.3 * looks};
+    const std::array<double, 2> phase_gain{0.7 * looks, 0.3 * looks};
 
     search_tally tally;
     tone_matrices channel = start.channel;
     tone_matrices rate = start.rate;
-    std::vector<turn> turns(grid.rx);
+    std::vector<phase_error> phases(grid.rx);
     tone_matrices ignored(grid.rx, 1, grid.tones);
     std::vector<float> trust(grid.tones);
     double now = -0.5;
@@ -37,7 +37,7 @@ search_tally channel_span::follow(const channel_moment& start, const pass_llrs& 
         for (int n = first; n < last; ++n) {
             grid_symbol& symbol = d_symbols[n];
             for (int a = 0; a < grid.rx; ++a)
-                undo(n, a, turns[a], ignored);
+                undo(n, a, phases[a], ignored);
             tally +=
                 grid.detect(&symbol, d_first + n, 1, llrs.priors, llrs.extrinsic, llrs.limits);
             grid.decide(symbol, d_first + n, llrs.priors, llrs.extrinsic);
@@ -46,9 +46,9 @@ search_tally channel_span::follow(const channel_moment& start, const pass_llrs& 
             tone_matrices weighed = noise.weigh_warily(residual);
             weighed.scale(trust.data());
             for (int a = 0; a < grid.rx; ++a) {
-                measured_turn found(grid, symbol, residual, weighed, a);
-                for (const turn::part part : {turn::phase, turn::slope})
-                    turns[a].angle[part] += found.angle[part] *= turn_gain[part];
+                measured_phase_error found(grid, symbol, residual, weighed, a);
+                for (const phase_error::term term : {phase_error::common, phase_error::slope})
+                    phases[a].angle[term] += found.angle[term] *= phase_gain[term];
                 undo(n, a, found, residual);
             }
             pull.add_outer(noise.weigh_warily(residual).scale(trust.data()), symbol.mean);

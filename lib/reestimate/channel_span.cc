@@ -15,28 +15,28 @@ float shrinkage(double power, double count)
 }
 
 /// Keeps of one angle in each symbol what is not noise: a line in time, and the rest.
-void denoise(std::vector<measured_turn>& turns, turn::part part, double noise)
+void denoise(std::vector<measured_phase_error>& phases, phase_error::term term, double noise)
 {
-    std::vector<time_basis::moment> moments;
-    moments.reserve(turns.size());
-    for (const measured_turn& each : turns)
-        moments.push_back(
-            {static_cast<double>(moments.size()), each.precision[part] / noise + 1e-9});
-    const time_basis line(moments, std::min(2, static_cast<int>(turns.size())));
+    std::vector<time_basis::instant> instants;
+    instants.reserve(phases.size());
+    for (const measured_phase_error& each : phases)
+        instants.push_back(
+            {static_cast<double>(instants.size()), each.precision[term] / noise + 1e-9});
+    const time_basis line(instants, std::min(2, static_cast<int>(phases.size())));
     std::array<double, 2> trend{};
-    for (size_t n = 0; n < turns.size(); ++n)
+    for (size_t n = 0; n < phases.size(); ++n)
         for (int m = 0; m < 2; ++m)
-            trend[m] += moments[n].weight * turns[n].angle[part] * line(moments[n].time)[m];
+            trend[m] += instants[n].weight * phases[n].angle[term] * line(instants[n].time)[m];
     double scatter = -trend[0] * trend[0] - trend[1] * trend[1];
-    for (size_t n = 0; n < turns.size(); ++n)
-        scatter += moments[n].weight * turns[n].angle[part] * turns[n].angle[part];
-    const double freedom = std::max(1.0, static_cast<double>(turns.size()) - 2);
+    for (size_t n = 0; n < phases.size(); ++n)
+        scatter += instants[n].weight * phases[n].angle[term] * phases[n].angle[term];
+    const double freedom = std::max(1.0, static_cast<double>(phases.size()) - 2);
     const double rough = shrinkage(scatter / freedom, freedom / 2);
     const double straight = shrinkage((trend[0] * trend[0] + trend[1] * trend[1]) / 2, 4);
-    for (size_t n = 0; n < turns.size(); ++n) {
-        const auto at = line(moments[n].time);
+    for (size_t n = 0; n < phases.size(); ++n) {
+        const auto at = line(instants[n].time);
         const double on_line = trend[0] * at[0] + trend[1] * at[1];
-        double& angle = turns[n].angle[part];
+        double& angle = phases[n].angle[term];
         angle = straight * on_line + rough * (angle - on_line);
     }
 }
@@ -52,20 +52,20 @@ std::vector<tone_matrices> scaled(std::vector<tone_matrices> vectors,
 
 } // namespace
 
-channel_span::channel_span(frame_grid& grid, int first, int last, const channel_moment& start)
+channel_span::channel_span(frame_grid& grid, int first, int last, const channel_snapshot& start)
     : d_grid(&grid), d_first(first), d_step(step_of(grid)),
-      d_training(first == 0 ? grid.training_symbols : 0), d_first_turns(grid.rx),
-      d_last_turns(grid.rx), d_noise(grid, last - first, start.noise, start.transmit)
+      d_training(first == 0 ? grid.training_symbols : 0), d_first_phases(grid.rx),
+      d_last_phases(grid.rx), d_noise(grid, last - first, start.noise, start.transmit)
 {
     d_symbols.reserve(last - first);
     for (int symbol = first; symbol < last; ++symbol)
         d_symbols.push_back(grid.load(symbol));
-    std::vector<time_basis::moment> moments{{training_time, d_training}};
+    std::vector<time_basis::instant> instants{{training_time, d_training}};
     in_steps(0, size(), d_step, [&](int from, int to, double time) {
-        moments.push_back({time, static_cast<double>(to - from)});
+        instants.push_back({time, static_cast<double>(to - from)});
     });
-    const int steps = static_cast<int>(moments.size()) - 1;
-    d_basis = time_basis(moments, std::min(1 + steps / 3, time_basis::most));
+    const int steps = static_cast<int>(instants.size()) - 1;
+    d_basis = time_basis(instants, std::min(1 + steps / 3, time_basis::most));
     d_modes.push_back(start.channel);
     d_modes[0] *= 1 / d_basis(0)[0];
 }
@@ -79,14 +79,15 @@ tone_matrices channel_span::channel_at(double time) const
     return sum;
 }
 
-channel_moment channel_span::moment(int symbol, const std::vector<turn>& turns) const
+channel_snapshot channel_span::snapshot(int symbol,
+                                        const std::vector<phase_error>& phases) const
 {
-    channel_moment out{channel_at(symbol - 0.5), channel_at(symbol + 0.5), d_noise.floor(),
-                       d_noise.transmit()};
+    channel_snapshot out{channel_at(symbol - 0.5), channel_at(symbol + 0.5), d_noise.floor(),
+                         d_noise.transmit()};
     out.rate.add(out.channel, -1);
     for (int a = 0; a < d_grid->rx; ++a) {
-        turns[a].apply(*d_grid, 1, out.channel, a);
-        turns[a].apply(*d_grid, 1, out.rate, a);
+        phases[a].apply(*d_grid, 1, out.channel, a);
+        phases[a].apply(*d_grid, 1, out.rate, a);
     }
     return out;
 }
@@ -108,16 +109,16 @@ double channel_span::fading() const
 {
     if (d_modes.size() < 2)
         return 0;
-    double turning = 0;
+    double rotation = 0;
     const double middle = (d_grid->numbers.front() + d_grid->numbers.back()) / 2.0;
     for (int a = 0; a < d_grid->rx; ++a) {
-        turn_fit fit;
+        phase_line fit;
         for (int s = 0; s < d_grid->streams; ++s)
             for (int k = 0; k < d_grid->tones; ++k)
                 fit.add(d_grid->numbers[k] - middle, d_modes[0](a, s)[k], d_modes[1](a, s)[k]);
-        turning += fit.energy();
+        rotation += fit.energy();
     }
-    return motion() * std::max(0.0, 1 - turning / (d_modes[1].energy() + 1e-30));
+    return motion() * std::max(0.0, 1 - rotation / (d_modes[1].energy() + 1e-30));
 }
 
 void channel_span::project(const tone_matrices& values, double time, float weight,
@@ -129,7 +130,8 @@ void channel_span::project(const tone_matrices& values, double time, float weigh
         modes[m].add(values, weight * basis[m]);
 }
 
-void channel_span::undo(int symbol, int antenna, const turn& found, tone_matrices& residual)
+void channel_span::undo(int symbol, int antenna, const phase_error& found,
+                        tone_matrices& residual)
 {
     tone_matrices& y = d_symbols[symbol].y;
     for (int k = 0; k < y.tones; ++k)
@@ -137,9 +139,9 @@ void channel_span::undo(int symbol, int antenna, const turn& found, tone_matrice
     found.apply(*d_grid, -1, y, antenna);
     for (int k = 0; k < y.tones; ++k)
         residual(antenna)[k] += y(antenna)[k];
-    for (const turn::part part : {turn::phase, turn::slope}) {
-        d_first_turns[antenna].angle[part] += symbol == 0 ? found.angle[part] : 0;
-        d_last_turns[antenna].angle[part] += symbol == size() - 1 ? found.angle[part] : 0;
+    for (const phase_error::term term : {phase_error::common, phase_error::slope}) {
+        d_first_phases[antenna].angle[term] += symbol == 0 ? found.angle[term] : 0;
+        d_last_phases[antenna].angle[term] += symbol == size() - 1 ? found.angle[term] : 0;
     }
 }
 
@@ -149,7 +151,7 @@ search_tally channel_span::detect(const pass_llrs& llrs)
     const double still = std::sqrt(0.12 * d_noise.floor() / (motion() + 1e-30));
     const int step = still < size() ? std::max(1, static_cast<int>(still)) : size();
     search_tally tally;
-    for (const noise_map::stretch& part : d_noise.stretches())
+    for (const noise_map::segment& part : d_noise.segments())
         in_steps(part.first, part.last, std::max(step, (d_step + 1) / 2),
                  [&](int first, int last, double time) {
                      d_grid->prepare(channel_at(time), part.noise, last - first);
@@ -178,25 +180,25 @@ std::vector<tone_matrices> channel_span::residuals(tone_matrices grid_symbol::*s
 }
 
 /// Returns the energy that it took out.
-double channel_span::fit_turns(std::vector<tone_matrices>& residuals,
-                               const std::vector<float>& trust)
+double channel_span::fit_phases(std::vector<tone_matrices>& residuals,
+                                const std::vector<float>& trust)
 {
     const std::vector<tone_matrices> trusted = scaled(residuals, trust);
-    std::vector<std::vector<measured_turn>> turns(d_grid->rx);
+    std::vector<std::vector<measured_phase_error>> phases(d_grid->rx);
     for (int n = 0; n < size(); ++n) {
         const tone_matrices weighed = d_noise.at(n).noise.weigh(trusted[n]);
         for (int a = 0; a < d_grid->rx; ++a)
-            turns[a].emplace_back(*d_grid, d_symbols[n], residuals[n], weighed, a);
+            phases[a].emplace_back(*d_grid, d_symbols[n], residuals[n], weighed, a);
     }
     double energy = 0;
     for (int a = 0; a < d_grid->rx; ++a) {
-        for (const turn::part part : {turn::phase, turn::slope}) {
-            denoise(turns[a], part, d_noise.floor());
-            for (const measured_turn& found : turns[a])
-                energy += found.precision[part] / 2 * found.angle[part] * found.angle[part];
+        for (const phase_error::term term : {phase_error::common, phase_error::slope}) {
+            denoise(phases[a], term, d_noise.floor());
+            for (const measured_phase_error& found : phases[a])
+                energy += found.precision[term] / 2 * found.angle[term] * found.angle[term];
         }
         for (int n = 0; n < size(); ++n)
-            undo(n, a, turns[a][n], residuals[n]);
+            undo(n, a, phases[a][n], residuals[n]);
     }
     return energy;
 }
@@ -205,7 +207,7 @@ double channel_span::fit_turns(std::vector<tone_matrices>& residuals,
 double channel_span::fit_channel(const std::vector<tone_matrices>& residuals, bool new_filter)
 {
     const frame_grid& grid = *d_grid;
-    // With fewer symbols than streams, a whole step would overshoot.
+    // With fewer symbols than streams, a whole update would overshoot.
     const auto symbols = static_cast<float>(size());
     const float gain =
         std::min(1.0F, (symbols + d_training) / (symbols + static_cast<float>(grid.streams)));
@@ -247,7 +249,7 @@ void channel_span::review_noise(const std::vector<tone_matrices>& trusted)
 {
     const tone_matrices middle = channel_at((size() - 1) / 2.0);
     const bool stale = d_noise.disturbed() || d_noise.transmit();
-    // Wrong decisions pass for that noise unless the doubtful vectors are turned down. But then
+    // Wrong decisions pass for that noise unless the doubtful vectors are scaled down. But then
     // much of it is hidden too, so its size is taken from hard decisions on all of them.
     auto found = d_noise.find_transmit_noise(d_symbols, trusted, middle);
     if (found)
@@ -263,7 +265,7 @@ float channel_span::refit(bool new_filter)
     const int tones = d_grid->tones;
     const tone_matrices middle = channel_at((size() - 1) / 2.0);
     std::vector<float> trust(d_symbols.size() * tones);
-    for (const noise_map::stretch& part : d_noise.stretches()) {
+    for (const noise_map::segment& part : d_noise.segments()) {
         constexpr float caution = 0.3F; // LLRs under a wrong channel understate the doubt
         const trust_gauge gauge(middle, part.noise, caution * d_noise.floor());
         for (int n = part.first; n < part.last; ++n)
@@ -284,8 +286,8 @@ float channel_span::refit(bool new_filter)
     for (size_t i = 0; i < trust.size(); i += tones)
         for (int k = 0; k < tones; ++k)
             trust[i + k] *= ((1 + margin) * static_cast<float>(size()) + d_training) / sums[k];
-    const double turned = fit_turns(rest, trust);
-    const double change = turned + fit_channel(scaled(std::move(rest), trust), new_filter);
+    const double rotated = fit_phases(rest, trust);
+    const double change = rotated + fit_channel(scaled(std::move(rest), trust), new_filter);
     review_noise(scaled(residuals(&grid_symbol::mean), root));
     return static_cast<float>(change / d_noise.floor() / size() / (d_grid->rx * d_grid->tones));
 }

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "reestimate/noise_map.h"
+#include "reestimate/phase_error.h"
 #include "reestimate/time_basis.h"
 #include "reestimate/tone_filter.h"
-#include "reestimate/turn.h"
 
 namespace gr::turbomimo
 {
@@ -16,8 +16,8 @@ struct pass_llrs {
     effort limits;
 };
 
-/// The channel at one moment, as the frame's own vectors show it.
-struct channel_moment {
+/// The channel at one instant, as the frame's own vectors show it.
+struct channel_snapshot {
     tone_matrices channel;
     tone_matrices rate; ///< its change in a symbol
     float noise;
@@ -25,7 +25,7 @@ struct channel_moment {
 };
 
 /// Some symbols of a frame, and their model: a channel that is a polynomial in time and smooth
-/// across tones, a turn for each antenna and symbol, and a map of the noise.
+/// across tones, a phase error for each antenna and symbol, and a map of the noise.
 class channel_span
 {
 public:
@@ -34,20 +34,20 @@ public:
     static constexpr int most_steps = 32;
 
     /// Symbols [first, last), under a channel that stays as it is at their `start`.
-    channel_span(frame_grid& grid, int first, int last, const channel_moment& start);
+    channel_span(frame_grid& grid, int first, int last, const channel_snapshot& start);
 
     /// Detects a symbol at a time, and lets the channel follow the decisions. It must come
     /// first, and does the work of detect() and decide().
-    search_tally follow(const channel_moment& start, const pass_llrs& llrs);
+    search_tally follow(const channel_snapshot& start, const pass_llrs& llrs);
     search_tally detect(const pass_llrs& llrs);
     /// Takes soft symbols from the LLRs.
     void decide(const pass_llrs& llrs);
-    /// One step of expectation-maximisation on them. Returns the power that the step changed in
+    /// One round of expectation-maximisation on them. Returns the power that it changed in
     /// an antenna's H s, over the noise's.
     float refit(bool new_filter);
 
-    channel_moment start() const { return moment(0, d_first_turns); }
-    channel_moment end() const { return moment(size(), d_last_turns); }
+    channel_snapshot start() const { return snapshot(0, d_first_phases); }
+    channel_snapshot end() const { return snapshot(size(), d_last_phases); }
     const noise_map& noise() const { return d_noise; }
     int size() const { return static_cast<int>(d_symbols.size()); }
     /// The mean of |H|² and of |dH / d symbol|² for an antenna, summed over the streams.
@@ -60,12 +60,12 @@ private:
     static constexpr double training_time = -2; ///< in symbols
 
     tone_matrices channel_at(double time) const;
-    channel_moment moment(int symbol, const std::vector<turn>& turns) const;
+    channel_snapshot snapshot(int symbol, const std::vector<phase_error>& phases) const;
     void project(const tone_matrices& values, double time, float weight,
                  std::vector<tone_matrices>& modes) const;
     std::vector<tone_matrices> residuals(tone_matrices grid_symbol::*sent) const;
-    void undo(int symbol, int antenna, const turn& found, tone_matrices& residual);
-    double fit_turns(std::vector<tone_matrices>& residuals, const std::vector<float>& trust);
+    void undo(int symbol, int antenna, const phase_error& found, tone_matrices& residual);
+    double fit_phases(std::vector<tone_matrices>& residuals, const std::vector<float>& trust);
     double fit_channel(const std::vector<tone_matrices>& residuals, bool new_filter);
     void review_noise(const std::vector<tone_matrices>& trusted);
 
@@ -83,8 +83,8 @@ private:
     int d_first;
     int d_step;
     float d_training; ///< the weight of the front end's estimate, which only the first span has
-    std::vector<grid_symbol> d_symbols; ///< with their turns undone
-    std::vector<turn> d_first_turns, d_last_turns;
+    std::vector<grid_symbol> d_symbols; ///< with their phase errors undone
+    std::vector<phase_error> d_first_phases, d_last_phases;
     time_basis d_basis;
     std::vector<tone_matrices> d_modes; ///< the coefficients of as many polynomials as matter
     std::optional<tone_filter> d_filter;

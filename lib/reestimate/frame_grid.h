@@ -47,18 +47,18 @@ struct tone_noise {
     {
         return white() ? values : precision * values;
     }
-    /// A residual, with what this noise hides turned down.
+    /// A residual, with what this noise hides scaled down.
     tone_matrices weigh(const tone_matrices& residual) const
     {
         return white() ? residual : weight * residual;
     }
-    /// The same, with the vectors that are far above this noise turned down too.
+    /// The same, with the vectors that are far above this noise scaled down too.
     tone_matrices weigh_warily(const tone_matrices& residual) const;
 
     float level = 1;          ///< multiplies the covariance, which is I if white
     tone_matrices covariance; ///< (rx, rx)
     tone_matrices precision;  ///< its inverse
-    tone_matrices weight;     ///< like the precision, but bounded so that steps stay stable
+    tone_matrices weight;     ///< like the precision, but bounded so that updates stay stable
 
     /// Where the transmitters are noisy, the above holds their noise as if it were the
     /// receiver's, which serves for fitting. Detection takes it apart again with these.

@@ -9,7 +9,7 @@ namespace gr::turbomimo
 namespace
 {
 
-/// The doubtful vectors' residuals come turned down, and with them some of their doubt.
+/// The doubtful vectors' residuals come scaled down, and with them some of their doubt.
 constexpr float hidden_share = 0.5F;
 
 /// The residuals' energy by symbol and tone, and where in time it changes.
@@ -36,7 +36,7 @@ public:
         }
     }
 
-    /// Appends the ends of the stretches in [first, last), halving it up to `depth` times.
+    /// Appends the ends of the segments in [first, last), halving it up to `depth` times.
     void split(int first, int last, int depth, std::vector<int>& ends) const
     {
         double least = cost(first, last) - 2.5 * d_groups - 15;
@@ -65,7 +65,7 @@ public:
 
 private:
     /// Minus the log likelihood, with a variance for each group of tones. A change of a few per
-    /// cent is not worth a stretch, however many values show it.
+    /// cent is not worth a segment, however many values show it.
     double cost(int first, int last) const
     {
         const double looks = (last - first) * d_width * d_rx;
@@ -154,7 +154,7 @@ noise_map::noise_map(const frame_grid& grid, int symbols, float level,
                      const std::optional<transmit_noise>& transmit)
     : d_grid(&grid), d_floor(level), d_transmit(transmit)
 {
-    d_stretches.push_back({0, symbols, quiet_noise()});
+    d_segments.push_back({0, symbols, quiet_noise()});
 }
 
 /// The noise where nothing disturbs it.
@@ -176,25 +176,25 @@ noise_map::find_transmit_noise(const std::vector<grid_symbol>& symbols,
 {
     // Unlike a burst or a channel that was lost, it is there from the first symbol to the last.
     float least = infinity;
-    for (const stretch& part : d_stretches)
+    for (const segment& part : d_segments)
         least = std::min(least, part.energy);
     transmit_noise_fit fit(*d_grid, channel);
-    for (const stretch& part : d_stretches)
+    for (const segment& part : d_segments)
         if (const int count = part.last - part.first; part.energy <= 2 * least)
             fit.add(&residuals[part.first], count, present_in(&symbols[part.first], count));
     return fit.solve();
 }
 
-const noise_map::stretch& noise_map::at(int symbol) const
+const noise_map::segment& noise_map::at(int symbol) const
 {
-    return *std::find_if(d_stretches.begin(), d_stretches.end() - 1,
-                         [&](const stretch& part) { return symbol < part.last; });
+    return *std::find_if(d_segments.begin(), d_segments.end() - 1,
+                         [&](const segment& part) { return symbol < part.last; });
 }
 
 bool noise_map::disturbed() const
 {
-    return std::any_of(d_stretches.begin(), d_stretches.end(),
-                       [](const stretch& part) { return part.disturbed; });
+    return std::any_of(d_segments.begin(), d_segments.end(),
+                       [](const segment& part) { return part.disturbed; });
 }
 
 float noise_map::excess() const
@@ -202,7 +202,7 @@ float noise_map::excess() const
     const tone_noise& given = d_grid->given_noise;
     const float known = d_transmit ? d_floor : 1;
     float most = 0;
-    for (const stretch& part : d_stretches) {
+    for (const segment& part : d_segments) {
         float sum = 0;
         for (int k = 0; part.disturbed && k < d_grid->tones; ++k)
             sum += part.noise.covariance.trace(k) -
@@ -229,7 +229,7 @@ void noise_map::measure(const std::vector<grid_symbol>& symbols,
     energies.split(0, static_cast<int>(symbols.size()), 3, ends);
 
     // Decisions follow the noise, so the residuals hide some of it: H Cov(s) H^H.
-    std::vector<stretch> parts;
+    std::vector<segment> parts;
     std::vector<tone_matrices> hidden;
     std::vector<std::vector<float>> energy;
     std::vector<std::pair<float, float>> cells; // a variance, and how many symbols show it
@@ -280,11 +280,11 @@ void noise_map::measure(const std::vector<grid_symbol>& symbols,
 
     for (size_t i = 0; i < parts.size(); ++i)
         describe(parts[i], residuals, hidden[i], energy[i]);
-    d_stretches = std::move(parts);
+    d_segments = std::move(parts);
 }
 
 /// Gives each tone the simplest noise that fits: the front end's, a variance, or a covariance.
-void noise_map::describe(stretch& part, const std::vector<tone_matrices>& residuals,
+void noise_map::describe(segment& part, const std::vector<tone_matrices>& residuals,
                          const tone_matrices& hidden, const std::vector<float>& energy) const
 {
     const tone_noise& given = d_grid->given_noise;

@@ -6,11 +6,11 @@
 namespace gr::turbomimo
 {
 
-/// The noise over a run of symbols, in stretches between the moments at which it changes.
+/// The noise over a run of symbols, in segments between the instants at which it changes.
 class noise_map
 {
 public:
-    struct stretch {
+    struct segment {
         int first, last; ///< symbols, the last excluded
         tone_noise noise;
         bool disturbed = false; ///< the noise is more than the front end's
@@ -22,7 +22,7 @@ public:
     noise_map(const frame_grid& grid, int symbols, float level,
               const std::optional<transmit_noise>& transmit);
 
-    /// Looks for the transmitters' noise in the quietest stretches.
+    /// Looks for the transmitters' noise in the quietest segments.
     std::optional<transmit_noise>
     find_transmit_noise(const std::vector<grid_symbol>& symbols,
                         const std::vector<tone_matrices>& residuals,
@@ -34,22 +34,22 @@ public:
     void measure(const std::vector<grid_symbol>& symbols,
                  const std::vector<tone_matrices>& residuals, const tone_matrices& channel);
 
-    const std::vector<stretch>& stretches() const { return d_stretches; }
-    const stretch& at(int symbol) const;
+    const std::vector<segment>& segments() const { return d_segments; }
+    const segment& at(int symbol) const;
     bool disturbed() const;
     const std::optional<transmit_noise>& transmit() const { return d_transmit; }
     /// The variance where it is least.
     float floor() const { return d_floor; }
-    /// The most power on an antenna and a tone that a stretch has beyond the front end's noise.
+    /// The most power on an antenna and a tone that a segment has beyond the front end's noise.
     float excess() const;
 
 private:
     tone_noise quiet_noise() const;
-    void describe(stretch& part, const std::vector<tone_matrices>& residuals,
+    void describe(segment& part, const std::vector<tone_matrices>& residuals,
                   const tone_matrices& hidden, const std::vector<float>& energy) const;
 
     const frame_grid* d_grid;
-    std::vector<stretch> d_stretches;
+    std::vector<segment> d_segments;
     float d_floor;
     std::optional<transmit_noise> d_transmit;
 };

@@ -33,7 +33,7 @@ void reestimator::start_from(const float* extrinsic)
 }
 
 /// A span's first fit. If the channel has moved, the priors rest on wrong LLRs and are dropped.
-channel_span reestimator::begin(int index, const channel_moment& start, pass_llrs& llrs)
+channel_span reestimator::begin(int index, const channel_snapshot& start, pass_llrs& llrs)
 {
     const auto edge = [&](int64_t span) {
         return static_cast<int>(span * d_grid.symbols / d_span_count);
@@ -57,7 +57,7 @@ channel_span reestimator::begin(int index, const channel_moment& start, pass_llr
 }
 
 /// Whether a span's channel fails to go on from the one before.
-bool reestimator::has_lost(const channel_span& span, const channel_moment& start) const
+bool reestimator::has_lost(const channel_span& span, const channel_snapshot& start) const
 {
     const double jump =
         span.start().channel.add(start.channel, -1).energy() / (d_grid.rx * d_grid.tones);
@@ -71,7 +71,7 @@ search_tally reestimator::pass(const float* priors, float* extrinsic, effort lim
     d_tally = {};
     int64_t erasures = 0;
     const tone_matrices& given = d_grid.given_channel;
-    channel_moment start{given, {given.rows, given.columns, given.tones}, 1, {}};
+    channel_snapshot start{given, {given.rows, given.columns, given.tones}, 1, {}};
     for (int index = 0; index < d_span_count; ++index) {
         pass_llrs llrs{priors, d_extrinsic.data(), limits};
         const bool fresh = index == static_cast<int>(d_spans.size());
@@ -113,7 +113,8 @@ std::optional<double> reestimator::doppler_hz() const
         power += span.power();
         motion += span.fading();
     }
-    // What looks like a turn is left out: less of the motion, the more streams there are.
+    // What looks like a phase error is left out: less of the motion, the more streams there
+    // are.
     const double seen = 1 - 0.42 / d_grid.streams;
     const double hertz = std::sqrt(2 * motion / (seen * power)) / (two_pi * d_symbol_time);
     return std::isfinite(hertz) ? std::optional(hertz) : std::nullopt;

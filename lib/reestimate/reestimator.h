@@ -38,8 +38,8 @@ public:
     std::optional<double> evm_db() const;
 
 private:
-    channel_span begin(int index, const channel_moment& start, pass_llrs& llrs);
-    bool has_lost(const channel_span& span, const channel_moment& start) const;
+    channel_span begin(int index, const channel_snapshot& start, pass_llrs& llrs);
+    bool has_lost(const channel_span& span, const channel_snapshot& start) const;
 
     frame_grid d_grid;
     double d_symbol_time;

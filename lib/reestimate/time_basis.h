@@ -8,25 +8,25 @@
 namespace gr::turbomimo
 {
 
-/// The first polynomials in time that are orthonormal over a set of weighted moments.
+/// The first polynomials in time that are orthonormal over a set of weighted instants.
 class time_basis
 {
 public:
     static constexpr int most = 4;
     using values = std::array<float, most>;
 
-    struct moment {
+    struct instant {
         double time, weight;
     };
 
     time_basis() = default;
-    /// Stieltjes's procedure. There must be at least `count` distinct moments.
-    time_basis(const std::vector<moment>& moments, int count)
+    /// Stieltjes's procedure. There must be at least `count` distinct instants.
+    time_basis(const std::vector<instant>& instants, int count)
     {
         for (; d_size < count; ++d_size) {
             double energy = 0;
             double centre = 0;
-            for (const auto& [time, weight] : moments) {
+            for (const auto& [time, weight] : instants) {
                 const double value = monic(time)[d_size];
                 energy += weight * value * value;
                 centre += weight * value * value * time;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // With C the covariance of a band's tones in units of the error's, and Q = (C + I)^-1, the
 // filter is I - Q. C comes from a power for each delay. Those start as an exponential of the
-// measured spread, and take one step of sparse Bayesian learning.
+// measured spread, and take one round of sparse Bayesian learning.
 #include "reestimate/tone_filter.h"
 #include "base/wide.h"
 
@@ -129,16 +129,17 @@ profile first_guess(const std::vector<int>& numbers, const tone_matrices& level,
 {
     const double power = level.energy() / static_cast<double>(level.size()) / variance + 1e-3;
     double steps = 0;
-    double moment = 1e-9;
+    double squared_gaps = 1e-9;
     for (int k = 1; k < level.tones; ++k) {
         const int gap = numbers[k] - numbers[k - 1];
         for (int path = 0; gap > 0 && gap <= 4 && path < level.rows * level.columns; ++path) {
             const cfloat* h = level(path / level.columns, path % level.columns);
             steps += std::norm(h[k] - h[k - 1]) / variance - 2;
-            moment += gap * gap;
+            squared_gaps += gap * gap;
         }
     }
-    const double spread = std::sqrt(std::max({1e-3 * power, 0.3, steps / moment}) / power);
+    const double spread =
+        std::sqrt(std::max({1e-3 * power, 0.3, steps / squared_gaps}) / power);
     profile out;
     double sum = 0;
     for (int delay = 0; delay < delays; ++delay) {
@@ -154,7 +155,7 @@ profile first_guess(const std::vector<int>& numbers, const tone_matrices& level,
 
 tone_filter::tone_filter(const std::vector<int>& numbers, bool smooth,
                          const tone_matrices& channel, float variance)
-    : d_turns(channel.columns, 1, channel.tones)
+    : d_alignment(channel.columns, 1, channel.tones)
 {
     const int tones = channel.tones;
     const int bands = (tones + band_tones - 1) / band_tones;
@@ -173,7 +174,7 @@ tone_filter::tone_filter(const std::vector<int>& numbers, bool smooth,
     for (int a = 0; a < level.rows; ++a)
         for (int s = 0; s < level.columns; ++s)
             for (int k = 0; k < tones; ++k)
-                level(a, s)[k] *= d_turns(s)[k];
+                level(a, s)[k] *= d_alignment(s)[k];
     const double power = level.energy() / static_cast<double>(level.size());
     design(numbers, level, std::max<double>(variance, 1e-8 * power));
 }
@@ -188,7 +189,7 @@ void tone_filter::align(const std::vector<int>& numbers, const tone_matrices& ch
                     slope += channel(a, s)[k - 1] * std::conj(channel(a, s)[k]);
         const double radians = std::arg(slope);
         for (int k = 0; k < channel.tones; ++k)
-            d_turns(s)[k] = unit_phasor(radians * numbers[k]);
+            d_alignment(s)[k] = unit_phasor(radians * numbers[k]);
     }
 }
 
@@ -260,12 +261,12 @@ TURBOMIMO_WIDE void tone_filter::apply(tone_matrices& channel) const
         for (int a = 0; a < channel.rows; ++a)
             for (int s = 0; s < channel.columns; ++s) {
                 cfloat* h = channel(a, s) + part.first;
-                const cfloat* turn = d_turns(s) + part.first;
+                const cfloat* phasor = d_alignment(s) + part.first;
                 for (int k = 0; k < part.size; ++k)
-                    in[k] = h[k] * turn[k];
+                    in[k] = h[k] * phasor[k];
                 multiply(part.by_column.data(), part.size, in.data(), out.data());
                 for (int k = 0; k < part.size; ++k)
-                    h[k] = out[k] * std::conj(turn[k]);
+                    h[k] = out[k] * std::conj(phasor[k]);
             }
 }
 

@@ -32,7 +32,7 @@ private:
     void design(const std::vector<int>& numbers, const tone_matrices& level, double variance);
 
     std::vector<band> d_bands;
-    tone_matrices d_turns; ///< (streams, 1): what takes out each stream's mean delay
+    tone_matrices d_alignment; ///< (streams, 1): what takes out each stream's mean delay
     float d_passed = 1;
 };
 

@@ -6,19 +6,20 @@
 namespace gr::turbomimo
 {
 
-/// What an oscillator and a sampling clock do to one antenna's tones in one symbol.
-struct turn {
-    enum part : uint8_t { phase, slope };
+/// What an oscillator and a sampling clock do to one antenna's tones in one symbol: the common
+/// phase error, and a slope across the tones.
+struct phase_error {
+    enum term : uint8_t { common, slope };
 
     /// In radians at the middle tone, and in radians a tone.
     std::array<double, 2> angle{};
 
-    /// Multiplies a row of `values` by the turn, or with a `sign` of -1 undoes it.
+    /// Multiplies a row of `values` by its phasors, or with a `sign` of -1 undoes it.
     void apply(const frame_grid& grid, int sign, tone_matrices& values, int row) const;
 };
 
-/// A weighted line through the small angles by which errors turn their tones' values.
-struct turn_fit {
+/// A weighted line through the small angles by which errors rotate their tones' values.
+struct phase_line {
     void add(double lever, cfloat value, cfloat error)
     {
         const double size = std::norm(value);
@@ -42,11 +43,12 @@ struct turn_fit {
     double power = 1e-9, moment = 0, inertia = 0, pull = 0, torque = 0;
 };
 
-/// A turn as one symbol shows it.
-struct measured_turn : turn {
+/// A phase error as one symbol shows it.
+struct measured_phase_error : phase_error {
     /// `residual` is what the channel leaves of the symbol, and `weighed` that under the noise.
-    measured_turn(const frame_grid& grid, const grid_symbol& symbol,
-                  const tone_matrices& residual, const tone_matrices& weighed, int antenna);
+    measured_phase_error(const frame_grid& grid, const grid_symbol& symbol,
+                         const tone_matrices& residual, const tone_matrices& weighed,
+                         int antenna);
 
     /// 1 / variance of each angle, in noise of unit variance.
     std::array<double, 2> precision{};
