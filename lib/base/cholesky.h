@@ -25,22 +25,23 @@ public:
     /// below 0 is taken as a tiny share of its diagonal entry, or as 1 if that is 0 too.
     lower_triangle& factor()
     {
-        for (int i = 0; i < d_rows; ++i) {
-            value* row = (*this)[i];
-            for (int j = 0; j <= i; ++j) {
-                const value* above = (*this)[j];
-                value rest = row[j];
-                for (int k = 0; k < j; ++k)
-                    rest -= row[k] * std::conj(above[k]);
-                if (j < i) {
-                    row[j] = rest / above[j].real();
-                } else {
-                    const double pivot = std::max(rest.real(), 1e-9 * row[i].real());
-                    row[i] = pivot > 0 ? std::sqrt(pivot) : 1;
-                }
-            }
-        }
+        factor_with([](double pivot, double diagonal) {
+            pivot = std::max(pivot, 1e-9 * diagonal);
+            return pivot > 0 ? pivot : 1;
+        });
         return *this;
+    }
+
+    /// The same with nothing mended. Returns the least pivot, or 0 if the matrix is not
+    /// positive definite, which leaves no factor.
+    double factor_strictly()
+    {
+        double least = HUGE_VAL;
+        factor_with([&](double pivot, double diagonal) {
+            least = pivot > 1e-14 * std::abs(diagonal) ? std::min(least, pivot) : 0;
+            return least > 0 ? pivot : 1;
+        });
+        return least;
     }
 
     /// Of the matrix whose factor this is.
@@ -52,20 +53,36 @@ public:
         return sum;
     }
 
-    /// A row of this factor's inverse, up to the diagonal.
-    std::vector<value> inverse_row(int row) const
+    /// Writes a row of this factor's inverse, up to the diagonal.
+    void inverse_row(int row, value* out) const
     {
-        std::vector<value> out(row + 1);
+        std::fill_n(out, row, value());
         out[row] = 1;
         for (int i = row; i >= 0; --i) {
             out[i] /= (*this)[i][i].real();
             for (int k = 0; k < i; ++k)
                 out[k] -= out[i] * (*this)[i][k];
         }
-        return out;
     }
 
 private:
+    /// `accept(pivot, diagonal entry)` gives the pivot to go on with.
+    template <class Accept>
+    void factor_with(Accept accept)
+    {
+        for (int i = 0; i < d_rows; ++i) {
+            value* row = (*this)[i];
+            for (int j = 0; j <= i; ++j) {
+                const value* above = (*this)[j];
+                value rest = row[j];
+                for (int k = 0; k < j; ++k)
+                    rest -= row[k] * std::conj(above[k]);
+                row[j] = j < i ? rest / above[j].real()
+                               : value(std::sqrt(accept(rest.real(), row[i].real())));
+            }
+        }
+    }
+
     int d_rows;
     std::vector<value> d_values;
 };

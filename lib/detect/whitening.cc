@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/whitening.h"
+#include "base/cholesky.h"
 #include "base/wide.h"
 
 #include <algorithm>
@@ -23,43 +24,6 @@ bool is_hermitian(const cdouble* matrix, int size)
     return true;
 }
 
-/// Fills the lower triangle of L. Returns the least pivot, or 0 if one is not positive.
-double cholesky(const cdouble* covariance, int size, cdouble* lower)
-{
-    double least = HUGE_VAL;
-    for (int j = 0; j < size; ++j) {
-        double pivot = covariance[j * size + j].real();
-        for (int k = 0; k < j; ++k)
-            pivot -= std::norm(lower[j * size + k]);
-        if (!(pivot > 1e-14 * std::abs(covariance[j * size + j].real())))
-            return 0;
-        least = std::min(least, pivot);
-        const double root = std::sqrt(pivot);
-        lower[j * size + j] = root;
-        for (int i = j + 1; i < size; ++i) {
-            cdouble sum = covariance[i * size + j];
-            for (int k = 0; k < j; ++k)
-                sum -= lower[i * size + k] * std::conj(lower[j * size + k]);
-            lower[i * size + j] = sum / root;
-        }
-    }
-    return least;
-}
-
-/// Replaces L by its inverse.
-void invert(cdouble* lower, int size)
-{
-    for (int j = 0; j < size; ++j) {
-        lower[j * size + j] = 1 / lower[j * size + j].real();
-        for (int i = j + 1; i < size; ++i) {
-            cdouble sum = 0;
-            for (int k = j; k < i; ++k)
-                sum -= lower[i * size + k] * lower[k * size + j];
-            lower[i * size + j] = sum / lower[i * size + i].real();
-        }
-    }
-}
-
 TURBOMIMO_WIDE void multiply(const cfloat* lower, int size, int columns, const cfloat* in,
                              cfloat* out)
 {
@@ -80,18 +44,23 @@ void whitening::factorise(const cdouble* covariances, size_t count, int rx)
     d_rx = rx;
     d_filters.assign(count * entries, 0);
     d_variances.resize(count);
-    std::vector<cdouble> lower(entries);
+    lower_triangle lower(rx);
+    std::vector<cdouble> inverse(rx);
     for (size_t tone = 0; tone < count; ++tone) {
         const cdouble* covariance = covariances + tone * entries;
-        d_variances[tone] =
-            is_hermitian(covariance, rx) ? cholesky(covariance, rx, lower.data()) : 0;
+        for (int i = 0; i < rx; ++i)
+            std::copy_n(&covariance[static_cast<size_t>(i) * rx], i + 1, lower[i]);
+        d_variances[tone] = is_hermitian(covariance, rx) ? lower.factor_strictly() : 0;
         if (d_variances[tone] == 0)
             continue;
-        invert(lower.data(), rx);
         // A filter with a gain of about 1 keeps y and H within single precision.
         const double gain = std::sqrt(d_variances[tone]);
-        std::transform(lower.begin(), lower.end(), &d_filters[tone * entries],
-                       [gain](cdouble value) { return static_cast<cfloat>(gain * value); });
+        for (int i = 0; i < rx; ++i) {
+            lower.inverse_row(i, inverse.data());
+            std::transform(inverse.begin(), inverse.begin() + i + 1,
+                           &d_filters[(tone * rx + i) * rx],
+                           [gain](cdouble value) { return static_cast<cfloat>(gain * value); });
+        }
     }
 }
 

@@ -104,11 +104,12 @@ whitener::whitener(const lagged_covariance& background, bool each_alone)
     // The last rows of the factor's inverse take out all that the earlier entries predict.
     const int past = order * antennas;
     const lower_triangle factor = background.matrix(order, apart).factor();
+    std::vector<cdouble> row(factor.rows());
     for (int out = 0; out < antennas; ++out) {
-        const auto row = factor.inverse_row(past + out);
+        factor.inverse_row(past + out, row.data());
         for (int k = 0; k <= past + out; ++k)
             tap(out, k % antennas, k < past ? k / antennas + 1 : 0) = cfloat(row[k]);
-        log_error -= 2 * std::log(row.back().real());
+        log_error -= 2 * std::log(row[past + out].real());
     }
 }
 
