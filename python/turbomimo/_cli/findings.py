@@ -12,6 +12,7 @@ from .._base.streaming import Packet
 KEPT = 1000
 LEAST_SHARE = 0.1  # fewer packets than this may have seen a fault by chance
 LARGE_OFFSET = 1 / 80  # of the bandwidth: at 20 MS/s, more than two 802.11 radios may differ
+EVM_SCATTER_DB = 3  # how far the front end's figure for the same noise may be above the loop's
 
 
 def _each(values: Any) -> str:
@@ -31,6 +32,10 @@ _WORDING: dict[str, Callable[[Any], tuple[str, str]]] = {
         f"A channel that moves, with about {hertz:.0f} Hz of Doppler,",
         "Shorter packets suffer less.",
     ),
+    "evm_db": lambda level: (
+        f"Noise of the sender's own, with an EVM of {level:.0f} dB,",
+        "More signal will not help: lower the sender's gain or amplitude, or its rate.",
+    ),
     "skew": lambda samples: (
         f"Chains that are {_each(samples)} samples late",
         "Start them on the same sample.",
@@ -45,7 +50,7 @@ _WORDING: dict[str, Callable[[Any], tuple[str, str]]] = {
     ),
 }
 _KEYS = tuple(_WORDING)
-_FROM_DECODED_BITS = ("burst_db", "doppler_hz")
+_FROM_DECODED_BITS = ("burst_db", "doppler_hz", "evm_db")
 """The loop measures these against what it decoded, so in a packet that failed they mean nothing."""
 
 
@@ -87,10 +92,17 @@ class Findings:
 
     def lines(self, packets: int) -> list[str]:
         lines = self._carrier_lines()
-        for key, wording in _WORDING.items():
-            if self._counts[key] > LEAST_SHARE * packets:
-                fault, advice = wording(np.median(list(self._values[key]), axis=0))
-                lines.append(f"{fault} showed in {self._counts[key]} of {packets}. {advice}")
+        found = {
+            key: np.median(list(self._values[key]), axis=0)
+            for key in _WORDING
+            if self._counts[key] > LEAST_SHARE * packets
+        }
+        # The front end also filters a very poor sender's own noise, as if it were another's.
+        if found.get("interference_db", np.inf) < found.get("evm_db", -np.inf) + EVM_SCATTER_DB:
+            del found["interference_db"]
+        for key, median in found.items():
+            fault, advice = _WORDING[key](median)
+            lines.append(f"{fault} showed in {self._counts[key]} of {packets}. {advice}")
         return lines
 
 

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Re-estimation finds the transmitters' noise, and takes nothing else for it."""
+
+import importlib
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import turbomimo as tm
+from support import ROOT, gaussian, json_lines, turbomimo
+from test_reestimation import Frame
+
+
+def noisy(evm_db, **shape):
+    frame = Frame(**{"snr_db": 30} | shape)
+    errors = 10 ** (evm_db / 20) * gaussian(frame.rng, frame.fmt.vectors, frame.fmt.streams)
+    frame.extra = np.einsum("nij,nj->ni", frame.H[frame.time, frame.tone], errors)
+    return frame
+
+
+@pytest.fixture
+def powder(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module("powder")
+
+
+def test_real_transmitters_cost_little_more_than_if_their_noise_were_given(data, powder):
+    def delivered(names, noise, again):
+        bursts = [powder.Burst(data / "powder-8x2", n, r) for n in names for r in ("1/2", "3/4")]
+        return [m for b in bursts for m in b.receive(powder.SUBSETS, noise, again, iterations=4)]
+
+    qam = ["qam16_a", "qam16_b"]
+    found = delivered(qam, "residual", True)
+    assert len(found) >= 0.93 * len(delivered(qam, "covariance", True)) > 100
+    # The data's own README gives -12 to -16 dB.
+    assert -17 < np.median([meta["evm_db"] for meta in found if "evm_db" in meta]) < -12
+    assert sum("burst_db" in meta for meta in found) <= 2
+    assert len(delivered(["qpsk"], "residual", True)) == 2 * len(powder.SUBSETS)
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ({}, {}),
+        ({"rx": 5}, {"gain": 1e-9}),
+        ({"symbols": 300}, {"threads": 3}),
+        ({"streams": 4, "rx": 4, "tones": 234, "symbols": 12}, {"detector": "ep"}),
+        ({"snr_db": 60}, {}),
+    ],
+)
+def test_it_is_measured_and_is_neither_motion_nor_a_burst(shape, options):
+    found = noisy(-15, **shape).receive({"from_pass": 1}, **options)
+    assert found["errors"] == 0
+    assert found["evm_db"] == pytest.approx(-15, abs=1.5)
+    assert found["doppler_hz"] == 0
+    assert "burst_db" not in found
+
+
+def test_it_saves_a_frame_with_no_tone_numbers_and_under_a_given_covariance():
+    frame = noisy(-11.5)
+    covariance = pmt.init_c32vector(4, frame.noise_var * np.array([1, 0.2, 0.2, 1]))
+    assert frame.receive(None)["errors"] > 0
+    assert frame.receive(pmt.PMT_T)["errors"] == 0
+    assert frame.receive({}, noise=covariance)["errors"] == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("fault", ["none", "weak", "motion", "burst", "phase"])
+def test_other_faults_do_not_pass_for_it(fault, seed):
+    snr_db, doppler = 11 if fault == "weak" else 25, 400 * (fault == "motion")
+    frame = Frame(symbols=60, rx=3, snr_db=snr_db, doppler=doppler, seed=seed)
+    if fault == "burst":
+        on = frame.time >= 15
+        frame.extra = np.outer(on * gaussian(frame.rng, len(on)), gaussian(frame.rng, 3))
+    if fault == "phase":
+        frame.H *= np.exp(0.1j * frame.rng.standard_normal((60, 1, 1, 1)))
+    found = frame.receive({"from_pass": 1})
+    assert found["errors"] == 0
+    assert "evm_db" not in found
+
+
+def test_it_is_told_from_motion_and_a_burst_in_one_frame():
+    frame = noisy(-16, symbols=90, rx=4, doppler=300)
+    on = (frame.time >= 40) & (frame.time < 60)
+    frame.extra += np.outer(on * gaussian(frame.rng, len(on)), np.sqrt(2) * 1j ** np.arange(4))
+    frame.extra[77, 0] = np.nan
+    found = frame.receive({})
+    assert found["errors"] == 0
+    assert found["evm_db"] == pytest.approx(-16, abs=2)
+    assert found["doppler_hz"] == pytest.approx(300, rel=0.45)
+    assert found["burst_db"] == pytest.approx(0, abs=3)
+
+
+@pytest.mark.parametrize(("mcs", "evm_db", "ldpc"), [(31, -21, False), (28, -14, True)])
+def test_the_command_names_a_noisy_sender(mcs, evm_db, ldpc, tmp_path):
+    sent = tm.wifi_modulate(np.random.default_rng(0).bytes(996), mcs, ldpc=ldpc)
+    heard = [tm.impair(sent, gap=750, snr_db=36, evm_db=evm_db, seed=n) for n in range(12)]
+    np.save(tmp_path / "heard.npy", np.hstack(heard))
+    good = [p for p in json_lines("decode", tmp_path / "heard.npy") if p["crc_ok"]]
+    assert len(good) >= 10
+    levels = [packet["evm_db"] for packet in good if "evm_db" in packet]
+    assert np.median(levels) == pytest.approx(evm_db, abs=2)
+    summary = turbomimo("decode", tmp_path / "heard.npy").stderr
+    assert "sender's own" in summary
+    assert "Interference" not in summary
