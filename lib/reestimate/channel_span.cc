@@ -228,10 +228,13 @@ double channel_span::fit_channel(const std::vector<tone_matrices>& residuals, bo
         d_filter.emplace(grid.numbers, grid.smooth, modes[0], noise);
     d_filter->apply(modes[0]);
     const double freedom = d_filter->passed() * static_cast<double>(modes[0].size());
-    const double evenness = d_noise.transmit() ? d_noise.transmit()->evenness : 1;
+    // The transmitters' noise is measured up to 1 dB low, and lies in few directions.
+    const auto& transmit = d_noise.transmit();
+    const double by_chance = freedom * noise * (transmit ? 1.25 : 1);
+    const double independent = freedom * (transmit ? transmit->evenness : 1);
     for (size_t m = 1; m < modes.size(); ++m) {
         d_filter->apply(modes[m]);
-        const float kept = shrinkage(modes[m].energy() / (freedom * noise), freedom * evenness);
+        const float kept = shrinkage(modes[m].energy() / by_chance, independent);
         modes[m] *= kept;
         if (kept == 0)
             modes.resize(m);
@@ -255,6 +258,9 @@ void channel_span::review_noise(const std::vector<tone_matrices>& trusted)
     if (found)
         found =
             d_noise.find_transmit_noise(d_symbols, residuals(&grid_symbol::likeliest), middle);
+    // Decisions that were made under less of it have absorbed some: 1 dB more is not the end.
+    const auto& before = d_noise.transmit();
+    d_transmit_grew = found && (!before || found->power > 1.25F * before->power);
     d_noise.set_transmit(found);
     if (stale || found)
         d_noise.measure(d_symbols, trusted, middle);

@@ -49,6 +49,8 @@ public:
     channel_snapshot start() const { return snapshot(0, d_first_phases); }
     channel_snapshot end() const { return snapshot(size(), d_last_phases); }
     const noise_map& noise() const { return d_noise; }
+    /// Whether the noise is likely to look different after another detection.
+    bool noise_unsettled() const { return d_noise.disturbed() || d_transmit_grew; }
     int size() const { return static_cast<int>(d_symbols.size()); }
     /// The mean of |H|² and of |dH / d symbol|² for an antenna, summed over the streams.
     double power() const;
@@ -89,6 +91,7 @@ private:
     std::vector<tone_matrices> d_modes; ///< the coefficients of as many polynomials as matter
     std::optional<tone_filter> d_filter;
     noise_map d_noise;
+    bool d_transmit_grew = false;
 };
 
 } // namespace gr::turbomimo

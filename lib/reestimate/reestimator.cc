@@ -87,8 +87,8 @@ search_tally reestimator::pass(const float* priors, float* extrinsic, effort lim
         }
         channel_span& span = d_spans[index];
         search_tally last = span.detect(llrs);
-        for (int round = 0; !hurried && round < extra_rounds &&
-                            (change > unsettled || span.noise().disturbed());
+        for (int round = 0;
+             !hurried && round < extra_rounds && (change > unsettled || span.noise_unsettled());
              ++round) {
             d_tally += last;
             span.decide(llrs);

@@ -78,7 +78,8 @@ pmt::pmt_t with_findings(const pmt::pmt_t& meta, const reestimator& estimates)
         entries.set(TURBOMIMO_KEY("doppler_hz"), pmt::from_double(*hertz));
     if (const auto level = estimates.burst_db())
         entries.set(TURBOMIMO_KEY("burst_db"), pmt::from_double(*level));
-    if (const auto level = estimates.evm_db())
+    // Where the tag gave an EVM, the estimate is only of what that left out.
+    if (const auto level = estimates.evm_db(); level && !entries.find(TURBOMIMO_KEY("evm_db")))
         entries.set(TURBOMIMO_KEY("evm_db"), pmt::from_double(*level));
     return entries.to_pmt();
 }

@@ -12,6 +12,7 @@ from .._base.streaming import Packet
 KEPT = 1000
 LEAST_SHARE = 0.1  # fewer packets than this may have seen a fault by chance
 LARGE_OFFSET = 1 / 80  # of the bandwidth: at 20 MS/s, more than two 802.11 radios may differ
+WORST_EVM_DB = -10  # of a transmitter that still sends 16-QAM
 EVM_SCATTER_DB = 3  # how far the front end's figure for the same noise may be above the loop's
 
 
@@ -22,7 +23,8 @@ def _each(values: Any) -> str:
 _WORDING: dict[str, Callable[[Any], tuple[str, str]]] = {
     "interference_db": lambda level: (
         f"Interference at {round(level):+d} dB from the signal",
-        "If it stays at another frequency or with no antennas, it is the radio's own spur.",
+        "If it stays at another frequency or with no antennas, it is the radio's own spur."
+        + (" At this level it may also be the sender's own noise." if level < WORST_EVM_DB else ""),
     ),
     "burst_db": lambda level: (
         f"Interference inside the packet at {round(level):+d} dB",
