@@ -6,9 +6,10 @@ import importlib
 import numpy as np
 import pmt
 import pytest
+from gnuradio import blocks
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo._cli.findings import Findings
-from support import ROOT, gaussian, json_lines, turbomimo
+from support import ROOT, dictionary, frame_tag, frames, gaussian, json_lines, tagged, turbomimo
 from test_reestimation import Frame
 
 
@@ -106,9 +107,35 @@ def test_the_command_names_a_noisy_sender(mcs, evm_db, ldpc, tmp_path):
     assert "Interference" not in summary
 
 
-@pytest.mark.parametrize(("level", "lines"), [(-14, 1), (0, 2)])
+@pytest.mark.parametrize(("level", "lines"), [(-14, 1), (5, 2)])
 def test_the_summary_does_not_count_it_again_as_interference(level, lines):
     findings = Findings(20e6)
     findings.add({"crc_ok": True, "cfo_hz": 0, "evm_db": -15, "interference_db": level})
     assert len(findings.lines(1)) == lines
     assert "EVM of -15 dB" in findings.lines(1)[-1]
+
+
+@pytest.mark.parametrize("evm_db", [-16.0, np.array([-15.0, -19.0])])
+def test_the_tag_means_what_the_argument_of_detect_means(evm_db):
+    sent = frames(tm.frame_format(2, 2 * tm.qam(16), crc=True), 1, 20, rx=3)
+    loop = tagged(sent, [frame_tag(sent, 0, evm_db=evm_db)], iterations=1, llr_max=50)
+    llrs = blocks.vector_sink_f()
+    loop.top.connect(loop.detector, llrs)
+    assert np.array_equal(loop.run().bits, sent.bits)
+    arguments = sent.y[0], sent.H[0], sent.noise_var, sent.fmt.points, None, 50
+    expected = tm.detect(*arguments, evm_db=evm_db).extrinsic
+    assert llrs.data() == pytest.approx(expected.ravel(), abs=0.02)
+
+
+def test_an_evm_from_the_tag_stays_in_the_pdu_when_more_is_found():
+    sent = frames(tm.frame_format(2, tm.qam(16), vectors=512, crc=True), 1, 40, rx=3)
+    H = sent.H[0, :64]
+    symbols = sent.fmt.encode(sent.bits)[0] + 0.15 * gaussian(np.random.default_rng(0), 512, 2)
+    sent.y = np.einsum("kij,nkj->nki", H, symbols.reshape(8, 64, 2)).reshape(1, 512, 3)
+    sent.y += 0.01 * gaussian(np.random.default_rng(1), *sent.y.shape)
+    asked = {"channel": H, "reestimate": dictionary(from_pass=1)}
+    (estimated,) = tagged(sent, [frame_tag(sent, 0, **asked)]).run().pdus
+    (given,) = tagged(sent, [frame_tag(sent, 0, evm_db=-30.0, **asked)]).run().pdus
+    assert estimated["evm_db"] == pytest.approx(-16.5, abs=1.5)
+    assert given["crc_ok"]
+    assert given["evm_db"] == -30
