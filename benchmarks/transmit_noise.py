@@ -48,18 +48,14 @@ def real() -> None:
 def simulated(frames: int) -> None:
     fmt = tm.frame_format(4, tm.qam(16), puncture="3/4")
 
-    def snr_db(evm_db: float | None, known: bool, passes: int) -> str:
+    def cells(evm_db: float | None, known: bool) -> list[str]:
         link = tm.Link(fmt, llr_max=8, evm_db=evm_db, evm_known=known)
-        found = tm.operating_points(link, [passes], 0.1, frames=frames, start_db=20)[0]["snr_db"]
-        return "never" if found is None else f"{found:.1f}"
+        return [f"{100 * row['fer']:.1f}" for row in tm.simulate(20, link, [1, 4], frames=frames)]
 
-    print("\nSNR in dB for 10% frame errors, 4x4 16-QAM at rate 3/4 on TGn C:")
+    print("\nPer cent of frames lost at 20 dB, 4x4 16-QAM at rate 3/4 on TGn C:")
     print_table(
-        ["EVM dB", "one pass, white", "told", "four passes, white", "told"],
-        (
-            [evm or "-", *(snr_db(evm, known, n) for n in (1, 4) for known in (False, True))]
-            for evm in EVMS_DB
-        ),
+        ["EVM dB", "white, one pass", "four", "told, one pass", "four"],
+        ([evm or "-", *cells(evm, False), *cells(evm, True)] for evm in EVMS_DB),
     )
 
 
@@ -89,7 +85,7 @@ def packets(count: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", default=PARTS, choices=PARTS)
-    parser.add_argument("--frames", type=int, default=500, help="for each simulated SNR")
+    parser.add_argument("--frames", type=int, default=500)
     parser.add_argument("--packets", type=int, default=100)
     options = parser.parse_args()
     print_machine()
