@@ -35,7 +35,8 @@ class _Feeder:
     def feed(self) -> None:
         self._started = self._started or time.monotonic()
         elapsed = time.monotonic() - self._started
-        most = self._transmitter.stats()["packets"] + self._depth
+        stats = self._transmitter.stats()
+        most = stats["packets"] + stats["dropped_packets"] + self._depth
         while not self.ended and self._posted < most and self._posted * self._interval <= elapsed:
             try:
                 packet = next(self._packets)
