@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The one place that decides a frame's passes: its drivers, its budget and its second chances."""
+"""What decides a frame's passes: its drivers, its budget and its second chances."""
 
 import time
 

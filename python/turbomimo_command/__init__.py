@@ -12,7 +12,13 @@ def main() -> int:
     arguments = sys.argv[1:]
     if arguments[:1] in (["doctor"], ["install-blocks"]):
         module = importlib.import_module(f"{__name__}.{arguments[0].replace('-', '_')}")
-        return int(module.main(arguments[1:]))
+        try:
+            status = int(module.main(arguments[1:]))
+            sys.stdout.flush()
+        except OSError as error:
+            print(f"turbomimo: {error}", file=sys.stderr)
+            return 2
+        return status
     try:
         cli = importlib.import_module("gnuradio.turbomimo._cli")
     except (ImportError, AttributeError) as error:

@@ -62,6 +62,14 @@ class PacketReceiver(LoopBlock):
             self.connect((self, port), *following, *filters(), (front, port))
         self._export_messages(front, "stats")
 
+    def _loop_troubles(self) -> dict[str, int]:
+        """The counters, besides the front end's, that a summary has to mention."""
+        stats = self.stats()
+        detector = {
+            key: stats["detector"][key] for key in ("detector_errors", "over_budget_frames")
+        }
+        return detector | {"code_errors": stats["decoder"]["code_errors"]}
+
     def _decode(
         self, streams: Array, **other_ports: Callable[[list[Packet]], None]
     ) -> list[Packet]:

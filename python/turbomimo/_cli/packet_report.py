@@ -249,7 +249,7 @@ class PacketReport(Summary):
     ) -> None:
         """Concludes for one receiver. `samples` is of the input."""
         seen = Counter(receiver.stats()["front_end"])
-        seen["detector_errors"] = receiver.stats()["detector"]["detector_errors"]
+        seen.update(receiver._loop_troubles())
         seen["overflows"] = overflows or seen["overflows"]
         seconds = seen["samples"] / self._resampling.bandwidth
         if samples is not None:

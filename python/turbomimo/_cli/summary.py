@@ -155,7 +155,7 @@ class Summary:
         return swapped_chains(self.excerpt.samples(), self._attempt(source))
 
     def conclude(self, seen: Counter[str], source: Source) -> None:
-        """`seen` has the front ends' counters, and "detector_errors"."""
+        """`seen` has the front ends' counters, and the loop's troubles."""
         others = "".join(f", {seen[key]} {text}" for key, text in _REASONS.items() if seen[key])
         if self.soundings:
             others += f", {counted(self.soundings, 'sounding packet')}"
@@ -169,10 +169,13 @@ class Summary:
             note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
         if self._tally.lost:
             note(f"By the sequence numbers, {counted(self._tally.lost, 'packet')} never came.")
-        if seen["detector_errors"]:
-            note(f"Your own detector failed {counted(seen['detector_errors'], 'time')}.")
-            if not self.passed:  # the samples are not to blame
-                return
+        if self.failed and (cut := seen["over_budget_frames"]):
+            note(f"The work on {counted(cut, 'packet')} was cut short; --frame-budget allows more.")
+        faulty = [piece for piece in ("detector", "code") if seen[f"{piece}_errors"]]
+        for piece in faulty:
+            note(f"Your own {piece} failed {counted(seen[f'{piece}_errors'], 'time')}.")
+        if faulty and not self.passed:  # the samples are not to blame
+            return
         if swapped := self._swapped_chains(seen, source):
             note(swapped)
             return

@@ -189,7 +189,7 @@ class Tuner:
         for receiver in self.wide_receivers.values():
             total["cut_off"] += receiver.stats()["front_end"]["cut_off"]
         for receiver in (*self.receivers.values(), *self.wide_receivers.values()):
-            total["detector_errors"] += receiver.stats()["detector"]["detector_errors"]
+            total.update(receiver._loop_troubles())
         return total
 
     def _read(self, watch: Callable[[Sequence[Array]], None] | None) -> Chunks:
