@@ -161,7 +161,8 @@ def test_no_callback_can_raise():
 
 
 def test_an_iterations_slider_with_no_feedback_wire(platform, loop, tmp_path):
-    loop.remove_element(next(c for c in loop.connections if c.source_port.key == "feedback"))
+    for wire in [c for c in loop.connections if c.source_port.key == "feedback"]:
+        loop.remove_element(wire)
     assert errors(loop, iterations={"value": "1"}) == []
     platform.Generator(loop, str(tmp_path)).write()
     script = """

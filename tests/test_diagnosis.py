@@ -114,6 +114,8 @@ def link_traffic(ratio=1, offset=0, noise=0.003, **tones):
         (lambda: link_traffic(offset=5e6), "--rate 2e6", "offset", "0.5 MHz above"),
         (lambda: link_traffic().conj(), "", "swapped", "--swap-iq"),
         (lambda: np.vstack([link_traffic()] * 2).T, "", "interleaved", "--channels 2"),
+        (lambda: np.tile(link_traffic(), (2, 15)).T, "", "interleaved", "--channels 2"),
+        (lambda: link_traffic(2), "", "width", "Give --rate 20e6 with --bandwidth 10e6"),
         (lambda: gaussian(np.random.default_rng(0), 200_000), "", "noise", "the gain"),
         (lambda: link_traffic(fft_size=256), "", "fft", "--fft-size 256"),
         (link_traffic, "--fft-size 1024", "fft", "--fft-size 64"),

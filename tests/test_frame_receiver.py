@@ -197,7 +197,7 @@ def test_the_tag_takes_the_senders_noise(evm_db):
     np.testing.assert_allclose(llrs, np.ravel(wanted), rtol=1e-3, atol=1e-2)
 
 
-@pytest.mark.parametrize("evm_db", [3, np.nan, "loud", np.array([-20.0, -20])])
+@pytest.mark.parametrize("evm_db", [30, np.nan, "loud", np.array([-20.0, -20])])
 def test_a_senders_noise_that_cannot_be_is_a_bad_tag(evm_db):
     sent = frames(FMT, 1, 20)
     assert tagged(sent, [frame_tag(sent, 0, evm_db=evm_db)]).run().detector.stats()["bad_tags"] == 1

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import turbomimo as tm
-from support import COMMAND, ROOT, vectors
+from support import COMMAND, ROOT, turbomimo, vectors
 
 PAGE = (ROOT / "docs" / "own.md").read_text()
 DETECTOR, CODE, CURVE, FLOWGRAPH = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
@@ -72,3 +72,17 @@ def test_the_air(radio, folder, monkeypatch):
 def test_the_example_has_the_pages_detector():
     blocks = yaml.safe_load((ROOT / "examples" / "own_detector.grc").read_text())["blocks"]
     assert blocks[0]["parameters"]["source_code"] == DETECTOR
+
+
+def test_llrs_of_the_wrong_sign_get_a_hint(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from gnuradio import turbomimo as tm\n"
+        "def right(*given): return tm.detect(*given).extrinsic\n"
+        "def wrong(*given): return -right(*given)\n"
+    )
+    link = ["--streams", 2, "--constellation", "qpsk", "--vectors", 64]
+    turbomimo("tx", *link, "--count", 2, "--interval", 0, "--out", "link", cwd=tmp_path)
+    for command in (["simulate", *link, "--snr", 14, "--frames", 5], ["decode", "link"]):
+        for name in ("right", "wrong"):
+            said = turbomimo(*command, "--detector", f"mine:{name}", cwd=tmp_path).stderr
+            assert ("Check the sign" in said) == (name == "wrong")

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/channeliser.h"
+#include "base/sum_of.h"
 #include "base/wide.h"
 
 #include <algorithm>
@@ -10,6 +11,20 @@ namespace
 {
 
 constexpr int lane_bins = channeliser::block + 2 * channeliser::margin;
+
+/// A block that is partly exact silence comes out with the rounding errors of its other part
+/// there, which a receiver that scales each antenna would take for a signal. Returns the power
+/// below which that is so, 100 dB under the block's; or 0 if it has no silence.
+float rounding_beside_silence(const cfloat* samples, int count)
+{
+    bool silent = false;
+    for (int n = 0; n + 1 < count; n += 32)
+        silent |= samples[n] == cfloat() && samples[n + 1] == cfloat();
+    if (!silent)
+        return 0;
+    return 1e-10F * sum_of(count, [&](int n) { return std::norm(samples[n]); }) /
+           static_cast<float>(count);
+}
 
 } // namespace
 
@@ -60,6 +75,8 @@ TURBOMIMO_WIDE void channeliser::filter_spectra(const sub_channel& part)
             centred[k] = in[half + k] * mask[half + k];
         }
         transform->inverse(centred, d_out[a]);
+        for (int n = 0; d_rounding[a] > 0 && n < 2 * half; ++n)
+            d_out[a][n] = std::norm(d_out[a][n]) > d_rounding[a] ? d_out[a][n] : 0;
     }
 }
 
@@ -74,6 +91,7 @@ ofdm::per_antenna<const cfloat*> channeliser::cut(const ofdm::sample_history& ba
         for (int a = 0; a < d_antennas && d_transformed != first; ++a) {
             copy_block(band, a, first, d_work[0]);
             d_transform.forward(d_work[0], d_spectra[a]);
+            d_rounding[a] = rounding_beside_silence(d_work[0], d_lanes * lane_bins);
         }
         const bool whole = (first + block + margin) * d_lanes <= band.end();
         d_transformed = whole ? std::optional(first) : std::nullopt;

@@ -36,6 +36,8 @@ def checked_calls(function: Detector) -> Detector:
     def call(y: Array, H: Array, noise_var: Any, points: Any, priors: Array) -> Array:
         shape = priors.shape
         result = function(y, H, noise_var, points, priors)
+        if result is None:
+            raise TypeError(f"{subject} is None: it has to return its LLRs")
         llrs = numeric(
             subject, result.extrinsic if hasattr(result, "extrinsic") else result, np.float32
         )
@@ -55,7 +57,9 @@ def survived_calls(function: Detector) -> Detector:
         try:
             return checked(y, H, noise_var, points, priors)
         except BaseException as error:  # sys.exit() too
-            first.show(error, f" on H of shape {H.shape} and noise_var of {np.shape(noise_var)}")
+            first.show(
+                error, f" on H of shape {H.shape} and noise_var of shape {np.shape(noise_var)}"
+            )
             return None
 
     return call

@@ -2,7 +2,7 @@
 #include "blocks/plumbing/protocol.h"
 #include "base/llr.h"
 #include "base/require.h"
-#include "detect/sender_noise.h"
+#include "detect/transmit_noise.h"
 
 #include <numeric>
 
@@ -48,7 +48,7 @@ frame_tag::frame_tag(fields& entries, int antennas, format_cache& formats)
     require(backlog >= 0 && backlog <= 1, "'backlog' must be from 0 to 1");
     read_noise(entries);
     if (const pmt::pmt_t* evm = entries.find(TURBOMIMO_KEY("evm_db")))
-        add_sender_noise(*evm);
+        add_transmit_noise(*evm);
     if (rx != antennas) // a PDU's reader would take it for the number of antennas
         entries.erase(TURBOMIMO_KEY("rx_antennas"));
     entries.erase(TURBOMIMO_KEY("format"));
@@ -91,7 +91,7 @@ void frame_tag::read_noise(const fields& entries)
     noise_var /= static_cast<double>(count);
 }
 
-void frame_tag::add_sender_noise(const pmt::pmt_t& value)
+void frame_tag::add_transmit_noise(const pmt::pmt_t& value)
 {
     std::vector<double> evm_db;
     if (value->is_real() || value->is_integer())
@@ -105,11 +105,11 @@ void frame_tag::add_sender_noise(const pmt::pmt_t& value)
     require(evm_db.size() == 1 || evm_db.size() == streams,
             "'evm_db' must be a number, or a real vector of ", streams);
     for (const double each : evm_db)
-        require(each <= 0, "'evm_db' must be 0 or less, not ", each);
+        require(each <= 20, "'evm_db' must be at most 20, not ", each);
     const channel_state given = state();
     require(std::max(tones, given.noise_count) * rx * rx <= max_channel_entries,
             "'evm_db' allows at most ", max_channel_entries, " for tones * rx * rx");
-    covariances = with_sender_noise(given, format.format.vector_symbols(), evm_db);
+    covariances = with_transmit_noise(given, format.format.vector_symbols(), evm_db);
 }
 
 channel_state frame_tag::state() const

@@ -35,7 +35,7 @@ struct frame_tag {
 
 private:
     void read_noise(const fields& entries);
-    void add_sender_noise(const pmt::pmt_t& value);
+    void add_transmit_noise(const pmt::pmt_t& value);
 };
 
 /// The tag "pass", on the first LLR of a pass over a frame.

@@ -2,7 +2,11 @@
 """Libraries that only some features need."""
 
 import importlib
+import sys
+from pathlib import Path
 from types import ModuleType
+
+_CONDA_NAMES = {"pyqt5": "pyqt", "soundfile": "pysoundfile"}
 
 
 def require(module: str, purpose: str, how: str) -> ModuleType:
@@ -14,4 +18,7 @@ def require(module: str, purpose: str, how: str) -> ModuleType:
 
 def from_distribution(module: str, purpose: str) -> ModuleType:
     """For libraries that pip would bring a NumPy along with, which breaks GNU Radio."""
-    return require(module, purpose, f"apt install python3-{module.split('.', maxsplit=1)[0]}")
+    package = module.split(".", maxsplit=1)[0].lower()
+    in_conda = Path(sys.base_prefix, "conda-meta").is_dir()
+    conda = f"conda install -c conda-forge {_CONDA_NAMES.get(package, package)}"
+    return require(module, purpose, conda if in_conda else f"apt install python3-{package}")

@@ -17,7 +17,7 @@ from gnuradio import blocks, gr
 
 from .._base.arguments import Array, real, whole
 from .._base.lifetimes import HierBlock, PythonBlock
-from .._base.optional import from_distribution, require
+from .._base.optional import from_distribution
 from . import pdus
 from .packet_tally import PacketTally
 
@@ -26,7 +26,7 @@ _TOTALS = "{arrived:,} packets, {failed:,} failed, {lost:,} never came: {error_r
 
 
 def _widgets() -> Any:
-    require("PyQt5.QtCore", "A Qt display", "apt install python3-pyqt5")
+    from_distribution("PyQt5.QtCore", "A Qt display")
     from_distribution("pyqtgraph", "A Qt display")
     from . import widgets  # noqa: PLC0415  (flowgraphs with no window must load without Qt)
 

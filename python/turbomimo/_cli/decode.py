@@ -89,6 +89,7 @@ def _source(recording: Recording, resampling: Resampling, tuner: Tuner) -> Sourc
         from_file=True,
         may_be_interleaved=raw and recording.antennas == 1,
         doubts=[track.doubt for track in tracks],
+        rate_assumed=recording.rate is None,
     )
 
 

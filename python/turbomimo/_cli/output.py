@@ -8,8 +8,18 @@ from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from .._base.user_code import is_reference
 from .._io.formats import split_variable
 from .._io.formats.recognition import recording_in
+
+SIGN_ADVICE = (
+    "Check the sign of your own detector's or code's LLRs: here a positive one means that the "
+    "bit is 1."
+)
+
+
+def names_own_pieces(options: argparse.Namespace) -> bool:
+    return any(map(is_reference, [str(options.detector), *(options.code or ())]))
 
 
 def note(text: str) -> None:

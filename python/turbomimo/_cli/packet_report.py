@@ -21,6 +21,7 @@ from .._wifi import SAMPLE_RATE, WIFI_LLR_MAX, wifi_receiver
 from .._wifi_recording import in_true_units
 from .findings import as_json
 from .option_flags import add_option_flags, given_options
+from .output import names_own_pieces
 from .summary import Source, Summary
 
 _JSON = ("false", "true")
@@ -145,6 +146,7 @@ class PacketReport(Summary):
         sinks: Sequence[Callable[[list[Packet]], None]] = (),
     ) -> None:
         super().__init__(resampling)
+        self.own_pieces = names_own_pieces(options)
         self.shows_frequency = resampling.lanes > 1
         self._has_frames = self.check_name == "FCS"  # a user's own link has none of 802.11's
         self._frequency, self._sinks = frequency, sinks

@@ -18,7 +18,15 @@ from .._study.link import Link
 from .._study.sweep import operating_points, simulate
 from .._study.tally import Row
 from .link_options import add_link_options, add_worker_options, link_from
-from .output import add_overwrite_option, check_outputs, link_files, note, print_table
+from .output import (
+    SIGN_ADVICE,
+    add_overwrite_option,
+    check_outputs,
+    link_files,
+    names_own_pieces,
+    note,
+    print_table,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -117,6 +125,9 @@ def run(options: argparse.Namespace) -> int:
     else:
         header = ["iterations", f"SNR dB for FER {options.target_fer:g}", "95% interval", *costs]
         print_table(header, map(_point_cells, rows))
+    # Guessing gets half of the bits right, so more errors than that are no channel's doing.
+    if names_own_pieces(options) and any(row.get("ber", 0) > 0.6 for row in rows):
+        note(f"Most bits are wrong. {SIGN_ADVICE}")
     if options.csv:
         table = io.StringIO(newline="")
         writer = csv.DictWriter(table, list(rows[0]))

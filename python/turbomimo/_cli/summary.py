@@ -11,7 +11,7 @@ from .._blocks.packet_tally import PacketTally
 from .._io.excerpt import Excerpt
 from .._io.resampling import Resampling
 from .findings import Findings
-from .output import counted, note
+from .output import SIGN_ADVICE, counted, note
 
 if TYPE_CHECKING:
     from .._survey.diagnosis import Attempt
@@ -63,12 +63,15 @@ class Source:
     from_file: bool = False
     may_be_interleaved: bool = False
     doubts: Sequence[Callable[[], str | None]] = ()
+    rate_assumed: bool = False
 
 
 class Summary:
     """Counts packets. Samples added to `excerpt` explain a poor result."""
 
     check_name = "FCS"
+    own_pieces = False
+    """Whether the detector or the code is a user's."""
 
     def __init__(self, resampling: Resampling) -> None:
         self.passed = self.failed = self.soundings = 0
@@ -134,6 +137,7 @@ class Summary:
             self._failures,
             source.from_file,
             source.may_be_interleaved,
+            source.rate_assumed,
         )
 
     def _causes(self, source: Source) -> list[str]:
@@ -176,6 +180,8 @@ class Summary:
             note(f"Your own {piece} failed {counted(seen[f'{piece}_errors'], 'time')}.")
         if faulty and not self.passed:  # the samples are not to blame
             return
+        if self.own_pieces and self.failed and not self.passed:
+            note(SIGN_ADVICE)
         if swapped := self._swapped_chains(seen, source):
             note(swapped)
             return

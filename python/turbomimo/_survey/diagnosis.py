@@ -40,6 +40,8 @@ class Attempt:
     failures: Sequence[Packet]
     from_file: bool
     may_be_interleaved: bool = False
+    rate_assumed: bool = False
+    """Then it would follow --bandwidth."""
     fmt: frame_format | None = None
     ofdm: ofdm_format | None = None
     """With `fmt`, a user's own link in place of 802.11."""
@@ -73,7 +75,8 @@ def _other_width(width: float, attempt: Attempt) -> str:
     text = (
         f"The signal has another bandwidth: it is {width / 1e6:g} MHz wide, not "
         f"{attempt.bandwidth / 1e6:g}{', like 802.11p' * (width == 10e6 and not attempt.ofdm)}. "
-        f"Give --bandwidth {_flag(width)}"
+        f"Give {f'--rate {_flag(attempt.rate)} with ' * attempt.rate_assumed}"
+        f"--bandwidth {_flag(width)}"
     )
     if attempt.from_file:
         text += f", or --rate {_flag(rate)} if the samples were really taken at that rate"
@@ -104,6 +107,10 @@ def _misreadings(samples: Array, attempt: Attempt) -> Iterator[tuple[float, str]
     for count in (2, 3, 4) if attempt.may_be_interleaved else ():
         # Interleaving looks much like a faster rate, but leaves images of the signal.
         images = attempt.preambles(samples, width / count)
+        if images:  # among many packets, the clearest few may all be of one image
+            first = max(images[0].before, 0)
+            length = round(attempt.waveform.span * count * rate / width)
+            images += attempt.preambles(samples[:, first : first + length], width / count)
         if len({round(image.offset * count / rate) % count for image in images}) > 1:
             text = f"The file interleaves {count} antennas: give --channels {count}."
             yield 2 * _match(attempt.preambles(samples[:1, ::count])), text
@@ -156,10 +163,12 @@ def _other_prefix(samples: Array, attempt: Attempt) -> str | None:
         return None
     size, ratio = attempt.ofdm.fft_size, attempt.rate / attempt.bandwidth
     period = measures.symbol_period(samples, size * ratio)
-    prefix = None if period is None else round(period / ratio) - size
-    if prefix is None or abs(prefix - attempt.ofdm.cp) <= 1:
+    if period is None or abs((prefix := period / ratio - size) - attempt.ofdm.cp) <= 2:
         return None
-    return f"The sender's cyclic prefix is {prefix} samples long: give --cp {prefix}."
+    # Short packets blur the period by about a sample, so a usual length is the likeliest.
+    usual = 4 * round(prefix / 4)
+    likeliest = usual if abs(usual - prefix) <= 1.5 else round(prefix)
+    return f"The sender's cyclic prefix is about {likeliest} samples long: try --cp {likeliest}."
 
 
 def clipping(samples: Array, has_packets: bool) -> str | None:

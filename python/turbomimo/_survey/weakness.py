@@ -38,9 +38,10 @@ def weakness(
     if snr < needs + _FADING_DB:
         return (
             f"The signal is {'too' if snr < needs + 2 else 'probably too'} weak for {name}: its "
-            f"SNR is {snr:.0f} dB, and that takes about {needs:.0f} dB, or more with echoes."
+            f"SNR is {snr:.0f} dB, and that takes about {needs:.0f} dB. Echoes, antennas "
+            "that hear the streams alike, and fewer --iterations all take more."
         )
     return (
-        f"The failed packets ({name}) began with {snr:.0f} dB over the noise, which should do. "
+        f"The failed packets began with {snr:.0f} dB over the noise, which should do for {name}. "
         "What spoilt them after that could not be measured."
     )

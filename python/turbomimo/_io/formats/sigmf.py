@@ -182,8 +182,7 @@ def _describe(name: str, metadata: Fields, opener: Callable[[], Any], size: int)
     channels = _count(name, fields, "core:num_channels", 1)
     if not 1 <= channels <= _MOST_CHANNELS:
         raise _unusable(name, fields, "core:num_channels")
-    if (rate := _number(name, fields, "core:sample_rate")) == 0:
-        raise _unusable(name, fields, "core:sample_rate")
+    rate = _number(name, fields, "core:sample_rate", lowest=1)
     sample_bytes = 2 * component.itemsize * channels
     starts = _starts(name, metadata, size // sample_bytes)
     segments = sorted(zip(starts, metadata["captures"], strict=True), key=lambda pair: pair[0])
@@ -193,7 +192,7 @@ def _describe(name: str, metadata: Fields, opener: Callable[[], Any], size: int)
         k.removeprefix(_EXTENSION): v for k, v in fields.items() if k.startswith(_EXTENSION)
     }
     if "bandwidth" in extension:
-        extension["bandwidth"] = _number(name, fields, f"{_EXTENSION}bandwidth")
+        extension["bandwidth"] = _number(name, fields, f"{_EXTENSION}bandwidth", lowest=1)
     remedy = "Set core:datatype to {datatype}, or give --format {format}."
     return Packed(name, opener, component, channels, extents, remedy).track(
         rate=rate,

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "detect/sender_noise.h"
+#include "detect/transmit_noise.h"
 
 #include <algorithm>
 #include <cmath>
@@ -7,8 +7,8 @@
 namespace gr::turbomimo
 {
 
-std::vector<cdouble> with_sender_noise(const channel_state& channel, const alphabet& symbols,
-                                       const std::vector<double>& evm_db)
+std::vector<cdouble> with_transmit_noise(const channel_state& channel, const alphabet& symbols,
+                                         const std::vector<double>& evm_db)
 {
     const size_t rx = channel.rx;
     const size_t streams = symbols.streams;
