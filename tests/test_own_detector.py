@@ -116,7 +116,7 @@ def test_each_vector_may_have_its_own_noise(noise):
         (lambda llrs: sys.exit(3), "SystemExit"),
         (lambda llrs: llrs.T, "(vectors, bits of a vector) = (64, 16), not (16, 64)"),
         (lambda llrs: llrs * 1j, "must hold real numbers, not complex"),
-        (lambda llrs: None, "must hold real numbers"),
+        (lambda llrs: None, "is None: it has to return"),
     ],
 )
 def test_a_mistake_is_shown_once_and_counted(mistake, said, capsys):
