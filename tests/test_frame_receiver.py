@@ -95,6 +95,14 @@ def test_the_budget_costs_ordinary_packets_nothing():
     assert [p["data"] for p in bounded] == [p["data"] for p in unbounded]
 
 
+def test_weak_clean_packets_are_not_taken_for_noisy_transmitters():
+    sent = tm.wifi_modulate(bytes(1500), 27)
+    heard = np.hstack([tm.impair(sent, gap=800, snr_db=10.5, seed=n) for n in range(60)])
+    packets = tm.wifi_decode(heard)
+    assert 55 > len(good(packets)) > 35
+    assert not any("evm_db" in packet for packet in packets)
+
+
 def test_frames_that_are_neither_live_nor_packets_are_searched_exactly():
     sent = frames(tm.frame_format(4, tm.qam(256), vectors=20, crc=True), 1, 14)
     loop = tagged(sent, iterations=1)

@@ -246,15 +246,38 @@ double channel_span::fit_channel(const std::vector<tone_matrices>& residuals, bo
     return change;
 }
 
+/// The soft symbols' mean variance, with each vector scaled by its weight.
+float channel_span::doubt(const std::vector<float>& weights) const
+{
+    const int tones = d_grid->tones;
+    double sum = 0;
+    for (int n = 0; n < size(); ++n)
+        for (int s = 0; s < d_grid->streams; ++s)
+            for (int k = 0; k < tones; ++k) {
+                const float weight = weights[static_cast<size_t>(n) * tones + k];
+                sum += weight * weight * std::abs(d_symbols[n].variance[s * tones + k]);
+            }
+    return static_cast<float>(sum / size() / (d_grid->streams * tones));
+}
+
 /// An error of the channel's gain or phase looks like the transmitters' noise, and any other
 /// like a burst. So both are judged on what the refitted channel leaves.
-void channel_span::review_noise(const std::vector<tone_matrices>& trusted)
+void channel_span::review_noise(const std::vector<float>& weights)
 {
+    const auto trusted = scaled(residuals(&grid_symbol::mean), weights);
     const tone_matrices middle = channel_at((size() - 1) / 2.0);
     const bool stale = d_noise.disturbed() || d_noise.transmit();
     // Wrong decisions pass for that noise unless the doubtful vectors are scaled down. But then
     // much of it is hidden too, so its size is taken from hard decisions on all of them.
     auto found = d_noise.find_transmit_noise(d_symbols, trusted, middle);
+    // What is left of their doubt takes the same path. With a tree to search, a false finding
+    // doubles the nodes and costs frames, so one within the doubt must dwarf the receiver's
+    // noise. The factor is the least that leaves clean packets of MCS 27 and 31 delivered as
+    // before.
+    constexpr float dwarfs = 3;
+    if (found && d_grid->streams > 2 && found->total < dwarfs * found->receiver &&
+        found->power < doubt(weights))
+        found.reset();
     if (found)
         found =
             d_noise.find_transmit_noise(d_symbols, residuals(&grid_symbol::likeliest), middle);
@@ -294,7 +317,7 @@ float channel_span::refit(bool new_filter)
             trust[i + k] *= ((1 + margin) * static_cast<float>(size()) + d_training) / sums[k];
     const double rotated = fit_phases(rest, trust);
     const double change = rotated + fit_channel(scaled(std::move(rest), trust), new_filter);
-    review_noise(scaled(residuals(&grid_symbol::mean), root));
+    review_noise(root);
     return static_cast<float>(change / d_noise.floor() / size() / (d_grid->rx * d_grid->tones));
 }
 

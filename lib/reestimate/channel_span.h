@@ -69,7 +69,8 @@ private:
     void undo(int symbol, int antenna, const phase_error& found, tone_matrices& residual);
     double fit_phases(std::vector<tone_matrices>& residuals, const std::vector<float>& trust);
     double fit_channel(const std::vector<tone_matrices>& residuals, bool new_filter);
-    void review_noise(const std::vector<tone_matrices>& trusted);
+    float doubt(const std::vector<float>& weights) const;
+    void review_noise(const std::vector<float>& weights);
 
     /// Calls visit(first, last, time) for the runs of up to `step` symbols in [from, to).
     template <class Visit>
