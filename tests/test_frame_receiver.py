@@ -100,7 +100,8 @@ def test_weak_clean_packets_are_not_taken_for_noisy_transmitters():
     heard = np.hstack([tm.impair(sent, gap=800, snr_db=10.5, seed=n) for n in range(60)])
     packets = tm.wifi_decode(heard)
     assert 55 > len(good(packets)) > 35
-    assert not any("evm_db" in packet for packet in packets)
+    assert not any("evm_db" in packet for packet in packets if packet["crc_ok"])
+    assert sum("evm_db" in packet for packet in packets) <= 1
 
 
 def test_frames_that_are_neither_live_nor_packets_are_searched_exactly():

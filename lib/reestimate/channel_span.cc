@@ -274,7 +274,7 @@ void channel_span::review_noise(const std::vector<float>& weights)
     // doubles the nodes and costs frames, so one within the doubt must dwarf the receiver's
     // noise. The factor is the least that leaves clean packets of MCS 27 and 31 delivered as
     // before.
-    constexpr float dwarfs = 3;
+    constexpr float dwarfs = 2.5F;
     if (found && d_grid->streams > 2 && found->total < dwarfs * found->receiver &&
         found->power < doubt(weights))
         found.reset();
