@@ -2,60 +2,19 @@
 """The flags that describe a link."""
 
 import argparse
-import os
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from .._channel.models import MODEL_NAMES, channel_model
 from .._code.convolutional import conv_code
-from .._code.ldpc import ldpc_code, ldpc_from_text
-from .._code.naming import named_code
-from .._detect import qam
+from .._code.ldpc import ldpc_code
 from .._frame import Code, frame_format
-from .._io.array_files import load_npy
 from .._study.link import Link
+from .code_names import CODE_HELP, code_from
 from .option_flags import add_option_flags, given_options
 from .output import counted, note
+from .point_names import POINTS_HELP, points_from
 
 FRAME_DEFAULTS: dict[str, Any] = {"constellation": ["16qam"], "code": ["133", "171"]}
-_QAM_SIZES = {"bpsk": 2, "qpsk": 4} | {
-    form.format(size): size
-    for size in (2, 4, 16, 64, 256, 1024)
-    for form in ("{}", "{}qam", "qam{}")
-}
-
-
-def points_from(text: str) -> Any:
-    if text.lower().endswith(".npy"):
-        return load_npy(Path(text))
-    name = text.lower().replace("-", "")
-    if name == "8psk":
-        return np.exp(2j * np.pi / 8 * np.argsort(np.arange(8) ^ np.arange(8) >> 1))
-    if name not in _QAM_SIZES:
-        raise ValueError(
-            f"--constellation must be bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, 1024qam or a "
-            f".npy file, not {text!r}"
-        )
-    return qam(_QAM_SIZES[name])
-
-
-def code_from(words: list[str]) -> Code:
-    text = " ".join(words)
-    named: Code | None = named_code(text)
-    if named is not None:
-        return named
-    try:
-        generators = [int(word, 8) for word in text.replace(",", " ").split()]
-    except ValueError:
-        if text.lower().startswith(("wifi", "nr")) or ".alist" in text or os.path.isfile(text):
-            return ldpc_from_text(text)
-        raise ValueError(
-            "--code takes octal generators such as 133 171, an LDPC code such as wifi-1944-1/2 "
-            f"or nr-500-1000, an alist file, module:name or none, not {words}"
-        ) from None
-    return conv_code(generators)
 
 
 def default_vectors(code: Code, streams: int, points: Any) -> int:
@@ -76,17 +35,8 @@ def add_channel_options(group: Any) -> None:
 def add_frame_options(group: Any) -> None:
     """Their defaults are in FRAME_DEFAULTS, or None."""
     add = group.add_argument
-    add(
-        "--constellation",
-        nargs="+",
-        help="bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, 1024qam or .npy; one, or one per stream",
-    )
-    add(
-        "--code",
-        nargs="+",
-        help="octal generators (133 171); LDPC: wifi-1944-1/2, nr-K-N or an alist file; your own, "
-        "as MODULE:NAME; or none",
-    )
+    add("--constellation", nargs="+", help=POINTS_HELP)
+    add("--code", nargs="+", help=CODE_HELP)
     add("--puncture", help="2/3, 3/4, 5/6, or a pattern such as 111001")
     add("--vectors", type=int, help="per frame (64, or as many as a codeword needs)")
 

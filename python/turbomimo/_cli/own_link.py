@@ -14,9 +14,11 @@ from .._io.resampling import Resampling
 from .._io.tuning import Search
 from .._link import ofdm_modulate, ofdm_receiver, ofdm_transmitter
 from .._wifi import SAMPLE_RATE
-from .link_options import FRAME_DEFAULTS, add_frame_options, code_from, default_vectors, points_from
+from .code_names import code_from
+from .link_options import FRAME_DEFAULTS, add_frame_options, default_vectors
 from .output import note
 from .packet_report import receiver_settings
+from .point_names import points_from
 
 _PIECE_MARK = b"tmf%d"
 _MARK_BYTES = len(_PIECE_MARK % 1)
