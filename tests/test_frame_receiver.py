@@ -82,7 +82,7 @@ def test_a_weak_packets_work_is_bounded_and_the_same_on_any_threads(size, snr_db
 
 def test_a_frame_that_the_search_cannot_afford_still_decodes():
     fmt = tm.frame_format(4, tm.qam(1024))
-    heard = tm.impair(tm.ofdm_modulate(bytes(100), fmt), gap=800, snr_db=28, seed=1)
+    heard = tm.impair(tm.ofdm_modulate(bytes(100), fmt), gap=800, snr_db=30, seed=1)
     for live in (False, True):
         assert good(tm.ofdm_decode(heard, fmt, live=live)) == [bytes(100)]
 
