@@ -30,6 +30,7 @@ parameters:
   - tgn-f
   - rayleigh
   - rayleigh-flat
+  - awgn
   - file
   option_labels:
   - TGn A
@@ -40,6 +41,7 @@ parameters:
   - TGn F
   - Rayleigh, per vector
   - Rayleigh, per frame
+  - AWGN
   - Measured (file)
 - id: file
   label: File
@@ -88,6 +90,7 @@ asserts:
 - ${ (hasattr(fmt, 'info_bits')) or not 'Format must be the ID of a Frame Format block' }
 - ${ (1 <= rx_antennas <= 64) or not 'RX antennas must be from 1 to 64' }
 - ${ (model != 'file' or len(file) > 0) or not 'Choose a .npy or .mat file' }
+- ${ (model != 'awgn' or rx_antennas >= getattr(fmt, 'streams', 1)) or not 'AWGN needs an RX antenna for each stream' }
 - ${ (0 <= spacing <= 100) or not 'Spacing must be from 0 to 100' }
 templates:
   imports: from gnuradio import turbomimo
@@ -101,6 +104,8 @@ documentation: |
   y = H s + noise, with a new channel for each frame. Also gives H (row-major) and the noise
   variance for each vector, as Attach Channel takes them. SNR is per receive antenna, and can
   follow a slider.
+
+  On AWGN, antenna i hears only stream i, and further antennas hear the streams again.
 
   A measured channel is a .npy or .mat file of shape (packets, tones, rx, tx).
 file_format: 1

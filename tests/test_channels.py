@@ -5,6 +5,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import scipy.special
 from gnuradio import turbomimo as tm
 from support import gaussian
 
@@ -39,6 +40,16 @@ def test_antennas_in_one_place_see_one_channel():
 def test_rayleigh_entries_are_independent():
     H = tm.channel_model("rayleigh", 2, 2).draw(np.random.default_rng(3), 20000, 2)
     np.testing.assert_allclose(np.cov(H.reshape(20000, 8).T), np.eye(8), atol=0.03)
+
+
+@pytest.mark.parametrize(("streams", "rx"), [(1, 1), (3, 3), (2, 4)])
+def test_awgn_has_the_textbook_bit_error_rate_of_qpsk(streams, rx):
+    fmt = tm.frame_format(streams, tm.qam(4), code=tm.uncoded(), vectors=256)
+    (row,) = tm.simulate([4], tm.Link(fmt, "awgn", rx_antennas=rx), 1, frames=256, workers=1)
+    combined_snr = 10**0.4 * rx / streams
+    assert row["ber"] == pytest.approx(scipy.special.ndtr(-np.sqrt(combined_snr)), rel=0.05)
+    with pytest.raises(ValueError, match="rx_antennas=3 is too few for streams=4"):
+        tm.channel_model("awgn", 3, 4)
 
 
 def test_npy_and_both_kinds_of_mat_give_the_same_channel(tmp_path):

@@ -14,7 +14,7 @@ from .._io.channel_files import checked_channels, read_channels
 from .tgn_profiles import PROFILES
 
 TONE_SPACING = 312.5e3
-MODEL_NAMES = ("rayleigh", "rayleigh-flat", *(f"tgn-{letter}" for letter in PROFILES))
+MODEL_NAMES = ("awgn", "rayleigh", "rayleigh-flat", *(f"tgn-{letter}" for letter in PROFILES))
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1) -> Array:
@@ -59,6 +59,28 @@ class Channel(ABC):
     @abstractmethod
     def identity(self) -> dict[str, Any]:
         """What tells this channel from any other, for a results file."""
+
+
+class Awgn(Channel):
+    """No fading and no crosstalk: antenna i hears stream i % streams.
+
+    It hears it with the power of all the streams together, as on any other channel.
+    """
+
+    def __init__(self, rx_antennas: int, streams: int) -> None:
+        if rx_antennas < streams:
+            raise ValueError(
+                f"the awgn channel gives each stream an antenna, so rx_antennas={rx_antennas} "
+                f"is too few for streams={streams}"
+            )
+        self.rx_antennas, self.streams = rx_antennas, streams
+        self._H = math.sqrt(streams) * np.eye(streams)[np.arange(rx_antennas) % streams]
+
+    def draw(self, rng: np.random.Generator, frames: int, vectors: int) -> Array:
+        return np.tile(self._H.astype(np.complex64), (frames, 1, 1, 1))
+
+    def identity(self) -> dict[str, Any]:
+        return {"channel": "awgn"}
 
 
 class Rayleigh(Channel):
@@ -180,9 +202,10 @@ def channel_model(
 
     Args:
         channel: "tgn-a" to "tgn-f" (64 tones of 312.5 kHz); "rayleigh" (independent for each
-            vector); "rayleigh-flat" (one matrix a frame); or measured channels, as an array or
-            a .npy or .mat file ("file.mat:name" picks a variable). Those have the shape
-            (packets, tones, rx, tx), less any leading axes, and are scaled to mean power 1.
+            vector); "rayleigh-flat" (one matrix a frame); "awgn" (antenna i hears only stream
+            i % streams); or measured channels, as an array or a .npy or .mat file
+            ("file.mat:name" picks a variable). Those have the shape (packets, tones, rx, tx),
+            less any leading axes, and are scaled to mean power 1.
         rx_antennas, streams: by default a measured channel's own; otherwise 4 streams, and as
             many antennas as streams.
         spacing: of TGn's antennas, in wavelengths.
@@ -201,6 +224,8 @@ def channel_model(
         return Measured(read_channels(os.fspath(channel)), rx, tx)
     tx = tx or min(rx or 4, 4)
     rx = rx or tx
+    if name == "awgn":
+        return Awgn(rx, tx)
     if name.startswith("rayleigh"):
         return Rayleigh(rx, tx, flat=name.endswith("flat"))
     if not 0 <= real("spacing", spacing) <= 100:
