@@ -48,6 +48,11 @@ parameters:
   dtype: raw
   default: (0o133, 0o171)
   hide: ${ 'part' if code == 'convolutional' else 'all' }  # the canvas would show them in decimal
+- id: feedback
+  label: Feedback
+  dtype: raw
+  default: None
+  hide: ${ 'part' if code == 'convolutional' else 'all' }
 - id: vectors
   label: Vectors
   dtype: int
@@ -72,6 +77,17 @@ parameters:
   option_labels:
   - 'Yes'
   - 'No'
+- id: tail_biting
+  label: Tail-biting
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'all' if code != 'convolutional' else 'none' if tail_biting else 'part' }
 - id: terminated
   label: Terminated
   dtype: bool
@@ -82,14 +98,15 @@ parameters:
   option_labels:
   - 'Yes'
   - 'No'
-  hide: ${ 'part' if code == 'convolutional' else 'all' }
+  hide: ${ 'part' if code == 'convolutional' and not tail_biting else 'all' }
 - id: info_bits
   label: Information bits
   dtype: raw
   default: None
   hide: ${ 'none' if info_bits else 'part' }
 value: ${ turbomimo.frame_format(streams, points, ldpc if code == 'ldpc' else own if code == 'own'
-  else turbomimo.uncoded() if code == 'none' else turbomimo.conv_code(generators),
+  else turbomimo.uncoded() if code == 'none'
+  else turbomimo.conv_code(generators, feedback=feedback, tail_biting=tail_biting),
   vectors, interleaver, puncture if code == 'convolutional' else None, crc, terminated, info_bits or None) }
 asserts:
 - ${ (1 <= streams <= 8) or not 'Streams must be from 1 to 8' }
@@ -111,12 +128,13 @@ templates:
         ${streams}, ${points}, ${ldpc if code == 'ldpc' else own if code == 'own' else 'turbomimo.uncoded()'}, ${vectors},
         ${interleaver}, None, ${crc}, True, ${info_bits if info_bits() else None})
     % else:
-        ${streams}, ${points}, turbomimo.conv_code(${generators}), ${vectors},
-        ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits if info_bits() else None})
+        ${streams}, ${points},
+        turbomimo.conv_code(${generators}, feedback=${feedback}, tail_biting=${tail_biting}),
+        ${vectors}, ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits if info_bits() else None})
     % endif
   callbacks:
   - 'turbomimo._companion.warn_fixed(self.${id}, lambda: (${streams}, ${points}, ${generators}, ${ldpc},
-    ${own}, ${vectors}, ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits or None}))'
+    ${feedback}, ${tail_biting}, ${own}, ${vectors}, ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits or None}))'
 documentation: |
   How information bits become a frame of symbol vectors. The first one is called fmt, which is
   what the other blocks expect; enter another's ID as their Format. fmt.info_bits is the number
@@ -124,8 +142,11 @@ documentation: |
 
   Constellation: turbomimo.qam(2, 4, 16, 64, 256 or 1024), a list of points indexed by label,
   or a constellation object; or a list of those, one for each stream.
-  Generators: octal, constraint length 3 to 9. Interleaver: a seed, a
-  permutation or None. Puncture: None, 2/3, 3/4, 5/6 or a pattern such as [1, 1, 1, 0].
+  Generators: octal, constraint length 3 to 9, with the bits in the opposite order to gr-fec's.
+  A negative one inverts its output: CCSDS's are (0o171, -0o133). Feedback: None, or a polynomial
+  that makes the code recursive, such as 0o13 for the generators (0o13, 0o15).
+  Interleaver: a seed, a permutation or None.
+  Puncture: None, 2/3, 3/4, 5/6 or a pattern such as [1, 1, 1, 0].
   With a CRC, a frame stops iterating as soon as it is right.
 
   LDPC code: turbomimo.ldpc_code.wifi(648, 1296 or 1944, rate), .nr(k, n), .from_alist(path) or

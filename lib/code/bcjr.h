@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Soft-input soft-output decoding of a convolutional code that starts in the zero state.
+// Soft-input soft-output decoding of a convolutional code.
 #pragma once
 
 #include "base/llr.h"
@@ -24,7 +24,7 @@ struct bcjr_task {
     const conv_code& code;
     const float* llrs; ///< (steps, outputs)
     size_t steps;
-    bool terminated;
+    bool terminated;  ///< in the zero state; means nothing to a tail-biting code
     float* extrinsic; ///< like llrs
     float* info; ///< (steps): a-posteriori LLRs of the input bits; one of the two may be null
     const poll_hook& poll;
@@ -33,15 +33,26 @@ struct bcjr_task {
 /// BCJR by the fastest kernel that applies.
 void bcjr(const bcjr_task& task, bcjr_metric metric = bcjr_metric::max_log);
 
-/// Returns false if there is no 16-bit kernel for this code.
-bool fixed_bcjr(const bcjr_task& task);
-
-/// The readable decoder for any code.
-void generic_bcjr(const bcjr_task& task, bool log_map);
+/// BCJR by the readable decoder, for any code.
+void exact_bcjr(const bcjr_task& task, bool log_map);
 
 /// The most likely input bits, which are the signs of max-log BCJR's `info`, at a fraction of
 /// the cost. Ignores the task's outputs. Returns false if there is no kernel for this case.
 bool viterbi(const bcjr_task& task, uint8_t* bits, bcjr_metric metric);
+
+/// rough_viterbi() for recursive and tail-biting codes too.
+bool guess_input(const conv_code& code, const int8_t* levels, size_t steps, bool terminated,
+                 uint8_t* bits);
+
+/// The readable kernels: from the zero state, and from each state back to itself.
+void generic_bcjr(const bcjr_task& task, bool log_map);
+void tail_biting_bcjr(const bcjr_task& task, bool log_map);
+
+/// The fast kernels, in floats and in 16 bits, which return false for a code that they lack.
+/// They start in the zero state, and take the bits that enter the register for the input.
+bool simd_bcjr(const bcjr_task& task);
+bool fixed_bcjr(const bcjr_task& task);
+bool simd_viterbi(const bcjr_task& task, uint8_t* bits);
 bool fixed_viterbi(const bcjr_task& task, uint8_t* bits);
 
 /// Runs a forward-backward recursion in memory that does not grow with steps * states. The

@@ -22,8 +22,9 @@ namespace gr::turbomimo::HWY_NAMESPACE
 /// four neighbouring butterflies must also have all four words.
 inline bool has_paired_butterflies(const conv_code& code)
 {
-    if (code.states() != 64 || code.outputs() != 2 || code.output(1) != 3 ||
-        code.output(64) != 3)
+    const unsigned complement = code.output(0) ^ 3;
+    if (code.states() != 64 || code.outputs() != 2 || code.output(1) != complement ||
+        code.output(64) != complement)
         return false;
     unsigned seen = 0;
     for (int j = 0; j < 4; ++j)
@@ -32,7 +33,10 @@ inline bool has_paired_butterflies(const conv_code& code)
 }
 
 /// True if butterflies j and j + 8 have the same words too, as in 802.11.
-inline bool has_twin_butterflies(const conv_code& code) { return code.output(16) == 0; }
+inline bool has_twin_butterflies(const conv_code& code)
+{
+    return code.output(16) == code.output(0);
+}
 
 /// Byte shuffles for paired butterflies, by [crossed][butterfly], for lanes as wide as T.
 template <class T>

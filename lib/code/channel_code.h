@@ -47,7 +47,7 @@ class channel_code
 public:
     virtual ~channel_code() = default;
 
-    /// The encoder's input: the frame's bits, then any tail of zeros.
+    /// The encoder's input: the frame's bits, then the places of any tail.
     virtual size_t steps() const = 0;
     virtual size_t coded_bits() const = 0;
     virtual size_t words() const { return 1; }

@@ -29,7 +29,7 @@ void copy_groups(const T* from, size_t from_stride, T* to, size_t to_stride, siz
             to[i * to_stride + j] = from[i * from_stride + j];
 }
 
-/// What a decoder is given: a trellis that starts in the zero state.
+/// What a decoder is given: a trellis that starts in the zero state, or bites its tail.
 template <class Llr>
 struct trellis {
     const Llr* llrs;
@@ -53,6 +53,8 @@ size_t conv_encoders::steps_of(size_t encoder, size_t inputs) const
 
 bit_range conv_encoders::determined_by(bit_range inputs) const
 {
+    if (!splits())
+        return {};
     const size_t first = std::min(inputs.first + d_encoders * d_code.memory(), inputs.end);
     return {first * d_code.outputs(), inputs.end * d_code.outputs()};
 }
@@ -64,13 +66,13 @@ void conv_encoders::encode(const uint8_t* bits, size_t frames, uint8_t* coded) c
     std::vector<uint8_t> out(in.size() * width);
     for (; frames-- > 0; bits += d_steps, coded += coded_bits()) {
         if (d_encoders == 1) {
-            d_code.encode(bits, d_steps, coded);
+            d_code.encode(bits, d_steps, coded, d_terminated);
             continue;
         }
         for (size_t e = 0; e < std::min(d_encoders, d_steps); ++e) {
             const size_t count = steps_of(e, d_steps);
             copy_groups(bits + e, d_encoders, in.data(), 1, count, 1);
-            d_code.encode(in.data(), count, out.data());
+            d_code.encode(in.data(), count, out.data(), d_terminated);
             copy_groups(out.data(), width, coded + e * width, d_encoders * width, count, width);
         }
     }
@@ -82,7 +84,7 @@ std::vector<conv_encoders::stretch> conv_encoders::stretches(const known_bits* k
     std::vector<stretch> found;
     for (size_t e = 0; e < d_encoders; ++e) {
         size_t first = 0;
-        for (size_t i = 0; known && i < known->ranges.size(); ++i) {
+        for (size_t i = 0; known && splits() && i < known->ranges.size(); ++i) {
             const size_t from = steps_of(e, known->ranges[i].first);
             const size_t to = steps_of(e, known->ranges[i].end);
             if (from + memory > to)
@@ -109,7 +111,8 @@ void conv_encoders::remove_known(const stretch& part, const known_bits* known, L
                 if (const size_t at = step - age; at < part.first || at >= part.known_from)
                     history |= known->bits[at * d_encoders + part.encoder] << age;
             Llr* own = llrs + (step - part.first) * d_code.outputs();
-            for (unsigned word = d_code.output(history); word != 0; word >>= 1, ++own)
+            for (unsigned word = d_code.output(history) ^ d_code.output(0); word != 0;
+                 word >>= 1, ++own)
                 *own = word & 1U ? -*own : *own;
         }
     };
@@ -171,7 +174,7 @@ bool conv_encoders::would_guess(const code_task& task) const
 bool conv_encoders::guess(const code_task& task, const int8_t* levels) const
 {
     return each_trellis(task, levels, nullptr, [&](const trellis<int8_t>& t) {
-        return rough_viterbi(d_code, t.llrs, t.steps, t.terminated, t.bits);
+        return guess_input(d_code, t.llrs, t.steps, t.terminated, t.bits);
     });
 }
 
@@ -187,11 +190,15 @@ void conv_encoders::decode(const code_task& task) const
 {
     thread_local std::vector<float> info;
     each_trellis(task, task.llrs, task.extrinsic, [&](const trellis<float>& t) {
-        info.resize(t.bits ? t.steps : info.size());
-        bcjr({d_code, t.llrs, t.steps, t.terminated, t.extrinsic,
-              t.bits ? info.data() : nullptr, task.poll},
-             task.options.metric);
-        if (t.bits)
+        bcjr_task own{d_code, t.llrs, t.steps, t.terminated, t.extrinsic, nullptr, task.poll};
+        // Only the slow kernel has a recursive code's input LLRs.
+        if (t.bits && !(d_code.recursive() && viterbi(own, t.bits, task.options.metric))) {
+            info.resize(t.steps);
+            own.info = info.data();
+        }
+        if (own.info || own.extrinsic)
+            bcjr(own, task.options.metric);
+        if (own.info)
             std::transform(info.begin(), info.end(), t.bits, [](float llr) { return llr > 0; });
         return true;
     });

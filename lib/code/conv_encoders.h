@@ -31,6 +31,8 @@ private:
         size_t encoder, first, known_from, end;
     };
 
+    /// Whether known inputs fix the state, so that the stretches between them stand alone.
+    bool splits() const { return !d_code.recursive() && !d_code.tail_biting(); }
     /// How many of the first `inputs` go to an encoder.
     size_t steps_of(size_t encoder, size_t inputs) const;
     std::vector<stretch> stretches(const known_bits* known) const;

@@ -132,6 +132,10 @@ public:
         const size_t total = segments * d_stride + overlap + 2;
         padded_levels.assign(levels, levels + 2 * d_steps);
         padded_levels.resize(2 * total, d_terminated ? -largest_level : 0);
+        for (int output = 0; d_terminated && output < 2; ++output)
+            if (code.output(0) >> output & 1U) // inverted
+                for (size_t step = d_steps; step < total; ++step)
+                    padded_levels[2 * step + output] = largest_level;
         uint8_t* origins = survivor_memory((d_hops + 1) * hop_bytes / 8);
         origins += -reinterpret_cast<uintptr_t>(origins) % width;
         search(code, padded_levels.data(), origins);

@@ -595,21 +595,14 @@ namespace gr::turbomimo
 HWY_EXPORT(bcjr_64);
 HWY_EXPORT(viterbi_64);
 
-void bcjr(const bcjr_task& task, bcjr_metric metric)
+bool simd_bcjr(const bcjr_task& task)
 {
-    if (metric == bcjr_metric::fixed_point && fixed_bcjr(task))
-        return;
-    const bool log_map = metric == bcjr_metric::log_map;
-    if (log_map || task.code.states() != 64 || !TURBOMIMO_DISPATCH(bcjr_64)(task))
-        generic_bcjr(task, log_map);
+    return task.code.states() == 64 && TURBOMIMO_DISPATCH(bcjr_64)(task);
 }
 
-bool viterbi(const bcjr_task& task, uint8_t* bits, bcjr_metric metric)
+bool simd_viterbi(const bcjr_task& task, uint8_t* bits)
 {
-    if (metric == bcjr_metric::fixed_point && fixed_viterbi(task, bits))
-        return true;
-    return metric != bcjr_metric::log_map && task.code.states() == 64 &&
-           TURBOMIMO_DISPATCH(viterbi_64)(task, bits);
+    return task.code.states() == 64 && TURBOMIMO_DISPATCH(viterbi_64)(task, bits);
 }
 
 } // namespace gr::turbomimo

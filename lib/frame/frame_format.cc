@@ -171,13 +171,21 @@ void frame_format::layout::use_convolutional_code(size_t check_bits)
     size_t whole_steps = SIZE_MAX; // the first that any encoder cannot finish
     for (size_t next = channel_bits; next < channel_bits + encoders; ++next)
         whole_steps = std::min(whole_steps, coded_index(next) / outputs);
+    p.terminated = p.terminated && !p.code.tail_biting();
     const size_t overhead = (p.terminated ? encoders * p.code.memory() : 0) + check_bits;
     require(whole_steps > overhead, "vectors is too small: a frame of ", channel_bits,
             " bits leaves no room for information after the tail and the CRC");
     const int room = static_cast<int>(whole_steps - overhead);
+    // The encoders' shares differ by one bit at most.
+    const auto shortest = [&] { return (p.info_bits + overhead) / encoders; };
+    const auto longest = [&] { return (p.info_bits + overhead + encoders - 1) / encoders; };
     if (p.info_bits == 0)
-        p.info_bits = room;
+        for (p.info_bits = room; p.info_bits > 1; --p.info_bits)
+            if (p.code.takes_length(shortest()) && p.code.takes_length(longest()))
+                break;
     require_range("info_bits", p.info_bits, 1, room);
+    p.code.require_length(shortest());
+    p.code.require_length(longest());
     code =
         std::make_unique<conv_encoders>(p.code, encoders, p.info_bits + overhead, p.terminated);
     // Several encoders' patterns only repeat together at the end of a step.

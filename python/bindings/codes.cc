@@ -17,6 +17,7 @@ py::tuple decode(const array<float>& llrs, const conv_code& code, bool terminate
                  bcjr_metric metric, bool generic, bool with_info)
 {
     const size_t steps = llrs.shape(1) / code.outputs();
+    code.require_length(steps);
     array<float> info({static_cast<size_t>(llrs.shape(0)), with_info ? steps : 0});
     float* next_info = info.mutable_data();
     const poll_hook poll = signal_poll();
@@ -25,7 +26,7 @@ py::tuple decode(const array<float>& llrs, const conv_code& code, bool terminate
             const bcjr_task task{
                 code, in, steps, terminated, out, with_info ? next_info : nullptr, poll};
             if (generic)
-                generic_bcjr(task, metric == bcjr_metric::log_map);
+                exact_bcjr(task, metric == bcjr_metric::log_map);
             else
                 bcjr(task, metric);
             next_info += with_info ? steps : 0;
@@ -144,16 +145,23 @@ void bind_ldpc(py::module_& m)
 void bind_codes(py::module_& m)
 {
     py::class_<conv_code>(m, "conv_code")
-        .def(py::init<std::vector<int>>())
+        .def(py::init<std::vector<int>, int, bool>())
+        .def_property_readonly("feedback",
+                               [](const conv_code& c) {
+                                   return c.recursive() ? std::optional(c.feedback())
+                                                        : std::nullopt;
+                               })
+        .def_property_readonly("tail_biting", &conv_code::tail_biting)
         .def_property_readonly(
             "generators",
             [](const conv_code& c) { return py::tuple(py::cast(c.generators())); })
         .def_property_readonly("constraint_length",
                                [](const conv_code& c) { return c.memory() + 1; })
-        .def("_encode", [](const conv_code& c, const array<uint8_t>& bits) {
-            return map_rows<uint8_t>(
-                bits, bits.shape(1) * c.outputs(),
-                [&](const uint8_t* in, uint8_t* out) { c.encode(in, bits.shape(1), out); });
+        .def("_encode", [](const conv_code& c, const array<uint8_t>& bits, bool terminated) {
+            return map_rows<uint8_t>(bits, bits.shape(1) * c.outputs(),
+                                     [&](const uint8_t* in, uint8_t* out) {
+                                         c.encode(in, bits.shape(1), out, terminated);
+                                     });
         });
 
     py::enum_<bcjr_metric>(m, "bcjr_metric")

@@ -89,7 +89,7 @@ class frame_format(_native.frame_format):
         puncture: a pattern of 0 (drop) and 1 that repeats over the encoder's output; or
             "2/3", "3/4" or "5/6" for 802.11's.
         crc: append a CRC-32, which lets a frame stop iterating as soon as it is right.
-        terminated: append the code's tail.
+        terminated: append the code's tail, unless it is tail-biting.
         info_bits: fewer information bits than fit, if wanted.
         frames: makes a train of this many frames, which is handled as one. Each has its own
             CRC, tail and interleaver. The arguments are each frame's sizes, and the attributes

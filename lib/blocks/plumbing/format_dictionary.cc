@@ -130,7 +130,9 @@ frame_format parse_format(const pmt::pmt_t& dictionary)
     else if (entries.find(TURBOMIMO_KEY("ldpc")))
         p.ldpc = ldpc_in(entries);
     else
-        p.code = conv_code(entries.integers(TURBOMIMO_KEY("generators")));
+        p.code = conv_code(entries.integers(TURBOMIMO_KEY("generators")),
+                           small(TURBOMIMO_KEY("feedback"), 0),
+                           entries.flag(TURBOMIMO_KEY("tail_biting"), false));
     p.encoders = small(TURBOMIMO_KEY("encoders"), 1);
     p.codewords = small(TURBOMIMO_KEY("codewords"), 0);
     p.sent_bits = small(TURBOMIMO_KEY("sent_bits"), 0);
@@ -166,6 +168,10 @@ pmt::pmt_t to_pmt(const frame_format::parameters& p)
     else
         out.set(TURBOMIMO_KEY("generators"), pmt::init_s32vector(generators.size(), generators))
             .set(TURBOMIMO_KEY("terminated"), pmt::from_bool(p.terminated));
+    if (p.code.recursive())
+        out.set(TURBOMIMO_KEY("feedback"), pmt::from_long(p.code.feedback()));
+    if (p.code.tail_biting())
+        out.set(TURBOMIMO_KEY("tail_biting"), pmt::PMT_T);
     if (p.encoders != 1)
         out.set(TURBOMIMO_KEY("encoders"), pmt::from_long(p.encoders));
     if (!p.interleaver.empty())

@@ -18,8 +18,9 @@ from .._code.own import uncoded
 from .._frame import Code, frame_format
 from .._ofdm import ofdm_format
 
-VERSION = 2
-"""Added a user's code, and no code."""
+VERSION = 3
+"""2 added a user's code, and no code. 3 added these keys of a code, which must not be ignored."""
+_KEYS_SINCE_3 = {"feedback", "tail_biting", "info_columns", "punctured_columns"}
 _KEYS = ("streams", "points", "code", "puncture", "vectors", "fft_size", "cp")
 _LONGEST_CODE = 1 << 17
 
@@ -37,7 +38,7 @@ def plain_code(code: Code, reference: str = "") -> dict[str, Any]:
     if not isinstance(code, conv_code | ldpc_code):
         return {"reference": reference, **code_identity(code)}
     if isinstance(code, conv_code):
-        return {"generators": list(code.generators)}
+        return {"generators": list(code.generators), **code._keywords()}
     if code.name:
         return {"name": code.name}
     return {"bits": code.n, "checks": code.H.tolil().rows.tolist()}
@@ -45,7 +46,9 @@ def plain_code(code: Code, reference: str = "") -> dict[str, Any]:
 
 def version_for(plain: dict[str, Any]) -> int:
     """The oldest that has this code, so that earlier releases read what they can."""
-    return VERSION if "reference" in plain or plain.get("name") == "none" else 1
+    if plain.keys() & _KEYS_SINCE_3:
+        return 3
+    return 2 if "reference" in plain or plain.get("name") == "none" else 1
 
 
 def code_in(plain: dict[str, Any]) -> Code:
@@ -57,7 +60,8 @@ def code_in(plain: dict[str, Any]) -> Code:
     if plain.get("name") == "none":
         return uncoded()
     if "generators" in plain:
-        return conv_code(plain["generators"])
+        keywords = {key: plain[key] for key in ("feedback", "tail_biting") if key in plain}
+        return conv_code(plain["generators"], **keywords)
     if "name" in plain:
         return standard_code(str(plain["name"]))
     from scipy.sparse import coo_matrix  # noqa: PLC0415  (slow to import)
