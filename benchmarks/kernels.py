@@ -8,6 +8,7 @@ whose speed wanders treats them alike.
 import ctypes
 import math
 import os
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -23,6 +24,7 @@ from gnuradio.turbomimo._code.convolutional import bcjr_metric
 
 ROUNDS = 15
 STEPS = 512
+CPU = time.thread_time
 Timer = Callable[[], float]
 rng = np.random.default_rng(0)
 
@@ -51,25 +53,36 @@ def detectors() -> None:
 
     def ours(llr_max: float, detector: str = "sphere", n: int = count) -> float:
         call = partial(tm.detect, y[:n], H[:n], noise_var, points, None, llr_max, detector=detector)
-        return seconds(call) / n
+        return seconds(call, CPU) / n
 
-    timers: dict[str, Timer] = {
-        "IT++ FULL_ENUM_MAXLOG": lambda: (
-            seconds(lambda: library.itpp_detect(*arguments)) / peer_count
+    def theirs(log_map: bool) -> float:
+        return seconds(lambda: library.itpp_detect(*arguments, log_map), CPU) / peer_count
+
+    def compare(timers: dict[str, Timer], detector: str, tolerance: float) -> None:
+        times = race(timers)
+        exact = tm.detect(y[:peer_count], H[:peer_count], noise_var, points, detector=detector)
+        # The race is over the same result.
+        np.testing.assert_allclose(exact.extrinsic, peer_llrs, atol=tolerance)
+        peer = next(iter(times.values()))
+        print_table(
+            ["4x4 16-QAM, 15 dB, QR included", "us/vector", "times IT++"],
+            (
+                [name, f"{1e6 * np.median(t):.2f}", f"{np.median(peer / t):.0f}"]
+                for name, t in times.items()
+            ),
         )
-    }
+
+    timers: dict[str, Timer] = {"IT++ FULL_ENUM_MAXLOG": partial(theirs, False)}
     for name in wide_sets():
         timers[f"llr_max 3.2, {name}"] = partial(on, name, partial(ours, 3.2))
         timers[f"unclipped, {name}"] = partial(on, name, partial(ours, math.inf))
     timers["llr_max 3.2, the paper's scalar search"] = partial(ours, 3.2, "scalar", 2000)
-    times = race(timers)
-    exact = tm.detect(y[:peer_count], H[:peer_count], noise_var, points).extrinsic
-    np.testing.assert_allclose(exact, peer_llrs, atol=0.01)  # the race is over the same result
-    peer = times["IT++ FULL_ENUM_MAXLOG"]
-    print_table(
-        ["4x4 16-QAM, 15 dB, QR included", "us/vector", "times IT++"],
-        ([n, f"{1e6 * np.median(t):.2f}", f"{np.median(peer / t):.0f}"] for n, t in times.items()),
-    )
+    compare(timers, "sphere", 0.01)
+    print()
+    timers = {"IT++ FULL_ENUM_LOGMAP": partial(theirs, True)}
+    for name in wide_sets():
+        timers[f"log-map, {name}"] = partial(on, name, partial(ours, math.inf, "log-map", 1024))
+    compare(timers, "log-map", 0.2)  # IT++ takes each sum's correction from a coarse table
 
 
 def flowgraph_seconds(source: Any, items: int, *chain: Any) -> float:

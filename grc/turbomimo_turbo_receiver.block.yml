@@ -52,6 +52,7 @@ parameters:
   - mmse
   - mmse-pic
   - ep
+  - log-map
   - own
   option_labels:
   - Sphere (SIMD)
@@ -60,6 +61,7 @@ parameters:
   - Linear MMSE
   - MMSE-PIC
   - Expectation propagation
+  - Log-MAP (exact, slow)
   - Your own function
   hide: ${ 'none' if detector == 'own' else 'part' }
 - id: function

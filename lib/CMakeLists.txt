@@ -45,7 +45,7 @@ endif()
 # files have explicit SIMD and nothing to gain from it.
 set_property(SOURCE detect/qr.cc detect/batched_search.cc detect/direct_detection.cc
     detect/mmse_pic.cc detect/expectation_propagation.cc detect/soft_symbols.cc
-    detect/mmse_filter.cc detect/layered_detection.cc ofdm/sample_history.cc
+    detect/mmse_filter.cc detect/layered_detection.cc detect/log_map.cc ofdm/sample_history.cc
     APPEND PROPERTY COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-vectorize>)
 
 if(TURBOMIMO_KERNELS_ONLY)

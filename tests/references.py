@@ -4,6 +4,7 @@
 import itertools
 
 import numpy as np
+from scipy.special import logsumexp
 
 
 def label_bits(labels, width):
@@ -69,6 +70,20 @@ def exhaustive(y, H, noise_var, points, priors, list_size=None):
         llrs.append(max_log(metrics, bits) - prior)
         best.append(labels[np.argmin(metrics)])
     return np.array(llrs), np.array(best)
+
+
+def log_map(y, H, noise_var, points, priors):
+    """Extrinsic LLRs from sums over all vectors. A bit's own prior is left out of its sums."""
+    _, bits, symbols = all_vectors(per_stream(points, H.shape[-1]))
+    llrs = np.empty(priors.shape)
+    noises = np.broadcast_to(noise_var, (len(y), *np.shape(noise_var)[1:]))
+    for n, prior in enumerate(np.nan_to_num(priors.astype(float), posinf=1e50, neginf=-1e50)):
+        metrics = channel_metrics(y[n], H[n], noises[n], symbols)
+        against = (bits != (prior > 0)).astype(float)
+        for b, ones in enumerate(bits.T == 1):
+            scores = -metrics - against @ np.where(np.arange(len(prior)) == b, 0, np.abs(prior))
+            llrs[n, b] = logsumexp(scores[ones]) - logsumexp(scores[~ones])
+    return llrs
 
 
 def mmse_pic(y, H, noise_var, points, priors):

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// IT++'s exhaustive max-log detector and its LDPC decoder, for the benchmarks to call through
+// IT++'s exhaustive detectors and its LDPC decoder, for the benchmarks to call through
 // ctypes.
 #include <itpp/itcomm.h>
 
@@ -8,7 +8,8 @@
 /// Writes a-posteriori LLRs in this project's sign. The arrays are as for turbomimo.detect.
 extern "C" void itpp_detect(int count, int antennas, const std::complex<double>* y,
                             const std::complex<double>* channel, double noise_var,
-                            const std::complex<double>* points, int bits, double* llrs)
+                            const std::complex<double>* points, int bits, double* llrs,
+                            int log_map)
 {
     const int size = 1 << bits;
     itpp::ivec labels(size);
@@ -22,8 +23,9 @@ extern "C" void itpp_detect(int count, int antennas, const std::complex<double>*
     for (int n = 0; n < count; ++n, y += antennas) {
         const itpp::cmat matrix(channel, antennas, antennas, true);
         channel += static_cast<ptrdiff_t>(antennas) * antennas;
-        modulator.demodulate_soft_bits(itpp::cvec(y, antennas), matrix, noise_var, priors,
-                                       result, itpp::ND_UQAM::FULL_ENUM_MAXLOG);
+        modulator.demodulate_soft_bits(
+            itpp::cvec(y, antennas), matrix, noise_var, priors, result,
+            log_map ? itpp::ND_UQAM::FULL_ENUM_LOGMAP : itpp::ND_UQAM::FULL_ENUM_MAXLOG);
         for (int k = 0; k < result.size(); ++k)
             *llrs++ = -modulator.get_llrcalc().to_double(result(k));
     }

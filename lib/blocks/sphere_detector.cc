@@ -464,6 +464,7 @@ sphere_detector::sptr sphere_detector::make(const frame_format& format, int rx_a
     validate(options);
     validate_antennas(rx_antennas, format.streams());
     frame_detector::validate_size(options, format.vectors());
+    validate_vector_bits(options, format.bits_per_vector());
     require_range("iterations", iterations, 1, max_iterations);
     return gnuradio::make_block_sptr<detector_block>(format, rx_antennas, iterations, options,
                                                      threads, adaptive, shortcuts);

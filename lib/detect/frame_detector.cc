@@ -3,6 +3,7 @@
 #include "base/llr.h"
 #include "base/require.h"
 
+#include "detect/log_map.h"
 #include "detect/mmse_filter.h"
 
 #include <atomic>
@@ -67,8 +68,11 @@ algorithm frame_detector::algorithm_named(const std::string& name)
         return algorithm::ep;
     if (name == "mmse")
         return algorithm::mmse;
+    if (name == "log-map")
+        return algorithm::log_map;
     require(name == "mmse-pic",
-            "detector must be 'sphere', 'scalar', 'list', 'ep', 'mmse' or 'mmse-pic', not '",
+            "detector must be 'sphere', 'scalar', 'log-map', 'list', 'ep', 'mmse' or "
+            "'mmse-pic', not '",
             name, "'");
     return algorithm::mmse_pic;
 }
@@ -95,6 +99,14 @@ void validate_antennas(int rx_antennas, int streams)
 {
     require_range("the number of streams", streams, 1, max_levels);
     require_range("rx_antennas", rx_antennas, 1, max_antennas);
+}
+
+void validate_vector_bits(const detector_options& options, int bits)
+{
+    require(options.function || options.detector != "log-map" || bits <= max_log_map_bits,
+            "the log-map detector sums over at most 2^", max_log_map_bits,
+            " hypotheses, and these streams have 2^", bits,
+            "; take fewer streams or points, or the sphere detector");
 }
 
 frame_detector::frame_detector(const detector_options& options)
@@ -153,6 +165,8 @@ bool frame_detector::suits(algorithm method) const
                symbols[0].bits <= 8;
     case algorithm::qr_linear:
         return qr_for(method, symbols) == qr_kind::regularised;
+    case algorithm::log_map:
+        return symbols.bits <= max_log_map_bits;
     default:
         return true;
     }
@@ -219,10 +233,11 @@ void frame_detector::reduce_channel(const channel_state& channel, size_t vectors
                           channel.matrix_count > 1 ? entries : 0, d_channel.data());
         matrices = d_channel.data();
         variances = d_whitening.variances().data();
-    } else if (channel.matrix_count < tones) {
+    } else if (channel.matrix_count < tones || d_chosen == algorithm::log_map) {
         d_channel.resize(tones * entries);
         for (size_t tone = 0; tone < tones; ++tone)
-            std::copy_n(matrices, entries, &d_channel[tone * entries]);
+            std::copy_n(matrices + tone % channel.matrix_count * entries, entries,
+                        &d_channel[tone * entries]);
         matrices = d_channel.data();
     }
     factorise(matrices, tones, variances, channel.noise_count > 1, d_qr);
@@ -237,19 +252,27 @@ std::optional<size_t> frame_detector::first_bad_covariance() const
     return bad - variances.begin();
 }
 
-void frame_detector::reduce_vectors(const cfloat* y, size_t first, int count,
-                                    triangular_block& out) const
+/// `count` vectors from `first` on, with white noise. They last until this thread's next call.
+const cfloat* frame_detector::whitened(const cfloat* y, size_t first, int count) const
 {
-    const size_t tone = first % d_qr.tones;
     y += first * d_qr.rx;
     if (!d_coloured)
-        return rotate(d_qr, y, tone, count, out);
+        return y;
     thread_local std::vector<cfloat> white(size_t{max_lanes} * max_antennas);
-    d_whitening.apply(tone, count, 1, y, d_qr.rx, white.data());
-    rotate(d_qr, white.data(), tone, count, out);
+    d_whitening.apply(first % d_qr.tones, count, 1, y, d_qr.rx, white.data());
+    return white.data();
 }
 
-void frame_detector::solve(search_task& task, size_t first)
+void frame_detector::sum_hypotheses(search_task& task, const cfloat* y, size_t first) const
+{
+    const float* scales = &d_qr.table[factorisation::scale_row * d_qr.stride];
+    unreduced_block given{d_qr.rx, y, {}, scales + first % d_qr.tones};
+    for (int lane = 0; lane < task.block.count; ++lane)
+        given.channel[lane] = &d_channel[(first + lane) % d_qr.tones * d_qr.rx * d_qr.streams];
+    log_map(task, given);
+}
+
+void frame_detector::solve(search_task& task, const cfloat* y, size_t first)
 {
     switch (d_algorithm) {
     case algorithm::sphere:
@@ -266,6 +289,8 @@ void frame_detector::solve(search_task& task, size_t first)
         return mmse_pic(task);
     case algorithm::mmse_pic:
         return mmse_pic(task);
+    case algorithm::log_map:
+        return sum_hypotheses(task, y, first);
     default: // the others take no triangular blocks
         break;
     }
@@ -337,7 +362,8 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
             std::fill_n(arrays.extrinsic + at * bits, count * bits, 0.0F);
             continue;
         }
-        reduce_vectors(arrays.y, at, count, block);
+        const cfloat* y = whitened(arrays.y, at, count);
+        rotate(d_qr, y, at % d_qr.tones, count, block);
         search_task task{block,
                          *d_qr.symbols,
                          poll,
@@ -349,7 +375,7 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
                          {},
                          {},
                          0};
-        solve(task, at);
+        solve(task, y, at);
         for (int lane = 0; lane < count; ++lane) {
             if (task.erased(lane)) {
                 erase(task, lane, priors);

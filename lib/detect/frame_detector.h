@@ -19,6 +19,8 @@ constexpr size_t max_channel_entries = size_t{1} << 24;
 /// Throws std::invalid_argument, naming the option at fault.
 void validate(const detector_options& options);
 void validate_antennas(int rx_antennas, int streams);
+/// Throws if the chosen detector cannot take vectors of this many bits.
+void validate_vector_bits(const detector_options& options, int bits);
 
 /// The settings that may change from one pass to the next.
 struct effort {
@@ -100,8 +102,9 @@ private:
     search_tally call_function(const pass_arrays& arrays, size_t first, size_t last,
                                float llr_max) const;
     void reduce_channel(const channel_state& channel, size_t vectors);
-    void reduce_vectors(const cfloat* y, size_t first, int count, triangular_block& out) const;
-    void solve(search_task& task, size_t first);
+    const cfloat* whitened(const cfloat* y, size_t first, int count) const;
+    void solve(search_task& task, const cfloat* y, size_t first);
+    void sum_hypotheses(search_task& task, const cfloat* y, size_t first) const;
     void correct(float* llrs, size_t count, float llr_max) const;
 
     friend void validate(const detector_options& options);
@@ -121,7 +124,7 @@ private:
     bool d_direct = false;
     bool d_coloured = false; ///< the noise has a covariance
     whitening d_whitening;
-    std::vector<cfloat> d_channel; ///< whitened, or repeated for each tone of the noise
+    std::vector<cfloat> d_channel; ///< whitened, repeated for each tone, or kept for log-MAP
     factorisation d_qr;
     std::vector<std::vector<candidate>> d_lists;
     function_detector d_function;

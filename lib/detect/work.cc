@@ -2,6 +2,7 @@
 #include "detect/work.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace gr::turbomimo
 {
@@ -25,6 +26,13 @@ detection_price price_of(algorithm method, const alphabet& symbols, bool direct)
     case algorithm::scalar:
     case algorithm::list:
         return {1 + 0.1 * points, 0.3 + 0.01 * points};
+    case algorithm::log_map: { // the largest square QAM takes only its two sides
+        int split = 0;
+        for (int stream = 0; stream < symbols.streams; ++stream)
+            split = std::max(split, symbols[stream].separable ? symbols[stream].bits : 0);
+        const double sides = split ? 1 + 2 * std::exp2(split / 2.0) : 1;
+        return {0.05 * symbols.bits + 3e-3 * std::exp2(symbols.bits - split) * sides};
+    }
     case algorithm::layered:
         return {0.05 + 1e-3 * points * symbols.streams * symbols.streams};
     case algorithm::linear:

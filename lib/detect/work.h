@@ -9,7 +9,7 @@
 namespace gr::turbomimo
 {
 
-/// The ways to LLRs. Users choose among the first seven, and the others are shortcuts.
+/// The ways to LLRs. Users choose among the first eight, and the others are shortcuts.
 enum class algorithm : uint8_t {
     sphere,
     scalar,
@@ -17,6 +17,7 @@ enum class algorithm : uint8_t {
     ep,
     mmse,
     mmse_pic,
+    log_map,
     function,  ///< a user's own
     linear,    ///< LMMSE, by a filter that is worked out once per tone
     qr_linear, ///< LMMSE from the search's QR, for any constellation and noise

@@ -318,17 +318,25 @@ search_tally frame_receiver::search_as_given(const effort& limits, const pass_ou
 
 /// The user's detector, with the nodes that the budget leaves it. Where those are too few, or
 /// no detector could decode the frame, expectation propagation takes a small part of the time.
+/// Log-MAP cannot be cut short, so where it is too much the search takes its place first.
 algorithm frame_receiver::best_affordable(const rung& step, const situation& state,
                                           effort& limits)
 {
-    const detection_price price = d_detector.price(d_detector.chosen());
-    if (price.node == 0 || std::isinf(d_work_left))
-        return d_detector.chosen();
     const bool reestimated = step.under == model::reestimated;
     const double share = reestimated                ? share_when_reestimating
                          : state.last() && !d_trial ? share_of_the_last
                                                     : share_of_a_pass;
     const double each = share * (d_work_left - upkeep(reestimated)) / d_frame.format->vectors();
+    algorithm method = d_detector.chosen();
+    if (method == algorithm::log_map) {
+        const bool too_much =
+            !d_detector.suits(method) || d_detector.price(method).vector > each;
+        d_cut |= too_much;
+        method = too_much || state.allowed.reduced ? algorithm::sphere : method;
+    }
+    const detection_price price = d_detector.price(method);
+    if (price.node == 0 || std::isinf(d_work_left))
+        return method;
     const double nodes = (each - price.vector) / price.node;
     if (nodes < least_useful_nodes || d_search_too_dear ||
         (d_shortcuts.value_or(true) && beyond_capacity())) {
@@ -336,7 +344,7 @@ algorithm frame_receiver::best_affordable(const rung& step, const situation& sta
         return algorithm::ep;
     }
     limits.mean_nodes = static_cast<int64_t>(std::min(nodes, 1e15));
-    return d_detector.chosen();
+    return method;
 }
 
 bool frame_receiver::beyond_capacity()
@@ -389,7 +397,10 @@ double frame_receiver::usual_microseconds(const rung& step) const
     const double each_bit = step.shortcut == algorithm::linear       ? 5e-4
                             : step.shortcut || format.streams() <= 2 ? 5e-3
                                                                      : 0.03;
-    return each_bit * format.channel_bits() +
+    const bool sums = !step.shortcut && d_detector.chosen() == algorithm::log_map &&
+                      d_detector.suits(algorithm::log_map);
+    return (sums ? d_detector.price(algorithm::log_map).of(format.vectors(), 0) / 2
+                 : each_bit * format.channel_bits()) +
            (step.under == model::reestimated ? 0.2 * format.vectors() : 0);
 }
 

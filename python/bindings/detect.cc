@@ -59,6 +59,7 @@ py::tuple detect(const array<cfloat>& y, const array<cfloat>& channel, const py:
     const alphabet symbols(to_vectors(points), static_cast<int>(streams));
     const py::ssize_t bits = symbols.bits;
     validate_antennas(static_cast<int>(rx), static_cast<int>(streams));
+    validate_vector_bits(options, symbols.bits);
     frame_detector detector(options);
     array<float> extrinsic({count, bits});
     array<int32_t> labels({count, streams});
@@ -171,7 +172,8 @@ void bind_detect(py::module_& m)
              [](options& self, py::object function, bool in_block) {
                  self.function = python_detector(std::move(function), in_block);
              })
-        .def("validate", [](const options& self) { validate(self); });
+        .def("validate", [](const options& self) { validate(self); })
+        .def("validate_vector_bits", &validate_vector_bits);
     m.def("end_callbacks", &python_pass::give_no_more,
           py::call_guard<py::gil_scoped_release>());
     m.def("qam", [](int size) { return to_array(qam(size)); });

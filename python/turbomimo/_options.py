@@ -15,7 +15,7 @@ from ._base.user_code import is_reference, load
 from ._code.ldpc import DEFAULT_SWEEPS
 from ._own_detector import checked_calls, checked_function, survived_calls
 
-DETECTORS = ("sphere", "scalar", "list", "mmse", "mmse-pic", "ep")
+DETECTORS = ("sphere", "scalar", "list", "mmse", "mmse-pic", "ep", "log-map")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,9 @@ def _table(*options: Option) -> dict[str, Option]:
 
 
 DETECTOR = _table(
-    Option("detector", str, "sphere", "scalar has the paper's node count", DETECTORS),
+    Option(
+        "detector", str, "sphere", "scalar has the paper's node count; log-map is exact", DETECTORS
+    ),
     Option("qr", str, "regularised", "changes the effort only", ("regularised", "sorted", "plain")),
     Option("max_nodes", int, None, "node budget per vector; 0 for no bound", limits=(0, 2**62)),
     Option(

@@ -37,7 +37,8 @@ using detector_function = std::function<bool(const detector_input&, float* extri
 
 /// How a detector turns received vectors into LLRs. The defaults are exact max-log.
 struct detector_options {
-    /// "sphere" (SIMD), "scalar" (the paper's search), "list", "ep", "mmse-pic" or "mmse".
+    /// "sphere" (SIMD), "scalar" (the paper's search), "list", "ep", "mmse-pic", "mmse", or
+    /// "log-map" (exact a-posteriori LLRs, for up to 20 bits a vector).
     std::string detector = "sphere";
     /// "regularised", "sorted" or "plain". Changes the effort, never the result.
     std::string qr = "regularised";
