@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from support import gaussian, vectors
 
 EXACT = ["sphere", "scalar"]
-ALL = [*EXACT, "list", "mmse", "mmse-pic", "ep"]
+ALL = [*EXACT, "list", "mmse", "mmse-pic", "ep", "log-map"]
 SHAPES = [(bits, tx) for bits in range(1, 11) for tx in range(1, 9) if bits * tx <= 12]
 
 
@@ -439,12 +439,12 @@ def test_qam_has_the_labels_of_802_11():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"y": np.ones(2)}, r"y must have shape \(n, rx\)"),
+        ({"y": 1}, r"y must have shape \(..., rx\)"),
         ({"y": [[1, 2], [3]]}, "y must be a rectangular"),
         ({"y": "text"}, "y must hold numbers"),
         ({"H": np.ones((4, 2, 2))}, r"H must have shape .*\(3, 2, tx\)"),
         ({"H": np.ones((2, 9))}, "H must have shape .* tx <= 8"),
-        ({"noise_var": np.eye(2)}, r"noise_var must have shape .*\(3 or 1, 2, 2\)"),
+        ({"noise_var": np.eye(3)}, r"noise_var must have shape .*\(3, 2, 2\)"),
         ({"noise_var": [np.eye(2), np.ones((2, 2)), np.eye(2)]}, r"\[1\] must be .* definite"),
         ({"noise_var": [[[1, 0.5j], [0.5j, 1]]]}, r"noise_var\[0\] must be Hermitian"),
         ({"noise_var": [[[1, 0], [0, np.inf]]]}, r"noise_var\[0\] must be Hermitian"),

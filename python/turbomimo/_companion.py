@@ -3,12 +3,16 @@
 
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from ._base.arguments import SymbolMapWarning
+
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
+_UNMAPPED = " (symbol map not followed)"
 _said: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
 """The warnings given for each open flowgraph, which is reviewed many times at each edit."""
 
@@ -39,9 +43,17 @@ def review_format(block: Any) -> None:
     """Companion calls this with a Frame Format block, each time the flowgraph is edited."""
     _name_new(block)
     _warn_of_controls(block, "fmt")
-    for problem in _refused(block):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        problems = list(_refused(block))
+    for problem in problems:
         if problem not in block.get_error_messages():
             block.add_error_message(problem)
+    for warning in caught if block.enabled else ():
+        if issubclass(warning.category, UserWarning):
+            _say_once(block, f"'{block.name}': {warning.message}")
+        if warning.category is SymbolMapWarning and _UNMAPPED not in block.label:
+            block.label += _UNMAPPED
 
 
 def review_tones(block: Any) -> None:
@@ -89,20 +101,24 @@ def _controlled(block: Any, key: str) -> Iterator[tuple[Any, str]]:
 
 def _warn_of_controls(block: Any, key: str) -> None:
     """In the block's title, and once on the console. Companion has no warning of its own kind."""
-    from gnuradio.grc.core import Messages  # noqa: PLC0415  (flowgraphs run without Companion)
-
     followed = list(_controlled(block, key))
     names = ", ".join(control for _, control in followed)
     block.label = type(block).label + (f" (will not follow {names})" if followed else "")
-    said = _said.setdefault(block.parent_flowgraph, set())
     for param, control in followed:
         warning = (
             f"{param.name} of '{param.parent_block.name}' will not follow the control '{control}', "
             "and keeps its first value: a format cannot change while the flowgraph runs."
         )
-        if warning not in said:
-            said.add(warning)
-            Messages.send_warning(warning)
+        _say_once(block, warning)
+
+
+def _say_once(block: Any, warning: str) -> None:
+    from gnuradio.grc.core import Messages  # noqa: PLC0415  (flowgraphs run without Companion)
+
+    said = _said.setdefault(block.parent_flowgraph, set())
+    if warning not in said:
+        said.add(warning)
+        Messages.send_warning(warning)
 
 
 def _refused(block: Any) -> Iterator[str]:

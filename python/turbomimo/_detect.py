@@ -10,18 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._base.arguments import (
-    Array,
-    bits_per_vector,
-    numeric,
-    stream_points,
-    whole,
-    wrong_shape,
-)
+from ._base.arguments import Array, numeric, stream_points, whole
+from ._base.batches import noise_of, priors_of, vectors_and_channels
 from ._options import DETECTOR, DETECTORS, detector_options
 from ._own_detector import Detector
 from ._transmit_noise import evm_powers, symbol_energies, with_transmit_noise
 
+LABELLINGS = ("802.11", "3gpp")
 _PLAIN = {str, int, float, bool, type(None)}
 _SEARCH = [name for name in DETECTOR if name != "frame_budget"]
 """The options that `detect` takes, in the order of its arguments."""
@@ -30,22 +25,36 @@ _SEARCH = [name for name in DETECTOR if name != "frame_budget"]
 @dataclass(frozen=True)
 class Detection:
     extrinsic: Array
-    """(n, bits of a vector): extrinsic LLRs, by stream and then bit."""
+    """(..., bits of a vector): extrinsic LLRs, by stream and then bit."""
     labels: Array
-    """(n, tx): the MAP symbols, as indices into the points."""
+    """(..., tx): the MAP symbols, as indices into the points."""
     nodes: Array
-    """(n,): nodes visited by "scalar" and "list", nodes expanded by "sphere", else 0."""
+    """(...): nodes visited by "scalar" and "list", nodes expanded by "sphere", else 0."""
     budget_hits: int
     """The number of vectors whose search `max_nodes` cut short."""
     symbol_mean: Array | None = None
-    """(n, tx), with `soft_symbols`: each symbol's mean, given y and the priors."""
+    """(..., tx), with `soft_symbols`: each symbol's mean, given y and the priors."""
     symbol_var: Array | None = None
-    """(n, tx), with `soft_symbols`: its variance."""
+    """(..., tx), with `soft_symbols`: its variance."""
 
 
-def qam(size: int) -> Array:
-    """2, 4, 16, 64, 256 or 1024 points of unit energy, indexed by 802.11's Gray labels."""
-    return np.asarray(_native.qam(whole("size", size)))
+def qam(size: int, labels: str = "802.11") -> Array:
+    """2, 4, 16, 64, 256 or 1024 points of unit energy, indexed by their Gray labels.
+
+    With "802.11", the first half of a label sets the real part. With "3gpp" (TS 38.211, as in LTE
+    and NR), the bits go to the two parts in turn, a 0 is positive, and BPSK lies on the diagonal.
+    """
+    if not isinstance(labels, str) or labels.lower() not in LABELLINGS:
+        raise ValueError(f"labels must be '802.11' or '3gpp', not {labels!r}")
+    points = np.asarray(_native.qam(whole("size", size)))
+    if labels.lower() == "802.11":
+        return points
+    if size == 2:
+        return np.asarray(points * -(1 + 1j) / math.sqrt(2), np.complex64)
+    # Along one axis, 3GPP's label is 802.11's with every bit inverted.
+    width = len(points).bit_length() - 1
+    by_axis = points[::-1].reshape((2,) * width)
+    return by_axis.transpose(np.arange(width).reshape(2, -1).T.ravel()).flatten()
 
 
 def _options(llr_max: float, *search: Any) -> Any:
@@ -54,20 +63,6 @@ def _options(llr_max: float, *search: Any) -> Any:
 
 # A user's detector may call `detect` for each frame, and the checks would take as long.
 _remembered_options = lru_cache(64, typed=True)(_options)
-
-
-def _noise(noise_var: ArrayLike, n: int, rx: int) -> Array:
-    """As (1 or n,) variances or (1 or n, rx, rx) covariances."""
-    noise = numeric("noise_var", noise_var, None)
-    if noise.shape in ((1, rx, rx), (n, rx, rx)):
-        return numeric("noise_var", noise, np.complex128)
-    if noise.shape not in ((), (n,)):
-        covariance = f"for a covariance, (n or 1, rx, rx) = ({n} or 1, {rx}, {rx})"
-        raise wrong_shape("noise_var", f"() or (n,) = ({n},) or, {covariance}", noise)
-    variance = numeric("noise_var", noise, np.float64).reshape(-1)
-    if not np.all(variance > 0):
-        raise ValueError(f"noise_var must be above 0, not {variance[~(variance > 0)][0]}")
-    return variance
 
 
 def detect(
@@ -93,19 +88,26 @@ def detect(
 
     With d(s) = |y - H s|² / noise_var - ln P(s), each bit's result is exactly
     clip(min d over bit 0 - min d over bit 1 - prior, ±llr_max), up to float rounding.
+    With "log-map", -ln sum exp(-d) takes the place of each min d.
     A vector with a NaN or an infinity in y or H gets zero LLRs.
 
+    The results have y's leading axes, to which those of H, noise_var and priors broadcast. An
+    argument that does not fit so is read without its axes of size 1, such as `loadmat` leaves.
+
     Args:
-        y: (n, rx) received vectors.
-        H: (n, rx, tx), or (rx, tx) for all vectors; tx <= 8 and rx <= 64. There may be
+        y: (..., rx) received vectors, or columns (..., rx, 1).
+        H: (..., rx, tx), or (rx, tx) for all vectors; tx <= 8 and rx <= 64. There may be
             more streams than antennas.
-        noise_var: per complex sample; a scalar or (n,). Or the noise's covariance C, as
-            (n, rx, rx) or (1, rx, rx), which makes the first term (y - H s)^H C^-1 (y - H s).
+        noise_var: per complex sample; a scalar or (...). Or the noise's covariance C, as
+            (..., rx, rx) or (rx, rx), which makes the first term (y - H s)^H C^-1 (y - H s).
+            A real array with just y's leading shape is variances. Any other that ends in
+            (rx, rx) is covariances.
         points: the constellation, indexed by label with the first bit most significant; or a
             list of one for each stream.
-        priors: (n, bits of a vector) a-priori LLRs.
+        priors: a-priori LLRs, as (..., bits of a vector) or (..., tx, bits of a symbol).
         llr_max: the clipping level. A lower one makes the search shorter.
-        detector: "sphere" (SIMD) or "scalar" (the paper's search), both exact; or the
+        detector: "sphere" (SIMD) or "scalar" (the paper's search), both exact max-log;
+            "log-map", the exact a-posteriori LLRs, for up to 20 bits a vector; or the
             approximate "list", "ep" (expectation propagation), "mmse-pic" or "mmse". Or your own
             function of (y, H, noise_var, points, priors), or its name as "module:function". It
             returns the extrinsic LLRs, which are then clipped and scaled; see docs/own.md.
@@ -127,30 +129,20 @@ def detect(
     usual = evm_db is None and not soft_symbols
     if usual and (found := _native.detect_plain(y, H, noise_var, points, priors, options)):
         return Detection(*found)
-    received = numeric("y", y, np.complex64)
-    if received.ndim != 2:
-        raise wrong_shape("y", "(n, rx)", received)
-    n, rx = received.shape
-
-    channel = numeric("H", H, np.complex64)
-    if channel.ndim not in (2, 3) or channel.shape[:-1] not in ((rx,), (n, rx)):
-        raise wrong_shape("H", f"(n, rx, tx) = ({n}, {rx}, tx) or ({rx}, tx), to match y", channel)
-    tx = channel.shape[-1]
-    if not (1 <= tx <= 8 and 1 <= rx <= 64):
-        raise wrong_shape("H", "(..., rx, tx) with 1 <= tx <= 8 streams, 1 <= rx <= 64", channel)
-
-    if channel.ndim == 2:
-        channel = channel[None]
-    noise = _noise(noise_var, n, rx)
+    batch, received, channel = vectors_and_channels(y, H)
+    rx, tx = channel.shape[1:]
+    noise = noise_of(noise_var, batch, rx)
     symbols = stream_points(points, tx)
     if evm_db is not None:
-        powers = evm_powers(evm_db, tx) * symbol_energies(symbols)
-        noise = with_transmit_noise(noise, channel, powers)
-
-    if priors is not None:
-        priors = numeric("priors", priors, np.float32)
-        expected = (n, bits_per_vector(symbols))
-        if priors.shape != expected:
-            raise wrong_shape("priors", f"(n, bits of a vector) = {expected}", priors)
-    found = _native.detect(received, channel, noise, symbols, priors, options, bool(soft_symbols))
+        levels = numeric("evm_db", evm_db, np.float64).squeeze()
+        noise = with_transmit_noise(
+            noise, channel, evm_powers(levels, tx) * symbol_energies(symbols)
+        )
+    llrs = None if priors is None else priors_of(priors, batch, symbols)
+    found = _native.detect(received, channel, noise, symbols, llrs, options, bool(soft_symbols))
+    if len(batch) != 1:
+        found = [
+            each.reshape(batch + each.shape[1:]) if isinstance(each, np.ndarray) else each
+            for each in found
+        ]
     return Detection(*found)

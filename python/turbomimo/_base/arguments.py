@@ -2,6 +2,8 @@
 """Conversion of arguments, with errors that name them."""
 
 import numbers
+import sys
+import warnings
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Array = NDArray[Any]
 T = TypeVar("T")
+_PACKAGE = __name__.removesuffix("_base.arguments")
 _POINT_SHAPES = {(2**bits,) for bits in range(1, 11)}
 
 
@@ -73,8 +76,14 @@ def byte_string(name: str, value: Any, wanted: str = "bytes") -> bytes:
     return bytes(value)
 
 
+def _scalar(value: Any) -> Any:
+    """`loadmat` gives a number as (1, 1)."""
+    return value.item() if isinstance(value, np.ndarray) and value.shape in ((), (1, 1)) else value
+
+
 def whole(name: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> int:
     """`value` as an int. Sliders give floats, so 4.0 will do."""
+    value = _scalar(value)
     if not isinstance(value, numbers.Real) or not abs(value) < 1e30 or value % 1 != 0:  # type: ignore[operator]
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     number = int(value)  # type: ignore[call-overload]
@@ -84,8 +93,7 @@ def whole(name: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> 
 
 
 def real(name: str, value: Any) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    value = _scalar(value)
     if not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
     return float(value)
@@ -97,8 +105,56 @@ def instance(name: str, value: Any, kind: type[T]) -> T:
     return value
 
 
+class SymbolMapWarning(UserWarning):
+    pass
+
+
+def _symbol_map(points: Any) -> list[int]:
+    """The one that GNU Radio's Constellation Modulator would apply, if it changes anything."""
+    applies = getattr(points, "apply_pre_diff_code", None)
+    order = list(points.pre_diff_code()) if applies and applies() else []
+    return [] if order == list(range(len(order))) else order
+
+
+def _warn_of_symbol_map(order: list[int]) -> None:
+    shown = ", ".join(map(str, order[:8])) + ", ..." * (len(order) > 8)
+    message = (
+        f"the constellation's symbol map [{shown}] is not followed, so bits will differ from "
+        "those of GNU Radio's Constellation Modulator. To follow it, give "
+        "turbomimo.mapped_points(constellation), or set Frame Format's Symbol map to Follow. "
+        "To keep the points' own order, as Constellation Encoder does, give constellation.points()."
+    )
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, SymbolMapWarning, stacklevel=level)
+
+
+def mapped_points(constellation: Any) -> Any:
+    """The points of a `digital.constellation` by label, following its symbol map.
+
+    Label i is points()[pre_diff_code()[i]], as GNU Radio's Constellation Modulator sends it with
+    differential encoding off. A list gives a list, and plain points stay as they are.
+    """
+    if _is_listed(constellation):
+        return [mapped_points(each) for each in constellation]
+    order = _symbol_map(constellation)
+    if not order:
+        return constellation_points(constellation)
+    points = _own_points(constellation)
+    if sorted(order) != list(range(len(points))):
+        raise ValueError(f"a symbol map must have each of 0 to {len(points) - 1} once, not {order}")
+    return points[order]
+
+
 def constellation_points(points: Any) -> Array:
-    """An array of points, or a `digital.constellation` taken as it is."""
+    """An array of points, or those of a `digital.constellation` in their own order."""
+    if order := _symbol_map(points):
+        _warn_of_symbol_map(order)
+    return _own_points(points)
+
+
+def _own_points(points: Any) -> Array:
     if callable(getattr(points, "points", None)):
         if points.dimensionality() != 1:
             raise ValueError("points must be a constellation of dimensionality 1")
@@ -106,6 +162,8 @@ def constellation_points(points: Any) -> Array:
     array = numeric("points", points, np.complex64)
     if array.ndim == 0:
         raise ValueError(f"points must be an array of shape (m,), such as qam(16), not {points}")
+    if array.size == max(array.shape):  # a row or a column
+        array = array.ravel()
     if array.shape not in _POINT_SHAPES:
         raise wrong_shape("points", "(m,) with m a power of two from 2 to 1024", array)
     return array
@@ -113,8 +171,9 @@ def constellation_points(points: Any) -> Array:
 
 def stream_points(points: Any, streams: int) -> list[Array]:
     """Each stream's constellation, from one for all or a list of one for each."""
-    listed = isinstance(points, list | tuple) or (isinstance(points, np.ndarray) and points.ndim)
-    if not (listed and len(points) and _is_constellation(points[0])):
+    if isinstance(points, np.ndarray) and points.ndim > 1 and points.size == max(points.shape):
+        points = points.ravel()  # MATLAB's row, column or cell array
+    if not _is_listed(points):
         return [constellation_points(points)] * streams
     if len(points) != streams:
         raise ValueError(
@@ -122,6 +181,12 @@ def stream_points(points: Any, streams: int) -> list[Array]:
             f"streams, not {len(points)}"
         )
     return [constellation_points(each) for each in points]
+
+
+def _is_listed(points: Any) -> bool:
+    """Whether it is several constellations."""
+    listed = isinstance(points, list | tuple) or (isinstance(points, np.ndarray) and points.ndim)
+    return bool(listed and len(points) and _is_constellation(points[0]))
 
 
 def _is_constellation(value: Any) -> bool:
