@@ -14,6 +14,7 @@ except ImportError as error:
         f"gr-turbomimo's compiled part did not load: {error}. Run `turbomimo doctor`."
     ) from error
 
+from ._base.arguments import mapped_points
 from ._blocks.displays import (
     channel_plot,
     constellation_plot,
@@ -47,8 +48,12 @@ from ._frame import frame_format
 from ._io.formats import open_recording
 from ._link import ofdm_decode, ofdm_front_end, ofdm_modulate, ofdm_receiver, ofdm_transmitter
 from ._ofdm import ofdm_format
+from ._study.curves import plot
+from ._study.limit import shannon_limit
 from ._study.link import Link
+from ._study.stored import read_sweep
 from ._study.sweep import operating_points, simulate
+from ._study.tally import confidence_interval
 from ._wifi import (
     wifi_decode,
     wifi_front_end,
@@ -68,6 +73,7 @@ __all__ = [
     "bcjr_decoder",
     "channel_model",
     "channel_plot",
+    "confidence_interval",
     "constellation_plot",
     "conv_code",
     "counter_list",
@@ -86,6 +92,7 @@ __all__ = [
     "ldpc_code",
     "ldpc_decoder",
     "llr_feedback",
+    "mapped_points",
     "ofdm_decode",
     "ofdm_format",
     "ofdm_front_end",
@@ -96,10 +103,13 @@ __all__ = [
     "operating_points",
     "packet_list",
     "pass_picker",
+    "plot",
     "qam",
     "radio_channel",
+    "read_sweep",
     "recording_source",
     "set_instruction_set",
+    "shannon_limit",
     "simulate",
     "soapy_sink",
     "soapy_source",

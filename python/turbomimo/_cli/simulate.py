@@ -14,6 +14,8 @@ from pathlib import Path
 
 from .._io.writing import replace_file
 from .._study import plots
+from .._study.curves import AXES, plot
+from .._study.limit import Demand, shannon_limit_of
 from .._study.link import Link
 from .._study.sweep import operating_points, simulate
 from .._study.tally import Row
@@ -31,7 +33,10 @@ from .output import (
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--snr", type=float, nargs="+", metavar="DB", help="per receive antenna (12 to 17)")
+    level = partial(parser.add_mutually_exclusive_group().add_argument, type=float, nargs="+")
+    level("--snr", metavar="DB", help="per receive antenna (12 to 17)")
+    level("--ebn0", metavar="DB", help="instead: SNR * antennas / information bits per vector")
+    add("--axis", choices=AXES, help="of the table and the plot (ebn0 with --ebn0, else snr)")
     add("--target-fer", type=float, help="find the SNR for this frame error rate instead")
     add("--iterations", type=int, nargs="+", default=[4], help="counts; N alone is 1 to N (4)")
     add("--frames", type=int, help="the most per SNR (2000, or 100 / target)")
@@ -41,6 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON lines instead of a table")
     add("--csv", metavar="FILE", help="also write CSV")
     add("--plot", metavar="FILE", help="also draw a .png, .pdf or .svg")
+    add("--limit", action="store_true", help="give and draw ergodic capacity, or outage")
     add_overwrite_option(parser)
     add_link_options(parser, with_shortcuts=True)
 
@@ -48,6 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _scratch_file(options: argparse.Namespace, link: Link) -> Path | None:
     """Where a run without --out keeps its results until it has finished."""
     plan = [getattr(options, n) for n in ("snr", "target_fer", "iterations", "frames", "errors")]
+    plan += [options.ebn0] if options.ebn0 else []
     key = hashlib.sha256(repr([link._settings(), plan, options.seed]).encode()).hexdigest()[:16]
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "turbomimo")
     try:
@@ -67,14 +74,16 @@ def _study(options: argparse.Namespace, link: Link) -> Callable[..., list[Row]]:
     given |= {"seed": options.seed, "workers": options.workers, "scheduler": options.scheduler}
     given["progress"] = sys.stderr.isatty()
     if options.target_fer is None:
-        return partial(simulate, options.snr or range(12, 18), link, counts, **given)
+        levels = None if options.ebn0 else options.snr or range(12, 18)
+        return partial(simulate, levels, link, counts, ebn0_db=options.ebn0, **given)
     start = options.snr[0] if options.snr else 15.0
+    start = options.ebn0[0] - link._ebn0_offset() if options.ebn0 else start
     return partial(operating_points, link, counts, options.target_fer, start_db=start, **given)
 
 
-def _rate_cells(row: Row) -> list[object]:
+def _rate_cells(level: str, row: Row) -> list[object]:
     return [
-        f"{row['snr_db']:g}",
+        f"{row[level]:g}",
         row["iterations"],
         row["frames"],
         f"{row['fer']:.3g}",
@@ -85,16 +94,27 @@ def _rate_cells(row: Row) -> list[object]:
     ]
 
 
-def _point_cells(row: Row) -> list[object]:
+def _point_cells(level: str, row: Row) -> list[object]:
     if row["snr_db"] is None:
         return [row["iterations"], "not reached", "", "", ""]
+    shift = row[level] - row["snr_db"]
     return [
         row["iterations"],
-        f"{row['snr_db']:.2f}",
-        f"{row['snr_low']:.2f} to {row['snr_high']:.2f}",
+        f"{row[level]:.2f}",
+        f"{row['snr_low'] + shift:.2f} to {row['snr_high'] + shift:.2f}",
         f"{row['nodes']:.1f}",
         f"{row['cpu_us']:.0f}",
     ]
+
+
+def _note_limit(link: Link, fer: float) -> None:
+    demand = Demand.of(link)
+    level = shannon_limit_of(demand, fer)
+    what = "Capacity" if demand.ergodic else f"{100 * fer:g}% outage"
+    note(
+        f"{what} at {demand.rate:.3g} bits a vector: SNR {level:.2f} dB, "
+        f"Eb/N0 {level + link._ebn0_offset():.2f} dB"
+    )
 
 
 def run(options: argparse.Namespace) -> int:
@@ -103,6 +123,8 @@ def run(options: argparse.Namespace) -> int:
     if options.plot:
         plots.check_writable(options.plot)
     link = link_from(options)
+    if options.limit:
+        _note_limit(link, options.target_fer or 0.1)
     study = _study(options, link)
     scratch = None if options.out else _scratch_file(options, link)
     try:
@@ -116,15 +138,17 @@ def run(options: argparse.Namespace) -> int:
             note("The same command resumes from here.")
         raise
 
+    axis = options.axis or ("ebn0" if options.ebn0 else "snr")
+    level, name = f"{axis}_db", "SNR dB" if axis == "snr" else "Eb/N0 dB"
     costs = ["nodes/vector", "CPU us/frame"]
     if options.json:
         print(*map(json.dumps, rows), sep="\n", flush=True)
     elif options.target_fer is None:
-        header = ["SNR dB", "iterations", "frames", "FER", "95% interval", "BER", *costs]
-        print_table(header, map(_rate_cells, rows))
+        header = [name, "iterations", "frames", "FER", "95% interval", "BER", *costs]
+        print_table(header, (_rate_cells(level, row) for row in rows))
     else:
-        header = ["iterations", f"SNR dB for FER {options.target_fer:g}", "95% interval", *costs]
-        print_table(header, map(_point_cells, rows))
+        header = ["iterations", f"{name} for FER {options.target_fer:g}", "95% interval", *costs]
+        print_table(header, (_point_cells(level, row) for row in rows))
     # Guessing gets half of the bits right, so more errors than that are no channel's doing.
     if names_own_pieces(options) and any(row.get("ber", 0) > 0.6 for row in rows):
         note(f"Most bits are wrong. {SIGN_ADVICE}")
@@ -135,8 +159,8 @@ def run(options: argparse.Namespace) -> int:
         writer.writerows(rows)
         replace_file(options.csv, table.getvalue().encode())
     if options.plot:
-        draw = plots.error_rates if options.target_fer is None else plots.operating_points
-        draw(rows, options.plot, plots.describe(link, options.channel))
+        title = plots.describe(link, options.channel)
+        plot(rows, options.plot, axis=axis, limit=options.limit and link, title=title)
     if scratch:
         scratch.unlink(missing_ok=True)
     return 0

@@ -102,22 +102,13 @@ class Journal:
                     self._file.truncate(whole)
                     break
                 if line.strip():
-                    self._take(line, number)
+                    _take(self._totals, line, f"{self._path} is damaged at line {number}")
                 whole += len(line)
 
     def _check_header(self, line: bytes, settings: dict[str, Any]) -> None:
-        try:
-            header = json.loads(line)
-            ours = header["format"] == FORMAT and line.endswith(b"\n")
-            version, stored = header["version"], dict(header["settings"])
-        except (ValueError, KeyError, TypeError):
-            ours = False
-        if not ours:
+        stored = _settings_in(line, self._path)
+        if stored is None:
             raise ValueError(f"{self._path} exists and is not a results file; name another")
-        if version != VERSION:
-            raise ValueError(
-                f"{self._path} has format version {version}, and this release reads {VERSION}"
-            )
         differences = [
             f"{name} is {stored.get(name)} there and {settings.get(name)} here"
             for name in {**settings, **stored}
@@ -129,15 +120,43 @@ class Journal:
                 "It is unchanged; name another file."
             )
 
-    def _take(self, line: bytes, number: int) -> None:
-        try:
-            record = json.loads(line)
-            point = (float(record.pop("snr_db")), len(record["frame_errors"]))
-            if record.pop("batch") != self.total(point).batches:
-                raise ValueError("its batch is out of order")
-            self._totals[point] = self.total(point) + Tally(batches=1, **record)
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise ValueError(
-                f"{self._path} is damaged at line {number} ({error}). To resume, delete that "
-                "line and all after it."
-            ) from error
+
+def _settings_in(line: bytes, path: Path | None) -> dict[str, Any] | None:
+    """None unless it is the first line of a results file."""
+    try:
+        header = json.loads(line)
+        if header["format"] != FORMAT or not line.endswith(b"\n"):
+            return None
+        version, settings = header["version"], dict(header["settings"])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return None
+    if version != VERSION:
+        raise ValueError(f"{path} has format version {version}, and this release reads {VERSION}")
+    return settings
+
+
+def _take(totals: dict[Point, Tally], line: bytes, complaint: str) -> None:
+    try:
+        record = json.loads(line)
+        point = (float(record.pop("snr_db")), len(record["frame_errors"]))
+        total = totals.get(point) or Tally.empty(point[1])
+        if record.pop("batch") != total.batches:
+            raise ValueError("its batch is out of order")
+        totals[point] = total + Tally(batches=1, **record)
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
+        raise ValueError(
+            f"{complaint} ({error}). To resume, delete that line and all after it."
+        ) from error
+
+
+def read_journal(path: Path) -> tuple[dict[str, Any], dict[Point, Tally]]:
+    """The settings and the totals. It takes no lock, and passes over a line that is cut off."""
+    totals: dict[Point, Tally] = {}
+    with path.open("rb") as lines:
+        settings = _settings_in(lines.readline(1 << 20), path)
+        if settings is None:
+            raise ValueError(f"{path} is not a results file, such as simulate --out writes")
+        for number, line in enumerate(lines, 2):
+            if line.strip() and line.endswith(b"\n"):
+                _take(totals, line, f"{path} is damaged at line {number}")
+    return settings, totals

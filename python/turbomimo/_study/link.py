@@ -36,8 +36,13 @@ from .fingerprint import fingerprint, in_use
 from .tally import Tally
 
 
-def _digest(values: Array) -> str:
+def digest(values: Array) -> str:
     return hashlib.sha256(values.tobytes()).hexdigest()[:16]
+
+
+def ebn0_offset(info_bits: int, vectors: int, rx_antennas: int) -> float:
+    """Eb/N0 less the SNR, in dB. Eb is what all antennas together receive per information bit."""
+    return round(10 * math.log10(rx_antennas * vectors / info_bits), 9)
 
 
 @dataclass(frozen=True)
@@ -118,9 +123,13 @@ class Link:
             self._transmitter["evm_known"] = bool(evm_known)
         self._error_powers *= symbol_energies(stream_points(self._fmt.points, streams))
         self._options = detector_settings(options)
-        detector_options(llr_max=self._clipping_level(0), **self._options)
+        checked = detector_options(llr_max=self._clipping_level(0), **self._options)
+        checked.validate_vector_bits(self._fmt.channel_bits // self._fmt.vectors)
         # Part of the results format: a batch's random numbers depend on its size.
         self._batch_frames = min(128, max(1, 2**17 // size))
+
+    def _ebn0_offset(self) -> float:
+        return ebn0_offset(self._fmt.info_bits, self._fmt.vectors, self._channel.rx_antennas)
 
     def _clipping_level(self, snr_db: float) -> float:
         if self._clip is not None:
@@ -136,7 +145,7 @@ class Link:
             return {"code": [format(g, "o") for g in code.generators], **settings}
         sizes = {"codewords": fmt.codewords, "sent_bits": fmt.coded_bits}
         if isinstance(code, ldpc_code):
-            name = code.name or f"ldpc-{code.k}-{code.n}:{_digest(code._checks()[2])}"
+            name = code.name or f"ldpc-{code.k}-{code.n}:{digest(code._checks()[2])}"
             return {"code": name, "sweeps": self._sweeps, **sizes, **settings}
         if code is uncoded():
             return {"code": "none", **sizes, **settings}
@@ -168,14 +177,14 @@ class Link:
         return {
             "streams": fmt.streams,
             "rx_antennas": self._channel.rx_antennas,
-            "points": f"{fmt._sizes()}:{_digest(np.hstack(fmt.points))}",
+            "points": f"{fmt._sizes()}:{digest(np.hstack(fmt.points))}",
             **self._code_settings(),
             "vectors": fmt.vectors,
             "puncture": "".join(map(str, fmt.puncture)),
             "crc": fmt.crc,
             "terminated": fmt.terminated,
             "info_bits": fmt.info_bits,
-            "interleaver": _digest(fmt.interleaver),
+            "interleaver": digest(fmt.interleaver),
             **self._channel.identity(),
             "clip": None if self._clip in (None, math.inf) else float(self._clip or 0),
             "llr_max": None if self._llr_max in (None, math.inf) else float(self._llr_max or 0),

@@ -31,19 +31,23 @@ def check_writable(file: File) -> None:
     from_distribution("matplotlib.figure", "Plotting")
 
 
-def describe(link: Link, channel: str) -> str:
-    """The link in words, so that a saved plot says what it shows. `channel` is its name or file."""
-    fmt, settings = link._fmt, link._settings()
+def _outline(settings: dict[str, Any]) -> list[str]:
     code = settings["code"]
-    parts = [
-        f"{fmt.streams} x {settings['rx_antennas']} (streams x antennas)",
+    return [
+        f"{settings['streams']} x {settings['rx_antennas']} (streams x antennas)",
         f"{settings['points'].split(':')[0]} points",
         f"code {code.split(':')[0] if isinstance(code, str) else '/'.join(code)}",
-        f"{fmt.info_bits} bits in {fmt.vectors} vectors",
-        f"channel {Path(channel).name}",
+        f"{settings['info_bits']} bits in {settings['vectors']} vectors",
+        f"channel {settings['channel']}",
         f"{settings['detector'].split(':')[0]} detector",
     ]
-    usual = Link(fmt, "rayleigh")._settings() | {"spacing": 1.0, "los": False, "puncture": ""}
+
+
+def describe(link: Link, channel: str) -> str:
+    """The link in words, so that a saved plot says what it shows. `channel` is its name or file."""
+    settings = link._settings()
+    parts = _outline(settings | {"channel": Path(channel).name})
+    usual = Link(link._fmt, "rayleigh")._settings() | {"spacing": 1.0, "los": False, "puncture": ""}
     parts += [
         name if value is True else f"{name} {value}"
         for name, value in settings.items()
@@ -52,61 +56,38 @@ def describe(link: Link, channel: str) -> str:
     return ", ".join(parts)
 
 
+def in_common(links: list[dict[str, Any]]) -> str:
+    """What is the same in the outlines of some links' stored settings."""
+    try:
+        first, *others = map(_outline, links)
+    except (KeyError, TypeError, AttributeError):  # rows come with none
+        return ""
+    return ", ".join(part for part in first if all(part in other for other in others))
+
+
 def _write(figure: Any, file: File) -> None:
     drawn = io.BytesIO()
-    figure.savefig(drawn, format=Path(file).suffix.lower().lstrip("."))
+    # Publishers refuse the Type 3 fonts that Matplotlib would embed.
+    with from_distribution("matplotlib", "Plotting").rc_context({"pdf.fonttype": 42}):
+        figure.savefig(drawn, format=Path(file).suffix.lower().lstrip("."))
     replace_file(file, drawn.getvalue())
 
 
-def _save(figure: Any, file: File, link: str) -> None:
-    lines = textwrap.fill(link, int(13 * figure.get_figwidth()))
-    figure.suptitle(lines, fontsize=9, parse_math=False)
-    _write(figure, file)
+def save(figure: Any, file: File | None, title: str) -> None:
+    if title:
+        lines = textwrap.fill(title, int(13 * figure.get_figwidth()))
+        figure.suptitle(lines, fontsize=9, parse_math=False)
+    if file is not None:
+        _write(figure, file)
 
 
-def _by(key: str, rows: Iterable[Row]) -> list[tuple[Any, list[Row]]]:
+def by(key: str, rows: Iterable[Row]) -> list[tuple[Any, list[Row]]]:
     ordered = sorted(rows, key=lambda row: row[key])
     return [(value, list(group)) for value, group in groupby(ordered, lambda row: row[key])]
 
 
-def _passes(count: int) -> str:
+def passes(count: int) -> str:
     return f"{count} iteration{'s' * (count > 1)}"
-
-
-def error_rates(rows: list[Row], file: File, link: str) -> None:
-    figure, axes = new_figure(2, (12, 4.4))
-    for panel, rate, title in zip(axes, ("fer", "ber"), ("Frame", "Bit"), strict=True):
-        for count, curve in _by("iterations", rows):
-            seen = sorted((r for r in curve if r[rate] > 0), key=lambda r: r["snr_db"])
-            bars = [
-                [r[rate] - max(r[f"{rate}_low"], r[rate] / 10) for r in seen],
-                [r[f"{rate}_high"] - r[rate] for r in seen],
-            ]
-            x, y = [r["snr_db"] for r in seen], [r[rate] for r in seen]
-            drawn = panel.errorbar(x, y, bars, marker="o", capsize=3, label=_passes(count))
-            if rate == "fer":
-                clean = [r for r in curve if r["fer"] == 0]
-                bounds = [r["snr_db"] for r in clean], [r["fer_high"] for r in clean]
-                panel.plot(*bounds, "v", mfc="none", color=drawn[0].get_color())
-        if not any(row[rate] for row in rows):
-            panel.set(ylim=(1e-6, 1), title="No errors were seen")
-        panel.set(yscale="log", xlabel="SNR per receive antenna (dB)", ylabel=f"{title} error rate")
-    if any(row["fer"] == 0 for row in rows):
-        axes[0].plot([], [], "v", mfc="none", color="grey", label="No errors: upper bound")
-    entries = axes[0].get_legend_handles_labels()
-    axes[1].legend(*entries, title="with 95% intervals", loc="upper left", bbox_to_anchor=(1, 1))
-    _save(figure, file, link)
-
-
-def operating_points(rows: list[Row], file: File, link: str) -> None:
-    figure, (panel,) = new_figure()
-    found = [row for row in rows if row["snr_db"] is not None]
-    counts = [row["iterations"] for row in found]
-    margins = [row["snr_high"] - row["snr_db"] for row in found]
-    panel.errorbar(counts, [row["snr_db"] for row in found], margins, marker="o", capsize=3)
-    label = f"SNR for a frame error rate of {rows[0]['target_fer']:g} (dB)"
-    panel.set(xlabel="Iterations", xticks=counts, ylabel=label)
-    _save(figure, file, link)
 
 
 def _labelled_curve(panel: Any, curve: list[Row], cost: str, labels: bool, **style: Any) -> None:
@@ -130,13 +111,13 @@ def node_trade_off(rows: list[Row], file: File, channel: str, with_lists: bool) 
     """The paper's first figure, or its second."""
     figure, (panel,) = new_figure(size=(11, 6.5) if with_lists else (8.5, 5.6))
     panel.margins(x=0.07)
-    for colour, (count, group) in enumerate(_by("iterations", rows)):
+    for colour, (count, group) in enumerate(by("iterations", rows)):
         for family, name, style in (
             ("sphere", "Single tree search", {"marker": "o"}),
             ("list", "List decoder", {"marker": "s", "linestyle": "--"}),
         )[: 1 + with_lists]:
             curve = [row for row in group if row["family"] == family]
-            label = f"{name}, {_passes(count)}" if with_lists else _passes(count)
+            label = f"{name}, {passes(count)}" if with_lists else passes(count)
             _labelled_curve(
                 panel, curve, "paper_nodes", True, color=f"C{colour}", label=label, **style
             )
@@ -160,15 +141,15 @@ def time_trade_off(rows: list[Row], file: File, link: str) -> None:
     markers = dict(zip((1, 2, 4, 8), "os^D", strict=True))
     for colour, (family, name) in enumerate(families.items()):
         panel.plot([], [], color=f"C{colour}", label=name)
-        for count, curve in _by("iterations", (row for row in rows if row["family"] == family)):
+        for count, curve in by("iterations", (row for row in rows if row["family"] == family)):
             style = {"color": f"C{colour}", "marker": markers[count], "linewidth": 0.8}
             _labelled_curve(panel, curve, "cpu_us", False, **style)
     for count, marker in markers.items():
-        panel.plot([], [], marker, color="grey", label=_passes(count))
+        panel.plot([], [], marker, color="grey", label=passes(count))
     panel.set(yscale="log", xlabel=OPERATING_POINT, ylabel="CPU time per frame (µs)")
     panel.set_title("Detector and decoder; a line joins clipping levels or list sizes", fontsize=10)
     panel.legend(fontsize=8, ncols=2)
-    _save(figure, file, link)
+    save(figure, file, link)
 
 
 def exit_chart(chart: dict[str, Any], file: File, link: str) -> None:
@@ -180,4 +161,4 @@ def exit_chart(chart: dict[str, Any], file: File, link: str) -> None:
     panel.set_xlabel("Information from decoder to detector (bit)")
     panel.set_ylabel("Information from detector to decoder (bit)")
     panel.legend(loc="lower right")
-    _save(figure, file, link)
+    save(figure, file, link)

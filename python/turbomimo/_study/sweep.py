@@ -64,7 +64,8 @@ class Sweep:
         return total
 
     def row(self, total: Tally, snr_db: float, iterations: int) -> Row:
-        return total.row(snr_db, iterations, self.link._fmt.info_bits, self.link._fmt.vectors)
+        fmt = self.link._fmt
+        return total.row(snr_db, iterations, fmt.info_bits, fmt.vectors, self.link._ebn0_offset())
 
 
 @contextmanager
@@ -105,11 +106,24 @@ def _iteration_counts(iterations: int | Iterable[int]) -> list[int]:
     return counts
 
 
+def _levels(snr_db: Any, ebn0_db: Any, link: Link) -> list[float]:
+    """The SNRs to measure, each once."""
+    if (snr_db is None) == (ebn0_db is None):
+        raise TypeError("give snr_db or ebn0_db, and not both")
+    name, given = ("snr_db", snr_db) if ebn0_db is None else ("ebn0_db", ebn0_db)
+    values = numeric(name, list(given) if isinstance(given, Iterable) else [given], np.float64)
+    levels = values.ravel() - (0 if ebn0_db is None else link._ebn0_offset())
+    for level in levels:
+        noise_variance(level, 1, np.ones(1))  # refuses a bad one before any work
+    return list(dict.fromkeys(levels.tolist()))
+
+
 def simulate(
-    snr_db: float | Iterable[float],
+    snr_db: float | Iterable[float] | None = None,
     link: Link | None = None,
     iterations: int | Iterable[int] = 4,
     *,
+    ebn0_db: float | Iterable[float] | None = None,
     frames: int = 2000,
     errors: int | None = None,
     seed: int = 0,
@@ -124,6 +138,8 @@ def simulate(
         snr_db: per receive antenna.
         link: the paper's by default.
         iterations: the counts to report; a single number stands for all up to it.
+        ebn0_db: in place of `snr_db`. Eb is the energy that all antennas together receive for an
+            information bit, so Eb/N0 = SNR * antennas / (information bits per vector).
         frames: the most frames per SNR.
         errors: stop sooner, after the batch that brings this many frame errors at the highest
             iteration count.
@@ -133,10 +149,8 @@ def simulate(
         scheduler: the address of a Dask scheduler, or a cluster, to run on instead.
         progress: show a progress bar.
     """
-    given = list(snr_db) if isinstance(snr_db, Iterable) else [snr_db]
-    levels = list(dict.fromkeys(numeric("snr_db", given, np.float64).ravel().tolist()))
-    for level in levels:
-        noise_variance(level, 1, np.ones(1))  # refuses a bad one before any work
+    link = Link() if link is None else instance("link", link, Link)
+    levels = _levels(snr_db, ebn0_db, link)
     counts = _iteration_counts(iterations)
     plan = {
         "snr_db": levels,
@@ -185,7 +199,8 @@ def _operating_point(sweep: Sweep, iterations: int, target: float, start: float)
     low = None if rough is None else _bracket(fails, rough, GRID_DB)
     row: Row = {"target_fer": target, "iterations": iterations}
     if low is None:
-        return row | dict.fromkeys(("snr_db", "snr_low", "snr_high", "frames", "nodes", "cpu_us"))
+        unknown = ("snr_db", "snr_low", "snr_high", "frames", "nodes", "cpu_us", "ebn0_db")
+        return row | dict.fromkeys(unknown)
     worse, better = (
         sweep.row(sweep.measure((snr_db, iterations)), snr_db, iterations)
         for snr_db in (low, low + GRID_DB)
@@ -203,6 +218,7 @@ def _operating_point(sweep: Sweep, iterations: int, target: float, start: float)
         "snr_high": round(snr_db + margin, 3),
         "frames": worse["frames"] + better["frames"],
         **{key: worse[key] + share * (better[key] - worse[key]) for key in ("nodes", "cpu_us")},
+        "ebn0_db": round(snr_db + sweep.link._ebn0_offset(), 3),
     }
 
 
@@ -223,8 +239,8 @@ def operating_points(
     """The SNR at which a link has `target_fer`, as a dict per iteration count.
 
     It searches a grid of 0.5 dB from `start_db`, and interpolates between the two points around
-    the target. "snr_db" is None if the target is not crossed between -20 and 70 dB. `frames`
-    defaults to 100 / target_fer; the other arguments are as for `simulate`.
+    the target. "snr_db" and "ebn0_db" are None if the target is not crossed between -20 and 70 dB.
+    `frames` defaults to 100 / target_fer; the other arguments are as for `simulate`.
     """
     if not 0 < real("target_fer", target_fer) < 1:
         raise ValueError(f"target_fer must be between 0 and 1, not {target_fer}")
