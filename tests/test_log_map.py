@@ -10,6 +10,7 @@ from gnuradio import turbomimo as tm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import gaussian, json_lines, turbomimo, vectors
+from test_reestimation import Frame
 
 
 def assert_exact(found, expected):
@@ -127,9 +128,6 @@ def test_the_search_takes_a_packet_that_is_too_much(mcs, options, searched):
 
 
 def test_it_works_under_a_channel_that_is_estimated_again():
-    sent = tm.impair(tm.wifi_modulate(bytes(range(250)) * 4, 11), gap=500, snr_db=32, seed=2)
-    sent[:, 2200:] /= 4
-    receiver = tm.wifi_receiver(2, detector="log-map")
-    (packet,) = receiver._decode(sent)
-    assert (packet["crc_ok"], packet["nodes"]) == (True, 0)
-    assert receiver.stats()["detector"]["reestimated_passes"] > 0
+    frame = Frame(doppler=1500)
+    assert frame.receive(None, detector="log-map")["errors"] > 0
+    assert frame.receive({}, detector="log-map")["errors"] == frame.stats["nodes"] == 0

@@ -28,6 +28,7 @@ using wide = std::complex<double>;
 constexpr double_tag dd;
 constexpr int lanes = static_cast<int>(hn::MaxLanes(dd));
 
+constexpr int max_side = 1 << max_symbol_bits / 2;
 constexpr double ln_2 = 0.6931471805599453;
 constexpr double certain_cost = 1e100; ///< above any channel's, and far from overflow
 constexpr double impossible_cost = 1e200;
@@ -42,8 +43,8 @@ struct cell {
     HWY_INLINE void set(vdouble value) { hn::StoreU(value, dd, lane); }
 };
 
-/// 2^-cost for a cost of 0 or more, within 6e-5 of itself. Highway's Exp takes three times as
-/// long, for digits that no LLR shows.
+/// 2^-cost for a cost of 0 or more, within 6e-5 of itself. Highway's Exp would spend
+/// most of its time on digits that no LLR shows.
 HWY_INLINE vdouble likelihood_of(vdouble cost)
 {
     const hn::RebindToSigned<double_tag> integers;
@@ -77,6 +78,17 @@ HWY_INLINE likelihood sum(const likelihood& a, const likelihood& b)
                                                 hn::IfThenElse(b_leads, b.weight, a.weight))};
 }
 
+template <int Count>
+HWY_INLINE likelihood sum_of(const vdouble (&costs)[Count])
+{
+    likelihood total{costs[0], hn::Zero(dd)};
+    for (int i = 1; i < Count; ++i)
+        total.cost = hn::Min(total.cost, costs[i]);
+    for (int i = 0; i < Count; ++i)
+        total.weight += likelihood_of(costs[i] - total.cost);
+    return total;
+}
+
 /// One value of a run of bits.
 struct choice {
     cell prior;        ///< its cost
@@ -98,6 +110,12 @@ struct bit_run {
     std::vector<choice> choices;
 };
 
+/// The levels on each axis of a square QAM, or 0 for other points.
+int side_of(const constellation& symbols)
+{
+    return symbols.separable && symbols.bits > 1 ? 1 << symbols.bits / 2 : 0;
+}
+
 /// What the levels above leave of y.
 struct residual {
     vdouble re[max_levels];
@@ -110,13 +128,11 @@ public:
     explicit full_tree(search_task& task) : d_task(task), d_levels(task.block.levels)
     {
         // The last level of a square QAM costs its two sides, not their product.
-        const auto saving = [&](int stream) {
-            return task.symbols[stream].separable ? task.symbols[stream].bits : 0;
-        };
+        const auto side = [&](int stream) { return side_of(task.symbols[stream]); };
         std::iota(d_stream, d_stream + d_levels, 0);
         std::swap(d_stream[0],
                   *std::max_element(d_stream, d_stream + d_levels,
-                                    [&](int a, int b) { return saving(a) < saving(b); }));
+                                    [&](int a, int b) { return side(a) < side(b); }));
         const auto add_run = [&](int level, int first_bit, int bits) {
             d_runs.push_back(
                 {d_stream[level], first_bit, bits, std::vector<choice>(1U << bits)});
@@ -124,7 +140,8 @@ public:
         for (int level = d_levels - 1; level > 0; --level)
             add_run(level, 0, symbols_on(level).bits);
         for (const label_part& part : symbols_on(0).parts)
-            add_run(0, part.first_bit, part.bits);
+            if (part.bits > 0)
+                add_run(0, part.first_bit, part.bits);
     }
 
     /// Solves a register of vectors, from `first` on.
@@ -141,7 +158,7 @@ public:
             y.re[level] = d_re[level][d_levels].get();
             y.im[level] = d_im[level][d_levels].get();
         }
-        subtree(d_levels - 1, y, hn::Zero(dd));
+        walk<max_side>(y);
         for (int lane = 0; lane < d_count; ++lane) {
             std::fill_n(d_task.labels[first + lane], d_levels, 0);
             d_task.finish(first + lane, 0, false);
@@ -224,11 +241,37 @@ private:
         }
     }
 
-    /// The sum over all that hangs from a node whose path costs `above`, less that cost.
-    likelihood subtree(int level, const residual& y, const vdouble& above)
+    /// Finds the last level's side among the powers of 2, for loops that the compiler unrolls.
+    template <int Side>
+    void walk(const residual& y)
     {
-        if (level == 0)
-            return symbols_on(0).separable ? square_leaves(y, above) : leaves(y, above);
+        if constexpr (Side > 0) {
+            if (side_of(symbols_on(0)) != Side)
+                return walk < Side == 2 ? 0 : Side / 2 > (y);
+            for (int axis = 0; axis < 2; ++axis)
+                for (int i = 0; i < Side; ++i)
+                    d_heard[axis][i].set(d_re[0][0].get() *
+                                         splat(symbols_on(0).levels(axis)[i]));
+        }
+        subtree<Side>(d_levels - 1, y, hn::Zero(dd));
+    }
+
+    /// The sum over all that hangs from a node whose path costs `above`, less that cost.
+    /// `Side` is that of the last level's square QAM, or 0.
+    template <int Side>
+    HWY_INLINE likelihood subtree(int level, const residual& y, const vdouble& above)
+    {
+        if (level > 0)
+            return branches<Side>(level, y, above);
+        if constexpr (Side > 0)
+            return square_leaves<Side>(y, above);
+        else
+            return leaves(y, above);
+    }
+
+    template <int Side>
+    HWY_NOINLINE likelihood branches(int level, const residual& y, const vdouble& above)
+    {
         const constellation& symbols = symbols_on(level);
         choice* choices = d_runs[d_levels - 1 - level].choices.data();
         likelihood total = nothing();
@@ -245,7 +288,7 @@ private:
             choice& own = choices[label];
             const vdouble distance = distance_on(level, y, label);
             const vdouble step = distance + own.prior.get();
-            const likelihood below = subtree(level - 1, rest, above + step);
+            const likelihood below = subtree<Side>(level - 1, rest, above + step);
             own.keep(sum(own.gathered(), {above + distance + below.cost, below.weight}));
             total = sum(total, {step + below.cost, below.weight});
         }
@@ -273,33 +316,28 @@ private:
     }
 
     /// R's diagonal is real, so the sum over a square QAM is a product of one for each axis.
+    template <int Side>
     HWY_INLINE likelihood square_leaves(const residual& y, const vdouble& above)
     {
-        constexpr int max_side = 1 << max_symbol_bits / 2;
-        const vdouble gain = d_re[0][0].get();
-        bit_run* runs = &d_runs[d_levels - 1];
-        vdouble distance[2][max_side];
+        choice* const choices[2] = {d_runs[d_levels - 1].choices.data(),
+                                    d_runs[d_levels].choices.data()};
+        vdouble distance[2][Side];
         likelihood along[2];
         for (int axis = 0; axis < 2; ++axis) {
-            const std::vector<float>& levels = symbols_on(0).levels(axis);
-            const choice* choices = runs[axis].choices.data();
-            vdouble least = splat(impossible_cost);
-            for (size_t i = 0; i < levels.size(); ++i) {
-                const vdouble error =
-                    hn::NegMulAdd(gain, splat(levels[i]), axis ? y.im[0] : y.re[0]);
+            vdouble cost[Side];
+            for (int i = 0; i < Side; ++i) {
+                const vdouble error = (axis ? y.im[0] : y.re[0]) - d_heard[axis][i].get();
                 distance[axis][i] = error * error;
-                least = hn::Min(least, distance[axis][i] + choices[i].prior.get());
+                cost[i] = hn::MulAdd(error, error, choices[axis][i].prior.get());
             }
-            along[axis] = {least, hn::Zero(dd)};
-            for (size_t i = 0; i < levels.size(); ++i)
-                along[axis].weight +=
-                    likelihood_of(distance[axis][i] + choices[i].prior.get() - least);
+            along[axis] = sum_of(cost);
         }
         for (int axis = 0; axis < 2; ++axis) {
             const likelihood other{above + along[1 - axis].cost, along[1 - axis].weight};
-            const vdouble* each = distance[axis];
-            for (choice& own : runs[axis].choices)
-                own.keep(sum(own.gathered(), {other.cost + *each++, other.weight}));
+            for (int i = 0; i < Side; ++i) {
+                choice& own = choices[axis][i];
+                own.keep(sum(own.gathered(), {other.cost + distance[axis][i], other.weight}));
+            }
         }
         return {along[0].cost + along[1].cost, along[0].weight * along[1].weight};
     }
@@ -347,6 +385,7 @@ private:
     std::vector<wide> d_columns;             ///< of [H y]
     cell d_re[max_levels][max_levels + 1]{}; ///< [R Qᴴy]
     cell d_im[max_levels][max_levels + 1]{};
+    cell d_heard[2][max_side]{}; ///< a square last level's values on each axis, times its gain
     cell d_bit_cost[max_log_map_bits][2]{}; ///< of a 0 and of a 1
 };
 

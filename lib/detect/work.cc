@@ -31,7 +31,7 @@ detection_price price_of(algorithm method, const alphabet& symbols, bool direct)
         for (int stream = 0; stream < symbols.streams; ++stream)
             split = std::max(split, symbols[stream].separable ? symbols[stream].bits : 0);
         const double sides = split ? 1 + 2 * std::exp2(split / 2.0) : 1;
-        return {0.05 * symbols.bits + 3e-3 * std::exp2(symbols.bits - split) * sides};
+        return {0.2 * symbols.bits + 4e-3 * std::exp2(symbols.bits - split) * sides};
     }
     case algorithm::layered:
         return {0.05 + 1e-3 * points * symbols.streams * symbols.streams};

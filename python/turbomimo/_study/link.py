@@ -142,7 +142,7 @@ class Link:
         counts = {"train": fmt.frames, "encoders": fmt.encoders}
         settings = {name: count for name, count in counts.items() if count > 1}
         if isinstance(code, conv_code):
-            return {"code": [format(g, "o") for g in code.generators], **settings}
+            return {"code": code._words(), **settings}
         sizes = {"codewords": fmt.codewords, "sent_bits": fmt.coded_bits}
         if isinstance(code, ldpc_code):
             name = code.name or f"ldpc-{code.k}-{code.n}:{digest(code._checks()[2])}"
