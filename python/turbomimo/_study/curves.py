@@ -47,7 +47,7 @@ class _Legend:
     def draw(self, panel: Any) -> None:
         if not self._handles:
             return
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 9}
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 9, "handlelength": 3}
         blanks = ["-"] * len(self._labels)
         legend = panel.legend(self._handles, blanks, title="with 95% intervals", **place)
         for text, label in zip(legend.get_texts(), self._labels, strict=True):
@@ -126,7 +126,7 @@ def _demands(limit: Any, results: list[_Result]) -> list[Demand]:
         if not all(isinstance(link, Link) for link in links):
             raise TypeError(f"limit must be True, a Link or a list of them, not {limit!r}")
         found = [Demand.of(link) for link in links]
-    return list({demand.key(): demand for demand in found}.values())
+    return list(dict.fromkeys(found))
 
 
 def _shift(demand: Demand, axis: str) -> float:
@@ -151,10 +151,10 @@ def _limit_styles(demands: list[Demand]) -> Iterable[tuple[Demand, dict[str, Any
 
 def _draw_rate(panel: Any, curve: list[Row], x: str, rate: str, **style: Any) -> Any:
     ordered = sorted((row for row in curve if rate in row), key=lambda row: row[x])
-    seen = [row for row in ordered if row[rate] > 0]
+    seen = [{f"{rate}_low": r[rate], f"{rate}_high": r[rate], **r} for r in ordered if r[rate] > 0]
     bars = [
-        [r[rate] - max(r.get(f"{rate}_low", r[rate]), r[rate] / 10) for r in seen],
-        [r.get(f"{rate}_high", r[rate]) - r[rate] for r in seen],
+        [r[rate] - max(r[f"{rate}_low"], r[rate] / 10) for r in seen],
+        [r[f"{rate}_high"] - r[rate] for r in seen],
     ]
     clean = [row for row in ordered if rate == "fer" and row[rate] == 0 and "fer_high" in row]
     bounds = [r[x] for r in clean], [r["fer_high"] for r in clean]
@@ -208,7 +208,8 @@ def _operating_points(results: list[_Result], demands: list[Demand], axis: str) 
         found = [row for row in result.rows if row["snr_db"] is not None]
         points = [row["iterations"] for row in found], [row[f"{axis}_db"] for row in found]
         margins = [row["snr_high"] - row["snr_db"] for row in found]
-        legend.add(panel.errorbar(*points, margins, marker=marker, capsize=3), result.label)
+        drawn = panel.errorbar(*points, margins, marker=marker, capsize=3)
+        legend.add(drawn, result.label or "Simulated" * bool(demands))
     for demand, style, label in _limit_styles(demands):
         level = shannon_limit_of(demand, target) + _shift(demand, axis)
         legend.add(panel.axhline(level, **style), label)

@@ -115,9 +115,14 @@ class Journal:
             if stored.get(name) != settings.get(name)
         ]
         if differences:
+            advice = "name another file"
+            if (streams := stored.get("streams")) != settings.get("streams"):
+                advice += (
+                    f", or resume it with --streams {streams} (in Python, a format of as many)"
+                )
             raise ValueError(
                 f"{self._path} was made with other settings: {'; '.join(differences)}. "
-                "It is unchanged; name another file."
+                f"It is unchanged; {advice}."
             )
 
 

@@ -3,6 +3,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,14 @@ _ERGODIC = ("rayleigh", "awgn")
 """Channels that are the same, or independent, from each vector to the next."""
 _SEARCH_DB = (-100.0, 200.0)
 _LEAST_FER = 1e-5
-# For TGn C this gives 10% outage to about 0.03 dB, in two seconds.
-_ENTRIES = 2**23
+# For TGn C this gives 10% outage to about 0.03 dB, from 16,384 frames.
+_ENTRIES = 2**24
 _LEAST_OUTAGES = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Demand:
-    """What a link asks of its channel."""
+    """What a link asks of its channel. Those that have the same limit are equal."""
 
     channel: Channel
     vectors: int
@@ -46,8 +47,13 @@ class Demand:
     def rate(self) -> float:
         return self.info_bits / self.vectors
 
-    def key(self) -> Any:
-        """The same for links that have the same limit."""
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Demand) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> Any:
         shares = tuple(np.round(self.energies / self.energies.sum(), 4))
         vectors = 0 if self.ergodic else self.vectors
         return repr(self.channel.identity()), self.channel.rx_antennas, shares, self.rate, vectors
@@ -57,15 +63,12 @@ class Demand:
         rng = np.random.default_rng(0)
         entries = self.channel.rx_antennas * self.channel.streams
         if self.ergodic:
-            return self._solve(self.channel.draw(rng, 1, 2**20 // entries), None)
+            return self.solve(self.channel.draw(rng, 1, 2**20 // entries), None)
         tones = self.channel.draw(rng, 1, self.vectors).shape[1]
-        uses = np.bincount(np.arange(self.vectors) % tones)
         frames = max(least_frames, min(2**17, _ENTRIES // (tones * max(entries, 16))), 1000)
-        step = max(1, 2**18 // (tones * entries))
-        sizes = (min(step, frames - done) for done in range(0, frames, step))
-        return np.hstack([self._solve(self.channel.draw(rng, n, tones), uses) for n in sizes])
+        return _fading_thresholds(self, frames, tones)
 
-    def _solve(self, H: Array, uses: Array | None) -> Array:
+    def solve(self, H: Array, uses: Array | None) -> Array:
         """Newton's method on log2 det(I + SNR H P Hᴴ), which is convex in the SNR in dB."""
         shaped = H * np.sqrt(self.energies / self.energies.sum())
         if shaped.shape[-2] > shaped.shape[-1]:
@@ -89,6 +92,15 @@ class Demand:
         rates = np.geomspace(_LEAST_OUTAGES / len(thresholds), 0.5, 50)
         rates = np.hstack([rates, 1 - np.geomspace(0.45, 0.002, 12)])
         return _exceeded(thresholds, rates), rates
+
+
+@lru_cache(4)
+def _fading_thresholds(demand: Demand, frames: int, tones: int) -> Array:
+    rng, channel = np.random.default_rng(0), demand.channel
+    uses = np.bincount(np.arange(demand.vectors) % tones)
+    step = max(1, 2**18 // (tones * channel.rx_antennas * channel.streams))
+    sizes = (min(step, frames - done) for done in range(0, frames, step))
+    return np.hstack([demand.solve(channel.draw(rng, n, tones), uses) for n in sizes])
 
 
 def _exceeded(thresholds: Array, rates: Array) -> Array:
@@ -117,6 +129,6 @@ def shannon_limit(link: Link | None = None, fer: ArrayLike = 0.1) -> Any:
 def shannon_limit_of(demand: Demand, fer: ArrayLike) -> Any:
     rates = numeric("fer", fer, np.float64)
     if not np.all((rates >= _LEAST_FER) & (rates < 1)):
-        raise ValueError(f"fer must be from {_LEAST_FER:g} to under 1, not {fer}")
+        raise ValueError(f"fer must be from {_LEAST_FER:g} to under 1, not {rates}")
     levels = _exceeded(demand.thresholds(math.ceil(_LEAST_OUTAGES / rates.min(initial=1))), rates)
     return levels if levels.ndim else float(levels)

@@ -34,9 +34,9 @@ def confidence_interval(
         raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence}")
     wrong, made = numeric("errors", errors, np.float64), numeric("trials", trials, np.float64)
     if not np.all((made >= 1) & (made <= 2**63) & (made == np.floor(made))):
-        raise ValueError(f"trials must be a whole number, 1 or more, not {trials}")
+        raise ValueError(f"trials must be a whole number, 1 or more, not {trials!r}")
     if not np.all((wrong >= 0) & (wrong <= made) & (wrong == np.floor(wrong))):
-        raise ValueError(f"errors must be a whole number from 0 to trials, not {errors}")
+        raise ValueError(f"errors must be a whole number from 0 to trials, not {errors!r}")
     z = Z if confidence == 0.95 else -NormalDist().inv_cdf((1 - confidence) / 2)
     low, high = np.vectorize(wilson, [float, float])(wrong, made, z)
     return (low, high) if low.ndim else (float(low), float(high))
