@@ -37,14 +37,17 @@ public:
     /// 5G NR's code for one block of k bits, rate-matched to n with redundancy version 0.
     /// `base_graph` is 1 or 2, or 0 for the standard's choice.
     static ldpc_code nr(int k, int n, int base_graph = 0);
+    /// Shaped for the loop with a MIMO detector: k is from 384 to 16384, and the rate 1/2, 2/3
+    /// or 3/4. n is k over the rate, rounded up.
+    static ldpc_code matched(int k, int rate_numerator, int rate_denominator);
     /// The code whose name() this is.
     static ldpc_code named(const std::string& name);
 
-    /// Like "wifi-1944-1/2", "nr-500-1000" or "nr-500-1000-bg1"; empty for any other matrix.
+    /// Like "wifi-1944-1/2", "nr-500-1000-bg1" or "matched-4096-1/2"; else empty.
     const std::string& name() const;
     int k() const;
     int n() const;
-    /// For 5G NR, its columns include the bits that are not sent.
+    /// For 5G NR and matched codes, its columns include the bits that are not sent.
     matrix checks() const;
     /// The k() columns that hold the information: the first, wherever the matrix allows.
     std::vector<int32_t> info_columns() const;

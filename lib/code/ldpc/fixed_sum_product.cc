@@ -127,9 +127,16 @@ HWY_INLINE void in_groups(int bytes, Work work)
         work(0, std::integral_constant<int, 1>());
 }
 
-/// Works out what the checks have to send. Only below rate 1/2 can a word be decoded whose
-/// checks have three weak bits each, so only there is soft_min too rough.
-template <int Group, bool LowRate>
+/// Whether checks with three weak bits still matter, for which soft_min is too rough. Only
+/// below rate 1/2 can such a word be decoded, but the loop also lives on what short checks say.
+bool needs_box_plus(const ldpc_graph& graph)
+{
+    return 2 * graph.layers > graph.columns ||
+           static_cast<int>(graph.blocks.size()) < 6 * graph.layers;
+}
+
+/// Works out what the checks have to send.
+template <int Group, bool Exact>
 HWY_INLINE void gather(layer_view layer, ptrdiff_t at)
 {
     const auto from_bit = [&](ptrdiff_t i, int reg) {
@@ -156,7 +163,7 @@ HWY_INLINE void gather(layer_view layer, ptrdiff_t at)
             parity[reg] = hn::Xor(parity[reg], llr);
             const vsize stronger = hn::Max(least[reg], size);
             others[reg] =
-                LowRate ? box_plus(others[reg], stronger) : soft_min(others[reg], stronger);
+                Exact ? box_plus(others[reg], stronger) : soft_min(others[reg], stronger);
             least[reg] = hn::Min(least[reg], size);
         }
     for (int reg = 0; reg < Group; ++reg) {
@@ -244,7 +251,7 @@ public:
                 std::fill_n(d_messages, d_graph.blocks.size() * d_padded, 0);
             if (d_graph.lifting == 1)
                 sweep<false, true>();
-            else if (2 * d_graph.layers > d_graph.columns)
+            else if (needs_box_plus(d_graph))
                 sweep<true, true>();
             else
                 sweep<true, false>();
@@ -291,7 +298,7 @@ private:
         }
     }
 
-    template <bool Turns, bool LowRate>
+    template <bool Turns, bool Exact>
     HWY_NOINLINE void sweep()
     {
         // Locals, since a store of bytes could change any member as far as the compiler knows.
@@ -309,7 +316,7 @@ private:
             if (degree == 0)
                 continue;
             const layer_view view{rings, place, degree, messages, found, checks, ring};
-            in_groups(padded, [&](int at, auto group) { gather<group, LowRate>(view, at); });
+            in_groups(padded, [&](int at, auto group) { gather<group, Exact>(view, at); });
             in_groups(padded, [&](int at, auto group) { scatter<group, Turns>(view, at); });
             messages += padded * degree;
         }

@@ -94,16 +94,29 @@ ldpc_code ldpc_code::nr(int k, int n, int base_graph)
     }));
 }
 
+ldpc_code ldpc_code::matched(int k, int rate_numerator, int rate_denominator)
+{
+    require_range("k", k, 384, 16384);
+    const std::string name = concat("matched-", k, "-", rate_numerator, "/", rate_denominator);
+    return ldpc_code(remembered(name, [&] {
+        ldpc_tables tables(matched_graph(k, rate_numerator, rate_denominator));
+        tables.k = k;
+        tables.n = (k * rate_denominator + rate_numerator - 1) / rate_numerator;
+        return tables;
+    }));
+}
+
 ldpc_code ldpc_code::named(const std::string& name)
 {
-    static const std::regex wifi_name(R"(wifi-(\d{1,8})-(\d)/(\d))");
+    static const std::regex rated_name(R"((?:wifi|matched)-(\d{1,8})-(\d)/(\d))");
     static const std::regex nr_name(R"(nr-(\d{1,8})-(\d{1,8})(?:-bg([12]))?)");
     std::smatch parts;
     const auto number = [&](int i) { return parts[i].matched ? std::stoi(parts[i]) : 0; };
-    if (std::regex_match(name, parts, wifi_name))
-        return wifi(number(1), number(2), number(3));
+    if (std::regex_match(name, parts, rated_name))
+        return (name[0] == 'w' ? wifi : matched)(number(1), number(2), number(3));
     require(std::regex_match(name, parts, nr_name),
-            "an LDPC code's name must be like wifi-1944-1/2 or nr-500-1000, not '",
+            "an LDPC code's name must be like wifi-1944-1/2, nr-500-1000 or matched-4096-1/2, "
+            "not '",
             name.substr(0, 80), "'");
     return nr(number(1), number(2), number(3));
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The codes of IEEE 802.11, and of 5G NR (3GPP TS 38.212).
+// The codes that have names: IEEE 802.11's, 5G NR's (3GPP TS 38.212) and our own.
 #pragma once
 
 #include "code/ldpc/graph.h"
@@ -15,5 +15,8 @@ constexpr int nr_unsent_columns = 2;
 int nr_base_graph(int k, int n);
 /// Leaves out the layers whose parity bits lie beyond the n that are sent.
 ldpc_graph nr_graph(int k, int n, int base_graph);
+
+/// With the least lifting that holds k bits.
+ldpc_graph matched_graph(int k, int rate_numerator, int rate_denominator);
 
 } // namespace gr::turbomimo

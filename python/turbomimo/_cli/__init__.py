@@ -13,7 +13,7 @@ from typing import Any
 from .. import __version__
 from .._base.user_code import raised_by_user
 from .._io.writing import STANDARD_OUTPUT, writing_to
-from . import decode, demo, receive, simulate, studies, transmit
+from . import decode, demo, design, receive, simulate, studies, transmit
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -25,6 +25,7 @@ def _parser() -> argparse.ArgumentParser:
         ("simulate", simulate.configure, simulate.run),
         ("reproduce", studies.configure_reproduce, studies.reproduce),
         ("exit-chart", studies.configure_exit_chart, studies.exit_chart),
+        ("design-code", design.configure, design.run),
         ("decode", decode.configure, decode.run),
         ("rx", receive.configure, receive.run),
         ("tx", transmit.configure, transmit.run),

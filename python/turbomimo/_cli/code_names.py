@@ -9,7 +9,7 @@ from .._code.naming import named_code
 from .._frame import Code
 
 CODE_HELP = (
-    "octal generators (133 171); LDPC: wifi-1944-1/2, nr-K-N or an alist file; your own, "
+    "octal generators (133 171); LDPC: wifi-1944-1/2, nr-K-N, matched-K-1/2 or an alist file; your own, "
     "as MODULE:NAME; or none"
 )
 
@@ -22,7 +22,11 @@ def code_from(words: list[str]) -> Code:
     try:
         generators = [int(word, 8) for word in text.replace(",", " ").split()]
     except ValueError:
-        if text.lower().startswith(("wifi", "nr")) or ".alist" in text or os.path.isfile(text):
+        if (
+            text.lower().startswith(("wifi", "nr", "matched"))
+            or ".alist" in text
+            or os.path.isfile(text)
+        ):
             return ldpc_from_text(text)
         raise ValueError(
             "--code takes octal generators such as 133 171, an LDPC code such as wifi-1944-1/2 "

@@ -41,8 +41,15 @@ def _ones(H: Any) -> tuple[int, int, Array]:
     return H.shape[0], H.shape[1], np.column_stack(where)
 
 
+def rate_among(rate: str | float | Fraction, *rates: str) -> str:
+    for known in rates:
+        if rate in (known, Fraction(known), float(Fraction(known))):
+            return known
+    raise ValueError(f"rate must be {', '.join(rates[:-1])} or {rates[-1]}, not {rate!r}")
+
+
 class ldpc_code(_native.ldpc_code):
-    """The code whose words c have H c = 0 (mod 2). See also `wifi`, `nr` and `from_alist`.
+    """The code whose words c have H c = 0 (mod 2). See also `wifi`, `nr`, `matched`, `from_alist`.
 
     Args:
         H: (checks, n) zeros and ones, as an array or a SciPy sparse matrix. Its rows may
@@ -61,10 +68,17 @@ class ldpc_code(_native.ldpc_code):
     @classmethod
     def wifi(cls, n: int = 1944, rate: str | float | Fraction = "1/2") -> "ldpc_code":
         """One of 802.11's: n is 648, 1296 or 1944, and the rate "1/2", "2/3", "3/4" or "5/6"."""
-        for known in ("1/2", "2/3", "3/4", "5/6"):
-            if rate in (known, Fraction(known), float(Fraction(known))):
-                return _made(f"wifi-{whole('n', n, 1, _MAX_SIDE)}-{known}")
-        raise ValueError(f"rate must be 1/2, 2/3, 3/4 or 5/6, not {rate!r}")
+        known = rate_among(rate, "1/2", "2/3", "3/4", "5/6")
+        return _made(f"wifi-{whole('n', n, 1, _MAX_SIDE)}-{known}")
+
+    @classmethod
+    def matched(cls, k: int, rate: str | float | Fraction = "1/2") -> "ldpc_code":
+        """A code of k bits that is shaped for the loop, at rate "1/2", "2/3" or "3/4".
+
+        k is from 384 to 16,384, and n is k over the rate, rounded up. It gains on the standards'
+        codes from about four passes on. `design_ldpc` shapes one for a link of your own.
+        """
+        return _made(f"matched-{whole('k', k, 384, 16384)}-{rate_among(rate, '1/2', '2/3', '3/4')}")
 
     @classmethod
     def nr(cls, k: int, n: int, base_graph: int | None = None) -> "ldpc_code":
@@ -86,7 +100,7 @@ class ldpc_code(_native.ldpc_code):
 
     @property
     def H(self) -> Any:
-        """The SciPy sparse matrix. For 5G NR, it has columns for the bits not sent too."""
+        """The SciPy sparse matrix. It has columns for any bits that are not sent too."""
         from scipy.sparse import csr_matrix  # noqa: PLC0415  (slow to import)
 
         checks, bits, ones = self._checks()
@@ -124,7 +138,7 @@ def standard_code(name: str) -> ldpc_code:
 
 def ldpc_from_text(text: str) -> ldpc_code:
     """A code's name, or else the path of an alist file."""
-    named = text.lower().startswith(("wifi", "nr")) and not text.endswith(".alist")
+    named = text.lower().startswith(("wifi", "nr", "matched")) and not text.endswith(".alist")
     return standard_code(text) if named and not os.path.isfile(text) else ldpc_code.from_alist(text)
 
 
