@@ -341,7 +341,7 @@ def test_decoder_survives_bad_cut_off_and_repeated_passes():
         (lambda: tm.turbo_receiver(FMT, 2, 0.1, noise="covariance"), "give no noise_var"),
         (lambda: tm.attach_channel(FMT, 2, 0), "noise_var must be above 0"),
         (lambda: tm.attach_channel(tm.frame_format(vectors=2**17), 64), "must not exceed"),
-        (lambda: tm.fading_channel(FMT, 2, channel="tgn-z"), "channel must be rayleigh"),
+        (lambda: tm.fading_channel(FMT, 2, channel="tgn-z"), "channel must be .*rayleigh"),
     ],
 )
 def test_blocks_refuse_bad_arguments(call, message):

@@ -13,7 +13,7 @@ from typing import Any
 from .. import __version__
 from .._base.user_code import raised_by_user
 from .._io.writing import STANDARD_OUTPUT, writing_to
-from . import decode, demo, design, receive, simulate, studies, transmit
+from . import decode, demo, design, plot, receive, simulate, studies, transmit
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -23,6 +23,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, configure, run in (
         ("demo", demo.configure, demo.run),
         ("simulate", simulate.configure, simulate.run),
+        ("plot", plot.configure, plot.run),
         ("reproduce", studies.configure_reproduce, studies.reproduce),
         ("exit-chart", studies.configure_exit_chart, studies.exit_chart),
         ("design-code", design.configure, design.run),
