@@ -89,7 +89,7 @@ outputs:
 asserts:
 - ${ (hasattr(fmt, 'info_bits')) or not 'Format must be the ID of a Frame Format block' }
 - ${ (1 <= rx_antennas <= 64) or not 'RX antennas must be from 1 to 64' }
-- ${ (model != 'file' or len(file) > 0) or not 'Choose a .npy or .mat file' }
+- ${ (model != 'file' or len(file) > 0) or not 'Choose a .npz, .npy or .mat file' }
 - ${ (model != 'awgn' or rx_antennas >= getattr(fmt, 'streams', 1)) or not 'AWGN needs an RX antenna for each stream' }
 - ${ (0 <= spacing <= 100) or not 'Spacing must be from 0 to 100' }
 templates:
@@ -107,5 +107,6 @@ documentation: |
 
   On AWGN, antenna i hears only stream i, and further antennas hear the streams again.
 
-  A measured channel is a .npy or .mat file of shape (packets, tones, rx, tx).
+  A measured channel is a CSI Sink's file, or any .npz, .npy or .mat file with an array of shape
+  (packets, tones, rx, tx).
 file_format: 1

@@ -43,6 +43,13 @@ parameters:
   - 'Yes'
   - 'No'
   hide: ${ 'part' if repairs else 'none' }
+- id: csi
+  label: Measure channel (CSI)
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: ${ 'none' if csi else 'part' }
 inputs:
 - label: rx
   domain: stream
@@ -60,7 +67,7 @@ asserts:
 - ${ (1 <= antennas <= 16) or not 'Antennas must be from 1 to 16' }
 templates:
   imports: from gnuradio import turbomimo
-  make: turbomimo.ofdm_front_end(${fmt}, ${ofdm}, ${antennas}, ${live}, ${sample_rate}, repairs=${repairs})
+  make: turbomimo.ofdm_front_end(${fmt}, ${ofdm}, ${antennas}, ${live}, ${sample_rate}, repairs=${repairs}, csi=${csi})
 documentation: |
   Finds the packets of an OFDM Link Transmitter, synchronises, estimates the channel, and gives
   each as a tagged frame to a Sphere Detector. The decoder behind that puts out the packet's bytes.
@@ -68,4 +75,6 @@ documentation: |
 
   With Repair faults off, packets are read as they came: no interference, I/Q image, skew between
   chains or motion is looked for.
+
+  With Measure channel, each frame also has its channel in the samples' scale, for a CSI Sink.
 file_format: 1

@@ -28,10 +28,28 @@ parameters:
   label: SNR (dB)
   dtype: raw
   default: '25'
+- id: model
+  label: Multipath
+  dtype: enum
+  default: spread
+  options: [spread, tgn-a, tgn-b, tgn-c, tgn-d, tgn-e, tgn-f, taps, file]
+  option_labels: [Exponential, TGn A, TGn B, TGn C, TGn D, TGn E, TGn F, Taps, Measured (file)]
+  hide: ${ 'part' if model == 'spread' else 'none' }
+- id: taps
+  label: Taps
+  dtype: raw
+  default: '[1, 0.3j]'
+  hide: ${ 'none' if model == 'taps' else 'all' }
+- id: file
+  label: File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if model == 'file' else 'all' }
 - id: delay_spread
   label: Delay spread (s)
   dtype: raw
   default: '30e-9'
+  hide: ${ 'none' if model == 'spread' else 'all' }
 - id: normalise
   label: Normalise multipath
   dtype: bool
@@ -162,6 +180,8 @@ asserts:
 - ${ (1 <= tx_antennas <= 64 and 1 <= rx_antennas <= 64) or not 'Antennas must be from 1 to 64' }
 - ${ (sample_rate > 0) or not 'Sample rate must be positive' }
 - ${ (0 <= doppler_hz <= sample_rate / 100) or not 'Doppler must be from 0 to a hundredth of the sample rate' }
+- ${ (model != 'file' or len(file) > 0) or not 'Choose a .npz, .npy or .mat file' }
+- ${ (model not in ('taps', 'file') or doppler_hz == 0) or not 'Doppler needs exponential or TGn multipath' }
 - ${ (abs(clock_ppm) <= 1000) or not 'Clock offset must be within 1000 ppm' }
 - ${ (0 <= skew <= 65536) or not 'Skew must be from 0 to 65536' }
 templates:
@@ -169,6 +189,8 @@ templates:
   make: |-
     turbomimo.radio_channel(
         ${tx_antennas}, ${rx_antennas}, redraw_tag=${redraw_tag}, seed=${seed},
+        taps=${taps if model == 'taps' else None},
+        channel=${file if model == 'file' else repr(str(model)) if model.startswith('tgn') else None},
         sample_rate=${sample_rate},
         level=${level},
         snr_db=${snr_db},
@@ -192,6 +214,8 @@ templates:
         evm_db=${evm_db},
         backoff_db=${backoff_db})
   callbacks:
+  - turbomimo.adjust(self.${id}.set_taps, ${taps if model == 'taps' else None})
+  - turbomimo.adjust(self.${id}.set_channel, ${file if model == 'file' else repr(str(model)) if model.startswith('tgn') else None})
   - turbomimo.adjust(self.${id}.set_sample_rate, ${sample_rate})
   - turbomimo.adjust(self.${id}.set_level, ${level})
   - turbomimo.adjust(self.${id}.set_snr_db, ${snr_db})
@@ -225,6 +249,10 @@ documentation: |
   Delay spread is the time constant of an exponential profile. 0 is flat fading, and None is a
   cable from each input to the output of the same number. With "New multipath at tag" set to
   tx_sob, each burst gets a channel of its own.
+
+  Multipath may instead be a TGn model; your own Taps, a sample apart, of shape (taps, rx, tx) or
+  (taps,) for each cable; or a file of measured channels, such as a CSI Sink's. That gives one of
+  its packets, by Seed, and another at each tag. Sample rate must then be the true one.
 
   Transmit EVM is each transmit chain's own noise, relative to Level, which passes through the
   multipath with the signal. Its amplifier saturates Back-off above Level, by Rapp's model.

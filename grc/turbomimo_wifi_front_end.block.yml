@@ -36,6 +36,13 @@ parameters:
   - 'Yes'
   - 'No'
   hide: ${ 'part' if repairs else 'none' }
+- id: csi
+  label: Measure channel (CSI)
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: ${ 'none' if csi else 'part' }
 inputs:
 - label: rx
   domain: stream
@@ -57,7 +64,7 @@ asserts:
 - ${ (1 <= antennas <= 4) or not 'Antennas must be from 1 to 4' }
 templates:
   imports: from gnuradio import turbomimo
-  make: turbomimo.wifi_front_end(${antennas}, ${live}, ${width}, repairs=${repairs})
+  make: turbomimo.wifi_front_end(${antennas}, ${live}, ${width}, repairs=${repairs}, csi=${csi})
 documentation: |
   Finds 802.11a/g/n/ac packets in streams of Width MS/s, synchronises, estimates the channel
   and gives tagged frames to the Sphere Detector. Each tag brings its packet's format, so the
@@ -72,4 +79,6 @@ documentation: |
 
   With Repair faults off, packets are read as they came: no interference, I/Q image, skew between
   chains or motion is looked for.
+
+  With Measure channel, each frame also has its channel in the samples' scale, for a CSI Sink.
 file_format: 1

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 file(GLOB signal_sources CONFIGURE_DEPENDS
-    base/*.cc detect/*.cc code/*.cc code/ldpc/*.cc frame/*.cc reestimate/*.cc ofdm/*.cc wifi/*.cc link/*.cc)
+    base/*.cc detect/*.cc code/*.cc code/ldpc/*.cc frame/*.cc reestimate/*.cc ofdm/*.cc wifi/*.cc link/*.cc
+    air/*.cc)
 file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS blocks/*.cc)
 
 # The signal processing is built without GNU Radio's headers, so it cannot come to depend on it.

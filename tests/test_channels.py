@@ -52,6 +52,15 @@ def test_awgn_has_the_textbook_bit_error_rate_of_qpsk(streams, rx):
         tm.channel_model("awgn", 3, 4)
 
 
+def test_a_file_gives_its_own_streams_and_what_is_left_out_is_said():
+    H = np.ones((20, 52, 2, 4))
+    assert (tm.channel_model(H).streams, tm.channel_model(H).left_out) == (4, ())
+    assert tm.channel_model(H, rx_antennas=2).streams == 4
+    assert tm.channel_model(H, streams=2).left_out == ()
+    assert "1 of the channel's 4 transmit" in tm.channel_model(H, rx_antennas=1).left_out[0]
+    assert "8 of the channel's 9 transmit" in tm.channel_model(np.ones((9, 9))).left_out[0]
+
+
 def test_npy_and_both_kinds_of_mat_give_the_same_channel(tmp_path):
     H = 7 * gaussian(np.random.default_rng(4), 5, 8, 3, 2)
     np.save(tmp_path / "h.npy", H)
@@ -61,7 +70,8 @@ def test_npy_and_both_kinds_of_mat_give_the_same_channel(tmp_path):
         file["H"] = np.rec.fromarrays([H.T.real, H.T.imag], names="real,imag")
     with open(tmp_path / "new.mat", "r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    for name in ("h.npy", "h.mat", "two.mat:H", "new.mat"):
+    np.savez(tmp_path / "h.npz", H=H, tones=range(8))
+    for name in ("h.npy", "h.npz", "h.npz:H", "h.mat", "two.mat:H", "new.mat"):
         drawn = tm.channel_model(f"{tmp_path}/{name}").draw(np.random.default_rng(0), 1, 64)[0]
         assert any(
             np.allclose(drawn, packet / np.sqrt(np.mean(np.abs(H) ** 2)), atol=1e-5) for packet in H

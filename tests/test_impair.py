@@ -117,8 +117,54 @@ def test_the_block_does_not_depend_on_how_the_stream_is_cut():
         getattr(block, f"set_{name}")(value)
     heard = through_block(x, block, 3)
     assert heard.shape[1] == pytest.approx(20014, abs=1)
-    whole = tm.radio_channel(2, 3, **settings)._path.run(x.astype(np.complex64))
+    path = tm.radio_channel(2, 3, **settings)._path.native
+    whole = path.receive(path.transmit(x))
     assert power_db(heard - whole) < -60
+
+
+def test_a_seed_gives_numpys_noise_and_the_released_multipath():
+    noise = tm.impair(np.zeros((2, 300_000)), level=1, snr_db=0, delay_spread=None, seed=7)
+    normals = np.random.default_rng([7, 2]).standard_normal((300_000, 2, 2), np.float32)
+    np.testing.assert_allclose(noise.T, normals.view(np.complex64)[..., 0] / 2**0.5, atol=1e-5)
+    assert tm.impair(ONES[:, :9], 2, seed=7)[:, -1] == pytest.approx([0.6311-0.6145j, 0.4609-0.4913j], abs=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(1, 3, 2), (40, 3, 2), (3, 2), (5,)])
+def test_taps_are_convolved_as_they_are_and_the_snr_follows_them(shape):
+    rng = np.random.default_rng(0)
+    x, taps = gaussian(rng, 2, 20001), 0.1 * gaussian(rng, *shape)
+    full = taps[:, None, None] * np.eye(2) if len(shape) == 1 else taps.reshape(-1, 3, 2)
+    expected = np.array([sum(map(np.convolve, x, row))[:20001] for row in full.transpose(1, 2, 0)])
+    assert power_db(tm.impair(x, taps=taps) - expected) < -100
+    noise = tm.impair(x, taps=taps, snr_db=10) - expected
+    assert power_db(expected) - power_db(noise) == pytest.approx(10, abs=0.15)
+    block = tm.radio_channel(2, len(expected), channel="tgn-b")
+    block.set_taps(taps)
+    block.set_channel(None)
+    assert power_db(through_block(x, block, len(expected))[:, 24:] - expected[:, :-24]) < -100
+
+
+@pytest.mark.parametrize("los", [False, True])
+def test_tgn_has_the_models_correlation_over_tones_and_antennas(los):
+    model, impulse = tm.channel_model("tgn-e", 2, 1, spacing=0.3, los=los), np.ones((1, 1))
+    heard = [tm.impair(impulse, channel=model, gap=64, normalise=False, seed=k) for k in range(500)]
+    taps = np.fft.ifftshift(np.array(heard)[..., :128], axes=-1)
+    H = np.fft.fft(taps)[..., :50:8].swapaxes(1, 2).reshape(500, -1)
+    expected = model.draw(np.random.default_rng(0), 5000, 64)[:, :25:4].reshape(5000, -1)
+    assert np.abs(H.T @ H.conj() / 500 - expected.T @ expected.conj() / 5000).max() < 0.15
+    moving = tm.impair(ONES, channel=model, doppler_hz=2000)[:, 100:-100]
+    assert np.abs(np.diff(moving)).max() < 0.01 < 0.3 < np.abs(moving - moving[:, :1]).max()
+
+
+def test_each_tag_plays_another_measured_packet():
+    measured = np.arange(1, 5).reshape(4, 1, 1, 1) * np.ones((4, 52, 1, 1))
+    key = pmt.intern("tx_sob")
+    tags = [gr.python_to_tag((at, key, pmt.PMT_T, pmt.PMT_F)) for at in range(0, 9000, 300)]
+    block = tm.radio_channel(1, 1, channel=measured, normalise=False, redraw_tag="tx_sob")
+    with pytest.raises(ValueError, match="cannot move"):
+        block.set_doppler_hz(10)
+    heard = through_block(ONES[:, :9000], block, 1, tags)[0, 150::300]
+    assert set(np.round(heard * 7.5**0.5, 1)) == {1, 2, 3, 4}
 
 
 def test_a_tag_draws_new_multipath_and_bad_samples_pass():
@@ -133,7 +179,16 @@ def test_a_tag_draws_new_multipath_and_bad_samples_pass():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"doppler_hz": -1}, {"snr_db": np.nan}, {"skew": 0.5}, {"dopler": 1}, {"cfo_hz": None}],
+    [
+        {"doppler_hz": -1},
+        {"snr_db": np.nan},
+        {"skew": 0.5},
+        {"dopler": 1},
+        {"cfo_hz": None},
+        *({"taps": taps} for taps in ([], [np.nan], np.ones((2, 2)), np.ones(1025))),
+        *({"channel": name} for name in ("rayleigh", "tgn-g", [1, 0.5])),
+        {"taps": [1], "channel": "tgn-c"},
+    ],
 )
 def test_bad_settings_are_named(settings):
     with pytest.raises((TypeError, ValueError), match=next(iter(settings))):

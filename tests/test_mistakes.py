@@ -56,7 +56,7 @@ def test_simulate_says_which_link_it_chose(tmp_path):
     np.save(tmp_path / "wide.npy", np.ones((1, 8, 2, 3), complex))
     flags = ["--channel", "wide.npy", "--los", "--snr", 9, "--frames", 1]
     said = turbomimo("simulate", *flags, cwd=tmp_path).stderr
-    assert "2 streams of 16 points to 2 antennas" in said
+    assert "3 streams of 16 points to 2 antennas" in said
     assert "--los have no effect" in said
 
 

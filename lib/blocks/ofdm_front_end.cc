@@ -46,11 +46,12 @@ private:
             ++count;
     }
 
-    void receive(const link::announced_packet& announced)
+    void receive(link::announced_packet announced)
     {
         if (!admit())
             return;
-        jobs().add([this, announced] {
+        announced.wants_csi = reports_csi();
+        jobs().add([this, announced = std::move(announced)] {
             return [this, mode = announced.mode, start = announced.radio.start,
                     field = link::demodulate(d_link, announced)]() mutable {
                 deliver(mode, start, std::move(field));
@@ -108,6 +109,8 @@ private:
             .add(TURBOMIMO_KEY("cfo_hz"),
                  pmt::from_double(field.carrier_offset * d_sample_rate))
             .add(TURBOMIMO_KEY("clock_ppm"), pmt::from_double(field.clock_offset_ppm));
+        describe_measurement(field.measured, d_sample_rate / air.p.fft_size, d_sample_rate,
+                             tag);
         describe_findings(field.found, d_sample_rate, 1, tag);
     }
 

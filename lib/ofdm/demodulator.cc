@@ -67,6 +67,7 @@ received_field demodulator::read() const
         return read(d_heard.radio.chains_apart(), 1);
     received_field plain = data_reader(d_heard, d_field, d_channel, false).finish();
     plain.basis.tones = nullptr; // nor is the loop to estimate it again
+    plain.measured = measure(d_heard, d_field.training, d_channel);
     return plain;
 }
 
@@ -81,6 +82,13 @@ received_field demodulator::read(bool apart, int retunings) const
             again.radio.chain_offset[a] += static_cast<float>(reader.frequency(a));
         return demodulator(again, d_field).read(true, retunings - 1);
     }
+    received_field out = best_reading(reader, apart);
+    out.measured = measure(d_heard, d_field.training, d_channel);
+    return out;
+}
+
+received_field demodulator::best_reading(data_reader& reader, bool apart) const
+{
     const auto plain = reader.last_symbols();
     if (plain.excess <= spoilt)
         return reader.finish();

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/header_reader.h"
+#include "ofdm/measurement.h"
 
 namespace gr::turbomimo::ofdm
 {
+
+class data_reader;
 
 /// What was wrong with the air and the receiver. Each is 0 if it was not seen.
 struct findings {
@@ -33,6 +35,7 @@ struct received_field {
     double clock_offset_ppm;     ///< positive if the sender's clock is the faster
     findings found;
     estimate_basis basis;
+    measurement measured;
 };
 
 /// How many samples after its nominal end a packet of this length may be read.
@@ -57,6 +60,8 @@ public:
 
 private:
     received_field read(bool apart, int retunings) const;
+    /// Finishes the reader, or a better one if the pilots were spoilt.
+    received_field best_reading(data_reader& reader, bool apart) const;
 
     const reception& d_heard;
     const data_field& d_field;

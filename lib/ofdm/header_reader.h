@@ -11,6 +11,7 @@ struct reception {
     tuner radio;
     int window; ///< as in channel_estimate
     per_antenna<float> noise;
+    bool wants_csi = false; ///< the channel is to be measured, and not only the power
 };
 
 /// One header symbol, combined over the antennas.

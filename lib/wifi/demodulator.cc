@@ -60,8 +60,17 @@ bool hopeless(announced_packet packet)
 received_packet demodulate(announced_packet packet)
 {
     packet.window += later_window(packet.mode);
-    return {ofdm::demodulator(packet, data_symbols(packet.mode)).read(), packet.mode,
-            packet.radio.antennas()};
+    const packet_mode& mode = packet.mode;
+    const ofdm::data_field field = data_symbols(mode);
+    received_packet out{ofdm::demodulator(packet, field).read(), mode, packet.radio.antennas()};
+    if (mode.duplicated() && !mode.legacy()) { // its training shares the power among more tones
+        const double share =
+            static_cast<double>(tones_of(mode.format, mode.width).grid.used.size()) /
+            static_cast<double>(field.tones().used.size());
+        out.measured.power *= share;
+        out.measured.turn(static_cast<float>(std::sqrt(share)), 0);
+    }
+    return out;
 }
 
 void form_vectors(received_packet& packet)

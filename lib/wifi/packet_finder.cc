@@ -9,8 +9,8 @@ namespace gr::turbomimo::wifi
 {
 
 packet_finder::packet_finder(int antennas, int width, handlers user, ordered_jobs& jobs,
-                             bool repair)
-    : d_antennas(antennas), d_width(width), d_scale(plan_of(width).lanes()),
+                             bool repair, bool csi)
+    : d_antennas(antennas), d_width(width), d_scale(plan_of(width).lanes()), d_csi(csi),
       d_user(std::move(user)), d_jobs(jobs)
 {
     require_range("antennas", antennas, 1, max_chains);
@@ -66,9 +66,10 @@ packet_finder::read_header(const sub_channel& lane, const ofdm::tuner& radio)
         }};
 }
 
-void packet_finder::complete(const announced_packet& packet, const sighting& seen,
+void packet_finder::complete(announced_packet packet, const sighting& seen,
                              std::shared_ptr<const ofdm::sample_history> samples)
 {
+    packet.wants_csi = d_csi;
     const packet_mode& mode = packet.mode;
     if (hopeless(packet))
         return report({seen, skipped_packet{skip_reason::too_many_streams,

@@ -29,7 +29,7 @@ public:
 
     /// Packets are demodulated as `jobs`, which must outlive it.
     packet_finder(int antennas, int width, handlers user, ordered_jobs& jobs,
-                  bool repair = true);
+                  bool repair = true, bool csi = false);
     packet_finder(const packet_finder&) = delete;
     packet_finder& operator=(const packet_finder&) = delete;
 
@@ -48,7 +48,7 @@ private:
     std::optional<ofdm::burst_finder::announcement> read_header(const sub_channel& lane,
                                                                 const ofdm::tuner& radio);
     /// `samples` keeps alive any that were cut out for this packet.
-    void complete(const announced_packet& packet, const sighting& seen,
+    void complete(announced_packet packet, const sighting& seen,
                   std::shared_ptr<const ofdm::sample_history> samples = nullptr);
     void complete_wide(const announced_packet& packet, const sighting& seen);
     void report(report_queue::report found);
@@ -59,6 +59,7 @@ private:
     const int d_antennas;
     const int d_width;
     const int d_scale; ///< samples for each one of a lane
+    const bool d_csi;
     handlers d_user;
     ordered_jobs& d_jobs;
     std::deque<ofdm::burst_finder> d_lanes;

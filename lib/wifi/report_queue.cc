@@ -23,6 +23,29 @@ bool are_copies(const received_packet& one, const received_packet* other)
            same_symbols(one, *other, one.antennas);
 }
 
+/// The copies' measurements as one of `whole`, with one time and phase for all their tones.
+ofdm::measurement joined(const std::list<report_queue::report>& copies,
+                         const sub_channel& whole)
+{
+    const channel_plan& plan = plan_of(whole.width);
+    const float share = std::sqrt(static_cast<float>(copies.size()));
+    ofdm::measurement out;
+    for (const auto& copy : copies) {
+        const received_packet& packet = *legacy_packet(copy);
+        const int lane = copy.seen.place.index - whole.index * plan.lanes();
+        const auto late = static_cast<double>(copy.seen.start - copies.front().seen.start);
+        ofdm::measurement part = packet.measured;
+        part.turn(share * std::conj(plan.rotation[lane]) *
+                      unit_phasor(-two_pi * packet.carrier_offset * late),
+                  -two_pi * late / fft_size);
+        out.power += part.power;
+        for (const int tone : part.tones)
+            out.tones.push_back(tone + (2 * lane + 1 - plan.lanes()) * fft_size / 2);
+        out.channel.insert(out.channel.end(), part.channel.begin(), part.channel.end());
+    }
+    return out;
+}
+
 } // namespace
 
 bool report_queue::claimed(const sighting& seen) const
@@ -73,14 +96,17 @@ void report_queue::gather_copies(report& first)
     copies.sort([](const report& a, const report& b) {
         return a.seen.place.index < b.seen.place.index;
     });
+    sub_channel whole = copies.front().seen.place;
+    while (!whole.holds(copies.back().seen.place))
+        whole = whole.widened(2 * whole.width);
+    ofdm::measurement measured = joined(copies, whole);
     first = std::move(copies.front());
+    first.seen.place = whole;
     auto& packet = std::get<received_packet>(first.packet);
-    for (auto copy = std::next(copies.begin()); copy != copies.end(); ++copy) {
+    for (auto copy = std::next(copies.begin()); copy != copies.end(); ++copy)
         append_copy(packet, *legacy_packet(*copy), packet.antennas);
-        while (!first.seen.place.holds(copy->seen.place))
-            first.seen.place = first.seen.place.widened(2 * first.seen.place.width);
-    }
-    packet.mode.width = first.seen.place.width;
+    packet.mode.width = whole.width;
+    packet.measured = std::move(measured);
 }
 
 std::optional<report_queue::report> report_queue::pop(int64_t settled)

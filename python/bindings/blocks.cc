@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "air.h"
 #include "base/worker_pool.h"
 #include "bindings.h"
+#include "blocks/plumbing/burst_front_end.h"
 #include "blocks/plumbing/pdu_outlet.h"
 #include "blocks/plumbing/protocol.h"
 #include "chunk_source.h"
@@ -116,6 +118,9 @@ void bind_blocks(py::module_& m)
     m.def("share_cores", [](gr::basic_block& block, int threads) {
         dynamic_cast<counting_block&>(block).share_cores(thread_count(threads));
     });
+    m.def("report_csi", [](gr::basic_block& front_end) {
+        dynamic_cast<burst_front_end&>(front_end).report_csi();
+    });
     m.def("filter_pdus", [](gr::basic_block& decoder, bool drop_failed, size_t strip_bytes) {
         dynamic_cast<pdu_outlet&>(decoder).filter_pdus(drop_failed, strip_bytes);
     });
@@ -142,5 +147,6 @@ PYBIND11_MODULE(_native, m)
     gr::turbomimo::bind_simulation(m);
     gr::turbomimo::bind_wifi(m);
     gr::turbomimo::bind_link(m);
+    gr::turbomimo::bind_air(m);
     gr::turbomimo::bind_blocks(m);
 }

@@ -15,6 +15,7 @@ except ImportError as error:
     ) from error
 
 from ._base.arguments import mapped_points
+from ._blocks.csi_sink import csi_sink
 from ._blocks.displays import (
     channel_plot,
     constellation_plot,
@@ -45,6 +46,7 @@ from ._code.own import uncoded
 from ._companion import adjust
 from ._detect import detect, qam
 from ._frame import frame_format
+from ._io.csi_files import load_csi, save_csi
 from ._io.formats import open_recording
 from ._link import ofdm_decode, ofdm_front_end, ofdm_modulate, ofdm_receiver, ofdm_transmitter
 from ._ofdm import ofdm_format
@@ -77,6 +79,7 @@ __all__ = [
     "constellation_plot",
     "conv_code",
     "counter_list",
+    "csi_sink",
     "detect",
     "error_rate",
     "fading_channel",
@@ -92,6 +95,7 @@ __all__ = [
     "ldpc_code",
     "ldpc_decoder",
     "llr_feedback",
+    "load_csi",
     "mapped_points",
     "ofdm_decode",
     "ofdm_format",
@@ -108,6 +112,7 @@ __all__ = [
     "radio_channel",
     "read_sweep",
     "recording_source",
+    "save_csi",
     "set_instruction_set",
     "shannon_limit",
     "simulate",

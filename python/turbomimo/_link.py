@@ -72,7 +72,7 @@ class ofdm_front_end(_native.ofdm_front_end):
         fmt, ofdm: the transmitter's. A packet in any other format is counted in
             "format_mismatches".
         antennas: 1 to 16; by default as many as the transmitter's.
-        live, repairs: as for `wifi_front_end`.
+        live, repairs, csi: as for `wifi_front_end`.
         sample_rate: only scales the hertz and Mb/s that PDUs report.
     """
 
@@ -85,6 +85,7 @@ class ofdm_front_end(_native.ofdm_front_end):
         sample_rate: float = 20e6,
         *,
         repairs: bool = True,
+        csi: bool = False,
     ) -> None:
         formats, tones = _settings(fmt, ofdm)
         count = max(each.streams for each in formats) if antennas is None else antennas
@@ -96,6 +97,8 @@ class ofdm_front_end(_native.ofdm_front_end):
             real("sample_rate", sample_rate),
             bool(repairs),
         )
+        if csi:
+            _native.report_csi(self)
 
 
 class ofdm_receiver(PacketReceiver):
@@ -124,9 +127,10 @@ class ofdm_receiver(PacketReceiver):
         oversampling: float = 1.0,
         repairs: bool = True,
         search: bool | None = None,
+        csi: bool = False,
         **options: Any,
     ) -> None:
-        front = ofdm_front_end(fmt, ofdm, antennas, live, sample_rate, repairs=repairs)
+        front = ofdm_front_end(fmt, ofdm, antennas, live, sample_rate, repairs=repairs, csi=csi)
         super().__init__(
             "ofdm_receiver",
             front,

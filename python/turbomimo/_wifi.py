@@ -38,15 +38,24 @@ class wifi_front_end(_native.wifi_front_end):
     effort, and a packet that finds the queue full is dropped and counted on "stats".
     `width` is 20, 40 or 80 MHz, and also the sample rate in MS/s. The headers of packets that
     it cannot take come on "skipped". Without `repairs`, packets are read as they came: no
-    interference, I/Q image, skew or motion is looked for.
+    interference, I/Q image, skew or motion is looked for. With `csi`, each packet has its measured
+    channel as "csi", for `csi_sink` and `save_csi`.
     """
 
     def __init__(
-        self, antennas: int, live: bool = False, width: int = 20, *, repairs: bool = True
+        self,
+        antennas: int,
+        live: bool = False,
+        width: int = 20,
+        *,
+        repairs: bool = True,
+        csi: bool = False,
     ) -> None:
         super().__init__(
             whole("antennas", antennas), bool(live), whole("width", width), bool(repairs)
         )
+        if csi:
+            _native.report_csi(self)
 
 
 class wifi_transmitter(_native.wifi_transmitter, FollowsRadio):
@@ -120,7 +129,7 @@ class wifi_receiver(PacketReceiver):
     """A sample stream per antenna in; a PDU per MPDU out on "pdus", and counters on "stats".
 
     PDUs end in their FCS unless `strip_fcs`, and those that fail it come too, with "crc_ok"
-    false, unless `drop_failed`. `live`, `width`, `repairs` and "skipped" are as for
+    false, unless `drop_failed`. `live`, `width`, `repairs`, `csi` and "skipped" are as for
     `wifi_front_end`, and `oversampling` as for `wifi_transmitter`. `log_map`, `fixed_point` and
     `sweeps` are as for `ldpc_decoder`, but it is in fixed point unless `log_map`. `options` go to
     `sphere_detector`, which here takes `shortcuts` and all cores unless told otherwise.
@@ -141,9 +150,10 @@ class wifi_receiver(PacketReceiver):
         oversampling: float = 1.0,
         width: int = 20,
         repairs: bool = True,
+        csi: bool = False,
         **options: Any,
     ) -> None:
-        front = wifi_front_end(antennas, live, width, repairs=repairs)
+        front = wifi_front_end(antennas, live, width, repairs=repairs, csi=csi)
         super().__init__(
             "wifi_receiver",
             front,

@@ -26,8 +26,8 @@ def in_true_units(packets: list[Packet], bandwidth: float) -> list[Packet]:
         for packet in packets:
             packet["cfo_hz"] *= bandwidth / SAMPLE_RATE
             packet["rate_mbps"] *= bandwidth / SAMPLE_RATE
-            if "doppler_hz" in packet:
-                packet["doppler_hz"] *= bandwidth / SAMPLE_RATE
+            for key in packet.keys() & {"doppler_hz", "tone_spacing_hz"}:
+                packet[key] *= bandwidth / SAMPLE_RATE
             if offsets := packet.get("chain_cfo_hz"):
                 packet["chain_cfo_hz"] = [hertz * bandwidth / SAMPLE_RATE for hertz in offsets]
     return packets

@@ -23,6 +23,8 @@ class burst_front_end : public counting_block
 public:
     bool live() const { return d_live; }
     void share_cores(int threads) override;
+    /// Adds each packet's measured channel to its tag. Call it before the flowgraph starts.
+    void report_csi() { d_reports_csi = true; }
 
     bool start() override;
     void forecast(int, gr_vector_int& required) override;
@@ -56,6 +58,7 @@ protected:
 
     ordered_jobs& jobs() { return d_jobs; }
     int antennas() const { return d_antennas; }
+    bool reports_csi() const { return d_reports_csi; }
     /// The sample at which the present finder began to count.
     int64_t stretch_start() const { return d_stretch_start; }
     /// The carrier offset that a block before this one took out of a packet, in cycles per
@@ -86,6 +89,7 @@ private:
     const bool d_live;
     const double d_sample_rate;
     const size_t d_queue_vectors;
+    bool d_reports_csi = false;
 
     ordered_jobs d_jobs;
     std::shared_ptr<ofdm::finder> d_finder; ///< null between stretches

@@ -12,4 +12,8 @@ namespace gr::turbomimo
 void describe_findings(const ofdm::findings& found, double sample_rate, int scale,
                        dictionary_series& tag);
 
+/// Adds a packet's power, and its channel if that was measured.
+void describe_measurement(const ofdm::measurement& measured, double tone_spacing,
+                          double sample_rate, dictionary_series& tag);
+
 } // namespace gr::turbomimo

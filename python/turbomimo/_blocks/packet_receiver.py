@@ -16,9 +16,10 @@ PACKET_LLR_MAX = 8.0
 
 
 def shape_estimate(packet: Packet) -> None:
-    """Makes a packet's "channel_estimate" (tones, antennas, space-time streams)."""
+    """Makes a packet's "channel_estimate", and any "csi", (tones, antennas, space-time streams)."""
     shape = (-1, packet["antennas"], packet.get("space_time_streams", packet["streams"]))
-    packet["channel_estimate"] = packet["channel_estimate"].reshape(shape)
+    for key in packet.keys() & {"channel_estimate", "csi"}:
+        packet[key] = packet[key].reshape(shape)
 
 
 class PacketReceiver(LoopBlock):

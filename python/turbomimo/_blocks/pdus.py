@@ -27,7 +27,7 @@ def entry(pdu: Any, key: str) -> Any:
     return None
 
 
-def _first_bytes(pdu: Any, count: int) -> bytes:
+def first_bytes(pdu: Any, count: int) -> bytes:
     data = pmt.cdr(pdu)
     return bytes(pmt.u8vector_ref(data, n) for n in range(min(pmt.length(data), count)))
 
@@ -36,7 +36,7 @@ def count_pdu(tally: PacketTally, pdu: Any) -> None:
     keys = ("crc_ok", "tx_packet", "sequence", "damaged_delimiters")
     packet = {key: entry(pdu, key) for key in keys}
     if packet["tx_packet"] is packet["sequence"] is None and pmt.is_u8vector(pmt.cdr(pdu)):
-        packet["data"] = _first_bytes(pdu, HEADER_BYTES)
+        packet["data"] = first_bytes(pdu, HEADER_BYTES)
     tally.add(packet)
 
 
@@ -101,7 +101,7 @@ def summary(pdu: Any) -> str:
         shown("snr_db", ".1f"),
         shown("cfo_hz", ".1f", 1e-3),
         shown("iterations", "d"),
-        "".join(chr(byte) if 32 <= byte < 127 else "." for byte in _first_bytes(pdu, 24)),
+        "".join(chr(byte) if 32 <= byte < 127 else "." for byte in first_bytes(pdu, 24)),
     )
 
 

@@ -5,23 +5,22 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
-import pmt
-from gnuradio import gr
-
-from .._base.arguments import Array, instance
-from .._base.lifetimes import GeneralPythonBlock
-from .._channel.impairments import MAX_PPM, SETTINGS, impairments
-from .._channel.radio_path import PIECE, RadioPath
+from .. import _native
+from .._base.arguments import instance, whole
+from .._channel.impairments import SETTINGS, impairments
+from .._channel.models import Channel
+from .._channel.multipath import given_multipath
+from .._channel.radio_path import MAX_ANTENNAS, RadioPath
 
 
-class radio_channel(GeneralPythonBlock):
+class radio_channel(_native.radio_channel):
     """A sample stream per transmit antenna in; one per receive antenna out, 24 samples later.
 
-    `settings` are those of `impair`, with `level` 0.15 by default. Each can change while
-    running, through a setter such as `set_doppler_hz`. Each tag named `redraw_tag` on the first
-    input, such as "tx_sob", draws new multipath. Only "tx_packet" tags are passed on, by which a
-    receiver counts the packets that it missed.
+    `taps`, `channel` and `settings` are those of `impair`, with `level` 0.15 by default. Each can
+    change while running, through a setter such as `set_doppler_hz`. A TGn model delays the samples
+    by 16 more, and a measurement by 3/8 of its symbol. Each tag named `redraw_tag` on the first
+    input, such as "tx_sob", draws new multipath, or another measured packet. Only "tx_packet" tags
+    are passed on, by which a receiver counts the packets that it missed.
     """
 
     def __init__(
@@ -31,44 +30,38 @@ class radio_channel(GeneralPythonBlock):
         *,
         redraw_tag: str = "",
         seed: int = 0,
+        taps: Any = None,
+        channel: Any = None,
         **settings: Any,
     ) -> None:
-        self._path = RadioPath(tx_antennas, rx_antennas, impairments(**settings), seed)
-        self._redraw = pmt.intern(redraw_tag) if instance("redraw_tag", redraw_tag, str) else None
-        super().__init__(
-            "radio_channel", [np.complex64] * self._path.tx, [np.complex64] * self._path.rx
-        )
-        self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.set_output_multiple(2)  # a slow clock can make two samples of one
+        tx = whole("tx_antennas", tx_antennas, 1, MAX_ANTENNAS)
+        rx = whole("rx_antennas", rx_antennas, 1, MAX_ANTENNAS)
+        given = given_multipath(taps, channel, rx, tx)
+        self._path = RadioPath(tx, rx, impairments(**settings), given, seed)
+        super().__init__(self._path.native, instance("redraw_tag", redraw_tag, str))
 
     def settings(self) -> dict[str, Any]:
-        return asdict(self._path.settings)
+        return asdict(self._path.air.settings)
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1] * ninputs
+    def set_taps(self, taps: Any) -> None:
+        """In place of any `channel`. None takes the taps away."""
+        self._give(taps, None, isinstance(self._path.air.given, Channel))
 
-    def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        room = int(len(output_items[0]) * (1 - MAX_PPM * 1e-6))
-        count = min(room, PIECE, *map(len, input_items))
-        if self._redraw is not None:
-            tags = self.get_tags_in_window(0, 0, count, self._redraw)
-            places = {tag.offset - self.nitems_read(0) for tag in tags}
-            if 0 in places:
-                self._path.multipath.redraw()
-            count = min(places - {0}, default=count)
-        heard = self._path.run(np.array([samples[:count] for samples in input_items]))
-        for out, samples in zip(output_items, heard, strict=True):
-            out[: len(samples)] = samples
-        for tag in self.get_tags_in_window(0, 0, count, pmt.intern("tx_packet")):
-            place = (tag.offset - self.nitems_read(0)) * heard.shape[1] // count
-            self.add_item_tag(0, self.nitems_written(0) + place, tag.key, tag.value)
-        self.consume_each(count)
-        return int(heard.shape[1])
+    def set_channel(self, channel: Any) -> None:
+        """In place of any `taps`. None takes the channel away."""
+        self._give(None, channel, not isinstance(self._path.air.given, Channel))
+
+    def _give(self, taps: Any, channel: Any, other_in_use: bool) -> None:
+        path = self._path
+        given = given_multipath(taps, channel, path.rx, path.tx)
+        if given is not None or not other_in_use:
+            path.change(path.air.settings, given)
 
 
 def _setter(name: str) -> Callable[[radio_channel, Any], None]:
     def change(self: radio_channel, value: Any) -> None:
-        self._path.settings = replace(self._path.settings, **{name: value})
+        air = self._path.air
+        self._path.change(replace(air.settings, **{name: value}), air.given)
 
     return change
 

@@ -5,16 +5,23 @@ import hashlib
 import math
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._base.arguments import Array, real, whole
-from .._io.channel_files import checked_channels, read_channels
+from .._io.channel_files import SUFFIXES, Measurements, checked_channels, from_csi, read_channels
 from .tgn_profiles import PROFILES
 
 TONE_SPACING = 312.5e3
 MODEL_NAMES = ("awgn", "rayleigh", "rayleigh-flat", *(f"tgn-{letter}" for letter in PROFILES))
+_WIFI_TONES = (  # the innermost, the outermost and the pilots, for a file that does not say
+    (1, 26, (7, 21)),
+    (1, 28, (7, 21)),
+    (2, 58, (11, 25, 53)),
+    (2, 122, (11, 39, 75, 103)),
+)
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1) -> Array:
@@ -51,6 +58,8 @@ def pass_through(H: Array, symbols: Array) -> Array:
 class Channel(ABC):
     rx_antennas: int
     streams: int
+    left_out: tuple[str, ...] = ()
+    """What a measurement has that is not used, though the user may expect it, as sentences."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, frames: int, vectors: int) -> Array:
@@ -120,6 +129,8 @@ def _square_root(covariance: Array) -> Array:
 class TGn(Channel):
     """Each tap of each cluster is a Kronecker channel; a tap is the sum over its clusters."""
 
+    DIRECT_RADIANS = math.radians(45)
+
     def __init__(self, letter: str, rx: int, streams: int, spacing: float, los: bool) -> None:
         self.rx_antennas, self.streams = rx, streams
         self._identity = {"channel": f"tgn-{letter}", "spacing": spacing, "los": los}
@@ -136,16 +147,16 @@ class TGn(Channel):
         # The line of sight comes on top of the first tap, at 45 degrees on both arrays.
         direct_power = covariance[0, 0, 0].real * 10 ** (profile.los_k_db / 10) if los else 0
         total = covariance[:, 0, 0].real.sum() + direct_power
-        angle = np.radians([45.0])
+        angle = np.array([self.DIRECT_RADIANS])
         direct = np.kron(_steering(rx, spacing, angle), _steering(streams, spacing, angle))
-        self._direct = (direct[:, 0] * np.sqrt(direct_power / total)).astype(np.complex64)
+        self.direct = (direct[:, 0] * np.sqrt(direct_power / total)).astype(np.complex64)
         self._colouring = np.array([_square_root(c / total).T for c in covariance], np.complex64)
 
     def taps(self, rng: np.random.Generator, frames: int) -> Array:
         """(frames, taps, rx, tx), at the times in `delays`."""
         taps, size, _ = self._colouring.shape
         gains = complex_normal(rng, (taps, frames, size)) @ self._colouring
-        gains[0] += self._direct
+        gains[0] += self.direct
         by_frame: Array = np.ascontiguousarray(gains.swapaxes(0, 1))
         return by_frame.reshape(frames, taps, self.rx_antennas, self.streams)
 
@@ -163,21 +174,47 @@ class TGn(Channel):
 class Measured(Channel):
     """Each frame takes a random packet, and a random run of tones if there are too many."""
 
-    def __init__(self, packets: Array, rx: int | None, streams: int | None) -> None:
-        _, _, most_rx, most_tx = packets.shape
+    def __init__(self, measured: Measurements, rx: int | None, streams: int | None) -> None:
+        count, _, most_rx, most_tx = measured.H.shape
         self.rx_antennas = rx or min(most_rx, 64)
-        self.streams = streams or min(most_tx, self.rx_antennas, 8)
+        limit = self.rx_antennas if self.rx_antennas < most_rx else most_tx
+        self.streams = streams or min(most_tx, limit, 8)
         if self.rx_antennas > most_rx or self.streams > most_tx:
             raise ValueError(
                 f"the measured channel has {most_rx} receive and {most_tx} transmit antennas, "
                 f"too few for rx_antennas={self.rx_antennas} and streams={self.streams}"
             )
-        used = packets[:, :, : self.rx_antennas, : self.streams]
+        chosen = measured.alike(self.rx_antennas, self.streams)
+        used, self._hertz = chosen.H, chosen.hertz
+        for given, taken, most, kind in (
+            (streams, self.streams, most_tx, "transmit"),
+            (rx, self.rx_antennas, most_rx, "receive"),
+        ):
+            if given is None and taken < most:
+                self.left_out += (f"Using {taken} of the channel's {most} {kind} antennas.",)
+        if len(used) < count:
+            self.left_out += (
+                f"Using {len(used)} of the channel's {count} packets: the others have fewer "
+                "streams, or other tones.",
+            )
         power = np.mean(np.abs(used) ** 2)
         if power == 0:
             raise ValueError("the measured channel is zero on the antennas in use")
         self.packets = np.ascontiguousarray(used / np.sqrt(power), np.complex64)
         self._digest = hashlib.sha256(str(used.shape).encode() + used.tobytes()).hexdigest()[:16]
+
+    def frequencies(self, rate: float) -> Array:
+        """Of the tones. Unless the file tells, they are 802.11's if it has as many, with or
+        without the pilots; or else they fill a band of `rate` evenly."""
+        if self._hertz is not None:
+            return self._hertz
+        count = self.packets.shape[1]
+        for inner, edge, pilots in _WIFI_TONES[::-1]:  # 52 are 802.11n's data tones
+            used = np.arange(inner, edge + 1)
+            for upper in (np.setdiff1d(used, pilots), used):
+                if 2 * len(upper) == count:
+                    return np.asarray(TONE_SPACING * np.concatenate([-upper[::-1], upper]))
+        return (np.arange(count) - count // 2) * (rate / count)
 
     def draw(self, rng: np.random.Generator, frames: int, vectors: int) -> Array:
         count, available = self.packets.shape[:2]
@@ -203,23 +240,29 @@ def channel_model(
     Args:
         channel: "tgn-a" to "tgn-f" (64 tones of 312.5 kHz); "rayleigh" (independent for each
             vector); "rayleigh-flat" (one matrix a frame); "awgn" (antenna i hears only stream
-            i % streams); or measured channels, as an array or a .npy or .mat file
+            i % streams); or measured channels, as an array or a .npy, .npz or .mat file
             ("file.mat:name" picks a variable). Those have the shape (packets, tones, rx, tx),
-            less any leading axes, and are scaled to mean power 1.
-        rx_antennas, streams: by default a measured channel's own; otherwise 4 streams, and as
-            many antennas as streams.
+            less any leading axes, and are scaled to mean power 1. Of a CSI file, or of what
+            `load_csi` gives, the packets are used that have enough streams, on the commonest set
+            of tones.
+        rx_antennas, streams: by default a measured channel's own, up to 64 and 8; otherwise 4
+            streams, and as many antennas as streams. If only `rx_antennas` is given, and is
+            below its default, there are no more streams than that.
         spacing: of TGn's antennas, in wavelengths.
         los: add TGn's line of sight.
     """
     rx = None if rx_antennas is None else whole("rx_antennas", rx_antennas, 1, 64)
     tx = None if streams is None else whole("streams", streams, 1, 8)
+    if isinstance(channel, Mapping):
+        return Measured(from_csi("channel", channel), rx, tx)
     if not isinstance(channel, str | os.PathLike):
-        return Measured(checked_channels("channel", channel), rx, tx)
+        return Measured(Measurements(checked_channels("channel", channel)), rx, tx)
     name = str(channel).lower()
     if name not in MODEL_NAMES:
-        if ".npy" not in name and ".mat" not in name:
+        if not any(suffix in name for suffix in SUFFIXES):
             raise ValueError(
-                f"channel must be {', '.join(MODEL_NAMES)}, or a .npy or .mat file, not {channel!r}"
+                f"channel must be {', '.join(MODEL_NAMES)}, or a .npy, .npz or .mat file, "
+                f"not {channel!r}"
             )
         return Measured(read_channels(os.fspath(channel)), rx, tx)
     tx = tx or min(rx or 4, 4)

@@ -22,6 +22,7 @@ from .._io.resampling import Resampling
 from .._io.tuning import Tuner
 from .._wifi import WIDTHS
 from .._wifi_recording import in_true_units, wifi_resampling, wifi_tuner
+from .csi_file import CsiFile
 from .link_report import LinkReport
 from .output import check_outputs, counted, link_files, note
 from .own_link import OwnLink, add_own_link_options, own_link_from
@@ -61,7 +62,8 @@ def _open(options: argparse.Namespace) -> Recording:
     settings = {name: getattr(options, name) for name in flags}
     recording = open_recording(options.files, frequency=options.freq, warn=note, **settings)
     read = [str(path) for track in recording._tracks for path in track.files]
-    check_outputs([options.pcap, options.payload], [*options.files, *read, *link_files(options)])
+    outputs = [options.pcap, options.payload, options.csi]
+    check_outputs(outputs, [*options.files, *read, *link_files(options)])
     return recording
 
 
@@ -96,21 +98,23 @@ def _source(recording: Recording, resampling: Resampling, tuner: Tuner) -> Sourc
 def _tuning(
     options: argparse.Namespace, recording: Recording, link: OwnLink | None
 ) -> tuple[Resampling, Tuner]:
+    with_arrays = options.csi is not None
     if link:
         resampling = link.resampling(recording, options.bandwidth)
         make = partial(link.receiver, options, recording.antennas, live=False)
         search = link.search(resampling) if options.offset is None else None
-        return resampling, Tuner(recording, resampling, make, options.offset, search)
+        return resampling, Tuner(recording, resampling, make, options.offset, search, with_arrays)
     resampling = wifi_resampling(recording, options.bandwidth, options.width, options.offset)
     receiver = partial(receiver_from, options, recording.antennas, live=False)
     return resampling, wifi_tuner(
-        recording, resampling, receiver, options.offset, width=options.width
+        recording, resampling, receiver, options.offset, with_arrays, options.width
     )
 
 
 def run(options: argparse.Namespace) -> int:
     """Decodes 802.11 packets, or your own link's, from recordings."""
     recording = _open(options)
+    csi = CsiFile(options)
     link = own_link_from(options, recording._extension.get("link"))
     resampling, tuner = _tuning(options, recording, link)
     retuned = len({capture.frequency for capture in recording._captures}) > 1
@@ -122,7 +126,7 @@ def run(options: argparse.Namespace) -> int:
     with ExitStack() as stack:
         payload = PayloadFile(options, stack, link is not None, live=_from_a_pipe(options))
         report = (partial(LinkReport, link) if link else PacketReport)(
-            options, stack, resampling, None, sinks=[payload]
+            options, stack, resampling, None, sinks=[payload, csi.closed_by(stack)]
         )
         report.shows_frequency = tuner.names_offsets or retuned
         hidden = not sys.stderr.isatty()

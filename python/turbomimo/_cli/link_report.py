@@ -38,6 +38,7 @@ class LinkReport(PacketReport):
         return (
             f'{{"start": {packet["start"]}, "crc_ok": {str(packet["crc_ok"]).lower()}, {numbers}'
             f'"rate_mbps": {packet["rate_mbps"]:.4g}, "snr_db": {packet["snr_db"]:.1f}, '
+            f'"power_dbfs": {packet["power_dbfs"]:.1f}, '
             f'{as_json(packet)}"length": {len(packet["data"])}, '
             f'"data": "{packet["data"].hex()}"}}\n'
         )

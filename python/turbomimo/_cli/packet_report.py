@@ -98,6 +98,7 @@ def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add("--no-repairs", action="store_true", help="leave interference and the radio's faults in")
     add("--json", action="store_true", help="print JSON lines instead of a table")
     add("--pcap", metavar="FILE", help="also write radiotap pcap; - for standard output alone")
+    add("--csi", metavar="FILE", help="also write each packet's channel, as .npz, .npy or .mat")
     add(
         "--tsft",
         choices=TSFT_MARKS,
@@ -119,6 +120,7 @@ def receiver_settings(options: argparse.Namespace) -> dict[str, Any]:
         "threads": options.threads,
         "shortcuts": not options.no_shortcuts,
         "repairs": not options.no_repairs,
+        "csi": options.csi is not None,
     }
 
 
@@ -167,6 +169,8 @@ class PacketReport(Summary):
         """Takes packets as the receiver gave them."""
         for packet in packets:
             packet["start"] = self._resampling.input_index(packet["start"])
+            if "sample_rate" in packet:
+                packet["sample_rate"] = self._resampling.rate
             if "offset_hz" in packet:
                 packet["offset_hz"] *= self._resampling.lane_rate / SAMPLE_RATE
             if self._frequency:
@@ -214,6 +218,7 @@ class PacketReport(Summary):
             f'"mcs": {"null" if mcs is None else mcs}, "rate_mbps": {rate}, '
             f'"short_gi": {_JSON[packet.get("short_gi", False)]}, "length": {len(packet["data"])}, '
             f'"snr_db": {packet["snr_db"]:.1f}, "cfo_hz": {round(packet["cfo_hz"])}, '
+            f'"power_dbfs": {packet["power_dbfs"]:.1f}, '
             f'"nodes": {packet["nodes"]}, {extra}"psdu": "{packet["data"].hex()}"}}\n'
         )
 

@@ -17,6 +17,7 @@ from .._io.recorder import check_recording, recording_paths, start_recording
 from .._io.resampling import Resampling
 from .._io.timeline import Timeline
 from .._wifi import SAMPLE_RATE, wifi_receiver
+from .csi_file import CsiFile
 from .link_report import LinkReport
 from .live_recording import LiveRecording
 from .output import check_outputs, counted, link_files, note
@@ -66,6 +67,7 @@ class _Reception:
         self.flowgraph = gr.top_block()
         self.tap = _native.radio_tap(channels, radio.rate, length)
         self.log = _native.packet_log(_MOST_UNPRINTED)
+        self._with_arrays = options.csi is not None
         self._resampling, self._timeline = resampling, Timeline(radio.rate, radio.clock_offset)
         self.flowgraph.msg_connect(receiver, "pdus", self.log, "pdus")
         self._skipped = _native.packet_log(_MOST_UNPRINTED)
@@ -124,7 +126,8 @@ class _Reception:
         return self.recording.error if self.recording else None
 
     def deliver(self, report: PacketReport) -> None:
-        packets = self.log.drain()  # first, so that the stretches which hold them are known
+        # First, so that the stretches which hold them are known.
+        packets = self.log.drain(self._with_arrays)
         stretches = [self._timeline.add(*mark) for mark in self.tap.drain()]
         if self.recording:
             self.recording.mark(stretches)
@@ -142,7 +145,9 @@ class _Reception:
 def run(options: argparse.Namespace) -> int:
     """Receives 802.11 packets, or your own link's, from a radio."""
     recorded = recording_paths(options.record) if options.record else ()
-    check_outputs([options.pcap, options.payload, *map(str, recorded)], link_files(options))
+    outputs = [options.pcap, options.payload, options.csi, *map(str, recorded)]
+    check_outputs(outputs, link_files(options))
+    csi = CsiFile(options)
     check_payload(options)
     if options.record:
         check_recording(options.record, options.overwrite)
@@ -158,7 +163,7 @@ def run(options: argparse.Namespace) -> int:
         receiver = receiver_from(options, options.antennas, live=True, width=options.width)
     radio, resampling = open_radio(options, options.antennas, False, "Give fewer --antennas.")
     with RadioRun(radio) as radio_run:
-        return _receive(options, radio_run, radio, resampling, receiver, link)
+        return _receive(options, radio_run, radio, resampling, receiver, link, csi)
 
 
 def _receive(
@@ -168,12 +173,13 @@ def _receive(
     resampling: Resampling,
     receiver: PacketReceiver,
     link: OwnLink | None,
+    csi: CsiFile,
 ) -> int:
     with ExitStack() as stack:
         reception = _Reception(options, stack, radio, resampling, receiver, link)
         payload = PayloadFile(options, stack, link is not None)
         report = (partial(LinkReport, link) if link else PacketReport)(
-            options, stack, resampling, options.freq, sinks=[payload]
+            options, stack, resampling, options.freq, sinks=[payload, csi.closed_by(stack)]
         )
 
         def tick() -> None:

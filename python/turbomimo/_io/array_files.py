@@ -2,7 +2,7 @@
 """Arrays that stay on disk, and NumPy's files of them."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -49,3 +49,11 @@ def load_npy(path: Path) -> Any:
             mapped.close()
             raise ValueError("an archive")
         return np.array(mapped)
+
+
+def load_npz(path: Path, wanted: Iterable[str] | None = None) -> dict[str, Any]:
+    """The arrays of an archive, which may have other data before it."""
+    file: Any
+    with path.open("rb") as file, numpy_file(path), np.lib.npyio.NpzFile(file) as archive:
+        names = archive.files if wanted is None else set(wanted) & set(archive.files)
+        return {name: np.asarray(archive[name]) for name in names}

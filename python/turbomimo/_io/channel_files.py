@@ -1,15 +1,58 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Measured channels from .npy and .mat files."""
+"""Measured channels from arrays, and from .npy, .npz and .mat files."""
 
 import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._base.arguments import Array, numeric, wrong_shape
-from .array_files import Stored, load_npy
-from .matlab import matlab_variables
+from .._base.arguments import Array, numeric, real, wrong_shape
+from .array_files import Stored
+from .csi_files import checked_csi, is_marked, named_arrays
+
+SUFFIXES = (".npy", ".npz", ".mat")
+
+
+@dataclass(frozen=True)
+class Measurements:
+    H: Array
+    """(packets, tones, rx, tx). With `hertz`, NaN stands for what a packet did not measure."""
+    hertz: Array | None = None
+    """Of each tone from the centre, if the file tells."""
+
+    def alike(self, rx: int, tx: int) -> "Measurements":
+        """The first antennas, of the packets that have them all on the commonest set of tones."""
+        H = self.H[:, :, :rx, :tx]
+        if self.hertz is None:
+            return Measurements(H)
+        measured = np.isfinite(H).all(axis=(2, 3))
+        layouts = Counter(row.tobytes() for row in measured if row.any())
+        if not layouts:
+            raise ValueError(f"no measured packet has {rx} receive and {tx} transmit antennas")
+        tones = np.frombuffer(layouts.most_common(1)[0][0], bool)
+        return Measurements(H[(measured == tones).all(axis=1)][:, tones], self.hertz[tones])
+
+
+def from_csi(name: str, csi: Mapping[str, Any]) -> Measurements:
+    """Takes what `load_csi` gives, perhaps with fewer packets."""
+    if missing := {"H", "tones", "tone_spacing_hz"} - set(csi):
+        raise ValueError(f"{name} lacks {' and '.join(sorted(missing))}, which load_csi gives")
+    H = numeric(f"{name}'s H", csi["H"], np.complex128)
+    tones = numeric(f"{name}'s tones", csi["tones"], float).ravel()
+    if H.ndim != 4 or H.size == 0 or H.shape[1] != len(tones):
+        raise wrong_shape(f"{name}'s H", f"(packets, {len(tones)} tones, rx, tx)", H)
+    with np.errstate(all="ignore"):
+        hertz = tones * real(f"{name}'s tone_spacing_hz", np.squeeze(csi["tone_spacing_hz"]))
+    if not (np.isfinite(hertz).all() and np.all(np.diff(hertz) > 0)):
+        raise ValueError(f"{name}'s tones must ascend, and its tone_spacing_hz be above 0")
+    rx, tx = (np.isfinite(H).any(axis=(0, 1, other)) for other in (3, 2))
+    if not rx.any():
+        raise ValueError(f"{name} has no channel that is a number")
+    return Measurements(H[:, :, rx][..., tx], hertz)
 
 
 def checked_channels(name: str, values: Any) -> Array:
@@ -40,16 +83,19 @@ def _loaded(value: Any) -> Any:
         return value["real"] + 1j * value["imag"] if value.dtype.names else value
 
 
-def read_channels(location: str) -> Array:
+def read_channels(location: str) -> Measurements:
     stem, colon, wanted = location.rpartition(":")
-    if not (colon and stem.lower().endswith(".mat")):
+    if not (colon and stem.lower().endswith((".mat", ".npz"))):
         stem, wanted = location, ""
     path = Path(stem)
-    if path.suffix.lower() != ".mat":
-        return checked_channels(str(path), load_npy(path))
+    found = named_arrays(path)
+    if is_marked(found) and wanted in ("", "H"):
+        return from_csi(str(path), checked_csi(path, found))
+    if path.suffix.lower() not in (".mat", ".npz") and list(found) == ["H"]:
+        return Measurements(checked_channels(str(path), found["H"]))
     arrays = {
         name: value
-        for name, value in matlab_variables(path, simplify=False).items()
+        for name, value in found.items()
         if _is_numbers(value) and ("." not in name or name == wanted)
     }
     choices = (
@@ -57,4 +103,4 @@ def read_channels(location: str) -> Array:
     )
     if len(choices) != 1 or choices[0] not in arrays:
         raise ValueError(f"{path} has the arrays {sorted(arrays)}; name the channel as in {path}:H")
-    return checked_channels(f"{path}:{choices[0]}", _loaded(arrays[choices[0]]))
+    return Measurements(checked_channels(f"{path}:{choices[0]}", _loaded(arrays[choices[0]])))

@@ -45,6 +45,10 @@ def datatype_name(component: np.dtype[Any]) -> str:
     return f"c{component.kind}{8 * component.itemsize}{order}"
 
 
+def full_scale(component: np.dtype[Any]) -> float:
+    return 2.0 ** (8 * component.itemsize - 1) if component.kind in "iu" else 1.0
+
+
 def _bits_per_byte(blocks: Any, component: np.dtype[Any]) -> float:
     stored = blocks.view(component)
     with np.errstate(all="ignore"):

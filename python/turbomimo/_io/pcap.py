@@ -7,8 +7,8 @@ from .._base.streaming import Packet
 
 _NANOSECOND_PCAP = 0xA1B23C4D
 _RADIOTAP = 127
-_TSFT, _FLAGS, _RATE, _CHANNEL, _DB_SIGNAL, _MCS, _AMPDU, _VHT, _NO_PSDU = (
-    1 << n for n in (0, 1, 2, 3, 12, 19, 20, 21, 26)
+_TSFT, _FLAGS, _RATE, _CHANNEL, _DBM_SIGNAL, _DB_SIGNAL, _MCS, _AMPDU, _VHT, _NO_PSDU = (
+    1 << n for n in (0, 1, 2, 3, 5, 12, 19, 20, 21, 26)
 )
 _HAS_FCS, _BAD_FCS = 0x10, 0x40
 _OFDM, _2GHZ, _5GHZ = 0x0040, 0x0080, 0x0100
@@ -71,7 +71,7 @@ class PcapRecords:
     def record(self, packet: Packet, time_ns: int) -> bytes:
         """Leaves out a rate or a frequency that radiotap cannot hold."""
         time_ns = min(max(time_ns, 0), 2**32 * 10**9 - 1)
-        present = _TSFT | _FLAGS | _DB_SIGNAL
+        present = _TSFT | _FLAGS | _DBM_SIGNAL | _DB_SIGNAL
         flags = 0 if "sounding" in packet else _HAS_FCS | (0 if packet["crc_ok"] else _BAD_FCS)
         # Fields come in the order of their bits, each aligned to its own size.
         fields = struct.pack("<QB", self._tsft(packet, time_ns), flags)
@@ -82,6 +82,8 @@ class PcapRecords:
             present |= _CHANNEL
             channel = self._channel_flags | (_5GHZ if megahertz > 4000 else _2GHZ)
             fields += bytes(len(fields) % 2) + struct.pack("<HH", megahertz, channel)
+        # Radiotap has no field for dBFS, so it stands in that for dBm, as if uncalibrated.
+        fields += struct.pack("b", min(127, max(-128, round(packet["power_dbfs"]))))
         fields += struct.pack("B", min(255, max(0, round(packet["snr_db"]))))
         if "mcs" in packet and not packet.get("vht"):
             present |= _MCS

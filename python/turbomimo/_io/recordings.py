@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What every kind of sample file is opened as, and several of them as one set of antennas."""
 
+import math
 import warnings
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -68,6 +69,8 @@ class Track:
     """Whether the file itself gives the type of its samples and their channels."""
     capture_samples: int | None = None
     """Of each capture, where an array's are laid end to end."""
+    full_scale: float = 1
+    """The size of I or Q that is 0 dBFS."""
 
 
 def paired(columns: Array) -> Array:
@@ -148,6 +151,14 @@ class Recording:
         if length := self._tracks[0].capture_samples:
             for packet in packets:  # one that opens a capture may be timed a little early
                 packet["capture"] = (packet["start"] + _EARLY_SAMPLES) // length
+
+    def _to_full_scale(self, packets: list[dict[str, Any]]) -> None:
+        """A receiver takes 1 for full scale, which for integers is their type's."""
+        if (scale := max(track.full_scale for track in self._tracks)) != 1:
+            for packet in packets:
+                packet["power_dbfs"] -= 20 * math.log10(scale)
+                if "csi" in packet:
+                    packet["csi"] = packet["csi"] / np.float32(scale)
 
     def _stored_chunks(self) -> Iterator[list[Array]]:
         """Every antenna's samples as `chunk_source` takes them. Zeros extend the shorter files."""

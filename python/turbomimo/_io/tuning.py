@@ -216,6 +216,8 @@ class Tuner:
                 if "offset_hz" in packet:
                     packet["offset_hz"] *= resampling.lane_rate / 20e6
                 packet["start"] = first + resampling.input_index(packet["start"])
+                if "sample_rate" in packet:
+                    packet["sample_rate"] = resampling.rate
                 if self.names_offsets:
                     packet["offset_hz"] = offset + packet.get("offset_hz", 0)
                 if timeline.says_anything:
@@ -225,6 +227,10 @@ class Tuner:
                     if timeline.timed:
                         packet["time_ns"] = time_ns
             return packets
+
+        def decoded(packets: list[Packet]) -> None:
+            self._recording._to_full_scale(packets)
+            deliver(placed(packets))
 
         def skipped(packets: list[Packet]) -> None:
             if self._widener:
@@ -236,7 +242,7 @@ class Tuner:
         decode_chunks(
             tuned(chunks, offset, resampling),
             self.wide_receivers[offset, lanes] if lanes > 1 else self.receivers[offset],
-            lambda packets: deliver(placed(packets)),
+            decoded,
             resampling.block if resampling.needed else None,
             self._with_arrays,
             {"skipped": skipped} if self._widener or self.on_skipped else None,

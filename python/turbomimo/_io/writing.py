@@ -78,16 +78,16 @@ class RecordFile:
     existed keeps its contents until a first write succeeds.
     """
 
-    def __init__(self, name: File) -> None:
+    def __init__(self, name: File, append: bool = False) -> None:
         self.name = STANDARD_OUTPUT if name == "-" else name
         with writing_to(self.name):
             if name == "-":
                 self._file = io.FileIO(sys.stdout.fileno(), "w", closefd=False)
             else:
-                self._file = open_unemptied(name)
+                self._file = io.FileIO(name, "a") if append else open_unemptied(name)
         self.is_pipe = not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
         self._is_ours = name != "-" and not self.is_pipe  # the shell's may be open for appending
-        self._has_old_contents = self._is_ours
+        self._has_old_contents = self._is_ours and not append
         self._failure: OSError | None = None
 
     def write(self, records: Sequence[bytes]) -> None:

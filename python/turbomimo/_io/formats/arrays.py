@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._base.arguments import Array
 from ..array_files import Stored, numpy_file
+from ..datatypes import full_scale
 from ..matlab import matlab_variables
 from ..recordings import CHUNK_SAMPLES, Capture, Given, Track, Warn, paired, rechunked
 from . import CAPTURE_AXES, split_variable
@@ -65,7 +66,11 @@ def _track(name: str, array: Any, imaginary: Any = None) -> Track:
                 chunk = piece.T.astype(np.complex64) if piece.dtype.kind == "c" else paired(piece)
             yield chunk
 
-    return Track(name, chunks, columns // 2 if in_pairs else columns, shape[axis])
+    component = array.dtype[0] if array.dtype.names else array.dtype
+    # NumPy's default integers are no converter's.
+    scale = full_scale(component) if component.itemsize < 8 else 1
+    channels = columns // 2 if in_pairs else columns
+    return Track(name, chunks, channels, shape[axis], full_scale=scale)
 
 
 def _part(array: Any, axis: int, start: int, count: int) -> Stored:

@@ -11,7 +11,13 @@ from typing import IO, Any
 import numpy as np
 
 from ..._base.arguments import Array
-from ..datatypes import checked_component, component_named, datatype_name, likelier_datatype
+from ..datatypes import (
+    checked_component,
+    component_named,
+    datatype_name,
+    full_scale,
+    likelier_datatype,
+)
 from ..recordings import CHUNK_SAMPLES, Track, Warn, paired
 from .names import named_format
 
@@ -42,6 +48,7 @@ class Packed:
         samples = None
         if self.extents is not None:
             samples = sum(length for _, length in self.extents) // self._sample_bytes
+        facts.setdefault("full_scale", full_scale(self.component))
         return Track(self.name, self._chunks, self.channels, samples, doubt=self._doubt, **facts)
 
     def _blocks(self, size: int) -> Iterator[bytes]:

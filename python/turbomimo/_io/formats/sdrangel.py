@@ -28,4 +28,6 @@ def tracks(name: str, given: Given) -> list[Track]:
     extent = (_HEADER.size, max(0, path.stat().st_size - _HEADER.size))
     packed = Packed(name, lambda: path.open("rb"), np.dtype(_COMPONENTS[bits]), 1, [extent])
     capture = Capture(0, float(frequency) or None, time_ns or None)
-    return [packed.track(rate=float(rate) or None, captures=[capture])]
+    return [
+        packed.track(rate=float(rate) or None, captures=[capture], full_scale=2.0 ** (bits - 1))
+    ]
