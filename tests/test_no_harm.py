@@ -145,3 +145,13 @@ def test_the_switch_reaches_wide_packets_and_the_command(tmp_path):
     for flags, found in ([], 3), (["--no-repairs"], 0):
         packets = decode(tmp_path / "r.cf32", "--rate", 40e6, *flags).good
         assert (len(packets), len(findings(packets))) == (3, found)
+
+
+@pytest.mark.parametrize("width", [20, 40])
+def test_an_antenna_that_falls_exactly_silent_spoils_no_later_packet(width):
+    place = {"width": width, "channel_width": 80}
+    both = tm.wifi_modulate(b"payload!", 11, **place, subchannel=1)
+    one = np.pad(tm.wifi_modulate(b"payload!", 3, **place), ((0, 1), (0, 2000)))
+    for gap in range(600, 4000, 212):
+        heard = np.hstack([both, np.zeros((2, gap)), one])
+        assert len(good(tm.wifi_decode(heard, width=80))) == 2, gap

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/channeliser.h"
-#include "base/sum_of.h"
+#include "base/bits.h"
 #include "base/wide.h"
 
 #include <algorithm>
@@ -12,18 +12,18 @@ namespace
 
 constexpr int lane_bins = channeliser::block + 2 * channeliser::margin;
 
-/// A block that is partly exact silence comes out with the rounding errors of its other part
-/// there, which a receiver that scales each antenna would take for a signal. Returns the power
-/// below which that is so, 100 dB under the block's; or 0 if it has no silence.
-float rounding_beside_silence(const cfloat* samples, int count)
+constexpr int cells = 64;
+static_assert(lane_bins % cells == 0);
+
+/// A bit for each cell of a block that is exact silence, as are its neighbours. The filters would
+/// leave their tails there, which a receiver that scales each antenna would take for a signal.
+uint64_t silent_cells(const cfloat* samples, int cell_size)
 {
-    bool silent = false;
-    for (int n = 0; n + 1 < count; n += 32)
-        silent |= samples[n] == cfloat() && samples[n + 1] == cfloat();
-    if (!silent)
-        return 0;
-    return 1e-10F * sum_of(count, [&](int n) { return std::norm(samples[n]); }) /
-           static_cast<float>(count);
+    uint64_t silent = 0;
+    for (int cell = 0; cell < cells; ++cell, samples += cell_size)
+        if (std::all_of(samples, samples + cell_size, [](cfloat x) { return x == cfloat(); }))
+            silent |= uint64_t{1} << cell;
+    return silent & silent << 1U & silent >> 1U;
 }
 
 } // namespace
@@ -75,8 +75,9 @@ TURBOMIMO_WIDE void channeliser::filter_spectra(const sub_channel& part)
             centred[k] = in[half + k] * mask[half + k];
         }
         transform->inverse(centred, d_out[a]);
-        for (int n = 0; d_rounding[a] > 0 && n < 2 * half; ++n)
-            d_out[a][n] = std::norm(d_out[a][n]) > d_rounding[a] ? d_out[a][n] : 0;
+        const int cell_size = 2 * half / cells;
+        for (uint64_t rest = d_silent[a]; rest; rest &= rest - 1)
+            std::fill_n(d_out[a] + lowest_bit(rest) * cell_size, cell_size, cfloat());
     }
 }
 
@@ -91,7 +92,7 @@ ofdm::per_antenna<const cfloat*> channeliser::cut(const ofdm::sample_history& ba
         for (int a = 0; a < d_antennas && d_transformed != first; ++a) {
             copy_block(band, a, first, d_work[0]);
             d_transform.forward(d_work[0], d_spectra[a]);
-            d_rounding[a] = rounding_beside_silence(d_work[0], d_lanes * lane_bins);
+            d_silent[a] = silent_cells(d_work[0], d_lanes * lane_bins / cells);
         }
         const bool whole = (first + block + margin) * d_lanes <= band.end();
         d_transformed = whole ? std::optional(first) : std::nullopt;

@@ -56,7 +56,7 @@ private:
     const ofdm::fft& d_transform;
     std::vector<filter> d_filters;        ///< for 20 MHz, and for 40
     std::optional<int64_t> d_transformed; ///< the block whose spectra are held
-    ofdm::per_antenna<float> d_rounding{};
+    ofdm::per_antenna<uint64_t> d_silent{};
     ofdm::spectra d_spectra, d_work, d_out;
 };
 
