@@ -67,7 +67,8 @@ struct detection_case {
         return sum;
     }
 
-    std::vector<double> exhaustive() const
+    /// By max-log, or with `sums` by log-MAP.
+    std::vector<double> exhaustive(bool sums = false) const
     {
         std::vector<double> llrs;
         for (size_t n = 0; n < vectors; ++n) {
@@ -76,7 +77,8 @@ struct detection_case {
                 const double price = cost(n, word);
                 for (int b = 0; b < bits; ++b) {
                     double& best = least[2 * b + ((word >> (bits - 1 - b)) & 1U)];
-                    best = std::min(best, price);
+                    best = std::min(best, price) -
+                           (sums ? std::log1p(std::exp(-std::abs(best - price))) : 0);
                 }
             }
             for (size_t b = 0; 2 * b < least.size(); ++b)
@@ -85,9 +87,10 @@ struct detection_case {
         return llrs;
     }
 
-    void expect_exact(std::initializer_list<const char*> names, float llr_max) const
+    void expect_exact(std::initializer_list<const char*> names, float llr_max,
+                      bool sums = false) const
     {
-        const std::vector<double> exact = exhaustive();
+        const std::vector<double> exact = exhaustive(sums);
         for (const char* name : names) {
             const std::vector<float> llrs = detected(name, llr_max);
             for (size_t i = 0; i < llrs.size(); ++i) {
@@ -110,6 +113,11 @@ const check searches("the searches equal an exhaustive one", [] {
         for (const float llr_max : {3.0F, INFINITY})
             detection_case(size, streams).expect_exact({"sphere", "scalar"}, llr_max);
     detection_case(4, 3).expect_exact({"list"}, 1000);
+});
+
+const check summed("log-MAP equals the sum over all vectors", [] {
+    for (const auto& [size, streams] : {std::pair{1024, 1}, {2, 8}, {4, 4}, {16, 2}})
+        detection_case(size, streams).expect_exact({"log-map"}, INFINITY, true);
 });
 
 const check linear("the linear detectors are exact on orthogonal channels", [] {
@@ -147,7 +155,7 @@ const check filtered("the filter's detectors agree with the search on orthogonal
 // NEON's minimum and maximum pass a NaN on, where x86's drop it.
 const check erasures("a NaN erases its own vector only", [] {
     detection_case bad(16, 3);
-    for (const char* name : {"sphere", "mmse", "mmse-pic", "ep"}) {
+    for (const char* name : {"sphere", "mmse", "mmse-pic", "ep", "log-map"}) {
         bad.y[3] = bad.H[18] = bad.priors[40] = NAN;
         const std::vector<float> llrs = bad.detected(name, 5);
         for (size_t i = 0; i < llrs.size(); ++i)
