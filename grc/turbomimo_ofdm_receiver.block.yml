@@ -217,6 +217,17 @@ parameters:
   - 'Yes'
   - 'No'
   hide: ${ 'all' if oversampling < 1.2 else 'part' }
+- id: csi
+  label: Measure channel (CSI)
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'none' if csi else 'part' }
 inputs:
 - label: rx
   domain: stream
@@ -257,7 +268,8 @@ templates:
         oversampling=${oversampling}, detector=${function if detector == 'own' else repr(str(detector))},
         frame_budget=${frame_budget}, threads=${threads}, shortcuts=${shortcuts},
         max_nodes=${max_nodes}, qr='${qr}', list_size=${list_size}, llr_scale=${llr_scale},
-        clipped_scale=${clipped_scale}, adaptive=${adaptive}, repairs=${repairs}, search=${search})
+        clipped_scale=${clipped_scale}, adaptive=${adaptive}, repairs=${repairs},
+        csi=${csi}, search=${search})
   callbacks:
   - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
   - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})

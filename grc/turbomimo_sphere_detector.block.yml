@@ -192,6 +192,9 @@ documentation: |
   With Shortcuts, a frame that has a CRC first gets the cheapest detector that is likely to do,
   and the search only if it fails. Without them, and at a scale of 1, the LLRs are exact.
 
+  Log-MAP gives the exact a-posteriori LLRs, as a baseline. It takes up to 20 bits a vector, and
+  its time doubles with each.
+
   There may be more streams than antennas. Expectation propagation is for many streams, where
   the search is slow. The symbols port gives each frame's soft symbols, for a QT GUI
   Constellation Sink of type Complex Message.

@@ -208,6 +208,17 @@ parameters:
   - 'Yes'
   - 'No'
   hide: ${ 'part' if repairs else 'none' }
+- id: csi
+  label: Measure channel (CSI)
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'none' if csi else 'part' }
 inputs:
 - label: rx
   domain: stream
@@ -253,7 +264,8 @@ templates:
         max_nodes=${max_nodes}, qr='${qr}',
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         adaptive=${adaptive}, oversampling=${oversampling}, drop_failed=${drop_failed},
-        strip_fcs=${strip_fcs}, width=${width}, repairs=${repairs})
+        strip_fcs=${strip_fcs}, width=${width}, repairs=${repairs},
+        csi=${csi})
   callbacks:
   - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
   - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})

@@ -50,6 +50,7 @@ from ._io.csi_files import load_csi, save_csi
 from ._io.formats import open_recording
 from ._link import ofdm_decode, ofdm_front_end, ofdm_modulate, ofdm_receiver, ofdm_transmitter
 from ._ofdm import ofdm_format
+from ._study.code_design import design_ldpc
 from ._study.curves import plot
 from ._study.limit import shannon_limit
 from ._study.link import Link
@@ -80,6 +81,7 @@ __all__ = [
     "conv_code",
     "counter_list",
     "csi_sink",
+    "design_ldpc",
     "detect",
     "error_rate",
     "fading_channel",

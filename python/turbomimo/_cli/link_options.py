@@ -27,7 +27,9 @@ def default_vectors(code: Code, streams: int, points: Any) -> int:
 
 def add_channel_options(group: Any) -> None:
     add = group.add_argument
-    add("--channel", default="tgn-c", help=f"{', '.join(MODEL_NAMES)}, or a .npy or .mat file")
+    add(
+        "--channel", default="tgn-c", help=f"{', '.join(MODEL_NAMES)}, or a .npy, .npz or .mat file"
+    )
     add("--spacing", type=float, default=1.0, help="of TGn's antennas, in wavelengths (1)")
     add("--los", action="store_true", help="add TGn's line of sight")
 
@@ -44,7 +46,11 @@ def add_frame_options(group: Any) -> None:
 def add_link_options(parser: argparse.ArgumentParser, with_shortcuts: bool = False) -> None:
     link = parser.add_argument_group("link (the paper's by default)")
     add = link.add_argument
-    add("--streams", type=int, help="transmit antennas (4, or a channel file's)")
+    add(
+        "--streams",
+        type=int,
+        help="transmit antennas (4, or a channel file's; fewer if --rx-antennas is below its default)",
+    )
     add("--rx-antennas", type=int, help="receive antennas (as many, or a channel file's)")
     add_frame_options(link)
     parser.set_defaults(**FRAME_DEFAULTS)
@@ -70,6 +76,8 @@ def link_from(options: argparse.Namespace) -> Link:
     given = [points_from(name) for name in options.constellation]
     streams = len(given) if options.streams is None and len(given) > 1 else options.streams
     model = channel_model(options.channel, options.rx_antennas, streams)
+    for remark in model.left_out:
+        note(remark)
     if (options.los or options.spacing != 1) and "spacing" not in model.identity():
         note("--spacing and --los have no effect, since they belong to the TGn channels.")
     points, code = given if len(given) > 1 else given[0], code_from(options.code)
