@@ -25,11 +25,13 @@ parameters:
   options:
   - convolutional
   - ldpc
+  - file
   - own
   - none
   option_labels:
   - Convolutional
   - LDPC
+  - LDPC, from a file
   - Your own
   - No code
   hide: part
@@ -38,6 +40,27 @@ parameters:
   dtype: raw
   default: turbomimo.ldpc_code.wifi(648, '1/2')
   hide: ${ 'none' if code == 'ldpc' else 'all' }
+- id: matrix
+  label: Matrix file
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if code == 'file' else 'all' }
+- id: info_columns
+  label: Information
+  dtype: raw
+  default: None
+  options:
+  - None
+  - "'last'"
+  option_labels:
+  - First
+  - Last (gr-fec)
+  hide: ${ 'none' if code == 'file' else 'all' }
+- id: lifting
+  label: Lifting size
+  dtype: raw
+  default: None
+  hide: ${ 'all' if code != 'file' else 'none' if lifting else 'part' }
 - id: own
   label: Your code
   dtype: raw
@@ -105,6 +128,7 @@ parameters:
   default: None
   hide: ${ 'none' if info_bits else 'part' }
 value: ${ turbomimo.frame_format(streams, points, ldpc if code == 'ldpc' else own if code == 'own'
+  else turbomimo.ldpc_code.from_file(matrix, info_columns, lifting=lifting or None) if code == 'file'
   else turbomimo.uncoded() if code == 'none'
   else turbomimo.conv_code(generators, feedback=feedback, tail_biting=tail_biting),
   vectors, interleaver, puncture if code == 'convolutional' else None, crc, terminated, info_bits or None) }
@@ -124,7 +148,11 @@ templates:
     %>from gnuradio import turbomimo
   var_make: |-
     self.${id} = ${id} = turbomimo.frame_format(
-    % if code != 'convolutional':
+    % if code == 'file':
+        ${streams}, ${points},
+        turbomimo.ldpc_code.from_file(${matrix}, ${info_columns}, lifting=${lifting if lifting() else None}),
+        ${vectors}, ${interleaver}, None, ${crc}, True, ${info_bits if info_bits() else None})
+    % elif code != 'convolutional':
         ${streams}, ${points}, ${ldpc if code == 'ldpc' else own if code == 'own' else 'turbomimo.uncoded()'}, ${vectors},
         ${interleaver}, None, ${crc}, True, ${info_bits if info_bits() else None})
     % else:
@@ -134,7 +162,8 @@ templates:
     % endif
   callbacks:
   - 'turbomimo._companion.warn_fixed(self.${id}, lambda: (${streams}, ${points}, ${generators}, ${ldpc},
-    ${feedback}, ${tail_biting}, ${own}, ${vectors}, ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits or None}))'
+    ${matrix}, ${info_columns}, ${lifting}, ${feedback}, ${tail_biting},
+    ${own}, ${vectors}, ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits or None}))'
 documentation: |
   How information bits become a frame of symbol vectors. The first one is called fmt, which is
   what the other blocks expect; enter another's ID as their Format. fmt.info_bits is the number
@@ -149,8 +178,15 @@ documentation: |
   Puncture: None, 2/3, 3/4, 5/6 or a pattern such as [1, 1, 1, 0].
   With a CRC, a frame stops iterating as soon as it is right.
 
-  LDPC code: turbomimo.ldpc_code.wifi(648, 1296 or 1944, rate), .nr(k, n), .from_alist(path) or
-  turbomimo.ldpc_code(H). A frame holds as many whole codewords as fit.
+  LDPC code: turbomimo.ldpc_code.wifi(648, 1296 or 1944, rate), .matched(k, rate),
+  .nr(k, n, rv=0, payload=None) or turbomimo.ldpc_code(H). A frame holds as many whole codewords
+  as fit.
+
+  Matrix file: a parity-check matrix as an alist, rows of 0 and 1, or a table of shifts such as
+  AFF3CT's .qc. Lifting size is for a table that does not give its own. Information is where the
+  information bits are in a codeword: first, last, or a list of columns. gr-fec's encoders put
+  them last; with First, their frames pass the checks and give wrong bits. See
+  examples/gr_fec_ldpc.grc.
 
   Your code: an object with k, n, encode(bits) and decode(llrs). Write its class in a Python
   Module block, say my_module, and enter my_module.MyCode(). encode takes (codewords, k) bits to

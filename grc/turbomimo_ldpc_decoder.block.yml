@@ -54,5 +54,8 @@ documentation: |
   a frame whose codewords all hold gets no further pass. LLRs must have their true scale,
   and the detector's LLR max is best at 8.
 
+  For gr-fec's encoders, give the Frame Format their alist file, and set its Information to Last.
+  Otherwise the checks hold and the bits are wrong. See examples/gr_fec_ldpc.grc.
+
   The exact decoder gains at most 0.1 dB, and is about a hundred times slower.
 file_format: 1

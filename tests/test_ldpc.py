@@ -120,6 +120,7 @@ def test_any_matrix_has_an_encoder_and_a_decoder(rows, columns, density, seed):
 
 
 @pytest.mark.skipif(not GR_FEC.is_dir(), reason="gr-fec's matrices are not installed")
+@pytest.mark.filterwarnings("ignore:.*(gr-fec|generator)")
 def test_the_alist_files_of_gr_fec():
     for path in GR_FEC.iterdir():
         lines = [list(map(int, line.split())) for line in path.read_text().splitlines()]

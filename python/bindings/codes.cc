@@ -107,8 +107,10 @@ void bind_ldpc(py::module_& m)
 {
     py::class_<ldpc_code>(m, "ldpc_code")
         .def(py::init(&ldpc_code::named))
-        .def(py::init([](int rows, int columns, const array<int32_t>& ones) {
-            return ldpc_code({rows, columns, to_vector(ones)});
+        .def(py::init([](int rows, int columns, const array<int32_t>& ones,
+                         const array<int32_t>& info, const array<int32_t>& punctured) {
+            return ldpc_code(
+                {rows, columns, to_vector(ones), to_vector(info), to_vector(punctured)});
         }))
         .def_readonly_static("_max_side", &ldpc_code::max_side)
         .def_readonly_static("_max_ones", &ldpc_code::max_ones)
@@ -119,6 +121,14 @@ void bind_ldpc(py::module_& m)
         .def_property_readonly("n", &ldpc_code::n)
         .def_property_readonly("info_columns",
                                [](const ldpc_code& c) { return to_array(c.info_columns()); })
+        .def_property_readonly("sent_columns",
+                               [](const ldpc_code& c) { return to_array(c.sent_columns()); })
+        .def("_columns",
+             [](const ldpc_code& c) {
+                 const ldpc_tables& tables = c.tables();
+                 return py::make_tuple(to_array(tables.chosen_info),
+                                       to_array(tables.punctured));
+             })
         .def("_checks",
              [](const ldpc_code& c) {
                  const ldpc_code::matrix checks = c.checks();

@@ -259,11 +259,17 @@ const frame_format& small_format(input& in)
         std::vector<frame_format> all{frame_format(p)};
         p.frames = p.encoders = 2;
         all.push_back(frame_format(p).train(3, frame_check::wifi_ampdu));
+        p.code = conv_code({0133, -0171}, 0133, true);
+        all.emplace_back(p);
         p.puncture.clear();
         p.encoders = 1;
         p.ldpc = ldpc_code::nr(40, 60);
         all.emplace_back(p);
         p.ldpc = ldpc_code({2, 6, {0, 0, 0, 3, 0, 4, 1, 1, 1, 2, 1, 5}});
+        all.emplace_back(p);
+        p.ldpc = ldpc_code({2, 6, {0, 0, 0, 3, 0, 4, 1, 1, 1, 2, 1, 5}, {5, 2, 3, 4}, {4}});
+        all.emplace_back(p);
+        p.ldpc = ldpc_code::nr(40, 60, 0, 3);
         all.emplace_back(p);
         return all;
     }();

@@ -4,6 +4,7 @@
 #include "blocks/plumbing/code_handles.h"
 #include "blocks/plumbing/frame_checks.h"
 
+#include <array>
 #include <mutex>
 
 namespace gr::turbomimo
@@ -51,13 +52,21 @@ pmt::pmt_t points_to_pmt(const frame_format::parameters& p)
 }
 
 /// A code's name; or the matrix's rows and columns, then the row and column of each one.
-pmt::pmt_t ldpc_to_pmt(const ldpc_code& code)
+void write_ldpc(const ldpc_code& code, fields& out)
 {
-    if (!code.name().empty())
-        return pmt::intern(code.name());
+    if (!code.name().empty()) {
+        out.set(TURBOMIMO_KEY("ldpc"), pmt::intern(code.name()));
+        return;
+    }
+    const auto write = [&](const pmt::pmt_t& key, const std::vector<int32_t>& numbers) {
+        if (!numbers.empty())
+            out.set(key, pmt::init_s32vector(numbers.size(), numbers));
+    };
     ldpc_code::matrix checks = code.checks();
     checks.ones.insert(checks.ones.begin(), {checks.rows, checks.columns});
-    return pmt::init_s32vector(checks.ones.size(), checks.ones);
+    write(TURBOMIMO_KEY("ldpc"), checks.ones);
+    write(TURBOMIMO_KEY("info_columns"), checks.info_columns);
+    write(TURBOMIMO_KEY("punctured_columns"), checks.punctured_columns);
 }
 
 /// Making a code takes milliseconds, so the last few are remembered by their content.
@@ -67,7 +76,7 @@ ldpc_code ldpc_in(const fields& entries)
     const pmt::pmt_t& value = entries.get(key);
     static std::mutex mutex;
     static std::deque<std::pair<pmt::pmt_t, ldpc_code>> names;
-    static std::deque<std::pair<std::vector<int32_t>, ldpc_code>> matrices;
+    static std::deque<std::pair<std::array<std::vector<int32_t>, 3>, ldpc_code>> matrices;
     const auto remembered = [](auto& recent, size_t most, const auto& content, auto make) {
         const std::lock_guard lock(mutex);
         for (const auto& [known, code] : recent)
@@ -78,13 +87,18 @@ ldpc_code ldpc_in(const fields& entries)
             recent.pop_back();
         return recent.front().second;
     };
+    const std::vector<int32_t> info = entries.integers(TURBOMIMO_KEY("info_columns"));
+    const std::vector<int32_t> punctured = entries.integers(TURBOMIMO_KEY("punctured_columns"));
+    require(!pmt::is_symbol(value) || (info.empty() && punctured.empty()),
+            "'info_columns' and 'punctured_columns' need a matrix in 'ldpc', not a name");
     if (pmt::is_symbol(value))
         return remembered(names, 16, value,
                           [&] { return ldpc_code::named(pmt::symbol_to_string(value)); });
     const std::vector<int32_t> numbers = entries.integers(key);
     require(numbers.size() >= 2, "'ldpc' must start with the matrix's rows and columns");
-    return remembered(matrices, 8, numbers, [&] {
-        return ldpc_code({numbers[0], numbers[1], {numbers.begin() + 2, numbers.end()}});
+    return remembered(matrices, 8, std::array{numbers, info, punctured}, [&] {
+        return ldpc_code(
+            {numbers[0], numbers[1], {numbers.begin() + 2, numbers.end()}, info, punctured});
     });
 }
 
@@ -161,7 +175,7 @@ pmt::pmt_t to_pmt(const frame_format::parameters& p)
     if (p.user)
         out.set(TURBOMIMO_KEY("code"), handle_of(p.user));
     if (p.ldpc)
-        out.set(TURBOMIMO_KEY("ldpc"), ldpc_to_pmt(*p.ldpc));
+        write_ldpc(*p.ldpc, out);
     if (p.user || p.ldpc)
         out.set(TURBOMIMO_KEY("codewords"), pmt::from_long(p.codewords))
             .set(TURBOMIMO_KEY("sent_bits"), pmt::from_long(p.sent_bits));

@@ -4,6 +4,8 @@
 #include "code/ldpc/layered.h"
 #include "code/ldpc/min_sum.h"
 
+#include <numeric>
+
 namespace gr::turbomimo
 {
 namespace
@@ -62,18 +64,30 @@ ldpc_codewords::word_shape::word_shape(const ldpc_tables& code, int info_bits)
         if (used < run.count)
             zeros.push_back({run.first + used, run.count - used});
     }
-    int from = code.unsent;
-    const auto send_until = [&](int end) {
-        if (end > from) {
-            sent.push_back({from, end - from});
-            round += end - from;
+    const auto end_of = [](bit_run run) { return run.first + run.count; };
+    for (const bit_run& run : info)
+        info_end = std::max(info_end, end_of(run));
+    std::sort(zeros.begin(), zeros.end(),
+              [](bit_run a, bit_run b) { return a.first < b.first; });
+    for (const bit_run& run : code.order) {
+        int from = run.first;
+        const auto send_until = [&](int end) {
+            if (end > from) {
+                sent.push_back({from, end - from});
+                round += end - from;
+            }
+        };
+        auto gap = std::partition_point(zeros.begin(), zeros.end(),
+                                        [&](bit_run each) { return end_of(each) <= from; });
+        for (; gap != zeros.end() && gap->first < end_of(run); ++gap) {
+            send_until(gap->first);
+            from = end_of(*gap);
         }
-    };
-    for (const bit_run& run : zeros) {
-        send_until(run.first);
-        from = std::max(from, run.first + run.count);
+        send_until(end_of(run));
     }
-    send_until(code.graph.bits());
+    erased = code.graph.bits() - round;
+    for (const bit_run& run : zeros)
+        erased -= run.count;
 }
 
 ldpc_codewords::ldpc_codewords(ldpc_code code, size_t words, size_t input_bits,
@@ -109,6 +123,16 @@ ldpc_codewords::word_place ldpc_codewords::place(size_t index) const
             word_start(word + 1) - start};
 }
 
+std::vector<int32_t> ldpc_codewords::sent_columns() const
+{
+    const word_place word = place(0);
+    std::vector<int32_t> columns(word.sent_bits);
+    along(word.shape->sent, word.sent_bits, [&](int bit, size_t at, size_t count) {
+        std::iota(&columns[at], &columns[at] + count, bit);
+    });
+    return columns;
+}
+
 void ldpc_codewords::encode(const uint8_t* bits, size_t frames, uint8_t* coded) const
 {
     using slice = ldpc_encoder::slice;
@@ -138,7 +162,7 @@ void ldpc_codewords::encode(const uint8_t* bits, size_t frames, uint8_t* coded) 
 template <class Llr>
 void ldpc_codewords::gather(const word_place& word, const Llr* llrs, Llr* graph_llrs) const
 {
-    if (word.sent_bits < word.shape->round || d_code.tables().unsent > 0)
+    if (word.sent_bits < word.shape->round || word.shape->erased > 0)
         std::fill_n(graph_llrs, d_code.tables().graph.bits(), Llr{0});
     for (const bit_run& run : word.shape->zeros)
         std::fill_n(graph_llrs + run.first, run.count, certain_zero<Llr>);

@@ -9,7 +9,7 @@ namespace gr::turbomimo
 
 /// LDPC codewords, matched to a number of bits in and a number of bits sent. A word that is
 /// short of information has its last information bits zero, and does not send them. It then
-/// loses its last parity bits, or repeats from its start. Each of the three is spread evenly,
+/// loses its last bits, or repeats from its start. Each of the three is spread evenly,
 /// with the first words taking one more.
 class ldpc_codewords : public channel_code
 {
@@ -31,6 +31,8 @@ public:
     void decode(const code_task& task) const override { decode(task, nullptr); }
     /// Also gives the a-posteriori LLRs of `bits`, for a task that is always soft.
     void decode(const code_task& task, float* info) const;
+    /// The graph's bit behind each that the first word sends.
+    std::vector<int32_t> sent_columns() const;
 
 private:
     /// The graph's bits by their part in a word.
@@ -38,7 +40,9 @@ private:
         word_shape(const ldpc_tables& code, int info_bits);
 
         std::vector<bit_run> info, zeros, sent;
-        size_t round = 0; ///< the bits in `sent`
+        size_t round = 0;  ///< the bits in `sent`
+        size_t erased = 0; ///< the bits in neither `sent` nor `zeros`
+        int info_end = 0;  ///< past the last bit in `info`
     };
 
     /// One word of several frames.
@@ -48,7 +52,7 @@ private:
     };
 
     word_place place(size_t index) const;
-    int info_end() const { return d_longer.info.back().first + d_longer.info.back().count; }
+    int info_end() const { return d_longer.info_end; }
     template <class Llr>
     void gather(const word_place& word, const Llr* llrs, Llr* graph_llrs) const;
 

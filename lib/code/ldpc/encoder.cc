@@ -145,6 +145,16 @@ void ldpc_encoder::solve_gap(int columns)
     std::reverse(d_info.begin(), d_info.end());
 }
 
+void ldpc_encoder::rename_columns(const std::vector<int32_t>& names)
+{
+    for (auto* columns : {&d_row_columns, &d_info})
+        for (int& column : *columns)
+            column = names[column];
+    for (auto* equations : {&d_chain, &d_solved})
+        for (equation& each : *equations)
+            each.column = names[each.column];
+}
+
 ldpc_encoder::slice ldpc_encoder::sum_of_row(int row, const slice* bits) const
 {
     slice sum = 0;

@@ -18,6 +18,9 @@ public:
     /// `checks` is sorted by row. The first `wanted` columns hold information if they can.
     ldpc_encoder(const ldpc_code::matrix& checks, int wanted);
 
+    /// From now on, column i is called names[i].
+    void rename_columns(const std::vector<int32_t>& names);
+
     const std::vector<int32_t>& info_columns() const { return d_info; }
     /// Fills in the columns that hold no information, which must come as zeros.
     void complete(slice* bits) const;

@@ -301,13 +301,21 @@ std::pair<int, int> lifting_for(int k, int columns)
 
 } // namespace
 
-int nr_base_graph(int k, int n)
+int nr_base_graph(int k, int n, int payload)
 {
     // Above 3,840 bits the standard would split a low-rate block in two. Here it stays whole.
-    return k <= 292 || (k <= 3824 && 100 * k <= 67 * n) || (k <= 3840 && 4 * k <= n) ? 2 : 1;
+    const bool second =
+        payload <= 292 || (payload <= 3824 && 100 * payload <= 67 * n) || 4 * payload <= n;
+    return second && k <= 3840 ? 2 : 1;
 }
 
-ldpc_graph nr_graph(int k, int n, int base_graph)
+int nr_first_column(int base_graph, int rv)
+{
+    constexpr int starts[2][4] = {{0, 17, 33, 56}, {0, 13, 25, 43}}; // Table 5.4.2.1-2
+    return nr_unsent_columns + starts[base_graph - 1][rv];
+}
+
+ldpc_graph nr_graph(int k, int n, int base_graph, int rv)
 {
     const bool first = base_graph == 1;
     const int info_columns = first ? 22 : 10;
@@ -315,7 +323,9 @@ ldpc_graph nr_graph(int k, int n, int base_graph)
     const auto [size, set] = lifting_for(k, filled_columns);
     require(size <= max_lifting, "base graph ", base_graph, " holds at most ",
             info_columns * max_lifting, " information bits, not ", k);
-    const int parity_bits = n - std::max(0, k - nr_unsent_columns * size);
+    const int start = nr_first_column(base_graph, rv) * size;
+    const int parity_bits =
+        std::max(0, start - info_columns * size) + n - std::max(0, k - start);
     const int layers =
         std::clamp((parity_bits + size - 1) / size, core_layers, first ? 46 : 42);
 

@@ -14,7 +14,7 @@ from .._io.resampling import Resampling
 from .._io.tuning import Search
 from .._link import ofdm_modulate, ofdm_receiver, ofdm_transmitter
 from .._wifi import SAMPLE_RATE
-from .code_names import code_from
+from .code_names import code_from, code_words
 from .link_options import FRAME_DEFAULTS, add_frame_options, default_vectors
 from .output import note
 from .packet_report import receiver_settings
@@ -39,6 +39,16 @@ def add_own_link_options(parser: argparse.ArgumentParser) -> None:
     add_frame_options(group)
     add("--fft-size", type=int, help="16 to 4096 (64)")
     add("--cp", type=int, help="cyclic prefix in samples (a quarter of the FFT)")
+
+
+def take_files_back(options: argparse.Namespace) -> None:
+    """`--code` takes several words, and so also the names of any files that follow it."""
+    if options.code and not options.files:
+        count = code_words(options.code)
+        options.code, options.files = options.code[:count], options.code[count:]
+    if not options.files:
+        taken = len(options.constellation or ()) > 1
+        raise ValueError("give a FILE" + " before --constellation, which takes several" * taken)
 
 
 def link_piece_in(data: bytes) -> AnyPiece | None:

@@ -5,27 +5,36 @@ Real files differ in whether they pad the lists with zeros, in their line ends, 
 bits or checks come first.
 """
 
-import os
 import re
 
 import numpy as np
 
 from .._base.arguments import Array
+from .matrix import MAX_ONES, MAX_SIDE, Matrix
 
-_MAX_BYTES = 2**25
+
+class NonBinary(ValueError):
+    """The file gives a value for each entry."""
 
 
-def _numbers(path: str | os.PathLike[str]) -> Array:
-    with open(path, "rb") as file:
-        text = file.read(_MAX_BYTES + 1)
-    if len(text) > _MAX_BYTES:
-        raise ValueError(f"it is larger than {_MAX_BYTES >> 20} MiB")
-    text = re.sub(rb"#[^\r\n]*", b"", text.removeprefix(b"\xef\xbb\xbf"))
-    if stray := re.search(rb"[^\d\s]\S{0,20}|\d{10}", text):
-        line = text.count(b"\n", 0, stray.start()) + 1
-        word = stray[0].decode(errors="replace")
-        raise ValueError(f"line {line} has {word!r} where a count or an index should be")
+def _numbers(text: str) -> Array:
+    if stray := re.search(r"[^\d\s]\S{0,20}|\d{10}", text, re.ASCII):
+        line = text.count("\n", 0, stray.start()) + 1
+        raise ValueError(f"line {line} has {stray[0]!r} where a count or an index should be")
     return np.fromstring(text.strip(), np.int64, sep=" ")
+
+
+def _has_values(numbers: Array, header: int) -> bool:
+    """Whether degrees follow so many numbers, and then lists that pair each index with a value."""
+    if len(numbers) <= header:
+        return False
+    first, second = map(int, numbers[:2])
+    by_first, by_second, lists = np.split(numbers[header:], [first, first + second])
+    ones = by_first.sum()
+    if not ones or ones != by_second.sum():
+        return False
+    padded = first * by_first.max() + second * by_second.max()
+    return len(lists) in (4 * ones, 2 * padded) or (header != 4 and len(lists) >= 2 * ones)
 
 
 def _pairs(degrees: Array, indices: Array, limit: int) -> Array:
@@ -35,20 +44,20 @@ def _pairs(degrees: Array, indices: Array, limit: int) -> Array:
     return np.column_stack([np.repeat(np.arange(len(degrees)), degrees), indices - 1])
 
 
-def _parse(numbers: Array, max_side: int, max_ones: int) -> tuple[int, int, Array]:
+def _parse(numbers: Array) -> Matrix:
     if len(numbers) < 4:
         raise ValueError("it must start with the two sizes and the two largest degrees")
     first, second = map(int, numbers[:2])
-    if not (1 <= first <= max_side and 1 <= second <= max_side):
-        raise ValueError(f"its sizes must be from 1 to {max_side}, not {first} and {second}")
+    if not (1 <= first <= MAX_SIDE and 1 <= second <= MAX_SIDE):
+        raise ValueError(f"its sizes must be from 1 to {MAX_SIDE}, not {first} and {second}")
     degrees, lists = np.split(numbers[4:], [first + second])
     if len(degrees) < first + second:
         raise ValueError(f"it ends before its {first} + {second} degrees do")
     ones, again = int(degrees[:first].sum()), int(degrees[first:].sum())
     if ones != again:
         raise ValueError(f"its two lists of degrees add up to {ones} and {again}")
-    if ones > max_ones:
-        raise ValueError(f"it has {ones} ones, and the limit is {max_ones}")
+    if ones > MAX_ONES:
+        raise ValueError(f"it has {ones} ones, and the limit is {MAX_ONES}")
     indices = lists[lists != 0]
     if len(indices) != 2 * ones:
         raise ValueError(f"its degrees call for {2 * ones} indices, but it has {len(indices)}")
@@ -57,15 +66,23 @@ def _parse(numbers: Array, max_side: int, max_ones: int) -> tuple[int, int, Arra
     if not np.array_equal(np.sort(by_first @ [second, 1]), np.sort(by_second @ [1, second])):
         raise ValueError("its lists by column and by row describe different matrices")
     if first < second:  # a code has more bits than checks
-        return first, second, by_first
-    return second, first, by_second
+        return Matrix(first, second, by_first)
+    return Matrix(second, first, by_second)
 
 
-def read_alist(
-    path: str | os.PathLike[str], max_side: int, max_ones: int
-) -> tuple[int, int, Array]:
-    """The matrix's rows, its columns, and the (row, column) of each one."""
+def parse_alist(text: str) -> Matrix:
+    numbers = _numbers(text)
     try:
-        return _parse(_numbers(path), max_side, max_ones)
-    except ValueError as error:
-        raise ValueError(f"{os.fspath(path)} is not a usable alist file: {error}") from None
+        return _parse(numbers)
+    except ValueError:
+        # The field's size may follow the two sizes, and the largest degrees may be left out.
+        field = int(numbers[2]) if len(numbers) > 2 else 0
+        sized = (
+            field > 2
+            and field.bit_count() == 1
+            and (_has_values(numbers, 5) or _has_values(numbers, 3))
+        )
+        if not sized and not _has_values(numbers, 4):
+            raise
+    over = f", over GF({field})" if sized else ""
+    raise NonBinary(f"its code is non-binary{over}, and only binary codes can be decoded here")

@@ -41,7 +41,8 @@ def plain_code(code: Code, reference: str = "") -> dict[str, Any]:
         return {"generators": list(code.generators), **code._keywords()}
     if code.name:
         return {"name": code.name}
-    return {"bits": code.n, "checks": code.H.tolil().rows.tolist()}
+    H = code.H
+    return {"bits": H.shape[1], "checks": H.tolil().rows.tolist(), **code._keywords()}
 
 
 def version_for(plain: dict[str, Any]) -> int:
@@ -70,7 +71,9 @@ def code_in(plain: dict[str, Any]) -> Code:
     ones = np.array([(row, bit) for row, bits in enumerate(checks) for bit in bits], int)
     if not 0 < plain["bits"] <= _LONGEST_CODE:
         raise ValueError(f"the code must have 1 to {_LONGEST_CODE} bits")
-    return ldpc_code(coo_matrix((np.ones(len(ones)), ones.T), (len(checks), plain["bits"])))
+    H = coo_matrix((np.ones(len(ones)), ones.T), (len(checks), plain["bits"]))
+    punctured = plain.get("punctured_columns", ())
+    return ldpc_code(H, plain.get("info_columns"), punctured_columns=punctured)
 
 
 def points_in(plain: Any) -> Any:
