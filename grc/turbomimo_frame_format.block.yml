@@ -18,6 +18,17 @@ parameters:
   label: Constellation
   dtype: raw
   default: turbomimo.qam(16)
+- id: symbol_map
+  label: Symbol map
+  dtype: enum
+  default: ignore
+  options:
+  - ignore
+  - follow
+  option_labels:
+  - Ignore (as Constellation Encoder)
+  - Follow (as Constellation Modulator)
+  hide: ${ 'none' if symbol_map == 'follow' else 'part' }
 - id: code
   label: Code
   dtype: enum
@@ -127,7 +138,9 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'none' if info_bits else 'part' }
-value: ${ turbomimo.frame_format(streams, points, ldpc if code == 'ldpc' else own if code == 'own'
+value: ${ turbomimo.frame_format(streams,
+  turbomimo.mapped_points(points) if symbol_map == 'follow' else points,
+  ldpc if code == 'ldpc' else own if code == 'own'
   else turbomimo.ldpc_code.from_file(matrix, info_columns, lifting=lifting or None) if code == 'file'
   else turbomimo.uncoded() if code == 'none'
   else turbomimo.conv_code(generators, feedback=feedback, tail_biting=tail_biting),
@@ -148,18 +161,16 @@ templates:
     %>from gnuradio import turbomimo
   var_make: |-
     self.${id} = ${id} = turbomimo.frame_format(
-    % if code == 'file':
-        ${streams}, ${points},
-        turbomimo.ldpc_code.from_file(${matrix}, ${info_columns}, lifting=${lifting if lifting() else None}),
-        ${vectors}, ${interleaver}, None, ${crc}, True, ${info_bits if info_bits() else None})
-    % elif code != 'convolutional':
-        ${streams}, ${points}, ${ldpc if code == 'ldpc' else own if code == 'own' else 'turbomimo.uncoded()'}, ${vectors},
-        ${interleaver}, None, ${crc}, True, ${info_bits if info_bits() else None})
-    % else:
-        ${streams}, ${points},
+        ${streams}, ${'turbomimo.mapped_points(%s)' % points if symbol_map == 'follow' else points},
+    % if code == 'convolutional':
         turbomimo.conv_code(${generators}, feedback=${feedback}, tail_biting=${tail_biting}),
-        ${vectors}, ${interleaver}, ${puncture}, ${crc}, ${terminated}, ${info_bits if info_bits() else None})
+    % elif code == 'file':
+        turbomimo.ldpc_code.from_file(${matrix}, ${info_columns}, lifting=${lifting if lifting() else None}),
+    % else:
+        ${ldpc if code == 'ldpc' else own if code == 'own' else 'turbomimo.uncoded()'},
     % endif
+        ${vectors}, ${interleaver}, ${puncture if code == 'convolutional' else None}, ${crc},
+        ${terminated if code == 'convolutional' else True}, ${info_bits if info_bits() else None})
   callbacks:
   - 'turbomimo._companion.warn_fixed(self.${id}, lambda: (${streams}, ${points}, ${generators}, ${ldpc},
     ${matrix}, ${info_columns}, ${lifting}, ${feedback}, ${tail_biting},
@@ -171,6 +182,8 @@ documentation: |
 
   Constellation: turbomimo.qam(2, 4, 16, 64, 256 or 1024), a list of points indexed by label,
   or a constellation object; or a list of those, one for each stream.
+  turbomimo.qam(16, '3gpp') has 3GPP's labels. Symbol map says whether a Constellation Object's
+  own is followed, as GNU Radio's Constellation Modulator does; one that is not gets a warning.
   Generators: octal, constraint length 3 to 9, with the bits in the opposite order to gr-fec's.
   A negative one inverts its output: CCSDS's are (0o171, -0o133). Feedback: None, or a polynomial
   that makes the code recursive, such as 0o13 for the generators (0o13, 0o15).

@@ -286,6 +286,27 @@ def test_the_words_after_code(written):
             code_from(wrong)
 
 
+def test_companions_frame_format_takes_files_and_variants(written, tmp_path):
+    from test_examples import compiled, edited  # noqa: PLC0415  (skips without Companion)
+
+    flowgraph = edited("own_code", fmt={"code": "file", "matrix": str(written(table(SHIFTS)))})
+    first = flowgraph["blocks"][0]
+    first["parameters"] |= {"lifting": "27"}
+    recursive = {"generators": "(0o13, -0o15)", "feedback": "0o13", "tail_biting": "True"}
+    place = first["states"] | {"coordinate": [8, 600]}
+    flowgraph["blocks"].append(first | {"name": "other", "parameters": recursive, "states": place})
+    assert compiled(tmp_path, flowgraph).returncode == 0
+    made = re.findall(
+        r"= (turbomimo.frame_format\(.*?None\))\n",
+        (tmp_path / "own_code.py").read_text(),
+        re.DOTALL,
+    )
+    assert {repr(eval(each, {"turbomimo": tm}).code) for each in made} == {
+        "<ldpc_code: k=324, n=648>",
+        "conv_code([0o13, -0o15], feedback=0o13, tail_biting=True)",
+    }
+
+
 def test_a_recording_brings_its_code():
     stored = ROOT / "tests" / "stored" / "link-v3.sigmf-meta"
     assert [line["crc_ok"] for line in json_lines("decode", stored)] == [True]

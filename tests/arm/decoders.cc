@@ -82,6 +82,34 @@ const check rough_output("the rough Viterbi returns the bits that were sent", []
         require(bytes[i] == pack_byte(&noisy.bits[8 * i]), "byte ", i, " is packed wrongly");
 });
 
+const check other_codes("both Viterbis take recursive, tail-biting and inverted codes", [] {
+    const poll_hook never;
+    for (int kind = 0; kind < 8; ++kind)
+        for (const size_t steps : {40, 131, 1501}) {
+            const conv_code code({0133, kind & 1 ? -0171 : 0171}, kind & 2 ? 0133 : 0,
+                                 kind & 4);
+            draws random;
+            const std::vector<uint8_t> sent = random.bits(steps);
+            std::vector<uint8_t> coded(2 * steps), bits(steps);
+            code.encode(sent.data(), steps, coded.data(), true);
+            std::vector<float> llrs(coded.size());
+            for (size_t i = 0; i < llrs.size(); ++i)
+                llrs[i] = (coded[i] != 0 ? 4.0F : -4.0F) + 2 * random.normal();
+            std::vector<int8_t> levels(llrs.size());
+            to_levels(llrs.data(), llrs.size(), levels.data());
+            const auto right = [&] {
+                const int tail = code.tail_biting() ? 0 : code.memory();
+                return std::equal(bits.begin(), bits.end() - tail, sent.begin());
+            };
+            if (guess_input(code, levels.data(), steps, true, bits.data()))
+                require(right(), "the guess of kind ", kind, " over ", steps, " steps");
+            const bcjr_task task{code, llrs.data(), steps, true, nullptr, nullptr, never};
+            for (const bcjr_metric metric : {bcjr_metric::max_log, bcjr_metric::fixed_point})
+                if (viterbi(task, bits.data(), metric))
+                    require(right(), "Viterbi of kind ", kind, " over ", steps, " steps");
+        }
+});
+
 const check level_order("levels are deinterleaved as LLRs are", [] {
     frame_format::parameters p;
     p.points = {-1, 1};
