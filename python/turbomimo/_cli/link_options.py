@@ -46,11 +46,8 @@ def add_frame_options(group: Any) -> None:
 def add_link_options(parser: argparse.ArgumentParser, with_shortcuts: bool = False) -> None:
     link = parser.add_argument_group("link (the paper's by default)")
     add = link.add_argument
-    add(
-        "--streams",
-        type=int,
-        help="transmit antennas (4, or a channel file's; fewer if --rx-antennas is below its default)",
-    )
+    fewer = "fewer if --rx-antennas is below its default"
+    add("--streams", type=int, help=f"transmit antennas (4, or a channel file's; {fewer})")
     add("--rx-antennas", type=int, help="receive antennas (as many, or a channel file's)")
     add_frame_options(link)
     parser.set_defaults(**FRAME_DEFAULTS)
