@@ -119,6 +119,25 @@ def test_a_format_that_follows_a_control_gets_a_warning(loop, changes, console):
     assert loop.get_block("fmt").label == "Frame Format"
 
 
+def test_a_symbol_map_is_followed_or_warned_of(platform, tmp_path, console):
+    flowgraph = platform.make_flow_graph(str(ROOT / "examples" / "turbo_headless.grc"))
+    add(flowgraph, "variable_constellation", "qpsk")  # whose map is [0, 1, 3, 2]
+
+    def sent():
+        platform.Generator(flowgraph, str(tmp_path)).write()
+        top = runpy.run_path(tmp_path / "turbo_headless.py")["turbo_headless"]()
+        return [top.qpsk.points().index(point) for point in top.fmt.points]
+
+    with pytest.warns(UserWarning, match="symbol map"):
+        assert (errors(flowgraph, fmt={"points": "qpsk"}), sent()) == ([], [0, 1, 2, 3])
+    (message,) = (line for line in console if "symbol map" in line)
+    assert "Follow" in message
+    assert flowgraph.get_block("fmt").label == "Frame Format (symbol map not followed)"
+    assert errors(flowgraph, fmt={"symbol_map": "follow"}) == []
+    assert flowgraph.get_block("fmt").label == "Frame Format"
+    assert sent() == [0, 1, 3, 2]
+
+
 def test_tones_that_follow_a_control_get_a_warning(platform, console):
     flowgraph = platform.make_flow_graph(str(ROOT / "examples" / "link_loopback.grc"))
     assert errors(flowgraph, ofdm={"cp": "4 * iterations"}) == []

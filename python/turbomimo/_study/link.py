@@ -145,7 +145,8 @@ class Link:
             return {"code": code._words(), **settings}
         sizes = {"codewords": fmt.codewords, "sent_bits": fmt.coded_bits}
         if isinstance(code, ldpc_code):
-            name = code.name or f"ldpc-{code.k}-{code.n}:{digest(code._checks()[2])}"
+            layout = np.concatenate([code._checks()[2], *code._columns()])
+            name = code.name or f"ldpc-{code.k}-{code.n}:{digest(layout)}"
             return {"code": name, "sweeps": self._sweeps, **sizes, **settings}
         if code is uncoded():
             return {"code": "none", **sizes, **settings}
