@@ -86,6 +86,7 @@ def test_more_hypotheses_are_refused_at_once():
         lambda **how: tm.Link(fmt, **how),
         lambda **how: tm.sphere_detector(fmt, 3, **how),
         lambda **how: tm.turbo_receiver(fmt, 3, **how),
+        lambda **how: tm.ofdm_receiver([tm.frame_format(1), fmt], **how),
     ):
         with pytest.raises(ValueError, match=r"at most 2\^20 hypotheses.* 2\^21"):
             attempt(detector="log-map")

@@ -16,6 +16,7 @@ from ._blocks.packet_receiver import PACKET_LLR_MAX, PacketReceiver
 from ._code.ldpc import DEFAULT_SWEEPS
 from ._frame import checked_format, frame_format
 from ._ofdm import ofdm_format
+from ._options import detector_options
 
 Formats = frame_format | Sequence[frame_format]
 MAX_ANTENNAS = 16
@@ -130,6 +131,9 @@ class ofdm_receiver(PacketReceiver):
         csi: bool = False,
         **options: Any,
     ) -> None:
+        named = detector_options(True, llr_max=llr_max, detector=options.get("detector", "sphere"))
+        for each in _settings(fmt, ofdm)[0]:
+            named.validate_vector_bits(each.channel_bits // each.vectors)
         front = ofdm_front_end(fmt, ofdm, antennas, live, sample_rate, repairs=repairs, csi=csi)
         super().__init__(
             "ofdm_receiver",
