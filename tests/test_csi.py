@@ -239,6 +239,15 @@ def test_decode_takes_a_wide_recording_of_integers(tmp_path):
     assert csi["frequency_hz"].tolist() == [5.18e9, 5.19e9]
     for H, count in zip(csi["H"], (52, 108), strict=True):
         assert_cable(H[np.isfinite(H[:, 0, 0])].reshape(count, 2, 2), 0.15)
+    source = tm.recording_source(tmp_path / "a.ci16", 2, offset=-30e6, rate=100e6)
+    flowgraph, receiver, sink = gr.top_block(), tm.wifi_receiver(2), blocks.message_debug()
+    for port in range(2):
+        flowgraph.connect((source, port), (receiver, port))
+    flowgraph.msg_connect(receiver, "pdus", sink, "store")
+    flowgraph.run()
+    meta = pmt.to_python(pmt.car(sink.get_message(0)))
+    assert meta["power_dbfs"] == pytest.approx(-16.5, abs=0.1)
+    assert "csi" not in meta
 
 
 def test_the_own_link_goes_from_decode_to_simulate(tmp_path):

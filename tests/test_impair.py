@@ -126,7 +126,9 @@ def test_a_seed_gives_numpys_noise_and_the_released_multipath():
     noise = tm.impair(np.zeros((2, 300_000)), level=1, snr_db=0, delay_spread=None, seed=7)
     normals = np.random.default_rng([7, 2]).standard_normal((300_000, 2, 2), np.float32)
     np.testing.assert_allclose(noise.T, normals.view(np.complex64)[..., 0] / 2**0.5, atol=1e-5)
-    assert tm.impair(ONES[:, :9], 2, seed=7)[:, -1] == pytest.approx([0.6311-0.6145j, 0.4609-0.4913j], abs=1e-4)
+    assert tm.impair(ONES[:, :9], 2, seed=7)[:, -1] == pytest.approx(
+        [0.6311 - 0.6145j, 0.4609 - 0.4913j], abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("shape", [(1, 3, 2), (40, 3, 2), (3, 2), (5,)])

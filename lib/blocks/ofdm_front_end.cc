@@ -109,8 +109,8 @@ private:
             .add(TURBOMIMO_KEY("cfo_hz"),
                  pmt::from_double(field.carrier_offset * d_sample_rate))
             .add(TURBOMIMO_KEY("clock_ppm"), pmt::from_double(field.clock_offset_ppm));
-        describe_measurement(field.measured, d_sample_rate / air.p.fft_size, d_sample_rate,
-                             tag);
+        describe_measurement(field.measured, full_scale(), d_sample_rate / air.p.fft_size,
+                             d_sample_rate, tag);
         describe_findings(field.found, d_sample_rate, 1, tag);
     }
 

@@ -132,8 +132,8 @@ private:
             .add(TURBOMIMO_KEY("snr_db"), pmt::from_double(packet.snr_db))
             .add(TURBOMIMO_KEY("cfo_hz"), pmt::from_double(packet.carrier_offset_hz()))
             .add(TURBOMIMO_KEY("clock_ppm"), pmt::from_double(packet.clock_offset_ppm));
-        describe_measurement(packet.measured, wifi::sample_rate / wifi::fft_size, 1e6 * d_width,
-                             tag);
+        describe_measurement(packet.measured, full_scale(), wifi::sample_rate / wifi::fft_size,
+                             1e6 * d_width, tag);
         describe_findings(packet.found, 1e6 * packet.sampled_width,
                           d_width / packet.sampled_width, tag);
     }

@@ -86,10 +86,10 @@ void measurement::turn(cfloat factor, double slope)
 
 // Kay's estimator of a frequency: the phase steps between neighbours, weighted by a parabola.
 // The closest neighbours give a first guess, so that the steps across gaps do not wrap.
-void measurement::centre()
+void measurement::centre(float scale)
 {
     if (tones.size() < 2)
-        return;
+        return turn(scale, 0);
     const size_t paths = channel.size() / tones.size();
     std::vector<std::complex<double>> steps(tones.size() - 1);
     int closest = INT_MAX;
@@ -113,7 +113,7 @@ void measurement::centre()
         pull += parabola * (steps[k] * std::polar(1.0, -guess * gap)).imag();
         weight += parabola * std::abs(steps[k]) * gap;
     }
-    turn(1, weight > 0 ? -guess - pull / weight : 0);
+    turn(scale, weight > 0 ? -guess - pull / weight : 0);
 }
 
 measurement measure(const reception& heard, const training_field& training,

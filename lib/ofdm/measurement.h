@@ -19,8 +19,9 @@ struct measurement {
 
     /// Multiplies tone k by `factor` and by exp(j k slope).
     void turn(cfloat factor, double slope);
-    /// Takes out the phase slope that all paths share, which leaves their mean delay at 0.
-    void centre();
+    /// Takes out the phase slope that all paths share, which leaves their mean delay at 0, and
+    /// multiplies by `scale`.
+    void centre(float scale);
 };
 
 /// `estimate` is the one that `heard` gave for `training`.

@@ -105,8 +105,9 @@ void bind_blocks(py::module_& m)
 
     py::class_<chunk_source, gr::block, gr::basic_block, std::shared_ptr<chunk_source>>(
         m, "chunk_source")
-        .def(py::init([](int antennas, py::object next) {
-            return gnuradio::make_block_sptr<chunk_source>(antennas, std::move(next));
+        .def(py::init([](int antennas, py::object next, double full_scale) {
+            return gnuradio::make_block_sptr<chunk_source>(antennas, std::move(next),
+                                                           full_scale);
         }));
     m.def("linger_on_terminate", &linger_on_terminate);
     m.def("to_complex", [](py::array samples) {

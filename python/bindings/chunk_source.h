@@ -45,14 +45,17 @@ inline stored_samples readable(py::array& samples)
 class chunk_source : public gr::sync_block
 {
 public:
-    /// `next` returns an array for each antenna, all of one length, or None at the end.
-    chunk_source(int antennas, py::object next)
+    /// `next` returns an array for each antenna, all of one length, or None at the end. A
+    /// `full_scale` other than 1 goes into a tag on the first sample.
+    chunk_source(int antennas, py::object next, double full_scale)
         : gr::sync_block("chunk_source", io_signature::make(0, 0, 0),
                          io_signature::make(antennas, antennas, sizeof(cfloat))),
-          d_python(new python_side{std::move(next), {}}, [](python_side* side) {
-              const py::gil_scoped_acquire locked;
-              delete side;
-          })
+          d_python(new python_side{std::move(next), {}},
+                   [](python_side* side) {
+                       const py::gil_scoped_acquire locked;
+                       delete side;
+                   }),
+          d_full_scale(full_scale)
     {
         for (int port = 0; port < antennas; ++port)
             set_min_output_buffer(port, 1 << 17);
@@ -63,6 +66,10 @@ public:
         while (d_sent == d_length)
             if (!fetch())
                 return WORK_DONE;
+        if (d_full_scale != 1 && nitems_written(0) == 0)
+            for (unsigned port = 0; port < out.size(); ++port)
+                add_item_tag(port, 0, pmt::intern("full_scale"),
+                             pmt::from_double(d_full_scale));
         const size_t count = std::min<size_t>(room, d_length - d_sent);
         for (size_t a = 0; a < out.size(); ++a)
             d_rows[a].convert(d_sent, count, static_cast<cfloat*>(out[a]));
@@ -92,6 +99,7 @@ private:
     }
 
     std::shared_ptr<python_side> d_python;
+    const double d_full_scale;
     std::vector<stored_samples> d_rows;
     size_t d_sent = 0;
     size_t d_length = 0;

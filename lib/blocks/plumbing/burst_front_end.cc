@@ -155,6 +155,9 @@ void burst_front_end::note_tag(const tag_t& tag, int64_t position)
     constexpr size_t most_shifts = 1024; // more than the packets that a finder holds
     if (tag.key == TURBOMIMO_KEY("tx_packet")) {
         d_sent.sent_at(position);
+    } else if (tag.key == TURBOMIMO_KEY("full_scale") && pmt::is_real(tag.value) &&
+               std::isnormal(static_cast<float>(pmt::to_double(tag.value)))) {
+        d_full_scale = std::abs(pmt::to_double(tag.value));
     } else if (tag.key == TURBOMIMO_KEY("carrier_shift") && pmt::is_real(tag.value) &&
                std::isfinite(pmt::to_double(tag.value))) {
         d_shifts[position] = pmt::to_double(tag.value);

@@ -58,6 +58,8 @@ protected:
 
     ordered_jobs& jobs() { return d_jobs; }
     int antennas() const { return d_antennas; }
+    /// The size of I or Q that is 0 dBFS: 1, or what the last "full_scale" tag said.
+    double full_scale() const { return d_full_scale; }
     bool reports_csi() const { return d_reports_csi; }
     /// The sample at which the present finder began to count.
     int64_t stretch_start() const { return d_stretch_start; }
@@ -90,6 +92,7 @@ private:
     const double d_sample_rate;
     const size_t d_queue_vectors;
     bool d_reports_csi = false;
+    double d_full_scale = 1;
 
     ordered_jobs d_jobs;
     std::shared_ptr<ofdm::finder> d_finder; ///< null between stretches

@@ -26,17 +26,17 @@ void describe_findings(const ofdm::findings& found, double sample_rate, int scal
     }
 }
 
-void describe_measurement(const ofdm::measurement& measured, double tone_spacing,
-                          double sample_rate, dictionary_series& tag)
+void describe_measurement(const ofdm::measurement& measured, double full_scale,
+                          double tone_spacing, double sample_rate, dictionary_series& tag)
 {
     constexpr double least = 1e-60; // JSON has no word for an infinity
-    const double power =
-        std::isfinite(measured.power) ? std::max(measured.power, least) : least;
+    const double share = measured.power / (full_scale * full_scale);
+    const double power = std::isfinite(share) ? std::max(share, least) : least;
     tag.add(TURBOMIMO_KEY("power_dbfs"), pmt::from_double(10 * std::log10(power)));
     if (measured.tones.empty())
         return;
     ofdm::measurement centred = measured;
-    centred.centre();
+    centred.centre(static_cast<float>(1 / full_scale));
     tag.add(TURBOMIMO_KEY("csi"), pmt::init_c32vector(centred.channel.size(), centred.channel))
         .add(TURBOMIMO_KEY("tones"), pmt::init_s32vector(centred.tones.size(), centred.tones))
         .add(TURBOMIMO_KEY("tone_spacing_hz"), pmt::from_double(tone_spacing))

@@ -13,7 +13,7 @@ void describe_findings(const ofdm::findings& found, double sample_rate, int scal
                        dictionary_series& tag);
 
 /// Adds a packet's power, and its channel if that was measured.
-void describe_measurement(const ofdm::measurement& measured, double tone_spacing,
-                          double sample_rate, dictionary_series& tag);
+void describe_measurement(const ofdm::measurement& measured, double full_scale,
+                          double tone_spacing, double sample_rate, dictionary_series& tag);
 
 } // namespace gr::turbomimo

@@ -22,6 +22,7 @@ def chunk_source(
     chunks: Iterable[Chunk],
     on_error: Callable[[BaseException], None],
     between: Callable[[], None] = lambda: None,
+    full_scale: float = 1,
 ) -> Any:
     """A block that streams chunks, and calls `between` before it takes each one.
 
@@ -37,7 +38,7 @@ def chunk_source(
             on_error(error)
             return None
 
-    return _native.chunk_source(antennas, next_chunk)
+    return _native.chunk_source(antennas, next_chunk, full_scale)
 
 
 class BackgroundRun:
@@ -101,6 +102,7 @@ def decode_chunks(
     resampler: Callable[[], Any] | None = None,
     with_arrays: bool = False,
     other_ports: Mapping[str, Callable[[list[Packet]], None]] | None = None,
+    full_scale: float = 1,
 ) -> None:
     """Runs the receiver over the chunks, in constant memory.
 
@@ -115,7 +117,7 @@ def decode_chunks(
             takers[port](log.drain(with_arrays))
 
     errors: list[BaseException] = []
-    source = chunk_source(antennas, chunks, errors.append, drain)
+    source = chunk_source(antennas, chunks, errors.append, drain, full_scale)
     flowgraph = gr.top_block()
     for port in range(antennas):
         flowgraph.connect((source, port), *([resampler()] if resampler else []), (receiver, port))

@@ -61,7 +61,9 @@ class recording_source(gr.hier_block2):
             gr.logger("recording_source").error(f"stopped early: {error}")
 
         self.recording = recording
-        self._source = chunk_source(count, tuned(chunks(), offset, resampling), stopped)
+        self._source = chunk_source(
+            count, tuned(chunks(), offset, resampling), stopped, full_scale=recording._full_scale
+        )
         for port in range(count):
             filters = [resampling.block()] if resampling.needed else []
             self.connect((self._source, port), *filters, (self, port))

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What every kind of sample file is opened as, and several of them as one set of antennas."""
 
-import math
 import warnings
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -136,6 +135,7 @@ class Recording:
         if given.frequency is not None:
             self._captures = [replace(c, frequency=given.frequency) for c in self._captures]
         self._extension = {k: v for track in tracks[::-1] for k, v in track.extension.items()}
+        self._full_scale = max(track.full_scale for track in tracks)
         self.antennas = sum(track.channels for track in tracks)
         self.samples = max(lengths, default=None)
         self.rate = next(iter(rates), None) if rate is None else rate
@@ -151,14 +151,6 @@ class Recording:
         if length := self._tracks[0].capture_samples:
             for packet in packets:  # one that opens a capture may be timed a little early
                 packet["capture"] = (packet["start"] + _EARLY_SAMPLES) // length
-
-    def _to_full_scale(self, packets: list[dict[str, Any]]) -> None:
-        """A receiver takes 1 for full scale, which for integers is their type's."""
-        if (scale := max(track.full_scale for track in self._tracks)) != 1:
-            for packet in packets:
-                packet["power_dbfs"] -= 20 * math.log10(scale)
-                if "csi" in packet:
-                    packet["csi"] = packet["csi"] / np.float32(scale)
 
     def _stored_chunks(self) -> Iterator[list[Array]]:
         """Every antenna's samples as `chunk_source` takes them. Zeros extend the shorter files."""

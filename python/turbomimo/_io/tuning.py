@@ -228,10 +228,6 @@ class Tuner:
                         packet["time_ns"] = time_ns
             return packets
 
-        def decoded(packets: list[Packet]) -> None:
-            self._recording._to_full_scale(packets)
-            deliver(placed(packets))
-
         def skipped(packets: list[Packet]) -> None:
             if self._widener:
                 packets = placed(packets)
@@ -242,10 +238,11 @@ class Tuner:
         decode_chunks(
             tuned(chunks, offset, resampling),
             self.wide_receivers[offset, lanes] if lanes > 1 else self.receivers[offset],
-            decoded,
+            lambda packets: deliver(placed(packets)),
             resampling.block if resampling.needed else None,
             self._with_arrays,
             {"skipped": skipped} if self._widener or self.on_skipped else None,
+            self._recording._full_scale,
         )
 
     def _lane(self, offset: float, first: int, lanes: int = 1) -> _Lane:
