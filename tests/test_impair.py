@@ -187,7 +187,10 @@ def test_a_tag_draws_new_multipath_and_bad_samples_pass():
         {"skew": 0.5},
         {"dopler": 1},
         {"cfo_hz": None},
-        *({"taps": taps} for taps in ([], [np.nan], np.ones((2, 2)), np.ones(1025))),
+        *(
+            {"taps": taps}
+            for taps in ([], [np.nan], np.ones((2, 2)), np.ones(1025), np.ones((65, 1)))
+        ),
         *({"channel": name} for name in ("rayleigh", "tgn-g", [1, 0.5])),
         {"taps": [1], "channel": "tgn-c"},
     ],

@@ -48,6 +48,12 @@ path_settings path::settings() const
     return d_settings;
 }
 
+size_t path::best_piece() const
+{
+    // Short pieces stay in the cache from stage to stage, but each costs a call to the hook.
+    return settings().disturbed ? 8192 : 1024;
+}
+
 void path::redraw()
 {
     ++d_redraws;
@@ -99,10 +105,10 @@ rows path::receive(const rows& sent)
     if (now.noise > 0)
         d_noise.add(heard, now.noise);
     add_images(heard, now.images);
-    if (rx > 1) {
+    if (rx > 1 && now.skew > 0) {
         const rows odd{heard[1], rx / 2, heard.count, 2 * heard.stride};
         const rows late = d_late.extend(odd, now.skew);
-        for (size_t a = 0; a < odd.antennas && now.skew > 0; ++a)
+        for (size_t a = 0; a < odd.antennas; ++a)
             std::copy_n(late[a], odd.count, odd[a]);
     }
     return heard;

@@ -44,6 +44,8 @@ public:
     /// From the next piece on.
     void set(path_settings settings);
     void redraw();
+    /// The samples that it takes fastest at a time.
+    size_t best_piece() const;
 
     /// The sender's amplifiers, their noise while they send, and its clock. It changes `sent`.
     rows transmit(const rows& sent);

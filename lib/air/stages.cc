@@ -4,6 +4,7 @@
 #include "ofdm/phasor.h"
 
 #include <array>
+#include <cstring>
 
 namespace gr::turbomimo::air
 {
@@ -50,6 +51,15 @@ const std::vector<sinc_kernel>& sinc_kernels()
 constexpr size_t block = row_store::slack;
 using block_sums = std::array<float, 2 * block>;
 
+/// `room` is in samples. A whole block takes a few vector moves, and a part of one a call.
+void store(const block_sums& values, size_t room, cfloat* out)
+{
+    if (room >= block)
+        std::memcpy(reinterpret_cast<float*>(out), values.data(), sizeof(values));
+    else
+        std::copy_n(values.begin(), 2 * room, reinterpret_cast<float*>(out));
+}
+
 cfloat interpolated(const sinc_kernel& kernel, const cfloat* samples)
 {
     constexpr size_t lanes = 8;
@@ -63,8 +73,8 @@ cfloat interpolated(const sinc_kernel& kernel, const cfloat* samples)
             (sums[1] + sums[5]) + (sums[3] + sums[7])};
 }
 
-/// The same for up to a block of outputs that share a kernel, which is twice as fast.
-void interpolate_block(const sinc_kernel& kernel, const cfloat* samples, size_t count,
+/// The same for a block of outputs with one kernel, which is twice as fast.
+void interpolate_block(const sinc_kernel& kernel, const cfloat* samples, size_t room,
                        cfloat* out)
 {
     const auto* x = reinterpret_cast<const float*>(samples);
@@ -78,7 +88,7 @@ void interpolate_block(const sinc_kernel& kernel, const cfloat* samples, size_t 
         }
     for (size_t i = 0; i < 2 * block; ++i)
         early[i] += late[i];
-    std::copy_n(early.begin(), 2 * count, reinterpret_cast<float*>(out));
+    store(early, room, out);
 }
 
 /// Output n is at `time + n * step`, and reads the inputs from that time's whole part on.
@@ -95,9 +105,9 @@ TURBOMIMO_WIDE void resample(const rows& in, double time, double step, const row
         const double room = 0.5 + (step > 1 ? 1 : -1) * (static_cast<double>(phase) - exact);
         const size_t count =
             std::min({block, out.count - n, 1 + static_cast<size_t>(room * pace)});
-        if (count > block / 2) {
+        if (count > block / 2) { // what follows them is written over
             for (size_t a = 0; a < in.antennas; ++a)
-                interpolate_block(kernels[phase], in[a] + whole, count, out[a] + n);
+                interpolate_block(kernels[phase], in[a] + whole, out.count - n, out[a] + n);
             n += count;
         } else {
             for (size_t a = 0; a < in.antennas; ++a)
@@ -128,11 +138,13 @@ TURBOMIMO_WIDE void convolve(const rows& in, const cfloat* gains, size_t taps, c
                         by_imag[i] += im * x[i];
                     }
                 }
-            auto* __restrict to = reinterpret_cast<float*>(out[rx] + done);
-            for (size_t i = 0; i < 2 * std::min(block, out.count - done); i += 2) {
-                to[i] = by_real[i] - by_imag[i + 1];
-                to[i + 1] = by_real[i + 1] + by_imag[i];
+            block_sums heard;
+#pragma GCC unroll 4
+            for (size_t i = 0; i < 2 * block; i += 2) {
+                heard[i] = by_real[i] - by_imag[i + 1];
+                heard[i + 1] = by_real[i + 1] + by_imag[i];
             }
+            store(heard, out.count - done, out[rx] + done);
         }
 }
 
@@ -234,9 +246,11 @@ rows multipath::run(const rows& in, double doppler)
 
 TURBOMIMO_WIDE void carrier::turn(const rows& samples, double frequency)
 {
-    std::array<cfloat, 64> ramp;
-    for (size_t n = 0; n < ramp.size(); ++n)
-        ramp[n] = unit_phasor(two_pi * frequency * static_cast<double>(n + 1));
+    if (frequency != d_frequency)
+        for (size_t n = 0; n < d_ramp.size(); ++n)
+            d_ramp[n] = unit_phasor(two_pi * frequency * static_cast<double>(n + 1));
+    d_frequency = frequency;
+    const auto ramp = d_ramp; // which the samples then cannot overlap
     for (size_t done = 0; done < samples.count; done += ramp.size()) {
         const size_t count = std::min(ramp.size(), samples.count - done);
         const cfloat first =

@@ -5,7 +5,9 @@
 
 #include "air/rows.h"
 
+#include <array>
 #include <cstdint>
+#include <optional>
 
 namespace gr::turbomimo::air
 {
@@ -66,6 +68,8 @@ public:
 
 private:
     double d_cycles = 0;
+    std::optional<double> d_frequency;
+    std::array<cfloat, 128> d_ramp{};
 };
 
 } // namespace gr::turbomimo::air

@@ -2,7 +2,6 @@
 """Multipath as a filter on samples, from a delay spread, taps, a TGn model or a measurement."""
 
 import math
-import os
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -150,9 +149,10 @@ class _Replay(Profile):
             raise ValueError(f"no measured tone lies within the sample_rate of {rate:g}")
         self._cycles = hertz[self._inside] / rate
         self._step = np.diff(self._cycles).min(initial=1)
-        if len(hertz) > 1 and not 0.6 * rate < np.ptp(hertz) < 1.05 * rate:
+        span = np.ptp(hertz) + self._step * rate
+        if not 0.6 * rate < span < 1.1 * rate:
             warnings.warn(
-                f"the measured channel spans {np.ptp(hertz) / 1e6:.3g} MHz, and the samples "
+                f"the measured channel spans {span / 1e6:.3g} MHz, and the samples "
                 f"{rate / 1e6:.3g} MHz; check sample_rate",
                 RuntimeWarning,
                 stacklevel=2,
@@ -189,7 +189,10 @@ def given_multipath(taps: Any, channel: Any, rx: int | None, tx: int) -> Given:
             "'rayleigh-flat', or a delay_spread"
         )
     if not isinstance(channel, Channel):
-        if not isinstance(channel, str | os.PathLike) and np.ndim(channel) == 1:
+        if (
+            isinstance(channel, list | tuple | np.ndarray)
+            and numeric("channel", channel, None).ndim == 1
+        ):
             raise ValueError("channel is a response by tone; give an impulse response as taps")
         return channel_model(channel, rx, tx)
     if (channel.rx_antennas, channel.streams) != (rx or channel.rx_antennas, tx):

@@ -223,6 +223,7 @@ def impair(
     given = given_multipath(taps, channel, rx, len(sent))
     if given is not None:
         rx = given.rx_antennas if isinstance(given, Channel) else given.shape[1]
+        whole("the receive antennas of taps", rx, 1, MAX_ANTENNAS)
     path = RadioPath(len(sent), rx or len(sent), chosen, given, seed)
     gap = whole("gap", gap, 0, 1 << 28)
     length = sent.shape[1] + 2 * gap
