@@ -25,7 +25,7 @@ from .._wifi_recording import in_true_units, wifi_resampling, wifi_tuner
 from .csi_file import CsiFile
 from .link_report import LinkReport
 from .output import check_outputs, counted, link_files, note
-from .own_link import OwnLink, add_own_link_options, own_link_from
+from .own_link import OwnLink, add_own_link_options, own_link_from, take_files_back
 from .packet_report import PacketReport, add_receiver_options, receiver_from
 from .payload_file import PayloadFile, add_payload_options
 from .summary import Source
@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument
     kinds = "SigMF, WAV, GNU Radio metadata, .npy, .mat, CSV, .sdriq or raw (- for standard input)"
-    add("files", nargs="+", metavar="FILE", help=kinds)
+    add("files", nargs="*", metavar="FILE", help=kinds)
     add("--format", metavar="TYPE", help=f"of raw or SigMF samples (the file's): {TYPE_NAMES}")
     add(
         "--channels",
@@ -113,6 +113,7 @@ def _tuning(
 
 def run(options: argparse.Namespace) -> int:
     """Decodes 802.11 packets, or your own link's, from recordings."""
+    take_files_back(options)
     recording = _open(options)
     csi = CsiFile(options)
     link = own_link_from(options, recording._extension.get("link"))
