@@ -7,7 +7,7 @@ import pytest
 import scipy.io
 import scipy.special
 from gnuradio import turbomimo as tm
-from support import gaussian
+from support import gaussian, turbomimo
 
 
 @pytest.mark.parametrize("letter", "ABCDEF")
@@ -59,6 +59,19 @@ def test_a_file_gives_its_own_streams_and_what_is_left_out_is_said():
     assert tm.channel_model(H, streams=2).left_out == ()
     assert "1 of the channel's 4 transmit" in tm.channel_model(H, rx_antennas=1).left_out[0]
     assert "8 of the channel's 9 transmit" in tm.channel_model(np.ones((9, 9))).left_out[0]
+
+
+def test_a_sweep_of_fewer_streams_than_the_file_is_told_how_to_resume(tmp_path):
+    np.save(tmp_path / "h.npy", gaussian(np.random.default_rng(0), 20, 52, 2, 4))
+    link = tm.Link(tm.frame_format(2), tmp_path / "h.npy")  # which was the default
+    (row,) = tm.simulate([9], link, 1, frames=2, file=tmp_path / "old.jsonl")
+    command = ["simulate", "--channel", "h.npy", "--snr", 9, "--iterations", 1, "--frames", 2]
+    command += ["--out", "old.jsonl", "--json"]
+    said = turbomimo(*command, status=2, cwd=tmp_path).stderr
+    assert "4 streams" in said
+    assert "--streams 2" in said
+    resumed = json.loads(turbomimo(*command, "--streams", 2, cwd=tmp_path).stdout)
+    assert resumed["cpu_us"] == row["cpu_us"]
 
 
 def test_npy_and_both_kinds_of_mat_give_the_same_channel(tmp_path):

@@ -16,12 +16,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
         ("docs/air.md", r"\ATrue -?[01] \[0, (19[7-9]|20[0-3])\]"),
         ("docs/blocks.md", r"\A[1-9]\d* bit errors\n(.*\n)*0 bit errors\nTrue b'hello'"),
         ("docs/recordings.md", r"\n20000000.0 b'hello'\n\Z"),
+        ("docs/csi.md", r"\A\(52, 2, 2\) -1\d\.\d\nTrue\n"),
         ("docs/link.md", r"True b'hello'"),
         ("docs/wifi.md", r"b'hello' 780"),
         ("docs/studies.md", r"'target_fer': 0.1, 'iterations': 2, 'snr_db': \d"),
     ],
 )
-def test_the_first_example_runs(page, printed, capsys):
+def test_the_first_example_runs(page, printed, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1], {})
     assert re.search(printed, capsys.readouterr().out)
 

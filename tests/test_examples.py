@@ -10,6 +10,7 @@ import socket
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import yaml
 from gnuradio import turbomimo as tm
@@ -23,6 +24,7 @@ EXAMPLES = ROOT / "examples"
 # Block, counter, goal, and the sliders to move or the device to name.
 RUNS = {
     "link_loopback": ["rx", "frames", 30, "snr_db=25", "iterations=3"],
+    "gr_fec_ldpc": ["counter", "frames", 1000],
     "own_detector": ["counter", "frames", 200],
     "link_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32"],
     "link_tx_soapy": ["tx", "packets", 3, "device=turbomimo_test,air=sent.cf32"],
@@ -35,6 +37,7 @@ RUNS = {
     "turbo_trellis": ["counter", "frames", 100],
     "wifi_loopback": ["looped", "frames", 60, "snr_db=25", "mcs=10"],
     "wifi_ac_loopback": ["rx", "frames", 20, "snr_db=40", "mcs=7"],
+    "wifi_csi": ["csi_file", "packets", 10, "snr_db=35"],
     "wifi_rx_file": ["rx", "frames", 6],
     "wifi_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32", "gain_db=9"],
     "wifi_tx_soapy": ["tx", "packets", 3, "device=turbomimo_test,air=sent.cf32"],
@@ -91,6 +94,8 @@ def test_example_compiles_and_runs(name, radio, tmp_path):
     stats = json.loads(re.findall(r'\{"[^{}]*\}', output)[-1])
     _, counter, goal, *_ = RUNS[name]
     assert stats[counter] >= goal
+    if name == "wifi_csi":
+        assert np.load("csi.npz")["H"].shape == (stats["packets"], 52, 2, 2)
     assert stats.get("frame_errors", 0) + stats.get("crc_failures", 0) <= 0.1 * stats[counter]
 
 

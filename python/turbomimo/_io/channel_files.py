@@ -40,7 +40,7 @@ class Measurements:
 def from_csi(name: str, csi: Mapping[str, Any]) -> Measurements:
     """Takes what `load_csi` gives, perhaps with fewer packets."""
     if missing := {"H", "tones", "tone_spacing_hz"} - set(csi):
-        raise ValueError(f"{name} lacks {' and '.join(sorted(missing))}, which load_csi gives")
+        raise ValueError(f"{name} lacks {', '.join(sorted(missing))}, which load_csi gives")
     H = numeric(f"{name}'s H", csi["H"], np.complex128)
     tones = numeric(f"{name}'s tones", csi["tones"], float).ravel()
     if H.ndim != 4 or H.size == 0 or H.shape[1] != len(tones):
