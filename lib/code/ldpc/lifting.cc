@@ -35,7 +35,8 @@ public:
     /// Adds a block with the shift whose cheapest cycle costs the most.
     void grow(int layer, int column, std::mt19937& random)
     {
-        const std::vector<uint8_t> direct = costs_from(column, nullptr);
+        std::vector<uint8_t> direct = costs_from(column, nullptr);
+        rule_out_squares(column, direct);
         // Bit 0 of the column would meet this check.
         const auto check = [&](int shift) { return check_of({layer, column, shift}, 0); };
         std::vector<int> shifts(d_lifting);
@@ -86,6 +87,15 @@ private:
     int check_of(const block& b, int bit) const
     {
         return b.layer * d_lifting + bit - b.shift + (bit < b.shift ? d_lifting : 0);
+    }
+
+    /// Cycles of two bits mislead the decoder, however heavy their columns are.
+    void rule_out_squares(int column, std::vector<uint8_t>& costs) const
+    {
+        for (const block& own : d_columns[column])
+            for (const block& in : d_layers[own.layer])
+                for (const block& out : d_columns[in.column])
+                    costs[check_of(out, (check_of(own, 0) + in.shift) % d_lifting)] = 0;
     }
 
     /// Dijkstra's search from bit 0 of a column to every check. With `closing`, it leaves out
