@@ -192,7 +192,7 @@ def test_the_turbo_code(capsys):
     rng = np.random.default_rng(0)
     bits, variance = rng.integers(2, size=(40, code.k)), code.n / code.k / 2 / 10**0.15
     heard = 2.0 * code.encode(bits) - 1 + variance**0.5 * rng.standard_normal((40, code.n))
-    # At an Eb/N0 of 1.5 dB, where (133, 171, 165) loses half of such frames.
+    # At an Eb/N0 of 1.5 dB, where (133, 171, 165) loses two in five such frames.
     assert ((code.decode(2 / variance * heard)[1] > 0) != bits).any(axis=1).sum() <= 1
 
 

@@ -307,9 +307,20 @@ def test_companions_frame_format_takes_files_and_variants(written, tmp_path):
     }
 
 
-def test_a_recording_brings_its_code():
+def test_a_stored_sweep_resumes_only_under_its_own_code():
+    kinds = [{}, {"tail_biting": True}, {"feedback": 0o133}]
+    codes = [tm.conv_code(**kind) for kind in kinds] + [tm.conv_code((0o133, -0o171))]
+    for group in (codes, VARIANTS):
+        formats = [tm.frame_format(1, code=code, vectors=170, terminated=False) for code in group]
+        links = [tm.Link(fmt, "rayleigh") for fmt in formats]
+        assert len({json.dumps(link._settings()) for link in links}) == len(links)
+
+
+def test_a_recording_brings_its_code_and_a_file_may_follow_code():
     stored = ROOT / "tests" / "stored" / "link-v3.sigmf-meta"
     assert [line["crc_ok"] for line in json_lines("decode", stored)] == [True]
+    (line,) = json_lines("decode", "--code", 13, -15, "feedback=13", "tail-biting", stored)
+    assert line["crc_ok"]
 
 
 @pytest.mark.parametrize(
