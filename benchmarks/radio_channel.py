@@ -28,7 +28,7 @@ def cpu_seconds(settings: dict[str, Any] | None) -> float:
 
 def main() -> None:
     measured = tm.channel_model("tgn-c", 2, 2).draw(np.random.default_rng(0), 10, 64)[:, :52]
-    cases = {
+    cases: dict[str, dict[str, Any]] = {
         "multipath alone": {},
         "usual": USUAL,
         "usual, Doppler of 100 Hz": USUAL | {"doppler_hz": 100},

@@ -203,6 +203,18 @@ def test_other_settings_compile_and_run(data, tmp_path):
     assert "'frame_errors': 0, 'frames': 1000" in python(tmp_path / "turbo_headless.py")
 
 
+def test_the_radio_channel_takes_a_file_or_taps(tmp_path):
+    channel = tmp_path / 'it\'s a "room".npz'
+    channel.symlink_to(ROOT / "tests" / "stored" / "csi-v1.npz")
+    sent, copy = tmp_path / "sent", tmp_path / "copy"
+    sent.write_bytes(bytes(range(256)) * 20)
+    for air in ({"model": "file", "file": str(channel)}, {"model": "taps", "taps": "[1, 0.5j]"}):
+        copy.unlink(missing_ok=True)
+        assert compiled(tmp_path, edited("link_file", air=air)).returncode == 0
+        python(tmp_path / "link_file.py", "--file-in", sent, "--file-out", copy)
+        assert copy.read_bytes() == sent.read_bytes()
+
+
 def test_companion_explains_mistakes(tmp_path):
     flowgraph = edited("turbo_loop", detector={"llr_max": "-1"}, attach={"rx_antennas": "65"})
     flowgraph["connections"].remove(["decoder", "feedback", "detector", "feedback"])
