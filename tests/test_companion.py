@@ -185,14 +185,16 @@ def test_an_iterations_slider_with_no_feedback_wire(platform, loop, tmp_path):
     assert errors(loop, iterations={"value": "1"}) == []
     platform.Generator(loop, str(tmp_path)).write()
     script = """
+import os
 from turbo_loop import Qt, turbo_loop
 application = Qt.QApplication([])
 top = turbo_loop()
 top.start()
 top._iterations_win.findChild(Qt.QDoubleSpinBox).setValue(3)
-print(top.iterations, top.detector.iterations())
+print(top.iterations, top.detector.iterations(), flush=True)
 top.stop()
 top.wait()
+os._exit(0)  # gr-qtgui's sinks crash if Python's last collection frees their window first
 """
     done = windowed("-c", script, cwd=tmp_path)
     assert done.stdout.split()[-2:] == ["3", "1"]
