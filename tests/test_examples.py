@@ -32,6 +32,7 @@ RUNS = {
     "link_tx_usrp": ["tx", "packets", 3],
     "turbo_loop": ["counter", "frames", 1000, "snr_db=16", "iterations=3", "llr_max=4"],
     "turbo_ldpc": ["counter", "frames", 200, "snr_db=12", "iterations=3"],
+    "turbo_matched": ["counter", "frames", 20, "snr_db=9.5"],
     "own_code": ["counter", "frames", 1000],
     "turbo_headless": ["counter", "frames", 1000],
     "turbo_trellis": ["counter", "frames", 100],
