@@ -41,7 +41,6 @@ def main() -> None:
         for name, fmt in contenders(rate, options.sizes):
             link = tm.Link(fmt, options.channel, **settings)
             limit = tm.shannon_limit(link, fer=0.1)
-            # The waterfall of a long code is much steeper than `operating_points` expects.
             snrs = [needed(link, passes, limit) for passes in PASSES]
             line = f"{rate} {name:>17}: {limit:5.2f}; " + " ".join(f"{snr:5.2f}" for snr in snrs)
             if options.floor_frames and name.startswith("matched"):
@@ -51,7 +50,7 @@ def main() -> None:
 
 
 def needed(link: Any, passes: int, limit: float) -> float:
-    """By bisection, to 0.05 dB."""
+    """By bisection, to 0.05 dB, which takes fewer frames than `operating_points`."""
     low, high = limit, limit + 6.4
     while high - low > 0.06:
         middle = (low + high) / 2

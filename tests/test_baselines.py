@@ -126,7 +126,8 @@ def test_links_and_released_sweeps_share_a_plot(swept, tmp_path):
         "Outage probability, 0.906 bits a vector",
     ]
     drawn = [each.lines[0].get_xydata().tolist() for each in figure.axes[0].containers]
-    assert drawn[0] == [[row["ebn0_db"], row["fer"]] for row in rows[1:4:2]]
+    assert drawn[0][:2] == [[row["ebn0_db"], row["fer"]] for row in rows[1:4:2]]
+    assert math.isnan(drawn[0][2][1])  # no errors were seen
     assert drawn[1] == [[pytest.approx(14 + 10 * math.log10(4 * 64 / 506)), 9 / 300]]
     levels, rates = figure.axes[0].lines[-1].get_data()
     outage = -np.expm1(-(2 ** (58 / 64) - 1) / (10 ** (levels / 10) * 58 / 64))

@@ -130,7 +130,8 @@ def test_tables_as_they_are_published(written, text, lifting):
 def test_rows_as_programs_save_them(written, tmp_path):
     np.savetxt(tmp_path / "saved", HAMMING)
     assert from_file(tmp_path / "saved").H.toarray().tolist() == HAMMING
-    for text in (table(HAMMING), HAMMING_ALIST):
+    decimal_commas = table(HAMMING, ",0;", ",0\n")
+    for text in (table(HAMMING), HAMMING_ALIST, decimal_commas):
         assert from_file(written(text, "utf-16")).H.toarray().tolist() == HAMMING
 
 

@@ -19,16 +19,16 @@ def link_with(code, channel="rayleigh", **options):
     return tm.Link(fmt, channel, llr_max=8, **options)
 
 
-def fer(snr_db, link, frames):
-    return tm.simulate(snr_db, link, [12], frames=frames, workers=1)[-1]["fer"]
+def fer(snr_db, link, frames, passes=12):
+    return tm.simulate(snr_db, link, [passes], frames=frames, workers=1)[-1]["fer"]
 
 
 @pytest.mark.parametrize(
     ("rate", "digest"),
-    [("1/2", "2aff35d10ce93dbb"), ("2/3", "cd9a40ea2907b92e"), ("3/4", "01cfb5577ab725b5")],
+    [("1/2", "2e7b266e89ef2c30"), ("2/3", "29bf61ceff689a4b"), ("3/4", "a10ff80983da8b52")],
 )
 def test_a_name_keeps_its_matrix(rate, digest):
-    ones = [tm.ldpc_code.matched(k, rate).H.nonzero() for k in (384, 500, 1001, 4096, 12000)]
+    ones = [tm.ldpc_code.matched(k, rate).H.nonzero() for k in (384, 999, 1000, 2999, 3000, 12000)]
     assert hashlib.sha256(np.hstack(ones).astype("<i4").tobytes()).hexdigest()[:16] == digest
 
 
@@ -78,6 +78,20 @@ def test_the_loop_decodes_it_where_it_fails_with_the_standard_code(rate, snr_db)
     assert fer(snr_db, link_with(tm.ldpc_code.matched(standard.k, rate)), 40) < 0.35
 
 
+@pytest.mark.parametrize(("rate", "snr_db"), [("1/2", 12.5), ("2/3", 14.8), ("3/4", 16)])
+def test_a_short_code_seldom_settles_on_a_wrong_codeword(rate, snr_db):
+    """The risk is greatest where the first pass only just decodes."""
+    assert fer(snr_db, link_with(tm.ldpc_code.matched(512, rate)), 2000) <= 0.002
+
+
+def test_an_operating_point_is_found_within_a_steep_waterfall():
+    code = tm.ldpc_code.matched(16384)
+    link = tm.Link(tm.frame_format(1, tm.qam(2), code, code.n), "awgn")
+    (point,) = tm.operating_points(link, 1, 0.1, frames=100, errors=30, start_db=-1, workers=1)
+    below, above = (fer(point["snr_db"] + step, link, 100, 1) for step in (-0.06, 0.06))
+    assert below > 0.1 > above
+
+
 def test_the_own_link_gains_from_it():
     data = np.random.default_rng(0).bytes(1000)
 
@@ -124,7 +138,10 @@ def test_a_designed_code_needs_about_the_snr_that_its_design_says(tmp_path):
     assert above < 0.2
 
 
-def test_a_design_that_cannot_be_is_refused():
+def test_a_design_that_cannot_be_is_refused(tmp_path):
+    (tmp_path / "kept.qc").write_text("mine")
+    assert "exists" in turbomimo("design-code", "--out", tmp_path / "kept.qc", status=2).stderr
+    assert "give --rate" in turbomimo("design-code", "--puncture", "3/4", status=2).stderr
     with pytest.raises(ValueError, match="from 512 to 65536 channel bits, not 256"):
         tm.design_ldpc(tm.Link(tm.frame_format(1)))
     deaf = tm.Link(

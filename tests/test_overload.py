@@ -44,6 +44,13 @@ def test_the_least_effort_still_decodes_frames_that_need_the_search_and_iteratio
     assert least >= 0.85 * full
 
 
+def test_under_overload_the_search_takes_the_place_of_log_map():
+    sent = frames(FMT, 6, 14)
+    calm, pressed = (under(backlog, sent, detector="log-map").run() for backlog in (0.0, 0.5))
+    assert total(calm, "nodes") == 0 < total(pressed, "nodes")
+    assert total(calm, "crc_ok") == total(pressed, "crc_ok") == 6
+
+
 def test_a_hopeless_frame_gets_one_pass():
     sent = frames(FMT, 10, 5)
     full, least = under(0.0, sent).run(), under(1.0, sent).run()

@@ -100,10 +100,11 @@ def _code_from(words: list[str]) -> Code:
     try:
         generators = [int(word, 8) for word in text.replace(",", " ").split()]
     except ValueError:
-        if os.path.exists(text) or os.path.splitext(text)[1]:
+        if os.path.exists(text) or os.path.splitext(text)[1][1:].isalpha():
             return ldpc_code.from_file(text, **_keywords(settings, _OF_FILES))
         raise ValueError(
-            "--code takes octal generators such as 133 171, an LDPC code such as wifi-1944-1/2 "
-            f"or nr-500-1000, a matrix's file, module:name or none, not {words}"
+            "--code takes octal generators such as 133 171 (gr-fec's 109 79), an LDPC code such as "
+            "wifi-1944-1/2, matched-4096-1/2 or nr-500-1000, a matrix's file, module:name (of a "
+            f"module in this folder) or none, not {' '.join(words)!r}"
         ) from None
     return conv_code(generators, **_keywords(settings, _OF_GENERATORS))

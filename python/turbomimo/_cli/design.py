@@ -2,11 +2,12 @@
 """`turbomimo design-code`."""
 
 import argparse
+import os
 import shlex
 import sys
 
 from .._study.code_design import BASE_SHAPES, design_ldpc
-from .link_options import add_link_options, link_from
+from .link_options import FRAME_DEFAULTS, add_link_options, link_from
 from .output import add_overwrite_option, check_outputs, link_files, note, print_table
 
 
@@ -17,18 +18,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--generations", type=int, default=400, help="of the search (400)")
     add("--seed", type=int, default=0)
     add("--out", default="designed.qc", metavar="FILE", help="the table of shifts (designed.qc)")
-    add_overwrite_option(parser)
+    add_overwrite_option(parser, "a file")
     add_link_options(parser)
     parser.set_defaults(vectors=512)
 
 
 def run(options: argparse.Namespace) -> int:
     """Shapes an LDPC code for a link, by EXIT analysis. It fills --vectors (512)."""
-    check_outputs([options.out], link_files(options), options.overwrite)
+    if options.code != FRAME_DEFAULTS["code"] or options.puncture or options.crc:
+        raise ValueError("--code, --puncture and --crc do not apply here; give --rate instead")
+    check_outputs([options.out], link_files(options))
+    if os.path.isfile(options.out) and not options.overwrite:
+        raise FileExistsError(f"{options.out} exists; name another file, or give --overwrite")
     if options.clip is None and options.llr_max is None:
         options.llr_max = 8.0  # as the blocks do for LDPC
     search = {name: getattr(options, name) for name in ("generations", "seed")}
-    link = link_from(options)
+    link = link_from(options, with_size=False)
     design = design_ldpc(
         link, options.rate, options.iterations, **search, progress=sys.stderr.isatty()
     )
@@ -47,5 +52,7 @@ def run(options: argparse.Namespace) -> int:
             ]
         ],
     )
-    note(f"Wrote it. Measure it with: turbomimo simulate --code {shlex.quote(options.out)}")
+    flags = f"--code {shlex.quote(options.out)} --iterations {options.iterations}"
+    flags += f" --llr-max {options.llr_max:g}" if options.clip is None else ""
+    note(f"Wrote it. To measure it, give simulate the same link's flags, and {flags}")
     return 0

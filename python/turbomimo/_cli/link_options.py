@@ -69,7 +69,7 @@ def add_link_options(parser: argparse.ArgumentParser, with_shortcuts: bool = Fal
     add("--evm-unknown", action="store_true", help="take the transmitters' noise for white")
 
 
-def link_from(options: argparse.Namespace) -> Link:
+def link_from(options: argparse.Namespace, with_size: bool = True) -> Link:
     given = [points_from(name) for name in options.constellation]
     streams = len(given) if options.streams is None and len(given) > 1 else options.streams
     model = channel_model(options.channel, options.rx_antennas, streams)
@@ -89,8 +89,9 @@ def link_from(options: argparse.Namespace) -> Link:
     link = Link(fmt, options.channel, **settings, **given_options(options))
     note(
         f"{counted(fmt.streams, 'stream')} of {fmt._sizes()} points to "
-        f"{counted(model.rx_antennas, 'antenna')} over {options.channel}, "
-        f"{fmt.info_bits} bits a frame"
+        f"{counted(model.rx_antennas, 'antenna')} over {options.channel}"
+        + f", {fmt.info_bits} bits a frame"
+        * with_size
     )
     return link
 

@@ -13,6 +13,9 @@ from numpy.typing import ArrayLike
 from .. import _native
 from .._base.arguments import Array, bit_array, instance, numeric, whole, wrong_shape
 
+_IN_OCTAL = {(133, 171, 0): "802.11's", (133, 165, 171, 0): "LTE's", (13, 15, 13): "LTE's turbo"}
+"""Well-known generators and their feedback, as people type them who forget the 0o."""
+
 
 class conv_code(_native.conv_code):
     """A rate-1/n code of constraint length 3 to 9. Each argument is also an attribute.
@@ -41,8 +44,10 @@ class conv_code(_native.conv_code):
             bool(tail_biting),
         )
         taps = sorted(map(abs, self.generators))
-        if taps == [133, 171]:
-            message = "generators 133 and 171 are decimal here; 802.11's code is (0o133, 0o171)"
+        if owner := _IN_OCTAL.get((*taps, feedback or 0)):
+            octal = ", ".join(f"0o{tap}" for tap in taps)
+            given = " and ".join(map(str, taps))
+            message = f"generators {given} are decimal here; {owner} code is ({octal})"
             warnings.warn(message, stacklevel=2)
         if {109, 79} <= set(taps):  # also in LTE's and DAB's codes
             width = self.constraint_length

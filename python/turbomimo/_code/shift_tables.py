@@ -40,6 +40,8 @@ def _lines(text: str) -> list[_Line]:
     ):  # which may stand for 0, or for none
         number = text.count("\n", 0, gap.start()) + 1
         raise ValueError(f"line {number} has an empty cell")
+    if "[" not in text and re.search(r"\d,\d.*[;\t] *-?\d|\d *[;\t].*\d,\d", text):
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)  # a spreadsheet's decimal commas
     text = text.translate(str.maketrans('\u2212\u2013,"', "--  "))
     row = r"[^\n]+"
     if "[" in text:
@@ -125,9 +127,10 @@ def parse_table(text: str, lifting: int | None) -> Matrix:
     if entries.min() < 0:
         raise ValueError(f"it is a table of shifts, so {advice}")
     if entries.max() > 1:
+        number, _ = lines[bool(header) + entries.max(1).argmax()]
         raise ValueError(
-            f"it has entries up to {entries.max()}. A non-binary code cannot be decoded here; if "
-            f"it is a table of shifts, {advice}"
+            f"it has entries up to {entries.max()}, in line {number}. A non-binary code cannot be "
+            f"decoded here; if it is a table of shifts, {advice}"
         )
     if len(entries) + bool(header) < len(lines):
         raise ValueError(f"it has one row more than the {len(entries)} that it starts with")

@@ -43,6 +43,8 @@ def from_csi(name: str, csi: Mapping[str, Any]) -> Measurements:
         raise ValueError(f"{name} lacks {', '.join(sorted(missing))}, which load_csi gives")
     H = numeric(f"{name}'s H", csi["H"], np.complex128)
     tones = numeric(f"{name}'s tones", csi["tones"], float).ravel()
+    if H.ndim == 4 and not len(H):
+        raise ValueError(f"{name} has no packets")
     if H.ndim != 4 or H.size == 0 or H.shape[1] != len(tones):
         raise wrong_shape(f"{name}'s H", f"(packets, {len(tones)} tones, rx, tx)", H)
     with np.errstate(all="ignore"):

@@ -16,7 +16,18 @@ from .exit_chart import Received
 from .link import Link
 from .protographs import Loop, improvements, repeat_accumulate, systematic
 
-BASE_SHAPES = {"1/3": (24, 36), "1/2": (16, 32), "2/3": (8, 24), "3/4": (8, 32), "5/6": (8, 48)}
+BASE_SHAPES = {
+    "1/3": (24, 36, 8),
+    "1/2": (16, 32, 6),
+    "2/3": (12, 36, 5),
+    "3/4": (8, 32, 4),
+    "5/6": (8, 48, 4),
+}
+"""Rows, columns, and the least girth among the columns of weight 2. With shorter cycles, rates
+1/2 to 3/4 had floors above one frame in 1,000."""
+_SHORT_BITS, _SHORT_GIRTH = 3000, 2
+"""A code with less information gets that much more girth, or it settles on a wrong codeword in up
+to one frame in 100."""
 _LEAST_LIFTING = 16
 _MOST_BITS = 2**16
 _PRIORS = np.linspace(0, 0.9999, 6)
@@ -97,7 +108,7 @@ def design_ldpc(
     """
     from tqdm import tqdm  # noqa: PLC0415  (flowgraphs must load without it)
 
-    rows, columns = BASE_SHAPES[rate_among(rate, *BASE_SHAPES)]
+    rows, columns, girth = BASE_SHAPES[rate_among(rate, *BASE_SHAPES)]
     passes, seed = whole("iterations", iterations, 1, 64), whole("seed", seed, 0, 2**63)
     generations = whole("generations", generations, 0, 10**6)
     bits = instance("link", link, Link)._fmt.channel_bits
@@ -113,8 +124,8 @@ def design_ldpc(
     plain_threshold = loop.threshold(plain)
     if plain_threshold == loop.snrs_db[-1]:
         raise ValueError(f"with this detector and channel, rate {rate} decodes at no SNR")
-    girth = min(loop.safe_girth(plain_threshold + 0.5), rows)
+    lifting = bits // columns
+    girth += _SHORT_GIRTH * ((columns - rows) * lifting < _SHORT_BITS)
     search = islice(improvements(plain, loop, girth, rng), generations + 1)
     *_, (base, threshold) = tqdm(search, total=generations + 1, leave=False, disable=not progress)
-    lifting = bits // columns
     return Design(_native.lift(systematic(base), lifting), lifting, threshold, plain_threshold)

@@ -22,6 +22,7 @@ from .tally import Row
 
 AXES = {"snr": "SNR per receive antenna", "ebn0": "Eb/N0"}
 _MARKERS = "osD^<>ph"  # "v" marks a bound
+_COLOURS = 10  # before Matplotlib's repeat
 _LINES = ("-", "--", "-.", ":")
 
 
@@ -151,7 +152,7 @@ def _limit_styles(demands: list[Demand]) -> Iterable[tuple[Demand, dict[str, Any
 
 def _draw_rate(panel: Any, curve: list[Row], x: str, rate: str, **style: Any) -> Any:
     ordered = sorted((row for row in curve if rate in row), key=lambda row: row[x])
-    seen = [{f"{rate}_low": r[rate], f"{rate}_high": r[rate], **r} for r in ordered if r[rate] > 0]
+    seen = [{f"{rate}_low": r[rate], f"{rate}_high": r[rate], **r} for r in ordered]
     bars = [
         [r[rate] - max(r[f"{rate}_low"], r[rate] / 10) for r in seen],
         [r[f"{rate}_high"] - r[rate] for r in seen],
@@ -159,7 +160,7 @@ def _draw_rate(panel: Any, curve: list[Row], x: str, rate: str, **style: Any) ->
     clean = [row for row in ordered if rate == "fer" and row[rate] == 0 and "fer_high" in row]
     bounds = [r[x] for r in clean], [r["fer_high"] for r in clean]
     panel.plot(*bounds, "v", mfc="none", color=style["color"])
-    points = [r[x] for r in seen], [r[rate] for r in seen]
+    points = [r[x] for r in seen], [r[rate] or np.nan for r in seen]  # no line crosses a bound
     return panel.errorbar(*points, np.maximum(bars, 0), capsize=3, **style)
 
 
@@ -172,7 +173,7 @@ def _error_rates(results: list[_Result], demands: list[Demand], axis: str) -> An
     for number, result in enumerate(results):
         groups = plots.by("iterations", result.rows)
         for place, (count, curve) in enumerate(groups):
-            style = {"color": f"C{place}", "marker": "o"}
+            style = {"color": f"C{place}", "marker": _MARKERS[place // _COLOURS]}
             if len(results) > 1:  # also told apart in print
                 style = {"color": f"C{number}", "marker": _MARKERS[number % len(_MARKERS)]}
                 style["linestyle"] = _LINES[(len(groups) - 1 - place) % len(_LINES)]
@@ -183,6 +184,8 @@ def _error_rates(results: list[_Result], demands: list[Demand], axis: str) -> An
         if not any(row.get(rate) for row in rows):
             panel.set(ylim=(1e-6, 1), title="No errors were seen")
         panel.set(yscale="log", xlabel=f"{AXES[axis]} (dB)", ylabel=f"{names[rate]} error rate")
+        low, high = panel.get_ylim()
+        panel.set_ylim(10 ** np.floor(np.log10(low)), high)  # so that two decades have labels
     if any(row.get("fer") == 0 and "fer_high" in row for row in rows):
         legend.add(*axes[0].plot([], [], "v", mfc="none", color="grey"), "No errors: upper bound")
     for demand, style, label in _limit_styles(demands):

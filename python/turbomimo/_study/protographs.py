@@ -20,12 +20,6 @@ _DECODED = 30.0
 _LOST = 0.07
 """What the 8-bit decoder loses of each check's message. Fitted to the simulated thresholds of
 eight codes, it is 0.04 with exact LLRs and 0.1 with an `llr_scale` of 0.8."""
-_CYCLE_RISK = 0.005
-"""At rate 1/2 this asks for a girth of 6, which left no errors in 5,000 frames. With 3, they were
-one in a hundred."""
-_LEAST_GIRTH = 4
-"""At a high SNR the detector errs more than Gaussian LLRs would. At rate 3/4, a girth of 3 left a
-floor of one frame in 400."""
 _MUTANTS = 96
 
 
@@ -100,11 +94,6 @@ class Loop:
         tried = np.linspace(self.snrs_db[0], self.snrs_db[-1], 400)
         decoded = self.decodes(np.repeat(base[..., None], len(tried), 2), tried)
         return float(np.where(decoded, tried, tried[-1]).min())
-
-    def safe_girth(self, snr_db: float) -> int:
-        """For `improvements`: a cycle this long is rarely mistaken, once the priors are sure."""
-        bhattacharyya = np.exp(-_variance(self.curve(np.array([snr_db]))[-1, 0]) / 8)
-        return max(int(np.ceil(np.log(_CYCLE_RISK) / np.log(bhattacharyya))), _LEAST_GIRTH)
 
 
 def _core(bases: Array) -> Array:

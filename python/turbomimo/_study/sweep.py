@@ -21,6 +21,8 @@ from .tally import Row, Tally, wilson
 from .workers import LocalWorkers
 
 GRID_DB = 0.5
+_STRAIGHT_FALL = math.log(20)
+"""A long code's waterfall bends too much to interpolate over a greater fall than this."""
 SEARCH_DB = (-20.0, 70.0)
 
 
@@ -201,17 +203,23 @@ def _operating_point(sweep: Sweep, iterations: int, target: float, start: float)
     if low is None:
         unknown = ("snr_db", "snr_low", "snr_high", "frames", "nodes", "cpu_us", "ebn0_db")
         return row | dict.fromkeys(unknown)
-    worse, better = (
-        sweep.row(sweep.measure((snr_db, iterations)), snr_db, iterations)
-        for snr_db in (low, low + GRID_DB)
-    )
-    fall = math.log(worse["fer"] / (better["fer"] or min(target, 0.5 / better["frames"])))
+    step = GRID_DB
+    while True:
+        worse, better = (
+            sweep.row(sweep.measure((snr_db, iterations)), snr_db, iterations)
+            for snr_db in (low, low + step)
+        )
+        fall = math.log(worse["fer"] / (better["fer"] or min(target, 0.5 / better["frames"])))
+        if fall < _STRAIGHT_FALL or step <= GRID_DB / 8:
+            break
+        step /= 2
+        low += step * fails(low + step)
     share = math.log(worse["fer"] / target) / fall
     # The logarithm of a count of k errors has a variance of about 1 / k.
     deviation = math.sqrt(
         (1 - share) ** 2 / worse["frame_errors"] + share**2 / max(better["frame_errors"], 1)
     )
-    snr_db, margin = low + share * GRID_DB, 1.96 * deviation * GRID_DB / fall
+    snr_db, margin = low + share * step, 1.96 * deviation * step / fall
     return row | {
         "snr_db": round(snr_db, 3),
         "snr_low": round(snr_db - margin, 3),
@@ -238,8 +246,9 @@ def operating_points(
 ) -> list[Row]:
     """The SNR at which a link has `target_fer`, as a dict per iteration count.
 
-    It searches a grid of 0.5 dB from `start_db`, and interpolates between the two points around
-    the target. "snr_db" and "ebn0_db" are None if the target is not crossed between -20 and 70 dB.
+    It searches a grid of 0.5 dB from `start_db`, or a finer one where the curve is steep, and
+    interpolates between the two points around the target.
+    "snr_db" and "ebn0_db" are None if the target is not crossed between -20 and 70 dB.
     `frames` defaults to 100 / target_fer; the other arguments are as for `simulate`.
     """
     if not 0 < real("target_fer", target_fer) < 1:
