@@ -15,8 +15,9 @@ constexpr int lane_bins = channeliser::block + 2 * channeliser::margin;
 constexpr int cells = 64;
 static_assert(lane_bins % cells == 0);
 
-/// A bit for each cell of a block that is exact silence, as are its neighbours. The filters would
-/// leave their tails there, which a receiver that scales each antenna would take for a signal.
+/// A bit for each cell of a block that is exact silence, as are its neighbours. The filters
+/// would leave their tails there, which a receiver that scales each antenna would take for a
+/// signal.
 uint64_t silent_cells(const cfloat* samples, int cell_size)
 {
     uint64_t silent = 0;
