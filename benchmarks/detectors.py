@@ -58,7 +58,7 @@ def compare(errors: int, plot: str | None) -> None:
         panel.set_title(f"{title}, with 1, 2 and 4 passes")
         panel.set_xlabel("CPU time of detector and decoder (µs a vector)")
         panel.set_ylabel(f"SNR for {TARGET_FER:.0%} frame errors (dB)")
-    axes[0].legend()
+    axes[1].legend(loc="upper right", fontsize=9)
     if plot:
         figure.savefig(plot)
 
