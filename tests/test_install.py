@@ -73,7 +73,7 @@ def assert_works_in_companion(command, home, **variables):
 
 
 @pytest.mark.install
-@pytest.mark.timeout(900)
+@pytest.mark.timeout(2400)  # its build gets only the time that the other tests leave
 def test_cmake_and_make_install(tmp_path, source, building):
     prefix, build = tmp_path / "prefix", source / "build"
     build.mkdir()
@@ -125,7 +125,7 @@ def test_another_pybind11_is_passed_over_or_refused(tmp_path):
 
 
 @pytest.mark.install
-@pytest.mark.timeout(900)
+@pytest.mark.timeout(2400)  # its build gets only the time that the other tests leave
 def test_pip_makes_a_wheel_from_git_and_installs_it(tmp_path, source, building):
     call(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", "venv", home=tmp_path)
     pip, command = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/turbomimo"
