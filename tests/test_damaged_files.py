@@ -151,7 +151,7 @@ def test_recordings(tmp_path, name):
 def test_channels(tmp_path, name):
     CHANNELS[name](tmp_path / name)
     np.testing.assert_array_equal(read_channels(str(tmp_path / name)).H, H)
-    check_damage(tmp_path / name, lambda path: read_channels(str(path)))
+    check_damage(tmp_path / name, lambda path: read_channels(str(path)).H)
 
 
 @settings(max_examples=ROUNDS * 3)
