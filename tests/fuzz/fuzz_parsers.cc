@@ -365,7 +365,9 @@ void messages(input& in)
         dictionary_series series;
         const feedback_message message(
             fields(damaged(in, feedback_message(3, 1, priors).to_pmt(series))));
-        check(message.frame >= 0 && (!message.priors || pmt::is_f32vector(message.priors)));
+        // Priors of a wrong type are kept, since their frame must still go on.
+        check(message.frame >= 0 && message.pass >= 1);
+        check(!message.priors || (!message.again && !pmt::is_f64vector(message.priors)));
         return;
     }
     fields meta;
