@@ -88,10 +88,9 @@ TURBOMIMO_WIDE cfloat estimate_dc(const preamble& layout, const tuner& radio, in
     cfloat sum = field.value / doubt - faith * guess * gain;
 
     const int64_t last = block_start(radio.start - layout.unit) - block_samples;
-    // A mended history holds fewer blocks, if the start has moved back since it was made.
-    const int64_t first = std::max(last - int64_t{31} * block_samples, radio.history().begin());
-    for (int64_t at = last; at >= first; at -= block_samples) {
-        const block_sums& block = *radio.history().sums(antenna, at);
+    for (int i = 0; i < 32; ++i) {
+        const block_sums& block =
+            *radio.history().sums(antenna, last - int64_t{i} * block_samples);
         const float variance = block.energy * gain * gain / (block_samples - 1);
         const cfloat value = (block.mean - guess) * gain;
         // Skip zeros that fill a gap, stuck samples, and whatever contradicts the field

@@ -14,11 +14,12 @@ tuner tune_repaired(const preamble& layout, const sample_history& source, repair
 {
     if (!to_do.any())
         return fine_tune(layout, tuner(source, start), frequency);
-    // Filtered quiet only has to show the DC offset.
+    // Filtered quiet only has to show the DC offset. Zeros come before it, for as far back as
+    // synchronising again may read.
     const int quiet = to_do.filter ? 256 : 640;
     const tuner radio(std::make_shared<mended_history>(source, std::move(to_do),
                                                        start - 2 * layout.unit - quiet,
-                                                       640 - quiet),
+                                                       layout.look_back() - quiet),
                       start);
     return fine_tune(layout, radio, frequency);
 }
