@@ -16,6 +16,7 @@ from .._base.arguments import Array, bit_array, instance, numeric, rows, whole
 from .convolutional import bcjr_metric
 from .matrix import MAX_ONES, MAX_SIDE, Matrix, gr_fec_info_columns, looks_like_generator
 from .matrix_files import is_gr_fecs, read_matrix
+from .shift_tables import lifted
 
 DEFAULT_SWEEPS: int = _native.ldpc_code._default_sweeps
 InfoColumns = str | ArrayLike | None
@@ -239,6 +240,11 @@ def _made(*description: Any) -> ldpc_code:
 def standard_code(name: str) -> ldpc_code:
     """The code with this `name`. Never reads a file."""
     return _made(name.lower())
+
+
+def code_of_shifts(shifts: Array, lifting: int) -> ldpc_code:
+    """As `from_file` reads that table, with every column sent."""
+    return _made(*lifted(shifts, np.ones(shifts.shape[1], bool), lifting)[:3])
 
 
 def is_code_name(text: str) -> bool:

@@ -98,7 +98,7 @@ def _table(lines: list[_Line], sizes: list[int]) -> tuple[Array, Array]:
     return np.array([values for _, values in lines[:rows]]), sent == 1
 
 
-def _lifted(shifts: Array, sent: Array, lifting: int) -> Matrix:
+def lifted(shifts: Array, sent: Array, lifting: int) -> Matrix:
     """Row i of a block has its one in column (i + shift) mod lifting."""
     if not 1 <= lifting * max(shifts.shape) <= MAX_SIDE:
         raise ValueError(f"the lifting size {lifting} does not give sides from 1 to {MAX_SIDE}")
@@ -122,7 +122,7 @@ def parse_table(text: str, lifting: int | None) -> Matrix:
             raise ValueError(f"its lifting size is {header[-1]}, not {lifting}")
         lifting = header[-1]
     if lifting is not None:
-        return _lifted(entries, sent, lifting)
+        return lifted(entries, sent, lifting)
     advice = "give its lifting size, as lifting=27"
     if entries.min() < 0:
         raise ValueError(f"it is a table of shifts, so {advice}")
@@ -134,4 +134,4 @@ def parse_table(text: str, lifting: int | None) -> Matrix:
         )
     if len(entries) + bool(header) < len(lines):
         raise ValueError(f"it has one row more than the {len(entries)} that it starts with")
-    return _lifted(entries - 1, sent, 1)
+    return lifted(entries - 1, sent, 1)

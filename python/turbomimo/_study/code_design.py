@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _native
 from .._base.arguments import Array, instance, whole
-from .._code.ldpc import ldpc_code, rate_among
+from .._code.ldpc import code_of_shifts, ldpc_code, rate_among
 from .._io.writing import replace_file
 from .exit_chart import Received
 from .link import Link
@@ -45,13 +45,7 @@ class Design:
 
     @property
     def code(self) -> ldpc_code:
-        from scipy.sparse import coo_matrix  # noqa: PLC0415  (slow to import)
-
-        rows, columns = np.nonzero(self.shifts >= 0)
-        size, within = self.lifting, np.arange(self.lifting)[:, None]
-        turned = (within + self.shifts[rows, columns]) % size
-        ones = (rows * size + within).ravel(), (columns * size + turned).ravel()
-        return ldpc_code(coo_matrix((np.ones(turned.size), ones)))
+        return code_of_shifts(self.shifts, self.lifting)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a .qc file, which `ldpc_code.from_file`, `--code` and AFF3CT read."""
