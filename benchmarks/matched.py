@@ -33,7 +33,7 @@ def main() -> None:
     add("--channel", default="rayleigh")
     add("--detector", default="sphere")
     add("--llr-scale", type=float, default=0.9)
-    add("--floor-frames", type=int, default=5000, help="at 1 dB more; 0 for none")
+    add("--floor-frames", type=int, default=4000, help="at 1 dB more; 0 for none")
     options = parser.parse_args()
     settings = {"llr_max": 8, "llr_scale": options.llr_scale, "detector": options.detector}
     print("rate, code and k: limit; dB for 10% frame errors with", PASSES, "passes; floor")
