@@ -23,8 +23,8 @@ public:
     {
         for (const char* name : link::skip_names)
             d_skipped.push_back(&add_counter(name));
-        for (const link::rate& each : d_link.rates())
-            d_formats.emplace_back(each.format);
+        for (size_t index = 0; index < d_link.rates().size(); ++index)
+            format_of(index, 0);
     }
 
 private:
@@ -34,6 +34,12 @@ private:
             d_link, antennas(),
             [this](const link::announced_packet& packet) { receive(packet); },
             [this](link::skip_reason reason) { skip(reason); }, jobs(), d_repairs);
+    }
+
+    const tagged_format& format_of(size_t index, int copy)
+    {
+        return d_formats.try_emplace({index, copy}, d_link.rates()[index].format_of(copy))
+            .first->second;
     }
 
     void skip(link::skip_reason reason)
@@ -66,7 +72,7 @@ private:
             std::exchange(field.y, {}),
             start,
             pmt::init_c32vector(field.channel.size(), field.channel),
-            d_formats[mode.format].train(mode.frames, frame_check::link).dictionary,
+            format_of(mode.format, mode.copy).train(mode.frames, frame_check::link).dictionary,
             nullptr,
             field.basis};
         const pmt::pmt_t estimate = by_frequency(std::exchange(field.channel, {}));
@@ -98,9 +104,12 @@ private:
                                           static_cast<double>(air.tones.data.size()) /
                                           (air.p.fft_size + air.p.cp);
         tag.add_integer(TURBOMIMO_KEY("antennas"), antennas())
+            .add_integer(TURBOMIMO_KEY("copies"), 1) // until the detector combines it
             .add_integer(TURBOMIMO_KEY("streams"), mode.streams)
             .add_integer(TURBOMIMO_KEY("format_index"), static_cast<int64_t>(mode.format))
             .add_integer(TURBOMIMO_KEY("samples"), mode.samples)
+            .add_integer(TURBOMIMO_KEY("length"), mode.fields.length)
+            .add_integer(TURBOMIMO_KEY("copy"), mode.copy)
             .add_integer(TURBOMIMO_KEY("sequence"), mode.fields.sequence)
             .add(TURBOMIMO_KEY("rate_mbps"),
                  pmt::from_double(d_link.rates()[mode.format].bits_per_vector() *
@@ -109,6 +118,8 @@ private:
             .add(TURBOMIMO_KEY("cfo_hz"),
                  pmt::from_double(field.carrier_offset * d_sample_rate))
             .add(TURBOMIMO_KEY("clock_ppm"), pmt::from_double(field.clock_offset_ppm));
+        if (mode.weak)
+            tag.add_flag(TURBOMIMO_KEY("weak"), true);
         describe_measurement(field.measured, full_scale(), d_sample_rate / air.p.fft_size,
                              d_sample_rate, tag);
         describe_findings(field.found, d_sample_rate, 1, tag);
@@ -117,7 +128,7 @@ private:
     const link::settings d_link;
     const double d_sample_rate;
     const bool d_repairs;
-    std::vector<tagged_format> d_formats;
+    std::map<std::pair<size_t, int>, tagged_format> d_formats; ///< by index and copy
     std::vector<counter*> d_skipped;
 };
 

@@ -2,11 +2,12 @@
 #include "link/formats.h"
 #include "base/require.h"
 #include "code/crc.h"
-#include "link/header.h"
 #include "link/payload.h"
 #include "link/sequence.h"
 
 #include <algorithm>
+#include <array>
+#include <mutex>
 
 namespace gr::turbomimo::link
 {
@@ -59,7 +60,13 @@ std::vector<cfloat> probe(const frame_format& format)
 
 } // namespace
 
-rate::rate(const frame_format& given, const layout& air) : format(given.train(1, given.check()))
+struct rate::repeat_formats {
+    std::array<std::once_flag, max_copies> once;
+    std::array<std::optional<frame_format>, max_copies> formats;
+};
+
+rate::rate(const frame_format& given, const layout& air)
+    : format(given.train(1, given.check())), d_repeats(std::make_shared<repeat_formats>())
 {
     const std::vector<cfloat> symbols = probe(format);
     double energy = 0;
@@ -76,7 +83,35 @@ rate::rate(const frame_format& given, const layout& air) : format(given.train(1,
     all.add(*air.p.pilots, 1);
     all.add(*air.p.training, 1);
     all.add(symbols, 1 / amplitude);
-    fingerprint = all.crc() >> (32 - fingerprint_bits);
+    d_digest = all.crc();
+    fingerprint = d_digest >> (32 - fingerprint_bits);
+}
+
+const frame_format& rate::format_of(int copy) const
+{
+    if (copy == 0)
+        return format;
+    std::optional<frame_format>& made = d_repeats->formats.at(copy);
+    std::call_once(d_repeats->once.at(copy), [&] {
+        frame_format::parameters p = format.params();
+        p.interleaver = frame_format::random_interleaver(
+            format.channel_bits(), sequence(sequence::interleavers).word(copy));
+        made.emplace(std::move(p));
+    });
+    return made.value();
+}
+
+// A repeat's fingerprint changes from packet to packet. Fixed ones would clash in 3% of lists
+// of 64 formats, and for ever; these clash with another format's in one packet of a million.
+// The low bits keep a format's own copies apart.
+header rate::header_of(uint16_t length, uint16_t number, int copy) const
+{
+    if (copy == 0)
+        return {length, number, fingerprint};
+    const uint64_t index = uint64_t{d_digest} << 32 | uint64_t{length} << 16 | number;
+    const uint64_t mixed = sequence(sequence::repeats).word(index) >> (64 - fingerprint_bits);
+    const auto change = static_cast<uint32_t>(mixed - mixed % max_copies + copy);
+    return {length, number, fingerprint ^ change};
 }
 
 int rate::frames(size_t length) const
@@ -101,6 +136,16 @@ int settings::most_streams() const
     for (const rate& each : d_rates)
         most = std::max(most, each.format.streams());
     return most;
+}
+
+std::optional<settings::named_format> settings::find(const header& fields) const
+{
+    for (int copy = 0; copy < max_copies; ++copy)
+        for (size_t index = 0; index < d_rates.size(); ++index)
+            if (d_rates[index].header_of(fields.length, fields.sequence, copy).fingerprint ==
+                fields.fingerprint)
+                return named_format{index, copy};
+    return std::nullopt;
 }
 
 bool settings::fits(const rate& chosen, size_t length) const

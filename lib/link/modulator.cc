@@ -14,7 +14,7 @@ namespace
 std::vector<cfloat> data_vectors(const rate& chosen, const packet_to_send& packet, size_t tones)
 {
     const frame_format train =
-        chosen.format.train(chosen.frames(packet.length), frame_check::link);
+        chosen.format_of(packet.copy).train(chosen.frames(packet.length), frame_check::link);
     const size_t streams = train.streams();
     std::vector<cfloat> vectors((train.vectors() + tones - 1) / tones * tones * streams);
     train.encode(pack_payload(packet.payload, packet.length, train.info_bits()).data(),
@@ -34,6 +34,7 @@ ofdm::chains modulate(const settings& link, const packet_to_send& packet)
     ofdm::require_level(packet.level);
     require_range("format_index", packet.format, size_t{0}, link.rates().size() - 1);
     require_range("a packet's length in bytes", packet.length, size_t{1}, max_payload);
+    require_range("copy", packet.copy, 0, max_copies - 1);
     const rate& chosen = link.rates()[packet.format];
     require(link.fits(chosen, packet.length), packet.length,
             " bytes are too many for this format: a packet has at most ",
@@ -47,7 +48,7 @@ ofdm::chains modulate(const settings& link, const packet_to_send& packet)
     const auto vectors = data_vectors(chosen, packet, air.tones.data.size());
     const size_t header_tones = air.header_tones.data.size();
     const auto header_values = encode_header(
-        {static_cast<uint16_t>(packet.length), packet.sequence, chosen.fingerprint},
+        chosen.header_of(static_cast<uint16_t>(packet.length), packet.sequence, packet.copy),
         air.preamble.header_symbols * header_tones);
 
     ofdm::chains chains;

@@ -13,6 +13,7 @@ struct packet_to_send {
     size_t format; ///< an index into the link's
     uint16_t sequence;
     float level;
+    int copy = 0; ///< from 1, a repeat with its own interleaver
 };
 
 /// One packet, with each stream on a chain of its own. Throws if it is too long or too short.

@@ -2,8 +2,6 @@
 #include "link/packet_finder.h"
 #include "base/require.h"
 
-#include <algorithm>
-
 namespace gr::turbomimo::link
 {
 namespace
@@ -46,24 +44,22 @@ packet_finder::read_header(const ofdm::tuner& radio)
     const auto fields = decode_header(llrs);
     if (!fields)
         return skip(skip_reason::bad_header);
-    const auto& rates = d_link.rates();
-    const auto chosen = std::find_if(rates.begin(), rates.end(), [&](const rate& each) {
-        return each.fingerprint == fields->fingerprint;
-    });
-    if (chosen == rates.end())
+    const auto named = d_link.find(*fields);
+    if (!named)
         return skip(skip_reason::other_format);
-    if (!d_link.fits(*chosen, fields->length))
+    const rate& chosen = d_link.rates()[named->index];
+    if (!d_link.fits(chosen, fields->length))
         return skip(skip_reason::bad_header);
     const auto sent = encode_header(*fields, llrs.size());
     for (size_t n = 0; n < symbols.size(); ++n)
         reader.confirm(symbols[n], &sent[n * tones]);
 
-    const int frames = chosen->frames(fields->length);
-    const int streams = chosen->format.streams();
-    const int vectors = frames * chosen->format.vectors();
-    const packet_mode mode{*fields, static_cast<size_t>(chosen - rates.begin()),
-                           frames,  streams,
-                           vectors, air.samples(streams, vectors)};
+    const int frames = chosen.frames(fields->length);
+    const int streams = chosen.format.streams();
+    const int vectors = frames * chosen.format.vectors();
+    const packet_mode mode{*fields,    named->index, frames,
+                           streams,    vectors,      air.samples(streams, vectors),
+                           named->copy};
     ofdm::reception heard = reader.result();
     heard.window = air.data_window(streams);
     // A tone's noise grows with the FFT's size.
@@ -74,15 +70,16 @@ packet_finder::read_header(const ofdm::tuner& radio)
                         }};
 }
 
-void packet_finder::complete(const announced_packet& packet)
+void packet_finder::complete(announced_packet packet)
 {
-    const packet_mode& mode = packet.mode;
-    if (mode.streams <= packet.radio.antennas() ||
-        ofdm::demodulator(packet, d_link.air().data_symbols(mode.streams, mode.vectors))
-            .can_carry(d_link.rates()[mode.format].bits_per_vector()))
-        d_on_packet(packet);
-    else
+    packet_mode& mode = packet.mode;
+    mode.weak =
+        mode.streams > packet.radio.antennas() &&
+        !ofdm::demodulator(packet, d_link.air().data_symbols(mode.streams, mode.vectors))
+             .can_carry(d_link.rates()[mode.format].bits_per_vector());
+    if (mode.weak)
         d_on_skip(skip_reason::too_many_streams);
+    d_on_packet(packet);
 }
 
 ofdm::received_field demodulate(const settings& link, const announced_packet& packet)

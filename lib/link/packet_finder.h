@@ -29,6 +29,10 @@ struct packet_mode {
     int streams;
     int vectors;
     int64_t samples;
+    int copy;
+    /// Its channel cannot carry it alone. It counts as skipped, and is passed on all the same,
+    /// since another copy may make up for that.
+    bool weak = false;
 };
 
 /// A packet whose samples are all in.
@@ -50,7 +54,7 @@ public:
 
 private:
     std::optional<announcement> read_header(const ofdm::tuner& radio);
-    void complete(const announced_packet& packet);
+    void complete(announced_packet packet);
 
     const settings& d_link;
     packet_handler d_on_packet;

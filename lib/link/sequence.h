@@ -20,7 +20,9 @@ public:
         polarity,
         header,
         payload,
-        fingerprint
+        fingerprint,
+        interleavers,
+        repeats
     };
 
     explicit constexpr sequence(use purpose) : d_seed(uint64_t{purpose} << 32) {}

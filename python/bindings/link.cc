@@ -33,10 +33,10 @@ void bind_link(py::module_& m)
     py::class_<link::settings>(m, "link_settings")
         .def(py::init<const std::vector<frame_format>&, ofdm_format>())
         .def("modulate", [](const link::settings& link, const std::string& data, size_t format,
-                            uint16_t sequence, float level) {
+                            uint16_t sequence, float level, int copy) {
             const auto chains =
                 link::modulate(link, {reinterpret_cast<const uint8_t*>(data.data()),
-                                      data.size(), format, sequence, level});
+                                      data.size(), format, sequence, level, copy});
             array<cfloat> out({chains.size(), chains[0].size()});
             for (size_t i = 0; i < chains.size(); ++i)
                 std::copy(chains[i].begin(), chains[i].end(), out.mutable_data(i));

@@ -20,6 +20,7 @@ from ._options import detector_options
 
 Formats = frame_format | Sequence[frame_format]
 MAX_ANTENNAS = 16
+MAX_COPIES = 4
 MISMATCH = "the sender has another frame format, or other tones, than this receiver"
 
 
@@ -32,6 +33,11 @@ def _settings(fmt: Formats, ofdm: ofdm_format | None) -> tuple[list[frame_format
 
 class ofdm_transmitter(_native.ofdm_transmitter, FollowsRadio):
     """PDUs of 1 to 65,535 bytes in on "pdus"; a burst each out, on a sample stream per antenna.
+
+    Packets are numbered as they come, unless a PDU has a "sequence". One with a "copy" from 1 to
+    3 is a repeat of that number, or else of the last packet, which receivers combine with the
+    other copies. Both keys are ignored in a receiver's PDU, known by its "crc_ok", so that a
+    relay sends new packets.
 
     Args:
         fmt: a `frame_format`, or a list of them to choose from. There are as many antennas as
@@ -165,11 +171,13 @@ def ofdm_modulate(
     format_index: int = 0,
     sequence: int = 0,
     level: float = 0.15,
+    copy: int = 0,
 ) -> Array:
     """One packet of 1 to 65,535 bytes, as (streams, samples).
 
-    `sequence` goes into its header, modulo 65,536. The other arguments are as for
-    `ofdm_transmitter`.
+    `sequence` goes into its header, modulo 65,536. A `copy` from 1 to 3 is a repeat: the same
+    bytes under the same number, through another interleaver. Receivers combine the copies that
+    fail alone (HARQ). The other arguments are as for `ofdm_transmitter`.
     """
     formats, tones = _settings(fmt, ofdm)
     chosen = formats[whole("format_index", format_index, 0, len(formats) - 1)]
@@ -178,6 +186,7 @@ def ofdm_modulate(
         0,
         whole("sequence", sequence, 0, 2**63) % 65536,
         real("level", level),
+        whole("copy", copy, 0, MAX_COPIES - 1),
     )
     return chains
 
