@@ -5,6 +5,7 @@
 #include "bindings.h"
 #include "python_callback.h"
 #include "radio_channel.h"
+#include "shared_channel.h"
 
 namespace gr::turbomimo
 {
@@ -112,6 +113,14 @@ inline void bind_air(py::module_& m)
         m, "radio_channel")
         .def(py::init([](std::shared_ptr<air::path> path, const std::string& redraw_tag) {
             return gnuradio::make_block_sptr<radio_channel>(std::move(path), redraw_tag);
+        }));
+    py::class_<air::mixer, std::shared_ptr<air::mixer>>(m, "mixer")
+        .def(py::init<std::vector<std::shared_ptr<air::path>>, std::shared_ptr<air::path>>())
+        .def("set", &air::mixer::set);
+    py::class_<shared_channel, gr::block, gr::basic_block, std::shared_ptr<shared_channel>>(
+        m, "shared_channel")
+        .def(py::init([](std::shared_ptr<air::mixer> mixer, const std::string& redraw_tag) {
+            return gnuradio::make_block_sptr<shared_channel>(std::move(mixer), redraw_tag);
         }));
 }
 

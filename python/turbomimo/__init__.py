@@ -37,9 +37,10 @@ from ._blocks.monitor import wifi_monitor
 from ._blocks.passes import frame_deinterleaver, frame_interleaver, llr_feedback, pass_picker
 from ._blocks.radio_channel import radio_channel
 from ._blocks.recording import recording_source
+from ._blocks.shared_channel import shared_channel
 from ._blocks.soapy import soapy_sink, soapy_source
+from ._channel.impair import impair
 from ._channel.models import channel_model
-from ._channel.radio_path import impair
 from ._code.convolutional import bcjr, conv_code
 from ._code.ldpc import ldpc, ldpc_code
 from ._code.own import uncoded
@@ -117,6 +118,7 @@ __all__ = [
     "save_csi",
     "set_instruction_set",
     "shannon_limit",
+    "shared_channel",
     "simulate",
     "soapy_sink",
     "soapy_source",

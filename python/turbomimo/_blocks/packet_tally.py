@@ -27,7 +27,7 @@ class _Numbered(NamedTuple):
 
 def _numbered(packet: Mapping[str, Any]) -> _Numbered | None:
     if packet.get("sequence") is not None:  # the own link's header has a CRC of its own
-        return _Numbered(None, int(packet["sequence"]) % 65536, 65536, False)
+        return _Numbered(None, int(packet["sequence"]) % 65536, 65536, bool(packet.get("copy")))
     header = bytes(packet.get("data", b"")[:HEADER_BYTES])
     # A decoder of bare frames gives a bit per byte.
     if packet.get("crc_ok") is False or len(header) < 24 or max(header) <= 1:

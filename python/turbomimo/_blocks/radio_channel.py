@@ -10,7 +10,8 @@ from .._base.arguments import instance, whole
 from .._channel.impairments import SETTINGS, impairments
 from .._channel.models import Channel
 from .._channel.multipath import given_multipath
-from .._channel.radio_path import MAX_ANTENNAS, RadioPath
+from .._channel.radio_path import RadioPath
+from .._channel.senders import MAX_ANTENNAS
 
 
 class radio_channel(_native.radio_channel):

@@ -2,21 +2,19 @@
 """The way from one radio's samples to another's, through the air and a cheap receiver."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import _native
-from .._base.arguments import Array, numeric, whole, wrong_shape
-from .impairments import Impairments, amplitude, impairments
-from .models import Channel, complex_normal
-from .multipath import Exponential, Given, Profile, given_multipath, profile_of
+from .._base.arguments import Array, whole
+from .impairments import Impairments, amplitude
+from .models import complex_normal
+from .multipath import Exponential, Given, Profile, profile_of
 from .oscillators import Gfsk, Oscillator, phasors
-
-MAX_ANTENNAS = 64
-PIECE = 1 << 14  # samples at a time, which stay in the cache
+from .senders import Sender, sender_seed
 
 
 class Interferers:
@@ -70,6 +68,10 @@ class _Air:
     """None is a cable."""
     wanted: float
     """The signal's RMS at one antenna."""
+
+    def at_receiver(self, settings: Impairments) -> "_Air":
+        """For samples that have been through this one: a cable, with the same signal in mind."""
+        return _Air(settings, None, None, self.wanted)
 
 
 class _Hooks:
@@ -138,14 +140,21 @@ class RadioPath:
 
     def change(self, s: Impairments, given: Given) -> None:
         """From the next piece on. What is refused changes nothing."""
+        self.adopt(self.planned(s, given))
+
+    def planned(self, s: Impairments, given: Given) -> _Air:
         profile = self._profile(s, given)
         if s.doppler_hz and profile and not profile.moves:
             raise ValueError(
                 "doppler_hz needs a delay_spread or a TGn model; this channel cannot move"
             )
-        wanted = s.level * math.sqrt((profile.power or self.tx) if profile else 1)
+        power = (profile.power or self.tx) if profile else 1
+        return _Air(s, given, profile, s.level * math.sqrt(power))
+
+    def adopt(self, air: _Air) -> None:
+        s, profile, wanted = air.settings, air.profile, air.wanted
         self._profiles += (profile, s.normalise) != (self.air.profile, self.air.settings.normalise)
-        self._hooks.air = _Air(s, given, profile, wanted)
+        self._hooks.air = air
         self.native.set(
             saturation=s.level * amplitude(s.backoff_db),
             transmit_noise=s.level * amplitude(s.evm_db),
@@ -160,81 +169,14 @@ class RadioPath:
         )
 
 
-def impair(
-    samples: ArrayLike,
-    rx_antennas: int | None = None,
-    *,
-    gap: int = 0,
-    seed: int = 0,
-    taps: ArrayLike | None = None,
-    channel: Any = None,
-    **settings: Any,
-) -> Array:
-    """(tx, n) samples as a receiver hears them: (rx_antennas, gap + n + gap).
-
-    Levels in dB are relative to the wanted signal at one antenna, and None turns one off. By
-    default there is only multipath. `radio_channel` is the same as a block.
-
-    Args:
-        rx_antennas: by default those of `taps` or a measurement, or as many as transmit.
-        gap: samples without the signal on either side. Echoes and late chains run into it.
-        seed: decides the multipath, the interferers and the noise.
-        taps: the multipath, in place of `delay_spread`'s, as (taps, rx, tx) a sample apart; as one
-            (rx, tx) matrix; or as (taps,) for each cable. They are not scaled, and levels in dB
-            follow their gain.
-        channel: likewise "tgn-a" to "tgn-f", measured channels, or anything else that
-            `channel_model` takes or returns, but for "rayleigh". A measurement gives one of its
-            packets, by `seed`. Delays count from a model's first path, and from a measurement's
-            mean; what comes before that needs a `gap`.
-        sample_rate: in Hz; 20e6.
-        level: each transmit antenna's RMS; by default that of the samples that are not 0.
-        snr_db: against white noise over the whole sampled band.
-        delay_spread: the time constant in seconds of the Rayleigh taps' exponential profile;
-            30e-9. 0 is flat fading. None is a cable from antenna i to antenna i.
-        normalise: scale the multipath as drawn to a mean gain of 1, so that levels hold for
-            this draw and not only on average; True.
-        doppler_hz: the largest shift of the taps' Jakes spectrum, with `delay_spread` or TGn.
-        cfo_hz, clock_ppm: how much the sender's carrier is higher, and its clock faster.
-        tone_db, tone_hz: a steady tone; by default anywhere in the middle 80% of the band.
-        gfsk_db, gfsk_hz: likewise a 1 Mb/s GFSK signal, as Bluetooth's.
-        wideband_db: white noise from one source, through multipath of its own.
-        interference_start, interference_length, interference_period: in seconds, when those
-            three first come on, for how long, and how often. By default they never stop.
-        chain_offset_hz: each receive chain's carrier offset from the one before.
-        linewidth_hz: the phase noise of each receive chain's own oscillator.
-        image_db: each receive chain's I/Q image.
-        skew: every second receive chain is this many samples late.
-        evm_db: each transmit chain's own noise, over `level`. It is white over the sampled
-            band, is off where the samples are 0, and passes through the multipath.
-        backoff_db: each transmit amplifier saturates this far above `level` (its input
-            back-off), by Rapp's model with p = 3.
-    """
-    array = numeric("samples", samples, np.complex64)
-    sent = np.atleast_2d(array)
-    if array.ndim not in (1, 2) or not 1 <= len(sent) <= MAX_ANTENNAS:
-        raise wrong_shape("samples", f"(antennas, n) with 1 to {MAX_ANTENNAS} antennas", array)
-    measure = settings.get("level") is None
-    chosen = impairments(**(settings | {"level": 0} if measure else settings))
-    if measure:
-        active = sent[:, sent.any(axis=0) & np.isfinite(sent).all(axis=0)]
-        if active.size:
-            chosen = replace(chosen, level=math.sqrt(np.mean(np.abs(active).astype(float) ** 2)))
-    rx = None if rx_antennas is None else whole("rx_antennas", rx_antennas, 1, MAX_ANTENNAS)
-    given = given_multipath(taps, channel, rx, len(sent))
-    if given is not None:
-        rx = given.rx_antennas if isinstance(given, Channel) else given.shape[1]
-        whole("the receive antennas of taps", rx, 1, MAX_ANTENNAS)
-    path = RadioPath(len(sent), rx or len(sent), chosen, given, seed)
-    gap = whole("gap", gap, 0, 1 << 28)
-    length = sent.shape[1] + 2 * gap
-    delay = _native.clock_delay
-    first = delay + (path.air.profile.lead if path.air.profile else 0)
-    flush = delay + first + math.ceil((first + length) * abs(chosen.clock_ppm) * 1e-6)
-    sent = np.pad(sent, ((0, 0), (gap, gap + flush)))
-    pieces = [sent[:, at : at + PIECE] for at in range(0, sent.shape[1], PIECE)]
-    timed = np.hstack([path.native.transmit(piece) for piece in pieces])
-    path.native.prime(timed[:, delay:first])
-    timed, heard = timed[:, first : first + length], np.empty((path.rx, length), np.complex64)
-    for at in range(0, length, PIECE):
-        heard[:, at : at + PIECE] = path.native.receive(timed[:, at : at + PIECE])
-    return heard
+def paths_for(
+    senders: Sequence[Sender], heard: Impairments, rx: int, seed: int
+) -> tuple[list[RadioPath], RadioPath]:
+    """Each sender's path, and the receiver's, which takes their sum."""
+    paths = [
+        RadioPath(sender.antennas, rx, sender.settings, sender.given, sender_seed(seed, k))
+        for k, sender in enumerate(senders)
+    ]
+    receiver = RadioPath(rx, rx, heard, None, seed)
+    receiver.adopt(paths[0].air.at_receiver(heard))
+    return paths, receiver

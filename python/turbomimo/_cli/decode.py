@@ -27,7 +27,7 @@ from .link_report import LinkReport
 from .output import check_outputs, counted, link_files, note
 from .own_link import OwnLink, add_own_link_options, own_link_from, take_files_back
 from .packet_report import PacketReport, add_receiver_options, receiver_from
-from .payload_file import PayloadFile, add_payload_options
+from .payload_file import PayloadFile, add_payload_options, payload_output
 from .summary import Source
 
 
@@ -62,7 +62,7 @@ def _open(options: argparse.Namespace) -> Recording:
     settings = {name: getattr(options, name) for name in flags}
     recording = open_recording(options.files, frequency=options.freq, warn=note, **settings)
     read = [str(path) for track in recording._tracks for path in track.files]
-    outputs = [options.pcap, options.payload, options.csi]
+    outputs = [options.pcap, payload_output(options), options.csi]
     check_outputs(outputs, [*options.files, *read, *link_files(options)])
     return recording
 

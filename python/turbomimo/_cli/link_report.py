@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .._base.streaming import Packet
+from .._io.payloads import Origin, name_of
 from .findings import as_json
-from .own_link import OwnLink
+from .own_link import OwnLink, link_piece_in
 from .packet_report import PacketReport
 from .summary import Source
 
@@ -32,6 +33,11 @@ class LinkReport(PacketReport):
     def __init__(self, link: OwnLink, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self._link = link
+
+    @staticmethod
+    def _origin(packet: Packet) -> Origin | None:
+        piece = link_piece_in(packet["data"])
+        return piece and name_of(piece), packet["sequence"], 65536
 
     def _json(self, packet: Packet) -> str:
         numbers = "".join(f'"{key}": {round(packet[key])}, ' for key in _WHOLE if key in packet)

@@ -3,6 +3,7 @@
 
 import argparse
 import math
+import os
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 from .._base.streaming import Packet
 from .._io import wifi_frames
 from .._io.payload_to_file import PayloadToFile
+from .._io.payload_to_folder import PayloadToFolder
 from .._io.payload_to_pipe import Followed, PayloadToPipe
 from .._io.payloads import Reassembly, StreamReassembly
 from .._io.writing import RecordFile
@@ -22,23 +24,48 @@ _LOSSES_NAMED_AT_ONCE = 20
 
 
 def add_payload_options(parser: argparse.ArgumentParser) -> None:
-    sent = "write the file that tx --payload sent; - streams it to standard output"
+    sent = (
+        "write the file that tx --payload sent; FOLDER/ takes every sender's, and - streams one to "
+        "standard output"
+    )
     parser.add_argument("--payload", metavar="FILE", help=sent)
     add_overwrite_option(parser, "a recording, and --payload any file")
 
 
+def _names_folder(name: str | None) -> bool:
+    return name not in (None, "-") and (
+        str(name).endswith(("/", os.sep)) or os.path.isdir(str(name))
+    )
+
+
+def payload_output(options: argparse.Namespace) -> str | None:
+    """What `check_outputs` has to know of. A folder's files get names that are free."""
+    return None if _names_folder(options.payload) else options.payload
+
+
+def _check_folder(name: str) -> None:
+    path = Path(os.path.realpath(name))
+    inside = path if path.exists() else path.parent
+    if not inside.is_dir():
+        raise OSError(f"cannot write into {name}: it is a file, or its folder does not exist")
+    if not os.access(inside, os.W_OK):
+        raise PermissionError(f"cannot write into {name}: it, or its folder, is read-only")
+
+
 def check_payload(options: argparse.Namespace) -> None:
     """Refuses, before any work, to replace a file that may be the original, or a recording."""
-    if options.payload not in (None, "-"):
+    if _names_folder(options.payload):
+        _check_folder(options.payload)
+    elif options.payload not in (None, "-"):
         path = Path(options.payload)
         if path.exists() and not path.is_file():
             raise ValueError(
                 f"--payload needs an ordinary file, which {path} is not, since pieces may come in "
-                "any order; or - for standard output"
+                "any order; a folder; or - for standard output"
             )
         if path.exists() and not options.overwrite:
             raise FileExistsError(f"{path} exists; name another file, or give --overwrite")
-    check_outputs([getattr(options, "pcap", None), options.payload], (), options.overwrite)
+    check_outputs([getattr(options, "pcap", None), payload_output(options)], (), options.overwrite)
 
 
 class PayloadFile:
@@ -58,11 +85,13 @@ class PayloadFile:
         self._name = options.payload
         self._piece_in = link_piece_in if own_link else wifi_frames.piece_in
         self._unlabelled = wifi_frames.UnlabelledPieces()
-        self._output: PayloadToFile | PayloadToPipe | None = None
+        self._output: PayloadToFile | PayloadToFolder | PayloadToPipe | None = None
         self._stream = _StreamNotes()
         if self._name == "-":
             write = stack.enter_context(closing(RecordFile("-"))).write
             self._output = PayloadToPipe(write, self._stream.began, self._stream.lost, live)
+        elif _names_folder(self._name):
+            self._output = PayloadToFolder(self._name, options.overwrite)
         elif self._name is not None:
             self._output = PayloadToFile(self._name)
         if self._output:
@@ -78,10 +107,10 @@ class PayloadFile:
             return
         frames = [packet["data"] for packet in packets if packet["crc_ok"]]
         pieces = filter(None, map(self._piece_in, frames))
-        if isinstance(self._output, PayloadToPipe):
-            self._output.add(pieces)
-        else:
+        if isinstance(self._output, PayloadToFile):
             self._output.add(pieces, filter(None, map(self._unlabelled.piece_in, frames)))
+        else:
+            self._output.add(pieces)
 
     def summarise(self) -> int:
         """Says what is missing, and returns the exit status. Call it once the stack has closed."""
@@ -91,13 +120,21 @@ class PayloadFile:
         if isinstance(output, PayloadToPipe):
             _note_strays(output.transfers.strays())
             return self._stream.summarise(output)
+        if isinstance(output, PayloadToFolder):
+            _note_strays(output.strays)
+            if not output.written:
+                note(f"No file arrived, so nothing was written into {self._name}.")
+            statuses = [_summarise_file(str(path), each) for path, each in output.written.items()]
+            return max(statuses, default=1)
         if output.written is None:
             note(f"No piece of a file arrived, so {self._name} was not written.")
             return 1
         _note_strays(output.transfers.strays(output.written))
         others = [t.pieces for t in output.transfers.all if t is not output.written]
         if sizes := [counted(pieces.size, "byte") for pieces in others if pieces.whole]:
-            note(f"Whole among them: {', '.join(sizes)}.")
+            note(
+                f"Whole among them: {', '.join(sizes)}. To keep them all, give --payload a folder."
+            )
         return _summarise_file(self._name, output.written.pieces)
 
 

@@ -23,7 +23,7 @@ from .live_recording import LiveRecording
 from .output import check_outputs, counted, link_files, note
 from .own_link import OwnLink, add_own_link_options, own_link_from
 from .packet_report import PacketReport, add_receiver_options, receiver_from
-from .payload_file import PayloadFile, add_payload_options, check_payload
+from .payload_file import PayloadFile, add_payload_options, check_payload, payload_output
 from .radio_options import add_radio_options, open_radio
 from .radio_run import RadioRun
 from .retuning import Retuning
@@ -145,7 +145,7 @@ class _Reception:
 def run(options: argparse.Namespace) -> int:
     """Receives 802.11 packets, or your own link's, from a radio."""
     recorded = recording_paths(options.record) if options.record else ()
-    outputs = [options.pcap, options.payload, options.csi, *map(str, recorded)]
+    outputs = [options.pcap, payload_output(options), options.csi, *map(str, recorded)]
     check_outputs(outputs, link_files(options))
     csi = CsiFile(options)
     check_payload(options)

@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING
 from .._base.streaming import Packet
 from .._blocks.packet_tally import PacketTally
 from .._io.excerpt import Excerpt
+from .._io.payloads import Origin
 from .._io.resampling import Resampling
+from .._io.wifi_frames import origin_of
+from .by_sender import BySender
 from .findings import Findings
 from .output import SIGN_ADVICE, counted, note
 
@@ -81,6 +84,11 @@ class Summary:
         self._failures: deque[Packet] = deque(maxlen=100)
         self._findings = Findings(resampling.lane_rate)
         self._tally = PacketTally()
+        self._by_sender = BySender(self._origin, resampling.lane_rate)
+
+    @staticmethod
+    def _origin(packet: Packet) -> Origin | None:
+        return origin_of(packet["data"])
 
     @property
     def wants_samples(self) -> bool:
@@ -92,6 +100,7 @@ class Summary:
         self._tally.add(packet)
         if packet["crc_ok"]:
             self.passed += 1
+            self._by_sender.add(packet)
         elif "sounding" in packet:
             self.soundings += 1
         else:
@@ -169,6 +178,8 @@ class Summary:
             f"{1e3 * source.seconds:.1f} ms of signal on {counted(source.antennas, 'antenna')}: "
             f"{self.passed} passed the {self.check_name}, {self.failed} failed{others}."
         )
+        for line in self._by_sender.lines():
+            note(line)
         if seen["bad_samples"]:
             note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
         if self._tally.lost:

@@ -13,7 +13,7 @@ from .transfers import FEW, MANY, QUIET, Transfer, Transfers
 from .writing import draft_beside, open_unemptied, write_all, writing_to
 
 
-class _Draft:
+class Draft:
     """In memory until it is saved, so that a stray piece touches no disk."""
 
     def __init__(self, output: Path) -> None:
@@ -48,10 +48,10 @@ class _Draft:
 class PayloadToFile:
     def __init__(self, name: str) -> None:
         self._name, self._path = name, Path(os.path.realpath(name))
-        self.transfers = Transfers(lambda: _Draft(self._path), _Draft.discard)
-        self._unlabelled: Transfer[_Draft] | None = None
+        self.transfers = Transfers(lambda: Draft(self._path), Draft.discard)
+        self._unlabelled: Transfer[Draft] | None = None
         self._failed = False
-        self.written: Transfer[_Draft] | None = None
+        self.written: Transfer[Draft] | None = None
         """The one that has the name."""
 
     @property
@@ -69,7 +69,7 @@ class PayloadToFile:
         touched = {self.transfers.add(piece): None for piece in pieces}
         if not any(transfer.pieces.received > FEW for transfer in self.transfers.all):
             for piece in unlabelled:
-                self._unlabelled = self._unlabelled or Transfer(piece, _Draft(self._path))
+                self._unlabelled = self._unlabelled or Transfer(piece, Draft(self._path))
                 self._unlabelled.add(piece)
                 touched[self._unlabelled] = None
         if not touched:
@@ -93,7 +93,7 @@ class PayloadToFile:
             for transfer in filter(None, [*self.transfers.all, self._unlabelled]):
                 transfer.store.discard()
 
-    def _likeliest(self) -> Transfer[_Draft] | None:
+    def _likeliest(self) -> Transfer[Draft] | None:
         labelled, other = self.transfers.likeliest(), self._unlabelled
         if labelled is None or other is None:
             return labelled or other
@@ -101,7 +101,7 @@ class PayloadToFile:
             other if other.pieces.whole and other.pieces.size > labelled.pieces.size else labelled
         )
 
-    def _save(self, transfer: Transfer[_Draft], is_wanted: bool) -> None:
+    def _save(self, transfer: Transfer[Draft], is_wanted: bool) -> None:
         try:
             with writing_to(self._name):
                 transfer.store.save()
@@ -111,7 +111,7 @@ class PayloadToFile:
             self._failed = True
             raise
 
-    def _give_name(self, transfer: Transfer[_Draft]) -> None:
+    def _give_name(self, transfer: Transfer[Draft]) -> None:
         with suppress(OSError):
             shutil.copymode(self._path, transfer.store.path)
         before = self.written

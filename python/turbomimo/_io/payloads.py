@@ -78,6 +78,13 @@ class StreamPiece(NamedTuple):
 AnyPiece = Piece | StreamPiece
 PIECE_KINDS: dict[int, type[Piece] | type[StreamPiece]] = {1: Piece, 2: StreamPiece}
 """By the label's version."""
+Origin = tuple[str | None, int, int]
+"""A sender's name, if a packet has one; its number among that sender's; and their modulus, or 0."""
+
+
+def name_of(piece: AnyPiece) -> str:
+    """For its transfer, as a sender and as a file."""
+    return f"{'file' if isinstance(piece, Piece) else 'stream'}-{piece.transfer:04x}"
 
 
 def cut(file: IO[bytes], size: int) -> Iterator[Piece]:

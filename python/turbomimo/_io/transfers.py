@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from .payloads import AnyPiece, Piece, Reassembly, Store, StreamReassembly
+from .payloads import AnyPiece, Piece, Reassembly, Store, StreamReassembly, name_of
 
 # These three are judgements, not measurements.
 FEW = 4
@@ -21,7 +21,7 @@ S = TypeVar("S", bound=Store)
 
 class Transfer(Generic[S]):
     def __init__(self, first: AnyPiece, store: S) -> None:
-        self.store = store
+        self.store, self.name = store, name_of(first)
         self.pieces = (Reassembly if isinstance(first, Piece) else StreamReassembly)(store)
         self.began = self.heard = time.monotonic()
         """`heard` is when the latest new piece came."""

@@ -5,8 +5,10 @@ The body is the user's bytes alone. A file's piece has its label in the second a
 """
 
 import struct
+from functools import lru_cache
 
-from .payloads import PIECE_KINDS, AnyPiece, Piece
+from .mac_frames import mac_fields
+from .payloads import PIECE_KINDS, AnyPiece, Origin, Piece, name_of
 
 _START = b"\x08\x00\x00\x00" + b"\xff" * 6
 _UNLABELLED = bytes.fromhex("020000000001") * 2
@@ -44,6 +46,20 @@ def piece_in(frame: bytes) -> AnyPiece | None:
         return None
     kind = PIECE_KINDS.get(frame[10] >> 4)
     return kind.labelled(frame[11:16] + frame[17:22], frame[32:-4]) if kind else None
+
+
+@lru_cache(256)
+def _transmitter(control: int, address: bytes) -> str | None:
+    return mac_fields(bytes([control]) + bytes(9) + address + bytes(4)).get("ta")
+
+
+def origin_of(frame: bytes) -> Origin | None:
+    """Of any 802.11 frame with its FCS. None for one with no transmitter's address."""
+    if _ours(frame):  # every `tx` has the same address, or a label in its place
+        piece = None if frame[10:22] == _UNLABELLED else piece_in(frame)
+        return piece and name_of(piece), (frame[23] << 8 | frame[22]) >> 4, _SEQUENCE_NUMBERS
+    address = _transmitter(frame[0], frame[10:16]) if len(frame) >= 20 else None
+    return (address, 0, 0) if address else None
 
 
 class UnlabelledPieces:
