@@ -238,4 +238,4 @@ def test_every_block_is_documented_in_one_category():
         "conv_code",
         "ldpc_code",
     }
-    assert {d["id"].split("turbomimo_")[1] for d in definitions} == classes
+    assert {d["id"].split("turbomimo_")[1] for d in definitions} == classes | {"link_formats"}

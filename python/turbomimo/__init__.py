@@ -21,6 +21,7 @@ from ._blocks.displays import (
     constellation_plot,
     counter_list,
     history_plot,
+    link_status,
     packet_list,
 )
 from ._blocks.fading import fading_channel
@@ -50,6 +51,7 @@ from ._frame import frame_format
 from ._io.csi_files import load_csi, save_csi
 from ._io.formats import open_recording
 from ._link import ofdm_decode, ofdm_front_end, ofdm_modulate, ofdm_receiver, ofdm_transmitter
+from ._node import link_formats, link_node
 from ._ofdm import ofdm_format
 from ._study.code_design import design_ldpc
 from ._study.curves import plot
@@ -97,6 +99,9 @@ __all__ = [
     "ldpc",
     "ldpc_code",
     "ldpc_decoder",
+    "link_formats",
+    "link_node",
+    "link_status",
     "llr_feedback",
     "load_csi",
     "mapped_points",

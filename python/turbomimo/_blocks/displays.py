@@ -18,7 +18,7 @@ from gnuradio import blocks, gr
 from .._base.arguments import Array, real, whole
 from .._base.lifetimes import HierBlock, PythonBlock
 from .._base.optional import from_distribution
-from . import pdus
+from . import link_reports, pdus
 from .packet_tally import PacketTally
 
 T = TypeVar("T")
@@ -127,6 +127,33 @@ class counter_list(_Display):
             return "\n".join(lines) or "No samples yet"
 
         return _widgets().text_panel(title, text, 36)
+
+
+class link_status(_Display):
+    """Shows a `link_node`'s "stats" in both directions, and plots the last minute's goodput."""
+
+    def __init__(self) -> None:
+        super().__init__("stats", 240)
+
+    def text(self) -> str:
+        reports = self._read(link_reports.read)
+        return reports[-1].text if reports else "No report yet"
+
+    def curves(self) -> dict[str, tuple[Array, Array]]:
+        """By direction, the reports' times in seconds ago, and the goodput in Mb/s."""
+        reports = self._read(link_reports.read)
+        times = np.arange(1 - len(reports), 1) * link_reports.PERIOD
+        return {
+            "Sent": (times, np.array([each.sent_mbps for each in reports])),
+            "Received": (times, np.array([each.received_mbps for each in reports])),
+        }
+
+    def widget(self, title: str = "Link") -> Any:
+        widgets = _widgets()
+        panel = widgets.text_panel(title, self.text, link_reports.COLUMNS, link_reports.LINES)
+        plot = widgets.line_plot("Goodput", self.curves, "Time (s)", "Mb/s", (-60, 0))
+        panel.layout().addWidget(plot, 1)
+        return panel
 
 
 class channel_plot(_Display):

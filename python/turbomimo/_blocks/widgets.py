@@ -29,7 +29,7 @@ def _keep_fresh(widget: Any, refresh: Callable[[], None]) -> Any:
     return widget
 
 
-def text_panel(title: str, text: Callable[[], str], columns: int) -> Any:
+def text_panel(title: str, text: Callable[[], str], columns: int, lines: int = 0) -> Any:
     """Stands still while it is scrolled down or has a selection, so that it can be read."""
     box, view = QtWidgets.QGroupBox(title), QtWidgets.QPlainTextEdit()
     view.setReadOnly(True)
@@ -37,7 +37,9 @@ def text_panel(title: str, text: Callable[[], str], columns: int) -> Any:
     font = QtGui.QFont("monospace")
     font.setStyleHint(QtGui.QFont.TypeWriter)
     view.setFont(font)
-    view.setMinimumSize(view.fontMetrics().horizontalAdvance("0" * (columns + 3)), 140)
+    metrics = view.fontMetrics()
+    height = max(140, metrics.lineSpacing() * (lines + 2))
+    view.setMinimumSize(metrics.horizontalAdvance("0" * (columns + 3)), height)
     QtWidgets.QVBoxLayout(box).addWidget(view)
 
     def refresh() -> None:

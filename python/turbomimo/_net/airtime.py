@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a format's packets cost, and how large they should be."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+PACKET_SAMPLES = 24_000
+"""Of a full packet's data: the default preamble and gap then take 7%, and 5 MS/s takes 5 ms."""
+_MOST_BYTES = 16_384  # more gain little air time, and an error loses more
+_LEAST_BYTES = 512  # so that the header stays small beside them
+_PHY_BYTES = 6  # the length and CRC that ofdm_transmitter adds
+_PHY_LIMIT = 65_535
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A frame format on a link's tones."""
+
+    streams: int
+    frame_bits: int
+    frame_vectors: int
+    tones: int
+    symbol_samples: int
+    fixed_samples: int
+    """Preamble, training and the gap."""
+
+    def samples(self, length: int) -> int:
+        """The air time of a packet of this many bytes."""
+        vectors = math.ceil(8 * (length + _PHY_BYTES) / self.frame_bits) * self.frame_vectors
+        return self.fixed_samples + math.ceil(vectors / self.tones) * self.symbol_samples
+
+    @cached_property
+    def full_bytes(self) -> int:
+        """The length of a full packet, which fills its last frame."""
+        bits = PACKET_SAMPLES / self.symbol_samples * self.tones * self.bits_per_vector
+        frames = math.ceil(min(max(bits, 8 * _LEAST_BYTES), 8 * _MOST_BYTES) / self.frame_bits)
+        return min(frames * self.frame_bits // 8 - _PHY_BYTES, _PHY_LIMIT)
+
+    @cached_property
+    def full_samples(self) -> int:
+        return self.samples(self.full_bytes)
+
+    @property
+    def bits_per_vector(self) -> float:
+        return self.frame_bits / self.frame_vectors

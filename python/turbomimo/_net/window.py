@@ -1,0 +1,59 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The round trip, and how much air time may be unacknowledged."""
+
+import math
+
+ACK_DELAY = 0.01
+"""How long an acknowledgement waits for data to ride on."""
+_FIRST_TIMEOUT = 0.1
+_MOST_PACKETS = 256  # well within what an acknowledgement reaches
+_LEAST_PACKETS = 4  # on the air, being decoded, being acknowledged, and next
+_PACED = 0.08  # seconds of paced packets make no queue, and outlast a Pluto's 26 ms buffers
+_SLACK = 0.02  # of queueing that is put down to threads' being late
+
+
+class Window:
+    """Grows until packets queue, which shows in their round trip, as in TCP Vegas.
+
+    Loss says nothing about queues here, so it does not shrink the window.
+    """
+
+    def __init__(self, packet_samples: int, sample_rate: float | None) -> None:
+        self._most = _MOST_PACKETS * packet_samples
+        paced = min(_PACED * (sample_rate or 0), self._most)
+        self._least = max(_LEAST_PACKETS * packet_samples, paced)
+        self.samples: float = self._least
+        self.round_trip = math.nan
+        self.shortest = math.inf
+        self._deviation = self._latest = 0.0
+        self._at_least: list[float] = []  # long round trips, though the window was at its least
+
+    @property
+    def timeout(self) -> float:
+        """After which an acknowledgement is overdue (RFC 6298)."""
+        if math.isnan(self.round_trip):
+            return _FIRST_TIMEOUT
+        return self.round_trip + max(4 * self._deviation, self.round_trip / 4) + 1.5 * ACK_DELAY
+
+    def measure(self, round_trip: float) -> None:
+        if math.isnan(self.round_trip):
+            self.round_trip, self._deviation = round_trip, round_trip / 4
+        self._deviation += (abs(round_trip - self.round_trip) - self._deviation) / 4
+        self.round_trip += (round_trip - self.round_trip) / 8
+        self.shortest, self._latest = min(self.shortest, round_trip), round_trip
+        if self.samples > self._least or not self._queueing():
+            self._at_least.clear()
+            return
+        self._at_least.append(round_trip)
+        if len(self._at_least) == 8:  # so it is the path that has become longer
+            self.shortest = min(self._at_least)
+            self._at_least.clear()
+
+    def acknowledged(self, samples: int, was_full: bool) -> None:
+        if self._queueing():
+            self.samples = max(self.samples - samples / 4, self._least)
+        elif was_full:
+            self.samples = min(self.samples + samples / 2, self._most)
+
+    def _queueing(self) -> bool:
+        return self._latest > 1.25 * self.shortest + _SLACK
