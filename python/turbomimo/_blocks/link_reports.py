@@ -8,7 +8,7 @@ import pmt
 
 PERIOD = 0.25
 """Seconds between reports."""
-_STATES = {
+STATES = {
     "up": "The link is up",
     "unheard": "The other end does not hear me",
     "garbled": "I hear packets, but none decodes",
@@ -37,7 +37,7 @@ class Report(NamedTuple):
 
 def read(message: Any) -> Report:
     stats = pmt.to_python(message)
-    if not isinstance(stats, dict) or stats.get("state") not in _STATES:
+    if not isinstance(stats, dict) or stats.get("state") not in STATES:
         raise ValueError("it is not a link_node's report")
 
     def value(key: str) -> float:
@@ -47,7 +47,7 @@ def read(message: Any) -> Report:
         return format(value(key) * scale, style) if math.isfinite(value(key)) else "-"
 
     lines = [
-        _STATES[stats["state"]],
+        STATES[stats["state"]],
         f"Round trip {shown('round_trip_ms', '.1f')} ms, {shown('queued', ',.0f')} queued",
         _LINE.format("", "Sent", "Received"),
         *(_LINE.format(row[0], *(shown(key, *row[3:]) for key in row[1:3])) for row in _ROWS),
