@@ -64,6 +64,10 @@ struct arguments {
           cables(choice_in(args, "path", {"antennas", "cables"}) == "cables"),
           loss(number_in(args, "loss", 0, -100, 200)),
           ppm(number_in(args, "ppm", 0, -1e3, 1e3)),
+          drift(1e-6 * number_in(args, "drift", 0, -1e3, 1e3)),
+          fade(number_in(args, "fade", 0, 0, 200)),
+          fade_every(number_in(args, "fade_every", 20, 0.1, 1e6)),
+          vanish(number_in(args, "vanish", 0, 0, 1)),
           seed(static_cast<unsigned>(number_in(args, "seed", 0, 0, 1e9))),
           chains(static_cast<size_t>(number_in(args, "chains", 2, 1, 4))),
           slack(number_in(args, "slack",
@@ -88,6 +92,10 @@ struct arguments {
     bool cables;
     double loss; ///< dB
     double ppm;
+    double drift;      ///< the share by which its clock is faster than the computer's
+    double fade;       ///< dB
+    double fade_every; ///< seconds
+    double vanish;     ///< the share of packets
     unsigned seed;
     size_t chains;
     double slack; ///< seconds

@@ -21,7 +21,10 @@ public:
     using settings::settings;
 
     names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
-    size_t getStreamMTU(SoapySDR::Stream*) const override { return model.mtu; }
+    size_t getStreamMTU(SoapySDR::Stream* stream) const override
+    {
+        return sends(stream) ? model.mtu : as<receive_stream>(stream).mtu();
+    }
 
     SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override
     {
@@ -114,10 +117,10 @@ private:
     {
         return *reinterpret_cast<Stream*>(stream);
     }
-    bool sends(SoapySDR::Stream* stream)
+    bool sends(SoapySDR::Stream* stream) const
     {
         const std::lock_guard lock(d_streams_mutex);
-        return d_sending && stream == handle(&*d_sending);
+        return d_sending && static_cast<const void*>(stream) == &*d_sending;
     }
 
     void check_stream(int way, const std::string& format, size_t channels,
@@ -136,9 +139,8 @@ private:
             throw std::runtime_error("this radio has such a stream open already");
         if (other > 0 && !model.full_duplex)
             throw std::runtime_error("this radio cannot send and receive at once");
-        if (model.automatic_clock && other + channels == 3)
-            throw std::runtime_error(
-                "a B210 cannot run two channels one way and one the other");
+        if (other + channels == 3 && !model.unequal_streams.empty())
+            throw std::runtime_error(model.unequal_streams);
     }
 
     std::unique_ptr<air_out> outward_air() const
@@ -155,7 +157,7 @@ private:
         return std::make_unique<file_air_in>(args.air_file, args.chains);
     }
 
-    std::mutex d_streams_mutex;
+    mutable std::mutex d_streams_mutex;
     std::optional<send_stream> d_sending;
     std::optional<receive_stream> d_receiving;
 };

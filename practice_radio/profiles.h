@@ -59,6 +59,10 @@ struct profile {
     bool metadata_needs_one_channel =
         false; ///< with two, every time is 0 and no overflow shows
     bool full_duplex = true;
+    bool shares_rate = false;    ///< setting one direction's sets the other's
+    std::string unequal_streams; ///< why it refuses two channels one way and one the other
+    /// It hands samples over only in whole buffers, about this many a second or fewer.
+    double refills = 0;
     bool takes_underflow_policy = false;
     bool usrp = false; ///< takes timed commands, and refuses to start two channels untimed
     double master_clock = 0;
@@ -106,7 +110,9 @@ inline profile bladerf()
     p.backlog = 32 * 4096;
     p.correcting = corrections::trims;
     p.stream_args = {"buffers", "buflen", "transfers"}; // it takes "meta" too, but omits it
-    p.has_clock = p.metadata_needs_one_channel = true;
+    p.has_clock = p.metadata_needs_one_channel = p.shares_rate = true;
+    // libbladeRF wants timestamps both ways or neither.
+    p.unequal_streams = "setupStream() -3 - Invalid operation or parameter";
     return p;
 }
 
@@ -126,6 +132,8 @@ inline profile pluto()
     p.whole_decibels = true;
     p.bandwidths.fill(megahertz({0.2, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10})); // it takes more
     p.antennas = {{{"A"}, {"A_BALANCED"}}};
+    p.refills = 60; // its "bufflen" would change that, but it lists no stream arguments
+    p.shares_rate = true;
     p.reports_overflows = false;
     return p;
 }
@@ -168,6 +176,7 @@ inline profile b210()
     p.references = {"internal", "external", "gpsdo"};
     p.has_clock = p.usrp = p.automatic_clock = true;
     p.master_clock = 16e6;
+    p.unequal_streams = "b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible";
     return p;
 }
 
@@ -181,6 +190,7 @@ inline profile n310()
     p.takes_underflow_policy = false;
     p.master_clock = 125e6;
     p.automatic_clock = false;
+    p.unequal_streams.clear();
     p.rates.clear();
     for (int divisor = 128; divisor >= 1; --divisor)
         p.rates.emplace_back(p.master_clock / divisor, p.master_clock / divisor);

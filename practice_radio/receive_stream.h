@@ -23,6 +23,15 @@ public:
 
     size_t channels() const { return d_channels.size(); }
 
+    size_t mtu() const
+    {
+        const double refills = d_radio.model.refills;
+        if (refills == 0)
+            return d_radio.model.mtu;
+        const double samples = d_radio.getSampleRate(SOAPY_SDR_RX, 0) / refills;
+        return static_cast<size_t>(std::exp2(std::ceil(std::log2(samples))));
+    }
+
     void start(std::optional<double> time)
     {
         if (d_radio.model.usrp && channels() > 1 && !time)
@@ -57,7 +66,12 @@ public:
         if (overflow() && d_radio.model.reports_overflows && d_has_metadata)
             return SOAPY_SDR_OVERFLOW;
 
-        count = std::min(count, d_radio.model.mtu);
+        count = std::min(count, mtu());
+        // Where a buffer is being filled, none of it comes before its last sample.
+        const size_t lump = d_radio.model.refills > 0 ? mtu() : 1;
+        const size_t used = static_cast<size_t>(d_position) % lump;
+        if (lump > 1)
+            count = std::min(count, lump - used);
         if (const int64_t every = d_radio.args.overflow_every)
             count = std::min(count, static_cast<size_t>(d_last_overflow + every - d_position));
         const double due = d_host_origin + seconds(d_position);
@@ -68,7 +82,8 @@ public:
         const auto length = static_cast<double>(count);
         d_link_free =
             std::max(d_link_free, due) + length / std::min(d_rate, d_radio.model.link_rate);
-        sleep_for(d_link_free - host_time());
+        const auto rest = static_cast<int64_t>(lump > 1 ? lump - used - count : 0);
+        sleep_for(d_link_free + seconds(rest) - host_time());
 
         if (d_radio.model.has_clock) {
             flags = SOAPY_SDR_HAS_TIME;

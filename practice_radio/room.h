@@ -18,6 +18,7 @@
 #include <cstdlib>
 #include <cstring>
 #include <filesystem>
+#include <fstream>
 #include <memory>
 #include <stdexcept>
 #include <string>
@@ -29,9 +30,17 @@ namespace practice_radio
 
 constexpr size_t most_chains = 4;
 
+/// Tells processes apart, as their ids would not between containers.
+inline int64_t this_program()
+{
+    static const int64_t first_asked = std::llround(1e9 * host_time());
+    return first_asked;
+}
+
 /// What a sender says of its transmission. It has no padding, so its bytes can be compared.
 struct notice {
-    int64_t serial = 0; ///< tells transmissions apart; 0 for none
+    int64_t serial = 0;  ///< tells transmissions apart; 0 for none
+    int64_t program = 0; ///< the sender's this_program()
     int64_t chains = 0;
     int64_t pieces = 0;      ///< written so far
     int64_t horizon = 0;     ///< the position up to which the stream is known
@@ -189,13 +198,25 @@ public:
     std::vector<std::unique_ptr<seat>> seats;
 
 private:
+    /// Under `unshare -r` every user is root, and they would all want one folder.
+    static int64_t outer_user()
+    {
+        const int64_t own = geteuid();
+        std::ifstream map("/proc/self/uid_map");
+        for (int64_t inside = 0, outside = 0, count = 0; map >> inside >> outside >> count;)
+            if (own >= inside && own < inside + count)
+                return outside + own - inside;
+        return own;
+    }
+
     static std::filesystem::path folder()
     {
         const char* own = std::getenv("XDG_RUNTIME_DIR");
-        std::filesystem::path path = own != nullptr && *own == '/' && access(own, W_OK) == 0
-                                         ? std::filesystem::path(own) / "turbomimo-air"
-                                         : std::filesystem::temp_directory_path() /
-                                               ("turbomimo-air-" + std::to_string(geteuid()));
+        std::filesystem::path path =
+            own != nullptr && *own == '/' && access(own, W_OK) == 0
+                ? std::filesystem::path(own) / "turbomimo-air"
+                : std::filesystem::temp_directory_path() /
+                      ("turbomimo-air-" + std::to_string(outer_user()));
         mkdir(path.c_str(), 0700);
         struct stat status = {};
         if (lstat(path.c_str(), &status) != 0 || !S_ISDIR(status.st_mode) ||

@@ -120,7 +120,7 @@ public:
     {
         d_air = std::move(air);
         d_origin.reset();
-        d_end = 0;
+        d_end = d_next_logged = 0;
     }
 
     status_queue statuses;
@@ -179,7 +179,13 @@ private:
         } else if (behind > 0 && !d_timed) {
             origin += behind;
         }
+        if (!d_timed)
+            origin -= d_radio.args.drift * seconds(count);
         d_origin = origin;
+        if (d_end >= d_next_logged) {
+            d_radio.log("queued", std::max<int64_t>(0, d_end - position_at(time)));
+            d_next_logged = d_end + (1 << 18);
+        }
         if (!std::exchange(d_began, true))
             d_radio.log_filter(SOAPY_SDR_TX);
         if (d_air)
@@ -200,7 +206,7 @@ private:
     std::optional<double> d_origin;   ///< the host's time of the air's first sample
     double d_rate = 1, d_link_debt = 0;
     int64_t d_end = 0; ///< of what is queued, in the air
-    int64_t d_bursts = 0;
+    int64_t d_bursts = 0, d_next_logged = 0;
     bool d_began = false, d_in_burst = false, d_timed = false, d_discarding = false;
 };
 

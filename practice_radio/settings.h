@@ -22,7 +22,7 @@ class settings : public SoapySDR::Device
 {
 public:
     explicit settings(const SoapySDR::Kwargs& given)
-        : args(given), model(profile_for(args)), d_fault(given),
+        : args(given), model(profile_for(args)), clock(args.drift), d_fault(given),
           d_ignored(choice_in(given, "ignore",
                               {"frequency", "gain", "antenna", "bandwidth", "reference"})),
           d_log(text_in(given, "log"), std::ios::app), d_master_clock(model.master_clock)
@@ -170,6 +170,8 @@ public:
                 best = rate;
         }
         d_rates[way] = best;
+        if (model.shares_rate)
+            d_rates[1 - way] = best;
         choose_master_clock(best, d_widest_stream);
     }
 

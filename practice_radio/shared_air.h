@@ -19,7 +19,8 @@ inline float clipped(float part)
 class shared_air_out : public air_out
 {
 public:
-    explicit shared_air_out(const arguments& args) : d_room(args.room)
+    explicit shared_air_out(const arguments& args)
+        : d_room(args.room), d_vanishes(args.vanish), d_random(args.seed)
     {
         for (const auto& s : d_room.seats)
             if (d_seat == nullptr && s->take())
@@ -28,6 +29,7 @@ public:
             throw std::runtime_error(
                 "four practice radios are sending already; name another room");
         d_notice.serial = std::llround(1e9 * host_time());
+        d_notice.program = this_program();
     }
 
     void write(const moment& when, const chains& sent, const tuning& tuned,
@@ -45,9 +47,17 @@ public:
                 continue;
             }
             int64_t last = std::min(count, first + piece::most_samples);
+            if (d_vanishes.p() > 0) // a piece must not reach into the next packet
+                for (int64_t n = first, zeros = 0; n < last; ++n)
+                    if ((zeros = silent(n) ? zeros + 1 : 0) == longest_pause)
+                        last = n;
             while (silent(last - 1))
                 --last;
-            append(when.position + first, sent, first, last - first, tuned);
+            if (when.position + first - d_signal_end >= longest_pause)
+                d_vanishing = d_vanishes(d_random);
+            d_signal_end = when.position + last;
+            if (!d_vanishing)
+                append(when.position + first, sent, first, last - first, tuned);
             first = last;
         }
         d_notice.horizon = when.position + count;
@@ -94,12 +104,18 @@ private:
     const seat* d_seat = nullptr;
     notice d_notice;
     piece d_piece;
+    std::bernoulli_distribution d_vanishes;
+    std::mt19937 d_random;
+    int64_t d_signal_end = -longest_pause;
+    bool d_vanishing = false; ///< the packet that is being sent
 };
 
 class shared_air_in : public air_in
 {
 public:
-    explicit shared_air_in(const arguments& args) : d_room(args.room), d_loss(args.loss)
+    explicit shared_air_in(const arguments& args)
+        : d_room(args.room), d_steady_loss(args.loss), d_fade(args.fade),
+          d_fade_every(args.fade_every)
     {
         for (const auto& s : d_room.seats) {
             const auto seed = args.seed * 4 + static_cast<unsigned>(d_senders.size());
@@ -116,6 +132,10 @@ public:
                          std::hypot(amplitude_of(thermal_noise + tuned.gains[r]),
                                     amplitude_of(converter_noise)));
         const double time = when.origin + static_cast<double>(when.position) / when.rate;
+        // Half of each period is clear, and the other half dips and comes back.
+        const double dip =
+            std::max(0.0, -std::sin(2 * pi * (time - when.origin) / d_fade_every));
+        d_loss = d_steady_loss + d_fade * dip * dip;
         const int64_t lost = when.position - std::exchange(d_position, when.position + count);
         for (sender& s : d_senders)
             if (s.stream.tune_in(time, tuned.frequency, when.rate / 2))
@@ -185,7 +205,8 @@ private:
     }
 
     room d_room;
-    double d_loss;
+    double d_steady_loss, d_fade, d_fade_every;
+    double d_loss = 0; ///< dB, now
     int64_t d_position = 0;
     std::vector<sender> d_senders;
     noise_source d_noise;

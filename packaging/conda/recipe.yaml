@@ -38,6 +38,7 @@ requirements:
     - pybind11
     - pybind11-abi
     - python
+    - soapysdr  # only its headers, with which a transmitter asks a Soapy sink for its rate
     - spdlog
     - volk
     - zlib

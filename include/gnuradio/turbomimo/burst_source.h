@@ -24,6 +24,9 @@ struct burst_options {
 
 /// A transmitter: PDUs in on "pdus", and a sample stream per antenna out. Up to 65,536 PDUs
 /// wait their turn, and more are dropped and counted; see burst_options::length_tag.
+///
+/// From the first PDU whose "low_latency" is true, the zeros in a Soapy driver's queue and the
+/// lead of timed bursts are kept as short as the computer allows.
 class burst_source : virtual public gr::block, virtual public counted
 {
 public:

@@ -2,9 +2,7 @@
 #include "blocks/plumbing/burst_transmitter.h"
 #include "base/require.h"
 #include "blocks/plumbing/fields.h"
-#include "blocks/plumbing/neighbours.h"
 
-#include <string_view>
 #include <thread>
 
 namespace gr::turbomimo
@@ -20,12 +18,8 @@ constexpr long stream_buffer_samples = 1 << 16;
 /// A Soapy driver discards its queue when it is stopped, so a stream ends with enough zeros to
 /// push the last packet through the longest: LimeSuite's 2^22 samples, and its USB transfers.
 constexpr int64_t closing_zeros = (1 << 22) + (1 << 18);
-
-/// By its type's name, since this library does not depend on gr-soapy.
-bool is_soapy_sink(const gr::block& block)
-{
-    return std::string_view(typeid(block).name()).find("soapy") != std::string_view::npos;
-}
+/// Between a paced stream's looks at the radio's queue.
+constexpr int pacing_milliseconds = 2;
 
 } // namespace
 
@@ -40,6 +34,9 @@ burst_transmitter::burst_transmitter(int antennas, int gap, const burst_options&
         set_min_output_buffer(port, stream_buffer_samples);
     message_port_register_in(TURBOMIMO_KEY("pdus"));
     set_msg_handler(TURBOMIMO_KEY("pdus"), [this](const pmt::pmt_t& pdu) { on_pdu(pdu); });
+    message_port_register_in(TURBOMIMO_KEY("radio_reports"));
+    set_msg_handler(TURBOMIMO_KEY("radio_reports"),
+                    [this](const pmt::pmt_t& message) { on_radio_report(message); });
     if (!options.length_tag.empty())
         add_byte_input();
 }
@@ -93,6 +90,16 @@ void burst_transmitter::set_spacing(int64_t samples)
     d_spacing = samples;
 }
 
+std::map<std::string, int64_t> burst_transmitter::stats() const
+{
+    auto counters = counting_block::stats();
+    if (d_hurried)
+        counters.insert({{"lead_samples", d_lead_samples},
+                         {"underflows", d_underflows},
+                         {"late_reports", d_late_reports}});
+    return counters;
+}
+
 void burst_transmitter::start_afresh()
 {
     if (!d_outboxes[0].empty())
@@ -104,7 +111,9 @@ void burst_transmitter::start_afresh()
         d_byte_input->abandon();
     d_unread = {};
     d_last_length = d_zeros = 0;
-    d_continuous = d_options.continuous.value_or(any_block_after(*this, is_soapy_sink));
+    d_continuous = d_options.continuous.value_or(soapy_route::from(*this).has_value());
+    d_pacer.reset();
+    d_hurried = false;
 }
 
 void burst_transmitter::take_back(size_t, std::vector<char>&& bytes)
@@ -126,6 +135,17 @@ void burst_transmitter::on_pdu(const pmt::pmt_t& pdu)
                "stream would wait: see length_tag");
 }
 
+void burst_transmitter::on_radio_report(const pmt::pmt_t& message)
+{
+    const bool late = usrp_reports(message, TURBOMIMO_KEY("time_error"));
+    const bool dry = usrp_reports(message, TURBOMIMO_KEY("underflow")) ||
+                     usrp_reports(message, TURBOMIMO_KEY("underflow_in_packet"));
+    d_late_reports += late;
+    d_underflows += dry;
+    if (late || dry)
+        d_clock.fell_behind();
+}
+
 /// Whether a PDU waits. Reads the byte input only if none does, which holds its source back.
 bool burst_transmitter::find_pdu()
 {
@@ -136,6 +156,25 @@ bool burst_transmitter::find_pdu()
         d_unread = {d_unread.bytes + count, d_unread.count - count};
     }
     return !d_pdus.empty();
+}
+
+void burst_transmitter::hurry_if_asked(const pmt::pmt_t& pdu)
+{
+    if (d_hurried || !pmt::is_pair(pdu) ||
+        !fields(pmt::car(pdu)).flag(TURBOMIMO_KEY("low_latency"), false))
+        return;
+    d_hurried = true;
+    d_clock.hurry();
+    d_reports.emplace(*this, TURBOMIMO_KEY("radio_reports"));
+    const auto route = soapy_route::from(*this);
+    if (!d_continuous || !route)
+        return;
+    if (const double rate = route->rate(); rate > 0)
+        d_pacer.emplace(host_time(), rate, route->buffer(),
+                        std::min(static_cast<int64_t>(nitems_written(0)), closing_zeros));
+    else
+        d_logger->warn("cannot keep the radio's queue short, since gr-turbomimo was built "
+                       "without SoapySDR's headers");
 }
 
 std::vector<tag_t> burst_transmitter::burst_tags(double arrived, size_t length)
@@ -157,6 +196,7 @@ void burst_transmitter::take_next_pdu()
     d_pdus.pop_front();
     chains packet;
     try {
+        hurry_if_asked(next.pdu);
         packet = modulate(next.pdu, d_packets);
     } catch (const std::invalid_argument& error) {
         return report(d_bad_messages, concat("did not send a PDU: ", error.what()));
@@ -195,7 +235,9 @@ int burst_transmitter::send(gr_vector_void_star& out, int room)
 int burst_transmitter::send_bursts(gr_vector_void_star& out, int room)
 {
     // The radio's block sees nothing until this call returns, so the batches stay small.
-    const auto batch = static_cast<size_t>(std::min<long>(room, stream_buffer_samples));
+    const auto batch =
+        static_cast<size_t>(d_hurried ? 1 : std::min<long>(room, stream_buffer_samples));
+    d_lead_samples = d_clock.lead_samples();
     while (d_outboxes[0].items() < batch && find_pdu()) {
         take_next_pdu();
         if (boost::this_thread::interruption_requested()) // a user's code may be slow
@@ -208,24 +250,52 @@ int burst_transmitter::send_bursts(gr_vector_void_star& out, int room)
     return produced;
 }
 
+/// The zeros that the spacing still asks for.
+int64_t burst_transmitter::pause() const
+{
+    return d_last_length == 0 ? 0 : d_spacing - d_last_length - d_zeros;
+}
+
+int burst_transmitter::send_zeros(gr_vector_void_star& out, int64_t wanted, int room)
+{
+    const auto count = static_cast<int>(std::clamp<int64_t>(wanted, 0, room));
+    for (void* buffer : out)
+        std::fill_n(static_cast<cfloat*>(buffer), count, cfloat());
+    d_zeros += count;
+    return count;
+}
+
 int burst_transmitter::send_stream(gr_vector_void_star& out, int room)
 {
-    const auto pause = [this] {
-        return d_last_length == 0 ? 0 : d_spacing - d_last_length - d_zeros;
-    };
-    while (d_outboxes[0].items() < static_cast<size_t>(room) && find_pdu() && pause() <= 0)
+    while (d_outboxes[0].items() < static_cast<size_t>(room) && find_pdu() && pause() <= 0) {
         take_next_pdu();
+        if (d_pacer && !d_ending) // that PDU asked for it
+            return send_paced(*d_pacer, out, room);
+    }
     if (!d_outboxes[0].empty() || d_last_length == 0)
         return send(out, room);
 
     const int64_t wanted = !d_pdus.empty() ? pause()
                            : d_ending      ? closing_zeros - d_zeros
                                            : room;
-    const auto count = static_cast<int>(std::clamp<int64_t>(wanted, 0, room));
-    for (void* buffer : out)
-        std::fill_n(static_cast<cfloat*>(buffer), count, cfloat());
-    d_zeros += count;
+    const int count = send_zeros(out, wanted, room);
     return count == 0 && !d_pdus.empty() ? send_stream(out, room) : count;
+}
+
+int burst_transmitter::send_paced(stream_pacer& pacer, gr_vector_void_star& out, int room)
+{
+    const auto route = soapy_route::from(*this);
+    d_underflows += pacer.look(host_time(), route ? route->unread() : 0);
+    d_lead_samples = pacer.lead();
+    while (d_outboxes[0].empty() && pacer.takes_packet() && find_pdu() && pause() <= 0)
+        take_next_pdu();
+    if (const int signal = send(out, room)) {
+        pacer.wrote_signal(signal);
+        return signal;
+    }
+    const int zeros = send_zeros(out, pacer.zeros_due(), room);
+    pacer.wrote_zeros(zeros);
+    return zeros;
 }
 
 void burst_transmitter::forecast(int, gr_vector_int& required)
@@ -251,10 +321,15 @@ int burst_transmitter::advance(int room, gr_vector_int& available,
     if (d_ending)
         while (const pmt::pmt_t pdu = delete_head_nowait(TURBOMIMO_KEY("pdus")))
             on_pdu(pdu);
-    const int produced = d_continuous ? send_stream(out, room) : send_bursts(out, room);
+    const bool paced = d_pacer && !d_ending;
+    const int produced = paced          ? send_paced(*d_pacer, out, room)
+                         : d_continuous ? send_stream(out, room)
+                                        : send_bursts(out, room);
     if (produced == 0 && d_ending)
         return WORK_DONE;
-    if (produced == 0 && !d_byte_input)
+    if (produced == 0 && paced)
+        wait_for_news(pacing_milliseconds);
+    else if (produced == 0 && !d_byte_input)
         wait_for_news();
     return produced;
 }

@@ -5,6 +5,8 @@
 #include "blocks/plumbing/burst_clock.h"
 #include "blocks/plumbing/counting_block.h"
 #include "blocks/plumbing/outbox.h"
+#include "blocks/plumbing/radio_sinks.h"
+#include "blocks/plumbing/stream_pacer.h"
 #include "blocks/plumbing/tagged_packets.h"
 #include <gnuradio/turbomimo/burst_source.h>
 
@@ -18,6 +20,7 @@ class burst_transmitter : virtual public burst_source, public counting_block
 public:
     void set_burst_clock(double radio_time, double sample_rate) override;
     void set_spacing(int64_t samples) override;
+    std::map<std::string, int64_t> stats() const override;
 
     void forecast(int, gr_vector_int& required) override;
     int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
@@ -47,12 +50,17 @@ private:
     void start_afresh() override;
     void take_back(size_t, std::vector<char>&& bytes) override;
     void on_pdu(const pmt::pmt_t& pdu);
+    void on_radio_report(const pmt::pmt_t& message);
     bool find_pdu();
+    void hurry_if_asked(const pmt::pmt_t& pdu);
     void take_next_pdu();
     std::vector<tag_t> burst_tags(double arrived, size_t length);
     int send(gr_vector_void_star& out, int room);
     int send_bursts(gr_vector_void_star& out, int room);
+    int send_zeros(gr_vector_void_star& out, int64_t wanted, int room);
     int send_stream(gr_vector_void_star& out, int room);
+    int send_paced(stream_pacer& pacer, gr_vector_void_star& out, int room);
+    int64_t pause() const;
 
     const burst_options d_options;
     const size_t d_gap;
@@ -73,6 +81,12 @@ private:
     std::atomic<int64_t> d_spacing{0};
     int64_t d_last_length = 0; ///< of the last packet, or 0 before a run's first
     int64_t d_zeros = 0;       ///< sent since
+
+    /// Since a PDU asked for "low_latency". Only then does stats() show the counters here.
+    std::atomic<bool> d_hurried{false};
+    std::optional<stream_pacer> d_pacer;
+    std::optional<usrp_subscription> d_reports;
+    counter d_lead_samples{0}, d_underflows{0}, d_late_reports{0};
 
     counter& d_packets = add_counter("packets");
     counter& d_dropped = add_counter("dropped_packets");

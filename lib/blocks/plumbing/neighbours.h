@@ -22,20 +22,24 @@ inline std::vector<block_sptr> blocks_before(const gr::block& block)
     return chain;
 }
 
-/// Whether `test` holds for any block that this one's output reaches.
+/// The readers from this block's output to the first block for which `test` holds; or none.
 template <class Test>
-bool any_block_after(const gr::block& block, const Test& test)
+std::vector<buffer_reader*> readers_up_to(const gr::block& block, const Test& test)
 {
     const auto detail = block.detail();
     for (int port = 0; detail && port < detail->noutputs(); ++port) {
         const auto output = detail->output(port);
         for (size_t i = 0; i < output->nreaders(); ++i) {
-            const block_sptr next = output->reader(i)->link();
-            if (test(*next) || any_block_after(*next, test))
-                return true;
+            buffer_reader* reader = output->reader(i);
+            if (test(*reader->link()))
+                return {reader};
+            if (auto rest = readers_up_to(*reader->link(), test); !rest.empty()) {
+                rest.insert(rest.begin(), reader);
+                return rest;
+            }
         }
     }
-    return false;
+    return {};
 }
 
 } // namespace gr::turbomimo
