@@ -8,9 +8,9 @@ from functools import cached_property
 PACKET_SAMPLES = 24_000
 """Of a full packet's data: the default preamble and gap then take 7%, and 5 MS/s takes 5 ms."""
 _MOST_BYTES = 16_384  # more gain little air time, and an error loses more
-_LEAST_BYTES = 512  # so that the header stays small beside them
+_LEAST_BYTES = 600  # so that a third of them outweigh the longest header
 _PHY_BYTES = 6  # the length and CRC that ofdm_transmitter adds
-_PHY_LIMIT = 65_535
+_PHY_LIMIT = 65_000  # its 65,535, less room for a longer bitmap when a piece is sent again
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,12 @@ class Mode:
 
     @cached_property
     def full_bytes(self) -> int:
-        """The length of a full packet, which fills its last frame."""
-        bits = PACKET_SAMPLES / self.symbol_samples * self.tones * self.bits_per_vector
-        frames = math.ceil(min(max(bits, 8 * _LEAST_BYTES), 8 * _MOST_BYTES) / self.frame_bits)
-        return min(frames * self.frame_bits // 8 - _PHY_BYTES, _PHY_LIMIT)
+        return self._length(1)
+
+    @cached_property
+    def short_bytes(self) -> int:
+        """For a format that may well fail."""
+        return self._length(1 / 3)
 
     @cached_property
     def full_samples(self) -> int:
@@ -44,3 +46,10 @@ class Mode:
     @property
     def bits_per_vector(self) -> float:
         return self.frame_bits / self.frame_vectors
+
+    def _length(self, share: float) -> int:
+        """Of a packet that fills its last frame."""
+        bits = PACKET_SAMPLES / self.symbol_samples * self.tones * self.bits_per_vector
+        bits = share * min(max(bits, 8 * _LEAST_BYTES), 8 * _MOST_BYTES)
+        frames = math.ceil(bits / self.frame_bits)
+        return min(frames * self.frame_bits // 8 - _PHY_BYTES, _PHY_LIMIT)

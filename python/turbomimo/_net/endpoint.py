@@ -223,18 +223,18 @@ class Endpoint:
         interval = self._interval()
         if not self._is_asking(now):
             return self._last_sent + interval
-        wait = min(self._sender.window.timeout * 1.3 ** min(self._unanswered, 30), interval)
-        return max(self._last_asked, self._sender.answered, self._air_free) + wait
+        sender, asked = self._sender, min(self._unanswered, 30)
+        wait = min(sender.window.timeout * (0.25 * 1.2**asked if asked else 1), interval)
+        return max(self._last_asked, sender.answered, sender.oldest_time or -math.inf) + wait
 
     def _next_transmission(self, now: float) -> Transmission | None:
         if self._callers:
             return self._call(self._callers.popitem()[0], now)
-        bare_first = self._receiver is not None and self._receiver.owes_bare
-        if not bare_first and self._data_due() <= now:
-            sent = self._sender.repeat(now) or self._data_packet(now)
-            self._last_asked = self._last_data = now
-            return sent
         due = self._bare_due(now) <= now
+        owes_bare = self._receiver is not None and self._receiver.owes_bare
+        if self._data_due() <= now and not owes_bare and not (due and self._is_asking(now)):
+            self._last_data = now
+            return self._sender.repeat(now) or self._data_packet(now)
         if not due and self._ack_due() > now:
             return None
         asks = due and self._is_asking(now)

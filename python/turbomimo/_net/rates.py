@@ -1,14 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Rate adaptation: the format with the most goodput, by what has been acknowledged.
 
-As in Minstrel, formats are compared by rate times success, and a few packets try faster ones.
+As in Minstrel, formats are compared by rate times success, and a few packets try the others.
 Loss that strikes all formats alike therefore changes nothing. The SNR that the other end reports
 only says where to start, and when to start again.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .airtime import Mode
 from .header import DATA_BYTES
@@ -16,43 +16,63 @@ from .header import DATA_BYTES
 # These were chosen on the simulated links of tests/test_node_protocol.py.
 _MEMORY = 32  # of a format's own packets
 _AGEING = 200  # packets in any format, over which a result fades
-_FIRST_WAIT, _LONGEST_WAIT = 4, 64  # packets between failed trials of the next format up
-_SURPRISE = 1e-3  # the chance of a run of failures, below which the channel must have changed
+_FIRST_WAIT, _LONGEST_WAIT = 4, 64  # packets between trials of a neighbouring format
+_SURPRISE = 2e-3  # the chance of a run of failures, below which the channel may have changed
 _SHIFT_DB = 2.0
 _GAP_DB = 5.5  # from Shannon's limit; docs/link.md's formats need 3.5 to 8
 
 
 @dataclass
-class _Record:
-    """Of one format's transmissions, repeats included."""
-
-    rate: float
-    needs_db: float
+class _Tally:
     tries: float = 0.0
     successes: float = 0.0
-    failures_in_a_row: int = 0
-    success_before_them: float = 1.0
-    wait: int = _FIRST_WAIT
-    next_trial: int = 0
-
-    @property
-    def success(self) -> float:
-        """Hopeful while little is known."""
-        return (self.successes + 1) / (self.tries + 1)
 
     def fade(self, factor: float) -> None:
         self.tries *= factor
         self.successes *= factor
 
     def add(self, arrived: bool) -> None:
-        if not self.failures_in_a_row:
-            self.success_before_them = (self.successes + 1) / (self.tries + 2)
-        self.failures_in_a_row = 0 if arrived else self.failures_in_a_row + 1
         self.fade(1 - 1 / _MEMORY)
         self.tries += 1
         self.successes += arrived
-        if (1 - min(self.success_before_them, 0.85)) ** self.failures_in_a_row < _SURPRISE:
-            self.tries, self.successes = self.failures_in_a_row, 0
+
+    def chance(self, expected: float) -> float:
+        return (self.successes + expected) / (self.tries + 1)
+
+
+@dataclass
+class _Record:
+    """Of one format. Repeats are tallied apart, since combining gives them a better chance."""
+
+    rate: float
+    needs_db: float
+    firsts: _Tally = field(default_factory=_Tally)
+    repeats: _Tally = field(default_factory=_Tally)
+    run: int = 0
+    """Of first copies: successes in a row or, below zero, failures."""
+    run_chance: float = 1.0
+    wait: int = _FIRST_WAIT
+    next_trial: int = 0
+    _loss_before_run: float = 1.0
+
+    @property
+    def goodput(self) -> float:
+        """Hopeful while little is known."""
+        first = self.firsts.chance(1)
+        if self.run_chance < _SURPRISE:
+            first = min(first, 1 / (1 - self.run))
+        repeat = self.repeats.chance(first)
+        return self.rate * repeat / (repeat + 1 - first)  # over the transmissions that it takes
+
+    def add(self, copy: int, arrived: bool) -> None:
+        if copy:
+            self.repeats.add(arrived)
+            return
+        if self.run >= 0:
+            self._loss_before_run = max(1 - self.firsts.chance(0.5), 0.15)
+        self.run = max(self.run, 0) + 1 if arrived else min(self.run, 0) - 1
+        self.run_chance = self._loss_before_run ** max(-self.run, 0)
+        self.firsts.add(arrived)
 
 
 @dataclass
@@ -97,38 +117,49 @@ class RateChoice:
         """Changes with the channel. Older packets' fates then say nothing."""
 
     def next_format(self) -> int:
-        """`best`, or a faster one whose trial is due."""
-        if (best := self._records[self.best]).failures_in_a_row < 2:
-            for index in range(self.best + 1, len(self._records)):
-                record = self._records[index]
-                if record.rate > best.rate * best.success and record.next_trial <= self._packets:
-                    return index
+        """`best`, or another that could beat it and whose trial is due."""
+        goodput = self._records[self.best].goodput
+        for index in sorted(range(len(self._records)), key=lambda n: abs(n - self.best))[1:]:
+            record = self._records[index]
+            if record.next_trial <= self._packets and record.rate > goodput:
+                return index
         return self.best
+
+    def is_proven(self, index: int) -> bool:
+        """Whether a packet has lately arrived in this format or a faster one."""
+        records = self._records[index:]
+        return any(each.firsts.successes + each.repeats.successes > 0.3 for each in records)
 
     def sent(self, index: int) -> None:
         """A new packet."""
         self._packets += 1
-        if index > self.best:
+        if index != self.best:
             self._put_off(index, _LONGEST_WAIT)  # until its fate is known
 
     def worth_repeating(self, index: int, copies: int) -> bool:
-        """Whether another copy is likelier to pay than a new packet in the best format."""
-        return index <= self.best or (index == self.best + 1 and copies == 1)
+        """Whether the next copy may carry more than a new packet in the best format would."""
+        record, best = self._records[index], self._records[self.best]
+        if index <= self.best:
+            return True
+        return copies == 1 and record.rate * record.repeats.chance(1) > best.goodput
 
     def report(self, index: int, copy: int, arrived: bool) -> None:
         """The fate of one transmission."""
         for each in self._records:
-            each.fade(1 - 1 / _AGEING)
+            each.firsts.fade(1 - 1 / _AGEING)
+            each.repeats.fade(1 - 1 / _AGEING)
         record = self._records[index]
-        record.add(arrived)
+        if index != self.best and not copy:
+            if arrived and record.run > 0:  # what was known may be out of date
+                record.firsts.fade(0.7)
+            wait = record.wait // 2 if arrived else record.wait * 2
+            record.wait = min(max(wait, _FIRST_WAIT // 2), _LONGEST_WAIT)
+            self._put_off(index, 0 if arrived else record.wait)
+        record.add(copy, arrived)
         rivals = [*range(self.best + 1), *[index] * arrived]
-        best = max(rivals, key=lambda n: self._records[n].rate * self._records[n].success)
+        best = max(rivals, key=lambda n: self._records[n].goodput)
         if best != self.best:
             self._move_to(best)
-        elif index > best and copy == 0:
-            record.wait = max(record.wait // 4, 1) if arrived else record.wait * 2
-            record.wait = min(record.wait, _LONGEST_WAIT)
-            self._put_off(index, 0 if arrived else record.wait)
 
     def report_snr(self, index: int, snr_db: float) -> None:
         """Of a packet in that format, at the other end."""
@@ -148,15 +179,16 @@ class RateChoice:
         self._move_to(min(guess, self.best) if shift < 0 else max(guess, self.best))
 
     def _move_to(self, best: int) -> None:
-        rose, self.best = best >= self.best, best
-        if best + 1 < len(self._records):
-            above = self._records[best + 1]
-            self._put_off(best + 1, above.wait if above.tries > 0.5 or not rose else 0)
+        self.best = best
+        for index in (best - 1, best + 1):
+            if 0 <= index < len(self._records):
+                record = self._records[index]
+                self._put_off(index, record.wait if record.firsts.tries > 0.5 else 0)
 
     def _put_off(self, index: int, packets: int) -> None:
-        """Formats further up wait longer, but not for ever: a ladder may have a broken rung."""
-        for steps, record in enumerate(self._records[index:]):
-            wait = packets if steps == 0 else (packets + 2 * _FIRST_WAIT) * 2**steps
-            due = self._packets + wait
-            if steps == 0 or record.next_trial <= self._packets + _FIRST_WAIT * steps:
-                record.next_trial = due
+        """Those beyond it wait longer, but not for ever: a ladder may have a broken rung."""
+        self._records[index].next_trial = self._packets + packets
+        beyond = self._records[index + 1 :] if index > self.best else self._records[:index][::-1]
+        for steps, record in enumerate(beyond, 1):
+            if record.next_trial <= self._packets + _FIRST_WAIT * steps:
+                record.next_trial = self._packets + _FIRST_WAIT * 4**steps

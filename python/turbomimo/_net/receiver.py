@@ -29,7 +29,6 @@ class Receiver:
         return self._seen >> 1 & (1 << max(min(self.newest - self._oldest, HISTORY), 0)) - 1
 
     def is_fresh(self, packet: Packet) -> bool:
-        """A repeat never is, since it is only sent once a later packet has come."""
         return unwrap(packet.number, self.newest) > self.newest
 
     def take(self, packet: Packet, snr_db: float | None, now: float) -> list[bytes]:

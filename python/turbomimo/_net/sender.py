@@ -73,7 +73,7 @@ class Sender:
         self._outbox, self._modes, self._counts = outbox, modes, counts
         self._unsent = outbox.floor
         self._first_sent: deque[tuple[float, int]] = deque()  # when, and the piece's end
-        self._stamps: dict[int, tuple[float, int, int]] = {}  # by number: time, order, format
+        self._stamps: dict[int, tuple[float, int, int, int]] = {}  # time, order, format, copy
         self._newest_acked = number - 1
         self._floor_news = number - 1  # the first packet whose floor lets the other end skip a hole
         self._hole = outbox.floor - 1  # the start of the last piece that was given up
@@ -97,6 +97,11 @@ class Sender:
         return bool(self._flying) or self._floor_news > self._newest_acked
 
     @property
+    def oldest_time(self) -> float | None:
+        """When the first of the packets in flight was sent."""
+        return next((flight.time for flight in self._flying.values()), None)
+
+    @property
     def reach(self) -> int:
         return min(self.number - min((*self._flying, *self._lost), default=self.number), HISTORY)
 
@@ -107,7 +112,7 @@ class Sender:
     def stamp(self, index: int, now: float) -> None:
         """Notes that packet `number` has gone out, with data or without."""
         self._order += 1
-        self._stamps[self.number] = (now, self._order, index)
+        self._stamps[self.number] = (now, self._order, index, 0)
         self._stamps.pop(self.number - HISTORY, None)
         self.number += 1
 
@@ -123,6 +128,7 @@ class Sender:
             ):
                 flight.sent = flight.sent._replace(copy=copies)
                 self._order += 1
+                self._stamps[flight.number] = (now, self._order, flight.sent.format, copies)
                 self._launch(flight, now)
                 self._counts["repeats"] += 1
                 return flight.sent
@@ -145,9 +151,8 @@ class Sender:
         start, end, tries = old or (self._unsent, self._outbox.end, 0)
         index = 0 if tries >= _STUBBORN else self.rates.best if old else self.rates.next_format()
         mode = self._modes[index]
-        room = mode.full_bytes - DATA_BYTES - extra_bytes
-        if old and room < end - start < 1.25 * room:  # rather than leave a scrap
-            room = min(end - start, max(room, 60_000))
+        length = mode.full_bytes if self.rates.is_proven(index) else mode.short_bytes
+        room = length - DATA_BYTES - (0 if old else extra_bytes)  # or an old piece leaves a scrap
         piece = Piece(start, min(end, start + room), tries)
         if not old:
             self._unsent = piece.end
@@ -165,16 +170,16 @@ class Sender:
         return sent
 
     def acknowledge(self, packet: Packet, fresh: bool, now: float) -> None:
-        """Unless `fresh`, the packet may be a repeat, whose times are stale."""
+        """Unless `fresh`, the packet is a repeat or came late, and its times are stale."""
         newest = unwrap(packet.newest, self.number)
         if newest >= self.number:
             return
         if newest > self._newest_acked and newest in self._stamps:
-            time, order, index = self._stamps[newest]
+            time, order, index, copy = self._stamps[newest]
             self._newest_acked, self.answered = newest, now
             self._order_acked = max(self._order_acked, order)
             if fresh:
-                self.window.measure(max(now - time - packet.waited, 0))
+                self.window.measure(max(now - time - packet.waited, 0), doubtful=copy > 0)
             if packet.snr_db is not None:
                 self.snr_db = packet.snr_db
                 self.rates.report_snr(index, packet.snr_db)

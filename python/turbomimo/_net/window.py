@@ -35,7 +35,10 @@ class Window:
             return _FIRST_TIMEOUT
         return self.round_trip + max(4 * self._deviation, self.round_trip / 4) + 1.5 * ACK_DELAY
 
-    def measure(self, round_trip: float) -> None:
+    def measure(self, round_trip: float, doubtful: bool) -> None:
+        """That of a repeat is `doubtful`, since an earlier copy may have come late."""
+        if doubtful and round_trip < self.shortest:
+            return
         if math.isnan(self.round_trip):
             self.round_trip, self._deviation = round_trip, round_trip / 4
         self._deviation += (abs(round_trip - self.round_trip) - self._deviation) / 4
