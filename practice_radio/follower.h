@@ -20,6 +20,9 @@ public:
     /// Whether a sender is within `reach` hertz of `frequency`, at the host's `time`.
     bool tune_in(double time, double frequency, double reach)
     {
+        if (!d_following && time < d_next_look)
+            return false;
+        d_next_look = time + look_interval;
         const int64_t before = d_following ? d_notice.serial : 0;
         d_notice = d_seat.read_notice();
         d_following = d_notice.serial != 0 && std::abs(d_notice.frequency - frequency) < reach;
@@ -59,6 +62,8 @@ public:
     }
 
 private:
+    /// Seconds between looks at a seat with nothing to hear. What began meanwhile is replayed.
+    static constexpr double look_interval = 0.005;
     /// A sender that says nothing for this many seconds in mid-signal has been killed.
     static constexpr double longest_wait = 2;
     /// A replay gains on the sender at most this fast, so as not to overload the receiver.
@@ -144,6 +149,7 @@ private:
     int64_t d_own = 0;  ///< the serial of this program's last transmission from the seat
     /// Positions in the sender's stream: the next to be heard, and the one on the air now.
     double d_cursor = 0, d_due = 0;
+    double d_next_look = 0;
     bool d_following = false, d_replaying = false;
 };
 

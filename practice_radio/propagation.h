@@ -33,22 +33,24 @@ inline sample gaussian(std::mt19937& random)
 class noise_source
 {
 public:
-    noise_source() : d_random(std::random_device()()), d_table(1 << 17)
+    noise_source() : d_random(std::random_device()()), d_table(places + run)
     {
         std::generate(d_table.begin(), d_table.end(), [&] { return gaussian(d_random); });
     }
 
     void fill(sample* out, size_t count, float rms)
     {
-        constexpr size_t run = 32;
         for (size_t done = 0; done < count; done += run) {
-            const sample* from = &d_table[d_random() % (d_table.size() - run)];
-            for (size_t n = 0; n < std::min(run, count - done); ++n)
+            const sample* from = &d_table[d_random() % places];
+            const size_t length = std::min(run, count - done);
+            for (size_t n = 0; n < length; ++n)
                 out[done + n] = rms * from[n];
         }
     }
 
 private:
+    static constexpr size_t places = 1 << 17, run = 32;
+
     std::mt19937 d_random;
     std::vector<sample> d_table;
 };

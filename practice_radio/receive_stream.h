@@ -55,7 +55,7 @@ public:
     int read(void* const* buffers, size_t count, int& flags, long long& nanoseconds,
              long timeout_us)
     {
-        flags = 0;
+        const bool one_packet = (std::exchange(flags, 0) & SOAPY_SDR_ONE_PACKET) != 0;
         const double deadline = host_time() + 1e-6 * static_cast<double>(timeout_us);
         while (!d_running && host_time() < deadline)
             sleep_for(1e-3);
@@ -66,7 +66,8 @@ public:
         if (overflow() && d_radio.model.reports_overflows && d_has_metadata)
             return SOAPY_SDR_OVERFLOW;
 
-        count = std::min(count, mtu());
+        if (one_packet || !d_radio.model.usrp) // UHD fills what it is given
+            count = std::min(count, mtu());
         // Where a buffer is being filled, none of it comes before its last sample.
         const size_t lump = d_radio.model.refills > 0 ? mtu() : 1;
         const size_t used = static_cast<size_t>(d_position) % lump;

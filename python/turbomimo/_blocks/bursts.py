@@ -61,12 +61,14 @@ def follower_for(
 
 
 def _read_clock(transmitter: Any, usrp: Any) -> None:
+    rate, readings = usrp.get_samp_rate(), []
     for _ in range(5):  # a reading that was held up would make every burst late
         asked = time.monotonic()
-        rate = usrp.get_samp_rate()
-        transmitter.set_burst_clock(usrp.get_time_now().get_real_secs(), rate)
-        if time.monotonic() - asked < 0.005:
-            return
+        offset = usrp.get_time_now().get_real_secs() - asked
+        readings.append((time.monotonic() - asked, offset))
+        if readings[-1][0] < 0.001:
+            break
+    transmitter.set_burst_clock(time.monotonic() + min(readings)[1], rate)
 
 
 class FollowsRadio:

@@ -13,7 +13,7 @@ from typing import Any
 from .. import __version__
 from .._base.user_code import raised_by_user
 from .._io.writing import STANDARD_OUTPUT, writing_to
-from . import decode, demo, design, plot, receive, simulate, studies, transmit
+from . import decode, demo, design, net, plot, receive, simulate, studies, transmit
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -30,6 +30,7 @@ def _parser() -> argparse.ArgumentParser:
         ("decode", decode.configure, decode.run),
         ("rx", receive.configure, receive.run),
         ("tx", transmit.configure, transmit.run),
+        ("net", net.configure, net.run),
     ):
         command = commands.add_parser(
             name, help=run.__doc__, description=run.__doc__, allow_abbrev=False

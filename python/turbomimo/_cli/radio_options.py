@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The flags that `rx` and `tx` share."""
+"""The flags that `rx`, `tx` and `net` share."""
 
 import argparse
 import signal
@@ -16,16 +16,25 @@ from .._wifi import WIDTHS
 from .output import note
 
 
-def add_radio_options(parser: argparse.ArgumentParser, gain_default: str) -> Any:
-    """Returns the group of which exactly one flag must be given."""
+def add_radio_options(
+    parser: argparse.ArgumentParser, gain_default: str, rate: float | None = None
+) -> Any:
+    """Returns the group of which exactly one flag must be given.
+
+    A command with a default `rate` has no 802.11, and so no --width.
+    """
     device = parser.add_mutually_exclusive_group(required=True)
     soapy = "a SoapySDR device, as in driver=lime; with no radio, driver=practice"
     device.add_argument("--soapy", metavar="ARGS", help=soapy)
     device.add_argument("--uhd", metavar="ARGS", help="a USRP, as in type=b200")
     add = parser.add_argument
     add("--freq", type=float, metavar="HZ", help="centre frequency, which a radio needs")
-    add("--rate", type=float, help="samples per second (the width's: 20e6)")
-    add("--width", type=int, choices=WIDTHS, default=20, help="of the channel in MHz (20)")
+    if rate is None:
+        add("--rate", type=float, help="samples per second (the width's: 20e6)")
+        add("--width", type=int, choices=WIDTHS, default=20, help="of the channel in MHz (20)")
+    else:
+        add("--rate", type=float, default=rate, help=f"samples per second ({rate / 1e6:g}e6)")
+        parser.set_defaults(width=20)
     add("--bandwidth", type=float, help="the signal's own sample rate, if below --rate")
     add("--gain", type=float, metavar="DB", help=f"({gain_default})")
     add("--antenna", metavar="PORT", help="the radio's name for its connector")

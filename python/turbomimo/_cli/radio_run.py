@@ -58,6 +58,57 @@ def _thread_errors() -> set[tuple[Any, str]]:
     return {*entries.get("thread_body_wrapper", ()), *entries.get("last_words", ())}
 
 
+class _Watch:
+    """The progress of one radio's stream."""
+
+    def __init__(self, radio: OpenRadio, flow: Flow) -> None:
+        self.radio, self._flow = radio, flow
+        self._log_level = radio.block.log_level()
+        self._moved, self._idle = 0, 0.0
+        self._first_and_last: list[tuple[float, int]] = []
+        self.suspicious = False
+
+    def look(self, elapsed: float, limit: float) -> str | None:
+        """Returns what is wrong, if anything is."""
+        radio, flow = self.radio, self._flow
+        self._idle += elapsed
+        idle, moved = self._idle, flow.moved()
+        self.suspicious = idle > _SUSPICIOUS
+        # gr-soapy's sink would repeat a driver's error as fast as it can.
+        radio.block.set_log_level("error" if self.suspicious else self._log_level)
+        if moved != self._moved:
+            self._moved, self._idle = moved, 0
+            self._first_and_last[1:] = [(time.monotonic(), moved)]
+        elif flow.ended():
+            if idle > _START_OR_CLOSE:
+                return f"the radio's stream did not close in {_START_OR_CLOSE:g} s"
+        elif not flow.waits_for_radio():
+            self._idle = min(idle, _SUSPICIOUS)
+        elif idle > limit + _LARGEST_TRANSFER / radio.rate:
+            verb = "taken" if radio.settings.transmit else "delivered"
+            since = f", after {moved}" if moved else ""
+            return (
+                f"the radio has {verb} no samples for {idle:.0f} s{since}. "
+                "Check its cable and power, and that no other program has it open."
+            )
+        return None
+
+    def remark_on_pace(self) -> bool:
+        if len(self._first_and_last) < 2:
+            return False
+        (began, first), (ended, last) = self._first_and_last
+        rate = self.radio.rate
+        if ended - began < 1 or last - first + _LARGEST_TRANSFER > _LEAST_PACE * rate * (
+            ended - began
+        ):
+            return False
+        note(
+            f"Only {(last - first) / (ended - began) / 1e6:.2g} of {rate / 1e6:g} MS/s passed "
+            "between the radio and this program. Give both ends a lower --rate."
+        )
+        return True
+
+
 class RadioRun:
     """A context round the run and all that reports it. If the flowgraph would not stop, leaving
     the context ends the process, since Python's own exit would wait for its threads."""
@@ -66,9 +117,8 @@ class RadioRun:
         self.failure: RuntimeError | None = None
         self._radio, self._stuck = radio, False
         self._earlier_errors = _thread_errors()
-        self._log_level = radio.block.log_level()
-        self._moved, self._idle, self._looked = 0, 0.0, time.monotonic()
-        self._first_and_last: list[tuple[float, int]] = []
+        self._looked, self._finished = time.monotonic(), False
+        self._watches: list[_Watch] = []
 
     def __enter__(self) -> "RadioRun":
         return self
@@ -86,6 +136,14 @@ class RadioRun:
         if error and not kind:
             raise error
 
+    def watch_too(self, radio: OpenRadio, flow: Flow) -> None:
+        """For a flowgraph with a second stream."""
+        self._watches.append(_Watch(radio, flow))
+
+    def finish(self) -> None:
+        """From `tick`: stops the flowgraph."""
+        self._finished = True
+
     def run(
         self,
         flowgraph: Any,
@@ -100,20 +158,21 @@ class RadioRun:
         After Ctrl-C, `wind_down` ends the input, and the flowgraph has `patience` seconds to drain.
         """
         _native.linger_on_terminate()
+        self._watches.insert(0, _Watch(self._radio, flow))
         run = BackgroundRun(flowgraph)
         try:
             try:
                 self._start(run)
-                while not self.failure and not run.wait(period):
+                while not (self.failure or self._finished or run.wait(period)):
                     tick()
-                    self._look(flow, _STALLED)
+                    self._look(_STALLED)
             except KeyboardInterrupt:
                 wind_down()
                 deadline = time.monotonic() + patience
                 while run.started.is_set() and time.monotonic() < deadline:
                     if self.failure or run.wait(period):
                         break
-                    self._look(flow, _STALLED_AT_CTRL_C)
+                    self._look(_STALLED_AT_CTRL_C)
         except KeyboardInterrupt:
             pass
         finally:
@@ -121,62 +180,36 @@ class RadioRun:
 
     def remark_on_pace(self) -> bool:
         """For a stream without pauses: says if too few samples moved. Some radios never would."""
-        if len(self._first_and_last) < 2:
-            return False
-        (began, first), (ended, last) = self._first_and_last
-        rate = self._radio.rate
-        if ended - began < 1 or last - first + _LARGEST_TRANSFER > _LEAST_PACE * rate * (
-            ended - began
-        ):
-            return False
-        note(
-            f"Only {(last - first) / (ended - began) / 1e6:.2g} of {rate / 1e6:g} MS/s passed "
-            "between the radio and this program. Give both ends a lower --rate."
-        )
-        return True
+        return self._watches[0].remark_on_pace()
 
     def _start(self, run: BackgroundRun) -> None:
+        waited = 0.0
         while not run.started.wait(0.05):
             run.wait(0)  # raises what start() did
-            if self._add_idle_time() > _START_OR_CLOSE:
+            if (waited := waited + self._elapsed()) > _START_OR_CLOSE:
                 self._fail(f"the radio's stream did not start in {_START_OR_CLOSE:g} s")
             self._look_for_exception("the radio's stream did not start")
             if self.failure:
                 return
-        self._idle = 0
         try:
-            self._radio.begin()
+            for watch in self._watches:
+                watch.radio.begin()
         except RuntimeError as error:
             self._fail(f"the radio's stream did not start: {error}")
 
-    def _add_idle_time(self) -> float:
-        """Leaves out time in which this process did not run, as after Ctrl-Z."""
+    def _elapsed(self) -> float:
+        """Since the last call. Leaves out time in which this process did not run (Ctrl-Z)."""
         before, self._looked = self._looked, time.monotonic()
-        self._idle += min(self._looked - before, _SUSPICIOUS)
-        return self._idle
+        return min(self._looked - before, _SUSPICIOUS)
 
-    def _look(self, flow: Flow, limit: float) -> None:
-        idle, moved = self._add_idle_time(), flow.moved()
-        suspicious = idle > _SUSPICIOUS
-        # gr-soapy's sink would repeat a driver's error as fast as it can.
-        self._radio.block.set_log_level("error" if suspicious else self._log_level)
-        if suspicious:
-            self._look_for_exception("the stream broke off")
-        if moved != self._moved:
-            self._moved, self._idle = moved, 0
-            self._first_and_last[1:] = [(self._looked, moved)]
-        elif flow.ended():
-            if idle > _START_OR_CLOSE:
-                self._fail(f"the radio's stream did not close in {_START_OR_CLOSE:g} s")
-        elif not flow.waits_for_radio():
-            self._idle = min(idle, _SUSPICIOUS)
-        elif idle > limit + _LARGEST_TRANSFER / self._radio.rate:
-            verb = "taken" if self._radio.settings.transmit else "delivered"
-            since = f", after {moved}" if moved else ""
-            self._fail(
-                f"the radio has {verb} no samples for {idle:.0f} s{since}. "
-                "Check its cable and power, and that no other program has it open."
-            )
+    def _look(self, limit: float) -> None:
+        elapsed = self._elapsed()
+        for watch in self._watches:
+            problem = watch.look(elapsed, limit)
+            if watch.suspicious:
+                self._look_for_exception("the stream broke off")
+            if problem:
+                self._fail(problem)
 
     def _look_for_exception(self, opening: str) -> None:
         for _, text in sorted(_thread_errors() - self._earlier_errors):

@@ -18,6 +18,8 @@ class Quirks:
     hides_overflows_from: int | None = None
     """The number of channels from which it loses samples without saying so."""
     tuning_advice: str = ""
+    half_duplex: bool = False
+    """Its driver may open both streams, and then switches between them."""
 
 
 _SIXTEEN_BITS: Mapping[str, Mapping[str, str]] = {"sc16": {}}
@@ -34,7 +36,7 @@ _BY_DRIVER = {
         tuning_advice="A Pluto reaches 325 MHz to 3.8 GHz as sold, though its driver lists more.",
     ),
     # The middle of 0 to 102 dB, which is the range without the amplifier.
-    "hackrf": Quirks({"sc8": {}}, receive_gain=50, amplifier="AMP"),
+    "hackrf": Quirks({"sc8": {}}, receive_gain=50, amplifier="AMP", half_duplex=True),
     "uhd": Quirks({name: {"WIRE": name} for name in ("sc16", "sc12", "sc8")}),
 }
 _BY_DRIVER["pluto"] = _BY_DRIVER["plutosdr"]  # the practice radio's other name for it
