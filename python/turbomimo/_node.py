@@ -14,6 +14,7 @@ from gnuradio import gr
 from ._base.arguments import byte_string, real, whole
 from ._base.lifetimes import GeneralPythonBlock
 from ._blocks import link_reports, pdus
+from ._code.ldpc import ldpc_code
 from ._detect import qam
 from ._frame import frame_format
 from ._link import Formats, _settings, ofdm_modulate
@@ -32,29 +33,20 @@ _U8VECTOR = pmt.serialize_str(pmt.make_u8vector(0, 0))  # two bytes of type, a l
 _GOODPUT_REPORTS = 8  # over which goodput is averaged
 _LINGER = 5.0  # for which a node whose source has ended waits for a link that is not up
 
-# Streams, points and code rate.
-_ONE_STREAM = ((1, 2, "1/2"), (1, 4, "1/2"), (1, 4, "3/4"), (1, 16, "1/2"))
+# Streams, points and the rate of 802.11's LDPC code. On full packets it needs 1 to 3.5 dB less
+# than the convolutional code, for about the same work. No rung is over twice the one below.
 _LADDERS = {
-    1: (*_ONE_STREAM, (1, 16, "3/4"), (1, 64, "2/3"), (1, 64, "5/6")),
-    2: (
-        *_ONE_STREAM[:2],
-        (2, 4, "1/2"),
-        (2, 4, "3/4"),
-        (2, 16, "1/2"),
-        (2, 16, "3/4"),
-        (2, 64, "2/3"),
-        (2, 64, "5/6"),
-    ),
-    4: (
-        *_ONE_STREAM[:2],
-        (2, 4, "1/2"),
-        (4, 4, "1/2"),
-        (4, 4, "3/4"),
-        (4, 16, "1/2"),
-        (4, 16, "3/4"),
-        (4, 64, "2/3"),
-    ),
+    1: "1 2 1/2, 1 4 1/2, 1 4 3/4, 1 16 1/2, 1 16 3/4, 1 64 2/3, 1 64 5/6",
+    2: "1 2 1/2, 1 4 1/2, 2 4 1/2, 2 4 3/4, 2 16 1/2, 2 16 3/4, 2 64 2/3, 2 64 5/6",
+    4: "1 2 1/2, 1 4 1/2, 2 4 1/2, 4 4 1/2, 4 4 3/4, 4 16 1/2, 4 16 3/4, 4 64 2/3, 4 64 5/6",
 }
+
+
+def _rung(streams: str, points: str, rate: str) -> frame_format:
+    bits = int(streams) * (int(points).bit_length() - 1)
+    length = 1296 if bits == 1 else 1944  # the shortest codeword that holds an acknowledgement
+    code = ldpc_code.wifi(length, rate)
+    return frame_format(int(streams), qam(int(points)), code, vectors=math.ceil(length / bits))
 
 
 def link_formats(antennas: int = 1) -> list[frame_format]:
@@ -64,10 +56,7 @@ def link_formats(antennas: int = 1) -> list[frame_format]:
     """
     if whole("antennas", antennas) not in _LADDERS:
         raise ValueError(f"antennas must be 1, 2 or 4, not {antennas}")
-    return [
-        frame_format(streams, qam(points), vectors=416 // streams, puncture=rate)
-        for streams, points, rate in _LADDERS[int(antennas)]
-    ]
+    return [_rung(*rung.split()) for rung in _LADDERS[int(antennas)].split(",")]
 
 
 def modes_of(formats: Formats, ofdm: ofdm_format | None, gap: int) -> list[Mode]:

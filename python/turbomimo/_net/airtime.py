@@ -8,7 +8,7 @@ from functools import cached_property
 PACKET_SAMPLES = 24_000
 """Of a full packet's data: the default preamble and gap then take 7%, and 5 MS/s takes 5 ms."""
 _MOST_BYTES = 16_384  # more gain little air time, and an error loses more
-_LEAST_BYTES = 600  # so that a third of them outweigh the longest header
+_LEAST_BYTES = 1500  # of which the header takes 3%
 _PHY_BYTES = 6  # the length and CRC that ofdm_transmitter adds
 _PHY_LIMIT = 65_000  # its 65,535, less room for a longer bitmap when a piece is sent again
 

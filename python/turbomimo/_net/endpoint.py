@@ -20,6 +20,7 @@ KEEPALIVE = 0.5
 _SILENCE = 4  # keepalive intervals, after which the other end may be gone
 _LONGEST_INTERVAL = 8.0  # a stall that passed for a round trip must not silence us for long
 _LEAD = 0.01  # of air time in the transmitter's hands, to cover a thread that wakes late
+_LEAST_WAIT = 0.004  # between small packets, each of which costs CPU time
 _SHORT_QUEUE = 3  # full packets
 _MOST_CALLERS = 4
 _HALF = 1 << 15  # of the sequence numbers. Each end has one, so that an echo is never combined.
@@ -152,7 +153,7 @@ class Endpoint:
         }
 
     def _new_sender(self) -> Sender:
-        window = Window(self._modes[0].full_samples, self._sample_rate)
+        window = Window(self._sample_rate)
         number = self._random.randrange(header.WRAP)
         return Sender(self._outbox, self._modes, window, self.counts, number)
 
@@ -210,8 +211,9 @@ class Endpoint:
             return math.inf
         if sender.has_data(sender.full_bytes - header.DATA_BYTES) or not sender.expects_answer:
             return -math.inf
-        shortest = min(sender.window.shortest, sender.window.timeout)
-        return min(self._last_data + max(shortest / 4, 0.004), self._ack_due())
+        # Unpaced, it would queue behind the others anyway.
+        wait = sender.window.shortest / 4 if self._sample_rate else sender.window.timeout / 3
+        return min(self._last_data + max(min(wait, KEEPALIVE), _LEAST_WAIT), self._ack_due())
 
     def _is_asking(self, now: float) -> bool:
         """Whether an answer is awaited: to data, to pairing, or from a partner who may be gone."""

@@ -19,7 +19,8 @@ _AGEING = 200  # packets in any format, over which a result fades
 _FIRST_WAIT, _LONGEST_WAIT = 4, 64  # packets between trials of a neighbouring format
 _SURPRISE = 2e-3  # the chance of a run of failures, below which the channel may have changed
 _SHIFT_DB = 2.0
-_GAP_DB = 5.5  # from Shannon's limit; docs/link.md's formats need 3.5 to 8
+_REPEAT_COST = 1.15  # in air time: it also costs delay, and the receiver a failed decoding
+_GAP_DB = 4.5  # from Shannon's limit: 2 for LDPC on a cable, up to 8 for the others in multipath
 
 
 @dataclass
@@ -55,14 +56,13 @@ class _Record:
     next_trial: int = 0
     _loss_before_run: float = 1.0
 
-    @property
-    def goodput(self) -> float:
-        """Hopeful while little is known."""
-        first = self.firsts.chance(1)
+    def goodput(self, hope: float = 1) -> float:
+        """`hope` is the chance of success that is assumed while little is known."""
+        first = self.firsts.chance(hope)
         if self.run_chance < _SURPRISE:
             first = min(first, 1 / (1 - self.run))
         repeat = self.repeats.chance(first)
-        return self.rate * repeat / (repeat + 1 - first)  # over the transmissions that it takes
+        return self.rate / (1 + _REPEAT_COST * (1 - first) / repeat)
 
     def add(self, copy: int, arrived: bool) -> None:
         if copy:
@@ -118,7 +118,7 @@ class RateChoice:
 
     def next_format(self) -> int:
         """`best`, or another that could beat it and whose trial is due."""
-        goodput = self._records[self.best].goodput
+        goodput = self._records[self.best].goodput()
         for index in sorted(range(len(self._records)), key=lambda n: abs(n - self.best))[1:]:
             record = self._records[index]
             if record.next_trial <= self._packets and record.rate > goodput:
@@ -141,7 +141,8 @@ class RateChoice:
         record, best = self._records[index], self._records[self.best]
         if index <= self.best:
             return True
-        return copies == 1 and record.rate * record.repeats.chance(1) > best.goodput
+        promise = record.rate * record.repeats.chance(1)
+        return copies == 1 and index == self.best + 1 and promise > best.goodput()
 
     def report(self, index: int, copy: int, arrived: bool) -> None:
         """The fate of one transmission."""
@@ -157,7 +158,7 @@ class RateChoice:
             self._put_off(index, 0 if arrived else record.wait)
         record.add(copy, arrived)
         rivals = [*range(self.best + 1), *[index] * arrived]
-        best = max(rivals, key=lambda n: self._records[n].goodput)
+        best = max(rivals, key=lambda n: self._records[n].goodput(0.5 if n > self.best else 1))
         if best != self.best:
             self._move_to(best)
 

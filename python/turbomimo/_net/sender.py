@@ -107,7 +107,9 @@ class Sender:
 
     @property
     def blocked(self) -> bool:
-        return self._in_flight >= self.window.samples or len(self._flying) >= HISTORY // 4
+        """However long packets are, three may fly, so that one's loss shows in the others."""
+        count = len(self._flying)
+        return (self._in_flight >= self.window.samples and count >= 3) or count >= HISTORY // 4
 
     def stamp(self, index: int, now: float) -> None:
         """Notes that packet `number` has gone out, with data or without."""
@@ -147,7 +149,7 @@ class Sender:
         now: float,
     ) -> Transmission:
         """`wrap` makes it from its format, offset, first datagram's start and data."""
-        old = heapq.heappop(self._to_cut) if self._to_cut else None
+        old = self._next_to_cut() if self._to_cut else None
         start, end, tries = old or (self._unsent, self._outbox.end, 0)
         index = 0 if tries >= _STUBBORN else self.rates.best if old else self.rates.next_format()
         mode = self._modes[index]
@@ -224,6 +226,14 @@ class Sender:
             self._hole = max(self._hole, flight.piece.start)
         else:
             self._lost[flight.number] = flight
+
+    def _next_to_cut(self) -> Piece:
+        """With those that adjoin it, unless they were parted on purpose."""
+        piece, rest = heapq.heappop(self._to_cut), self._to_cut
+        while rest and rest[0].start == piece.end and max(rest[0].tries, piece.tries) < COPIES:
+            _, end, tries = heapq.heappop(rest)
+            piece = Piece(piece.start, end, max(tries, piece.tries))
+        return piece
 
     def _cut_again(self, piece: Piece, halve: bool) -> None:
         """Shorter packets fare better, and a datagram that never passes takes fewer with it."""

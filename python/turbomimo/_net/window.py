@@ -3,11 +3,13 @@
 
 import math
 
+from .airtime import PACKET_SAMPLES
+
 ACK_DELAY = 0.01
 """How long an acknowledgement waits for data to ride on."""
 _FIRST_TIMEOUT = 0.1
 _MOST_PACKETS = 256  # well within what an acknowledgement reaches
-_LEAST_PACKETS = 4  # on the air, being decoded, being acknowledged, and next
+_LEAST_PACKETS = 4  # on the air, being decoded, being acknowledged, and the next
 _PACED = 0.08  # seconds of paced packets make no queue, and outlast a Pluto's 26 ms buffers
 _SLACK = 0.02  # of queueing that is put down to threads' being late
 
@@ -18,10 +20,10 @@ class Window:
     Loss says nothing about queues here, so it does not shrink the window.
     """
 
-    def __init__(self, packet_samples: int, sample_rate: float | None) -> None:
-        self._most = _MOST_PACKETS * packet_samples
+    def __init__(self, sample_rate: float | None) -> None:
+        self._most = _MOST_PACKETS * PACKET_SAMPLES
         paced = min(_PACED * (sample_rate or 0), self._most)
-        self._least = max(_LEAST_PACKETS * packet_samples, paced)
+        self._least = max(_LEAST_PACKETS * PACKET_SAMPLES, paced)
         self.samples: float = self._least
         self.round_trip = math.nan
         self.shortest = math.inf
