@@ -165,15 +165,11 @@ class link_node(GeneralPythonBlock):
     def wait_for_room(self, timeout: float | None = None) -> bool:
         """Holds a source back until less than three packets' worth waits for its first turn.
 
-        Returns False if `timeout` seconds pass first, or the flowgraph stops.
+        Returns False after `timeout` seconds or, with none, when the flowgraph is not running.
         """
         with self._lock:
-            if not self._end.has_room:
-                run = self._timer
-                self._room.wait_for(
-                    lambda: self._end.has_room or (run is not None and self._timer is not run),
-                    timeout,
-                )
+            patient = timeout is not None
+            self._room.wait_for(lambda: self._end.has_room or not (patient or self._timer), timeout)
             return self._end.has_room
 
     def state(self) -> str:

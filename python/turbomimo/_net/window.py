@@ -15,7 +15,7 @@ _SLACK = 0.02  # of queueing that is put down to threads' being late
 
 
 class Window:
-    """Grows until packets queue, which shows in their round trip, as in TCP Vegas.
+    """Grows until packets queue, which shows in their round trip, as in LEDBAT (RFC 6817).
 
     Loss says nothing about queues here, so it does not shrink the window.
     """
@@ -46,7 +46,7 @@ class Window:
         self._deviation += (abs(round_trip - self.round_trip) - self._deviation) / 4
         self.round_trip += (round_trip - self.round_trip) / 8
         self.shortest, self._latest = min(self.shortest, round_trip), round_trip
-        if self.samples > self._least or not self._queueing():
+        if self.samples > self._least or self._queue() < 1:
             self._at_least.clear()
             return
         self._at_least.append(round_trip)
@@ -55,10 +55,11 @@ class Window:
             self._at_least.clear()
 
     def acknowledged(self, samples: int, was_full: bool) -> None:
-        if self._queueing():
-            self.samples = max(self.samples - samples / 4, self._least)
-        elif was_full:
-            self.samples = min(self.samples + samples / 2, self._most)
+        """With no queue, it grows by half in a round trip."""
+        change = samples * max(1 - self._queue(), -0.5) / 2
+        if was_full or change < 0:
+            self.samples = min(max(self.samples + change, self._least), self._most)
 
-    def _queueing(self) -> bool:
-        return self._latest > 1.25 * self.shortest + _SLACK
+    def _queue(self) -> float:
+        """The last packet's wait, over what is tolerated."""
+        return max(self._latest - self.shortest, 0) / (self.shortest / 3 + _SLACK)
