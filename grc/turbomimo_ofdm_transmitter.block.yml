@@ -18,6 +18,11 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if isinstance(fmt, (list, tuple)) else 'part' }
+- id: repeats
+  label: Repeats
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if repeats else 'part' }
 - id: source
   label: Input
   dtype: enum
@@ -75,6 +80,7 @@ outputs:
 asserts:
 - ${ (0 <= format_index < (len(fmt) if isinstance(fmt, (list, tuple)) else 1)) or not 'Format index must
   count from 0 within the list of formats' }
+- ${ (0 <= repeats <= 3) or not 'Repeats must be from 0 to 3' }
 - ${ (0 < level <= 1) or not 'Level must be above 0 and at most 1' }
 - ${ (gap >= 0) or not 'Gap must be 0 or more' }
 - ${ (1 <= oversampling <= 100) or not 'Oversampling must be from 1 to 100' }
@@ -87,9 +93,10 @@ templates:
     % if source == 'stream':
         length_tag=${length_tag},
     % endif
-        continuous=${continuous}, oversampling=${oversampling})
+        continuous=${continuous}, oversampling=${oversampling}, repeats=${repeats})
   callbacks:
   - turbomimo.adjust(self.${id}.set_format_index, ${format_index})
+  - turbomimo.adjust(self.${id}.set_repeats, ${repeats})
 documentation: |
   Sends each PDU of 1 to 65,535 bytes at once, as one burst with a preamble, a header and a CRC.
   There is an output for each stream.
@@ -97,6 +104,11 @@ documentation: |
   Format(s) is a Frame Format, or a list such as [slow, fast]. Format index chooses from the
   list, and can follow a slider; a PDU's format_index overrides it. OFDM format is the ID of an
   OFDM Format block, or None for 64 tones and a prefix of 16. The receiver needs the same.
+
+  Repeats follows each packet with up to three more copies, each through another interleaver, and
+  can follow a slider. The receiver decodes together those that fail alone (HARQ), and delivers
+  the packet once. To send copies only when they are needed, give each PDU a sequence and a copy
+  from 0 to 3.
 
   Up to 65,536 PDUs wait their turn, and more are dropped. For a file, set Input to a tagged byte
   stream, which holds its source back, and put a Stream to Tagged Stream before it.

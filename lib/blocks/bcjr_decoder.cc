@@ -5,6 +5,7 @@
 #include "blocks/plumbing/outbox.h"
 #include "blocks/plumbing/pdu_outlet.h"
 #include "blocks/plumbing/scheduling.h"
+#include "link/deliveries.h"
 #include <gnuradio/turbomimo/bcjr_decoder.h>
 #include <gnuradio/turbomimo/ldpc_decoder.h>
 
@@ -75,6 +76,7 @@ private:
         d_answers.clear();
         d_tagged = false;
         d_released = -1;
+        d_deliveries = {};
     }
 
     int take_input(const float* in, int count)
@@ -232,16 +234,12 @@ private:
             return report(d_dropped, concat("dropped frame ", frame.tag.frame,
                                             ", whose last pass never came"));
         ++d_frames;
+        const auto label = read_meta(frame);
+        if (label && !is_news(frame, *label))
+            return;
         d_failures += frame.failed();
-        if (d_pdus_wanted) {
-            try {
-                d_meta.read(frame.tag.meta);
-            } catch (const std::invalid_argument& error) {
-                report(d_bad_tags, concat("ignored a malformed 'meta': ", error.what()));
-                d_meta = {};
-            }
+        if (d_pdus_wanted)
             frame.append_pdus(d_meta, d_pdus);
-        }
         if (detail()->noutputs() == 0)
             return;
         const long length = frame.format().info_bits();
@@ -249,6 +247,46 @@ private:
             d_length = pmt::from_long(length);
         d_outbox.push(frame.progress.take_info(frame.format()),
                       {make_tag(TURBOMIMO_KEY("packet_len"), d_length)});
+    }
+
+    /// Into d_meta, if anything needs it.
+    std::optional<copy_label> read_meta(const decoded_frame& frame)
+    {
+        if (!d_pdus_wanted && frame.format().check() != frame_check::link)
+            return std::nullopt;
+        try {
+            d_meta.read(frame.tag.meta);
+            return label_in(d_meta, frame.format());
+        } catch (const std::invalid_argument& error) {
+            report(d_bad_tags, concat("ignored a malformed 'meta': ", error.what()));
+            d_meta = {};
+            return std::nullopt;
+        }
+    }
+
+    /// Gives a copy that has failed the bits of its packet, if that has been delivered.
+    void recall(decoded_frame& frame, const copy_label& label)
+    {
+        try {
+            if (!frame.progress.passed && !frame.llrs.empty())
+                d_deliveries.recall(label, frame.format(), frame.llrs.data(), frame.progress);
+        } catch (const code_error& error) {
+            report_once(d_code_errors, concat("a frame failed: ", error.what()));
+        }
+    }
+
+    /// Whether a link's packet is to be delivered, or only counted.
+    bool is_news(decoded_frame& frame, const copy_label& label)
+    {
+        recall(frame, label);
+        const pmt::pmt_t* copies = d_meta.find(TURBOMIMO_KEY("copies"));
+        const bool combined = copies && pmt::is_integer(*copies) && pmt::to_long(*copies) > 1;
+        if (!frame.progress.passed) // the front end has counted a weak one as skipped
+            return combined || !label.weak;
+        const bool duplicate = d_deliveries.is_duplicate(label, frame.progress.contents);
+        d_duplicates += duplicate;
+        d_combined += combined && !duplicate;
+        return !duplicate;
     }
 
     void drop_held(const char* why)
@@ -276,6 +314,7 @@ private:
     int64_t d_untagged_frames = 0;
     int64_t d_released = -1;
     std::map<int64_t, held_frame> d_held;
+    link::deliveries d_deliveries;
     outbox<uint8_t> d_outbox;
     std::vector<pmt::pmt_t> d_answers, d_pdus;
     size_t d_unpublished_llrs = 0;
@@ -283,6 +322,8 @@ private:
     counter& d_frames = add_counter("frames");
     counter& d_passes = add_counter("passes");
     counter& d_failures = add_counter("crc_failures");
+    counter& d_combined = add_counter("combined_packets");
+    counter& d_duplicates = add_counter("duplicates");
     counter& d_dropped = add_counter("dropped_frames");
     counter& d_cut_off = add_counter("cut_off_frames");
     counter& d_stray = add_counter("stray_items");

@@ -102,8 +102,10 @@ public:
     /// Asking for input that has ended would shut the block down with feedback in flight.
     void forecast(int, gr_vector_int& required) override
     {
-        required[0] = d_outbox.empty() &&
-                      d_window.count(stage::ready) + d_window.count(stage::waiting) == 0;
+        required[0] = d_outbox.empty() && d_window.count(stage::queued) +
+                                                  d_window.count(stage::ready) +
+                                                  d_window.count(stage::waiting) ==
+                                              0;
     }
 
     int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
@@ -113,8 +115,13 @@ public:
         consume_each(consumed);
         int produced = d_outbox.send(*this, 0, out[0], room);
         for (const auto until = clock::now() + call_time;
-             produced < room && d_window.count(stage::ready) > 0 && clock::now() < until;) {
-            const auto written = run_passes(static_cast<float*>(out[0]), produced, room);
+             produced < room && clock::now() < until;) {
+            const frame_effort allowed = effort();
+            d_window.admit(allowed);
+            if (d_window.count(stage::ready) == 0)
+                break;
+            const auto written =
+                run_passes(allowed, static_cast<float*>(out[0]), produced, room);
             if (!written)
                 return produced;
             produced += *written;
@@ -201,7 +208,7 @@ private:
             count -= taken;
             if (taken == missing) {
                 frame->meta = d_riding.to_pmt();
-                frame->state = stage::ready;
+                frame->state = stage::queued;
                 ++d_frames;
                 d_sampler.offer(*this, *frame->tag, frame->y.data(), frame->tag->rx);
             }
@@ -223,15 +230,19 @@ private:
         }
     }
 
+    frame_effort effort() const
+    {
+        const bool answered = d_feedback_connected && !d_unanswered;
+        return effort_for(
+            d_adaptive ? d_backlog : 0,
+            {d_llr_max, d_max_nodes, answered ? d_iterations.load() : 1, answered});
+    }
+
     /// Writes to `out` from `used` on, and to the outbox what does not fit. Returns how many
     /// LLRs went to `out`, or nothing if the flowgraph is stopping.
-    std::optional<int> run_passes(float* out, int used, int room)
+    std::optional<int> run_passes(const frame_effort& allowed, float* out, int used, int room)
     {
         const auto frames = d_window.ready(d_runner.batch_vectors());
-        const bool answered = d_feedback_connected && !d_unanswered;
-        const frame_effort allowed =
-            effort_for(d_adaptive ? d_backlog : 0,
-                       {d_llr_max, d_max_nodes, answered ? d_iterations.load() : 1, answered});
         d_symbols_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("symbols")));
         std::vector<std::vector<float>> overflow; // of the last frames
         int written = 0;
@@ -290,6 +301,7 @@ private:
         d_trials += made.trial;
         d_reestimated += made.reestimated;
         d_fallbacks += made.fallback;
+        d_joint += !frame.receiver.partners().empty();
         d_over_budget += made.over_budget;
     }
 
@@ -315,9 +327,13 @@ private:
         tag.meta = frame.tag->soft_symbols ? meta_with_symbols(frame) : frame.meta;
         if (frame.latest.reestimated)
             tag.meta = with_findings(tag.meta, *frame.receiver.estimator());
+        if (const auto others = static_cast<long>(frame.receiver.partners().size()))
+            tag.meta = fields(tag.meta)
+                           .set(TURBOMIMO_KEY("copies"), pmt::from_long(1 + others))
+                           .to_pmt();
         frame.state = stage::waiting;
         if (tag.last)
-            finish(frame);
+            finish(frame, false);
         return tag.to_pmt(d_pass_tags);
     }
 
@@ -333,7 +349,7 @@ private:
     /// Readies a waiting frame for its next pass, or after a trial, for the same one.
     void go_on(frame_in_flight& frame, const pmt::pmt_t& priors = nullptr)
     {
-        frame.state = stage::ready;
+        frame.state = stage::queued;
         d_failed_trials += frame.latest.trial;
         if (!frame.latest.trial)
             frame.priors = priors;
@@ -342,9 +358,9 @@ private:
     }
 
     /// After a frame's last pass.
-    void finish(frame_in_flight& frame)
+    void finish(frame_in_flight& frame, bool checked)
     {
-        frame.state = stage::finished;
+        d_window.finish(frame, checked);
         if (!d_symbols_wanted || !frame.wants_symbols)
             return;
         const size_t count = frame.symbol_mean.size();
@@ -381,7 +397,7 @@ private:
             if (priors || message.again)
                 go_on(*frame, usable ? priors : nullptr);
             else
-                finish(*frame);
+                finish(*frame, true);
             d_window.retire();
             require(usable, "'priors' must be an f32vector or f64vector of ", wanted, " LLRs");
         } catch (const std::invalid_argument& error) {
@@ -444,6 +460,7 @@ private:
     counter& d_reduced = add_counter("reduced_passes");
     counter& d_reestimated = add_counter("reestimated_passes");
     counter& d_fallbacks = add_counter("fallback_passes");
+    counter& d_joint = add_counter("combined_passes");
     counter& d_over_budget = add_counter("over_budget_frames");
     counter& d_dropped = add_counter("dropped_frames");
     counter& d_cut_off = add_counter("cut_off_frames");

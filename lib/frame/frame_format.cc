@@ -6,6 +6,7 @@
 #include "code/levels.h"
 #include "code/user_codewords.h"
 #include "detect/alphabet.h"
+#include "frame/coded_bits.h"
 #include <gnuradio/turbomimo/frame_format.h>
 
 #include <algorithm>
@@ -328,22 +329,30 @@ void frame_format::encode(const uint8_t* bits, std::complex<float>* out) const
     encode(bits, 1, out);
 }
 
+std::vector<uint8_t> coded_bits_of(const frame_format& format, const uint8_t* bits,
+                                   size_t count)
+{
+    const int info_bits = format.frame_params().info_bits;
+    const size_t frames = count * format.frames();
+    std::vector<uint8_t> input(count * format.steps());
+    for (size_t frame = 0; frame < frames; ++frame, bits += info_bits) {
+        uint8_t* check = std::copy_n(bits, info_bits, &input[frame * format.coding().steps()]);
+        if (!format.crc())
+            continue;
+        const uint32_t sum = crc32_of_bits(bits, info_bits);
+        for (int i = 0; i < crc_bits; ++i)
+            check[i] = (sum >> i) & 1U;
+    }
+    std::vector<uint8_t> coded(count * format.coded_bits());
+    format.coding().encode(input.data(), frames, coded.data());
+    return coded;
+}
+
 void frame_format::encode(const uint8_t* bits, size_t count, std::complex<float>* out) const
 {
     const parameters& p = frame_params();
     const size_t frames = count * d_frames;
-    std::vector<uint8_t> input(count * steps());
-    for (size_t frame = 0; frame < frames; ++frame, bits += p.info_bits) {
-        uint8_t* check = std::copy_n(bits, p.info_bits, &input[frame * coding().steps()]);
-        if (!crc())
-            continue;
-        const uint32_t sum = crc32_of_bits(bits, p.info_bits);
-        for (int i = 0; i < crc_bits; ++i)
-            check[i] = (sum >> i) & 1U;
-    }
-    std::vector<uint8_t> coded(count * coded_bits());
-    coding().encode(input.data(), frames, coded.data());
-
+    const std::vector<uint8_t> coded = coded_bits_of(*this, bits, count);
     std::vector<uint8_t> channel(d_layout->channel_bits);
     std::minstd_rand random;
     for (size_t frame = 0; frame < frames; ++frame) {

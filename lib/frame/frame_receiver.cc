@@ -112,7 +112,7 @@ void frame_receiver::open(const received_frame& frame)
     d_frame = frame;
     d_detector.give(frame.format->vector_symbols(), frame.format->vectors(), frame.channel);
     d_estimator.reset();
-    d_priors = nullptr;
+    d_priors = frame.priors;
     d_given_llrs.clear();
     d_pass = 1;
     d_rung = 0;
@@ -219,6 +219,15 @@ bool frame_receiver::is_last(const frame_effort& allowed, float* llrs)
     d_cut |= spent;
     return spent ||
            (allowed.reduced && headroom_of(llrs, allowed.llr_max) < allowed.least_headroom);
+}
+
+bool frame_receiver::may_end_at_once(const frame_effort& allowed) const
+{
+    constexpr double ample = 64; // a pass leaves a tenth of the budget, less a few such costs
+    const size_t vectors = d_frame.format->vectors();
+    const double least = d_detector.price(d_detector.chosen()).of(vectors, 0) +
+                         d_detector.price(algorithm::ep).of(vectors, 0) + upkeep(true);
+    return allowed.iterations == 1 || allowed.reduced || d_work_left < ample * least;
 }
 
 void frame_receiver::answer(const float* priors)

@@ -22,7 +22,8 @@ struct received_frame {
     const cfloat* y = nullptr; ///< (vectors, rx)
     channel_state channel{};
     const reestimation* reestimate = nullptr; ///< null unless the front end asks for it
-    double budget = 0; ///< in seconds of work, for all passes; 0 for no bound
+    double budget = 0;             ///< in seconds of work, for all passes; 0 for no bound
+    const float* priors = nullptr; ///< for the first pass
 };
 
 /// Where a pass goes, and what may help with it.
@@ -74,6 +75,8 @@ public:
         bool divisible; ///< a pool can share it
     };
     forecast next(const frame_effort& allowed) const;
+    /// Before the first pass: false if that cannot be the last.
+    bool may_end_at_once(const frame_effort& allowed) const;
     /// The same guess for the pass that was made last.
     double latest_microseconds() const { return usual_microseconds(ladder[d_rung]); }
 

@@ -74,6 +74,14 @@ void frame_progress::copy_info(const frame_format& format, uint8_t* info) const
         std::copy_n(&bits[frame * steps], count, info + frame * count);
 }
 
+void frame_progress::set_info(const frame_format& format, const uint8_t* info)
+{
+    const size_t count = format.info_bits() / format.frames();
+    const size_t steps = format.coding().steps();
+    for (int frame = 0; frame < format.frames(); ++frame)
+        std::copy_n(info + frame * count, count, &bits[frame * steps]);
+}
+
 std::vector<uint8_t> frame_progress::take_info(const frame_format& format)
 {
     std::vector<uint8_t> info;

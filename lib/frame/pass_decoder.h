@@ -13,6 +13,7 @@ struct frame_progress {
     /// The information bits, if `decided`. Leaves nothing for a further pass.
     std::vector<uint8_t> take_info(const frame_format& format);
     void copy_info(const frame_format& format, uint8_t* info) const;
+    void set_info(const frame_format& format, const uint8_t* info);
     bool all_settled() const;
 
     std::vector<uint8_t> bits;    ///< (frames, steps)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 #include "link/modulator.h"
+#include <gnuradio/turbomimo/ofdm_transmitter.h>
 
 namespace gr::turbomimo
 {
@@ -30,6 +31,8 @@ void bind_link(py::module_& m)
                                   air.preamble.long_guard, air.header_tones.size,
                                   air.header_tones.used, values);
         });
+    m.def("set_repeats",
+          [](ofdm_transmitter& block, int repeats) { block.set_repeats(repeats); });
     py::class_<link::settings>(m, "link_settings")
         .def(py::init<const std::vector<frame_format>&, ofdm_format>())
         .def("modulate", [](const link::settings& link, const std::string& data, size_t format,

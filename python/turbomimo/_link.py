@@ -46,6 +46,8 @@ class ofdm_transmitter(_native.ofdm_transmitter, FollowsRadio):
         format_index: which of the list to use. Can change while running, and a PDU's
             "format_index" overrides it.
         level, gap, continuous, oversampling, length_tag: as for `wifi_transmitter`.
+        repeats: 0 to 3 further copies that follow each packet in its burst, unless its PDU has
+            a "copy". Can change while running.
     """
 
     def __init__(
@@ -59,6 +61,7 @@ class ofdm_transmitter(_native.ofdm_transmitter, FollowsRadio):
         oversampling: float = 1.0,
         *,
         length_tag: str | None = None,
+        repeats: int = 0,
     ) -> None:
         super().__init__(
             *_settings(fmt, ofdm),
@@ -67,6 +70,10 @@ class ofdm_transmitter(_native.ofdm_transmitter, FollowsRadio):
             whole("gap", gap),
             burst_options(continuous, oversampling, length_tag),
         )
+        self.set_repeats(repeats)
+
+    def set_repeats(self, repeats: int) -> None:
+        _native.set_repeats(self, whole("repeats", repeats, 0, MAX_COPIES - 1))
 
     def set_format_index(self, format_index: int) -> None:
         self._set_format_index(whole("format_index", format_index))
@@ -111,7 +118,9 @@ class ofdm_front_end(_native.ofdm_front_end):
 class ofdm_receiver(PacketReceiver):
     """A sample stream per antenna in; each packet's bytes out on "pdus", and counters on "stats".
 
-    Packets that fail their CRC come too, with "crc_ok" false, unless `drop_failed`. With
+    Packets that fail their CRC come too, with "crc_ok" false, unless `drop_failed`. They are
+    kept, and decoded again with any repeat that fails too; "copies" says how many a packet took.
+    Once it has been delivered, its other copies are only counted, in "duplicates". With
     `search`, the link may lie anywhere in the band that `oversampling` gives; by default that is
     so unless `live` at a `sample_rate` above 5e6. The other arguments are as for
     `ofdm_front_end` and `wifi_receiver`.

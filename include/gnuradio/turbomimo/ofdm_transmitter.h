@@ -22,6 +22,8 @@ public:
                      const burst_options& output = {});
 
     virtual void set_format_index(int format_index) = 0;
+    /// Follows each packet with 0 to 3 repeats in the same burst, unless its PDU has a "copy".
+    virtual void set_repeats(int repeats) = 0;
 };
 
 } // namespace gr::turbomimo

@@ -71,6 +71,8 @@ void frame_decoder::slot::decode(decoded_frame& frame, const pass_request& reque
 {
     const frame_format& format = frame.format();
     frame.wants_more = decoder.decode(format, llrs, request, frame.progress);
+    if (!frame.wants_more && !frame.progress.passed && format.check() == frame_check::link)
+        frame.llrs.assign(llrs, llrs + format.channel_bits());
     if (!frame.wants_more || request.trial)
         return;
     size_t size = format.channel_bits();

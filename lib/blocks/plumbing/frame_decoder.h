@@ -30,6 +30,8 @@ struct decoded_frame {
     /// For the detector's next pass; null if there is to be none, or this was a trial.
     pmt::pmt_t priors;
     std::optional<code_error> error; ///< of a user's code, which ends the frame
+    /// Of a link's packet that has failed its last pass: they may show it to be a known one.
+    std::vector<float> llrs;
 };
 
 /// pass_decoders that find each frame's check, and answer in PMTs. With several threads, they

@@ -64,14 +64,69 @@ frame_in_flight& frame_window::open(frame_tag tag)
     frame.number = d_next_number++;
     frame.state = stage::arriving;
     frame.latest = {};
+    frame.offered = false;
     frame.counted_pass = 0;
     frame.tally = {};
     frame.priors = nullptr;
     frame.y.resize(frame.tag->samples());
     frame.received = 0;
-    frame.receiver.open({&frame.format(), frame.y.data(), frame.tag->state(),
-                         frame.tag->reestimate.get(), budget_for(*frame.tag, d_options)});
+    const received_frame given{&frame.format(), frame.y.data(), frame.tag->state(),
+                               frame.tag->reestimate.get(), budget_for(*frame.tag, d_options)};
+    frame.receiver.open(given, frame.tag->label);
+    if (const auto& label = frame.tag->label)
+        frame.place = d_kept.note(given, *label);
     return frame;
+}
+
+/// Gives a frame the kept copies that it may need, unless some are still in the loop.
+bool frame_window::offer_copies(frame_in_flight& frame)
+{
+    const auto& label = frame.tag->label;
+    if (!label)
+        return true;
+    bool undecided = false;
+    bool repeated = label->is_repeat();
+    for (auto earlier = d_frames.begin(); earlier->get() != &frame; ++earlier) {
+        const auto& other = (*earlier)->tag->label;
+        if ((*earlier)->state != stage::finished && other && other->names_same_packet(*label)) {
+            undecided = true;
+            repeated |= other->is_repeat();
+        }
+    }
+    if (undecided && repeated)
+        return false;
+    copy_list candidates = d_kept.candidates(frame.place, *label);
+    if (undecided && !candidates.empty())
+        return false;
+    frame.receiver.offer(std::move(candidates));
+    return true;
+}
+
+// Only a last pass depends on the copies, so a first one need seldom wait for them. If it does,
+// so do those behind it, since decoders learn the order of frames from their first passes.
+void frame_window::admit(const frame_effort& allowed)
+{
+    bool barred = false;
+    for (const auto& frame : d_frames) {
+        const bool first = frame->latest.pass == 0;
+        if (frame->state != stage::queued || (first && barred))
+            continue;
+        frame->offered = frame->offered || offer_copies(*frame);
+        if (frame->offered || (first && !frame->receiver.may_end_at_once(allowed)))
+            frame->state = stage::ready;
+        else
+            barred |= first;
+    }
+}
+
+void frame_window::finish(frame_in_flight& frame, bool checked)
+{
+    frame.state = stage::finished;
+    const auto& label = frame.tag->label;
+    if (label && checked)
+        d_kept.use_up(frame.receiver.partners(), *label);
+    else if (label)
+        d_kept.keep(frame.place, frame.receiver.own_copy());
 }
 
 frame_in_flight* frame_window::arriving()
@@ -98,6 +153,8 @@ void frame_window::retire()
          d_frames.pop_front()) {
         const size_t vectors = d_frames.front()->format().vectors();
         d_vectors -= vectors;
+        if (d_frames.front()->tag->label)
+            d_kept.expire(d_frames.front()->place);
         d_frames.front()->receiver.close();
         d_frames.front()->tag.reset();
         if (vectors <= max_spare_vectors)
@@ -109,6 +166,7 @@ size_t frame_window::clear()
 {
     const size_t unfinished = d_frames.size() - count(stage::finished);
     d_frames.clear();
+    d_kept = {};
     d_vectors = 0;
     return unfinished;
 }

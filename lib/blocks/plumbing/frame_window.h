@@ -2,14 +2,16 @@
 #pragma once
 
 #include "blocks/plumbing/protocol.h"
-#include "frame/frame_receiver.h"
+#include "frame/copy_store.h"
+#include "frame/harq_receiver.h"
 
 namespace gr::turbomimo
 {
 
 /// A frame inside the detector, from its tag to its last pass.
 struct frame_in_flight {
-    enum class stage : uint8_t { arriving, ready, waiting, finished };
+    /// Before each pass a frame is `queued`, until the window admits it.
+    enum class stage : uint8_t { arriving, queued, ready, waiting, finished };
 
     frame_in_flight(const detector_options& options, std::optional<bool> shortcuts)
         : receiver(options, shortcuts)
@@ -20,7 +22,9 @@ struct frame_in_flight {
     std::optional<frame_tag> tag;
     int64_t number = 0;
     stage state = stage::arriving;
-    frame_receiver receiver;
+    harq_receiver receiver;
+    copy_store::place place{}; ///< if its tag has a label
+    bool offered = false;      ///< its receiver has the kept copies
     pass_report latest;
     int counted_pass = 0;
     search_tally tally; ///< over all passes
@@ -53,6 +57,11 @@ public:
     int64_t oldest() const { return d_next_number - static_cast<int64_t>(d_frames.size()); }
     size_t count(frame_in_flight::stage state) const;
 
+    /// Makes the queued frames ready, but for those that must first know whether an earlier
+    /// copy of their packet fails.
+    void admit(const frame_effort& allowed);
+    /// After a frame's last pass. One that is not known to have `checked` is kept for HARQ.
+    void finish(frame_in_flight& frame, bool checked);
     /// Lets go of the finished frames that no unfinished one precedes.
     void retire();
     /// Forgets every frame, and returns how many were unfinished.
@@ -65,11 +74,14 @@ public:
     auto end() { return d_frames.end(); }
 
 private:
+    bool offer_copies(frame_in_flight& frame);
+
     detector_options d_options;
     std::optional<bool> d_shortcuts;
     int d_antennas; ///< values in a stream item
     std::deque<std::unique_ptr<frame_in_flight>> d_frames;
     std::vector<std::unique_ptr<frame_in_flight>> d_spare; ///< keep their memory
+    copy_store d_kept;
     size_t d_most_entries;
     size_t d_most_frames = 2; ///< if all are like the last
     size_t d_vectors = 0;

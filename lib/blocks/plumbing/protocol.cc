@@ -32,7 +32,8 @@ frame_tag::frame_tag(fields& entries, int antennas, format_cache& formats)
       channel(entries.get(TURBOMIMO_KEY("channel"))),
       live(entries.find(TURBOMIMO_KEY("backlog"))),
       backlog(entries.real(TURBOMIMO_KEY("backlog"), 0)),
-      soft_symbols(entries.flag(TURBOMIMO_KEY("soft_symbols"), false))
+      soft_symbols(entries.flag(TURBOMIMO_KEY("soft_symbols"), false)),
+      label(label_in(entries, format.format))
 {
     const int streams = format.format.streams();
     require(rx % antennas == 0, "'rx_antennas' must be a multiple of the block's ", antennas,

@@ -3,6 +3,7 @@
 // PMT, and throw std::invalid_argument with the cause for one that is malformed.
 #pragma once
 
+#include "blocks/plumbing/copy_tag.h"
 #include "blocks/plumbing/format_dictionary.h"
 #include "blocks/plumbing/reestimate_tag.h"
 #include "detect/frame_detector.h"
@@ -32,6 +33,7 @@ struct frame_tag {
     double backlog;
     bool soft_symbols;
     std::shared_ptr<const reestimation> reestimate; ///< null unless asked for
+    std::optional<copy_label> label;
 
 private:
     void read_noise(const fields& entries);

@@ -4,6 +4,8 @@
 import argparse
 from typing import Any
 
+import numpy as np
+
 from .._base.arguments import Array, whole
 from .._blocks.bursts import LEAST_OVERSAMPLING
 from .._io import link_settings
@@ -12,7 +14,7 @@ from .._io.payloads import LABEL, PIECE_KINDS, AnyPiece
 from .._io.recordings import Recording
 from .._io.resampling import Resampling
 from .._io.tuning import Search
-from .._link import ofdm_modulate, ofdm_receiver, ofdm_transmitter
+from .._link import MAX_COPIES, ofdm_modulate, ofdm_receiver, ofdm_transmitter
 from .._wifi import SAMPLE_RATE
 from .code_names import code_from, code_words
 from .link_options import FRAME_DEFAULTS, add_frame_options, default_vectors
@@ -24,6 +26,8 @@ _PIECE_MARK = b"tmf%d"
 _MARK_BYTES = len(_PIECE_MARK % 1)
 _MARKED_KINDS = {_PIECE_MARK % version: kind for version, kind in PIECE_KINDS.items()}
 _OVERHEAD = _MARK_BYTES + LABEL.size
+_COPY_GAP = 320
+"""Samples between the copies of a packet in a file."""
 _FLAGS = ("streams", "constellation", "code", "puncture", "vectors", "fft_size", "cp")
 _WIFI_FLAGS = {"mcs": 8, "width": 20, "pcap": None} | dict.fromkeys(
     ("rate_mbps", "short_gi", "ldpc", "stbc", "vht", "sounding"), 0
@@ -135,6 +139,7 @@ class LinkSender:
 
     def __init__(self, link: OwnLink, options: argparse.Namespace) -> None:
         self._link, self._level = link, options.level
+        self._repeats = whole("--repeats", options.repeats, 0, MAX_COPIES - 1)
         self.link: Settings | None = link.settings
         overhead = _OVERHEAD if options.payload else 0
         self.body_size = whole("--length", options.length, overhead + 1, 65535) - overhead
@@ -149,8 +154,18 @@ class LinkSender:
 
     def modulate(self, packet: bytes, number: int) -> Array:
         link = self._link
-        return ofdm_modulate(packet, link.fmt, link.ofdm, sequence=number, level=self._level)
+        first, *repeats = (
+            ofdm_modulate(packet, link.fmt, link.ofdm, sequence=number, level=self._level, copy=n)
+            for n in range(1 + self._repeats)
+        )
+        return np.hstack([first, *(np.pad(each, ((0, 0), (_COPY_GAP, 0))) for each in repeats)])
 
     def transmitter(self, continuous: bool, oversampling: float) -> Any:
-        output: dict[str, Any] = {"continuous": continuous, "oversampling": oversampling}
-        return ofdm_transmitter(self._link.fmt, self._link.ofdm, level=self._level, **output)
+        return ofdm_transmitter(
+            self._link.fmt,
+            self._link.ofdm,
+            level=self._level,
+            continuous=continuous,
+            oversampling=oversampling,
+            repeats=self._repeats,
+        )

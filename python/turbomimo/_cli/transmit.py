@@ -34,6 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--length", type=int, default=300, help="bytes per packet, with 802.11's FCS (300)")
     add("--payload", metavar="FILE", help="send this file; - streams standard input")
     add("--count", type=int, help="packets (100, or the whole payload); 0 for no end")
+    repeats = "your own link: 0 to 3 more copies behind each packet, which receivers combine (0)"
+    add("--repeats", type=int, default=0, metavar="N", help=repeats)
     add("--interval", type=float, help="seconds from packet to packet (0.01; 0 for --payload -)")
     add("--level", type=float, default=0.15, help="RMS, of full scale (0.15)")
 
@@ -80,5 +82,6 @@ def run(options: argparse.Namespace) -> int:
     with ExitStack() as stack:
         send = to_file if options.out else to_radio
         sent = send(options, sender, _packets(options, sender, stack))
-    note(f"Sent {counted(sent, 'packet')} on {counted(sender.antennas, 'antenna')}.")
+    copies = f", each with {counted(options.repeats, 'repeat')}," if options.repeats else ""
+    note(f"Sent {counted(sent, 'packet')}{copies} on {counted(sender.antennas, 'antenna')}.")
     return 0

@@ -29,6 +29,11 @@ class WifiSender:
     link: dict[str, Any] | None = None
 
     def __init__(self, options: argparse.Namespace) -> None:
+        if options.repeats:
+            raise ValueError(
+                "--repeats is for your own link: 802.11 has no second interleaver, and its "
+                "receivers combine nothing. Give --link, or --streams and the other link flags"
+            )
         whole("--length", options.length, wifi_frames.OVERHEAD + 1, 65535)
         names = ("mcs", "rate_mbps", "short_gi", "level", "width", "ldpc", "stbc", "vht", "streams")
         self._mode = {name: getattr(options, name) for name in (*names, "sounding")}
