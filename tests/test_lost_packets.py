@@ -94,6 +94,19 @@ def test_random_losses_over_many_wraps(make, share):
     assert share < 0.5 or tally.lost == missing
 
 
+@pytest.mark.parametrize("numbered", [False, True])
+def test_the_copies_of_a_packet_count_once(numbered):
+    # Of two copies each: 0 needs one, 1 needs both, 2 fails, 3 never comes and 4 needs one.
+    heard = [(0, 0, True), (1, 0, False), (1, 1, True), (2, 0, False), (2, 1, False), (4, 0, True)]
+    packets = [
+        own(number, ok) | {"copy": copy} | ({"tx_packet": 2 * number + copy} if numbered else {})
+        for number, copy, ok in heard
+    ]
+    for window in (0, 100):
+        tally = tally_of(packets, window)
+        assert (tally.arrived, tally.failed, tally.lost, tally.error_rate) == (4, 1, 1, 0.4)
+
+
 def test_the_window_holds_lost_packets_and_lets_late_ones_go():
     tally = tally_of(map(mpdu, [0, 1, 2, 3, 6]), window=5)
     assert tally.error_rate == 2 / 5

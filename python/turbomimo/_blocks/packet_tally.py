@@ -16,6 +16,8 @@ _RUNS = 8
 _RUN_LIFE = 256
 """In packets: far fewer than the 4,096 after which a sender's own numbers reach a run again."""
 _SENDERS = 1024
+_AWAITED = 1024
+"""Failed packets of the own link that a repeat may still make good."""
 
 
 class _Numbered(NamedTuple):
@@ -62,6 +64,7 @@ class PacketTally:
 
     A transmitter in the same flowgraph tells exactly what was lost. Otherwise gaps in sequence
     numbers do, from a sender's first packet to its latest. `lost` falls if one comes after all.
+    The copies of a packet count as one, which has failed until one of them passes.
     `window` is the number of packets, lost ones included, in `error_rate`; 0 is all.
     """
 
@@ -73,6 +76,8 @@ class PacketTally:
         self._nameless = self._unplaced = 0  # failed with no number; and not yet put in a gap
         self._tx_packet = -1
         self._tx_gaps = self._tx_lost = 0
+        self._sequence: int | None = None
+        self._awaited: dict[int, None] = {}
 
     @property
     def error_rate(self) -> float:
@@ -84,10 +89,17 @@ class PacketTally:
     def add(self, packet: Mapping[str, Any]) -> None:
         """Takes a packet as the receivers give it: its metadata, and its bytes as "data"."""
         failed = packet.get("crc_ok") is False
+        sequence = packet.get("sequence")
+        if sequence is not None and self._is_repeat(packet, int(sequence), failed):
+            return
         if packet.get("tx_packet") is not None:
             number = int(packet["tx_packet"])
             if number != self._tx_packet:  # an aggregate's MPDUs share theirs
-                self._tx_gaps += max(0, number - self._tx_packet - 1)
+                gap = number - self._tx_packet - 1
+                if sequence is not None and self._sequence is not None:  # unneeded copies left one
+                    gap = min(gap, (int(sequence) - self._sequence - 1) % 65536)
+                self._tx_gaps += max(0, gap)
+                self._sequence = None if sequence is None else int(sequence)
                 self._lose(int(packet.get("damaged_delimiters") or 0))
             self._tx_packet = number
             self.missed(self._tx_gaps)
@@ -99,6 +111,22 @@ class PacketTally:
         self.arrived += 1
         self.failed += failed
         self._remember(failed, 1)
+
+    def _is_repeat(self, packet: Mapping[str, Any], sequence: int, failed: bool) -> bool:
+        """Of a packet that failed."""
+        repeat = sequence in self._awaited and bool(
+            packet.get("copy") or (packet.get("copies") or 1) > 1
+        )
+        if failed:
+            self._awaited[sequence] = None
+            if len(self._awaited) > _AWAITED:
+                del self._awaited[next(iter(self._awaited))]
+        elif repeat:
+            del self._awaited[sequence]
+            self.failed -= 1
+            self._forget_errors(1)
+            self._remember(False, 1)
+        return repeat
 
     def missed(self, total: int) -> None:
         """Takes the front end's "missed_packets", which rises though nothing arrives."""
@@ -159,6 +187,9 @@ class PacketTally:
     def _forgive(self, count: int) -> None:
         count = min(count, self.lost)
         self.lost -= count
+        self._forget_errors(count)
+
+    def _forget_errors(self, count: int) -> None:
         good = 0
         while count and self._recent_errors:  # the newest errors leave the window
             error = self._recent.pop()

@@ -33,7 +33,7 @@ def first_bytes(pdu: Any, count: int) -> bytes:
 
 
 def count_pdu(tally: PacketTally, pdu: Any) -> None:
-    keys = ("crc_ok", "tx_packet", "sequence", "copy", "damaged_delimiters")
+    keys = ("crc_ok", "tx_packet", "sequence", "copy", "copies", "damaged_delimiters")
     packet = {key: entry(pdu, key) for key in keys}
     if packet["tx_packet"] is packet["sequence"] is None and pmt.is_u8vector(pmt.cdr(pdu)):
         packet["data"] = first_bytes(pdu, HEADER_BYTES)

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 _WHOLE = (
     "iterations",
     "sequence",
+    "copy",
+    "copies",
     "streams",
     "cfo_hz",
     "nodes",

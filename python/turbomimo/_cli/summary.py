@@ -77,7 +77,7 @@ class Summary:
     """Whether the detector or the code is a user's."""
 
     def __init__(self, resampling: Resampling) -> None:
-        self.passed = self.failed = self.soundings = 0
+        self.passed = self.soundings = self._recovered = self._combined = self._heard = 0
         self._headers: set[str] = set()
         self.excerpt = Excerpt()
         self._resampling = resampling
@@ -91,20 +91,27 @@ class Summary:
         return origin_of(packet["data"])
 
     @property
+    def failed(self) -> int:
+        """Packets, and not their copies."""
+        return self._tally.failed - self.soundings
+
+    @property
     def wants_samples(self) -> bool:
         """False once so much has decoded that there is nothing to explain."""
         return self.passed < 1000 + 2 * self.failed
 
     def _count(self, packet: Packet) -> None:
+        self._heard += 1
         self._findings.add(packet)
         self._tally.add(packet)
         if packet["crc_ok"]:
             self.passed += 1
+            self._recovered += "recovered" in packet
+            self._combined += packet.get("copies", 1) > 1
             self._by_sender.add(packet)
         elif "sounding" in packet:
             self.soundings += 1
         else:
-            self.failed += 1
             self._failures.append(packet)
 
     def show_skipped(self, packets: list[Packet]) -> None:
@@ -178,6 +185,13 @@ class Summary:
             f"{1e3 * source.seconds:.1f} ms of signal on {counted(source.antennas, 'antenna')}: "
             f"{self.passed} passed the {self.check_name}, {self.failed} failed{others}."
         )
+        if self._recovered:
+            note(f"Recovered {counted(self._recovered, 'packet')} that others had hidden.")
+        if self._combined or seen["duplicates"]:
+            note(
+                f"{counted(self._combined, 'packet')} took more than one copy, and "
+                f"{counted(seen['duplicates'], 'repeat')} came after a packet was delivered."
+            )
         for line in self._by_sender.lines():
             note(line)
         if seen["bad_samples"]:
@@ -196,7 +210,7 @@ class Summary:
         if swapped := self._swapped_chains(seen, source):
             note(swapped)
             return
-        for line in self._findings.lines(self.passed + self.failed):
+        for line in self._findings.lines(self._heard - self.soundings):
             note(line)
         self._ask_for_width(seen)
         damaged = self.failed + seen["bad_headers"]
