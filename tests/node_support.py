@@ -30,6 +30,7 @@ class Path:
     copy_gain_db: float = 0.0
     reports_snr: bool = True
     drops: object = None  # a function of the transmission
+    holds_back: bool = False  # each packet until the next is sent, as a long filter does
     free: float = 0.0
     samples: int = 0
     longest_queue: float = 0.0
@@ -87,7 +88,11 @@ class World:
         return True
 
     def settle(self, seconds=60):
-        assert self.run(seconds, lambda: all(end.finished for end in self.ends.values()))
+        """Until all is acknowledged, and a little longer for news of what was given up."""
+        assert self.run(
+            seconds, lambda: not any(end.stats()["queued"] for end in self.ends.values())
+        )
+        self.run(0.2)
 
     def connect(self, seconds=30):
         ends = self.ends.values()
@@ -108,6 +113,10 @@ class World:
         path.free = max(path.free, self.now) + samples / path.rate
         path.samples += samples
         path.log.append(sent)
+        if path.holds_back:
+            if len(path.log) == 1:
+                return
+            sent = path.log[-2]
         for hearer in self.hearers[name]:
             snr_db = path.snr_db + random.gauss(0, path.fading_db)
             passes = random.random() < path.success(sent.format, snr_db, sent.copy)

@@ -67,7 +67,7 @@ def test_a_header_comes_back_and_damage_is_refused():
         damaged = bytearray(packed)
         damaged[random.randrange(len(packed))] ^= random.randrange(1, 256)
         for bad in (damaged, packed[: random.randrange(len(packed))], packed + b"\0"):
-            with pytest.raises(ValueError, match="version|damaged"):
+            with pytest.raises(ValueError, match=r"version|damaged"):
                 header.parse(bytes(bad))
     with pytest.raises(ValueError, match="version 1"):
         header.parse(sealed(b"\2" + packed[1:-4]))
@@ -216,6 +216,20 @@ def test_a_ping_waits_for_nothing():
             world.send(there, [bytes(84)])
             assert world.run(1, lambda back=back, n=n: len(world.got[back]) == n)
         assert world.now - start < 2 * (world.paths["a"].delay + 0.002)
+
+
+@pytest.mark.parametrize("loss", [0, 0.1])
+def test_a_path_that_holds_each_packet_until_the_next_stays_quick(loss):
+    world = World(path={"holds_back": True, "loss": loss})
+    world.connect()
+    delays = []
+    for n in range(1, 60):
+        world.run(n % 7 / 2)
+        start = world.now
+        world.send("a", [bytes(n * 100)])
+        assert world.run(10, lambda n=n: len(world.got["b"]) == n)
+        delays.append(world.now - start)
+    assert sorted(delays)[45] < 0.2 + 3 * loss
 
 
 @pytest.mark.parametrize("poison", [0, 57, 99])

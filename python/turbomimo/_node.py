@@ -277,7 +277,7 @@ class link_node(GeneralPythonBlock):
         message, last_up = self._done
         if self._end.state(now) == "up":
             self._done = (message, now)
-        if (self._end.finished and not self.nmsgs(_SEND)) or now - last_up > _LINGER:
+        if (self._end.is_finished(now) and not self.nmsgs(_SEND)) or now - last_up > _LINGER:
             if left := self._end.stats()["queued"]:
                 self._log.warn(f"ended with {left} datagram(s) unacknowledged: the link is down")
             self._done = (None, now)

@@ -57,9 +57,10 @@ class Endpoint:
         self._sequence = random.randrange(_HALF)
         self._heard = dict.fromkeys(("partner", "caller", "failed", "foreign"), -math.inf)
         self._last_sent = self._last_asked = self._last_data = self._air_free = -math.inf
+        self._push, self._last_push = False, -math.inf
         self._unanswered = 0  # questions in a row
         self._unasked = 0  # samples of data since the last that asked for an answer at once
-        self._format_received, self._snr_db = 0, math.nan
+        self._format_received, self._snr_db, self._data_heard = 0, math.nan, -math.inf
 
     def send(self, datagram: bytes) -> None:
         """Raises ValueError if it is refused."""
@@ -76,11 +77,10 @@ class Endpoint:
         """Whether so little waits that more would add no delay worth the name."""
         return self._sender.waiting < _SHORT_QUEUE * self._sender.full_bytes
 
-    @property
-    def finished(self) -> bool:
-        """Whether every datagram has arrived or been given up, and nothing is owed."""
-        owes = self._receiver is not None and self._receiver.ack_due < math.inf
-        return not (len(self._outbox) or owes or self._sender.expects_answer)
+    def is_finished(self, now: float) -> bool:
+        """Whether all datagrams have arrived or been given up, and the other end sends none."""
+        busy = self._ack_due() < math.inf or now - self._data_heard < _SILENCE * self._interval()
+        return not (len(self._outbox) or self._sender.expects_answer or busy)
 
     def hear(self, data: bytes, snr_db: float | None, now: float) -> list[bytes]:
         """Returns the datagrams that are now due. Raises ValueError if the packet is malformed."""
@@ -195,7 +195,7 @@ class Endpoint:
             if self._sender.answered == now:
                 self._unanswered = 0
         if packet.flags & DATA:
-            self._format_received = packet.format
+            self._format_received, self._data_heard = packet.format, now
         datagrams = self._receiver.take(packet, snr_db, now)
         self.counts["datagrams_received"] += len(datagrams)
         self.counts["bytes_received"] += sum(map(len, datagrams))
@@ -233,13 +233,14 @@ class Endpoint:
         if self._callers:
             return self._call(self._callers.popitem()[0], now)
         due = self._bare_due(now) <= now
-        owes_bare = self._receiver is not None and self._receiver.owes_bare
-        if self._data_due() <= now and not owes_bare and not (due and self._is_asking(now)):
+        asks = due and self._is_asking(now)
+        answers = self._receiver is not None and self._receiver.owes_bare
+        pushes, self._push = self._push, False
+        if self._data_due() <= now and not (asks or answers):
             self._last_data = now
             return self._sender.repeat(now) or self._data_packet(now)
-        if not due and self._ack_due() > now:
+        if not (due or pushes or self._ack_due() <= now):
             return None
-        asks = due and self._is_asking(now)
         if asks:
             self._last_asked = now
             self._unanswered += 1
@@ -247,6 +248,14 @@ class Endpoint:
         lonely = self._receiver is None and self._is_free(now)
         if lonely and (not self._pairing.partner or self._unanswered % 2):
             return self._call(0, now)
+        # A filter or a block's buffer may hold a packet's end until more samples come. That wait
+        # must not pass for a round trip, or it would grow with each timeout. So a second packet
+        # pushes a question or its answer through, and what a keepalive pushes is not timed.
+        urgent = answers or (asks and self._unanswered <= 2)
+        if urgent and now - self._last_push > min(self._sender.window.timeout, KEEPALIVE) / 2:
+            self._push, self._last_push = True, now
+        if due and not asks:
+            self._sender.forget_times()
         self.counts["bare_packets"] += 1
         return self._packet(ANSWER_BARE if asks else 0, now)
 

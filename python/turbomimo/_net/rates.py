@@ -14,10 +14,12 @@ from .airtime import Mode
 from .header import DATA_BYTES
 
 # These were chosen on the simulated links of tests/test_node_protocol.py.
-_MEMORY = 32  # of a format's own packets
-_AGEING = 200  # packets in any format, over which a result fades
+_MEMORY = 48  # of a format's own packets
+_AGEING = 300  # packets in any format, over which a result fades
 _FIRST_WAIT, _LONGEST_WAIT = 4, 64  # packets between trials of a neighbouring format
-_SURPRISE = 2e-3  # the chance of a run of failures, below which the channel may have changed
+_THRIFT = 14  # packets more, for each that trials of a format have lately wasted
+_HOPE, _DOUBT = 0.8, 0.5  # the chance of an untried format up to the best, and above it
+_SURPRISE = 1e-3  # the chance of a run of failures, below which the channel may have changed
 _SHIFT_DB = 2.0
 _REPEAT_COST = 1.15  # in air time: it also costs delay, and the receiver a failed decoding
 _GAP_DB = 4.5  # from Shannon's limit: 2 for LDPC on a cable, up to 8 for the others in multipath
@@ -52,16 +54,15 @@ class _Record:
     run: int = 0
     """Of first copies: successes in a row or, below zero, failures."""
     run_chance: float = 1.0
-    wait: int = _FIRST_WAIT
     next_trial: int = 0
     _loss_before_run: float = 1.0
 
-    def goodput(self, hope: float = 1) -> float:
+    def goodput(self, hope: float = _HOPE) -> float:
         """`hope` is the chance of success that is assumed while little is known."""
         first = self.firsts.chance(hope)
         if self.run_chance < _SURPRISE:
             first = min(first, 1 / (1 - self.run))
-        repeat = self.repeats.chance(first)
+        repeat = max(self.repeats.chance(first), first)
         return self.rate / (1 + _REPEAT_COST * (1 - first) / repeat)
 
     def add(self, copy: int, arrived: bool) -> None:
@@ -150,15 +151,15 @@ class RateChoice:
             each.firsts.fade(1 - 1 / _AGEING)
             each.repeats.fade(1 - 1 / _AGEING)
         record = self._records[index]
-        if index != self.best and not copy:
-            if arrived and record.run > 0:  # what was known may be out of date
-                record.firsts.fade(0.7)
-            wait = record.wait // 2 if arrived else record.wait * 2
-            record.wait = min(max(wait, _FIRST_WAIT // 2), _LONGEST_WAIT)
-            self._put_off(index, 0 if arrived else record.wait)
+        if index != self.best and not copy and arrived and record.run > 0:
+            record.firsts.fade(0.5)  # what was known may be out of date
         record.add(copy, arrived)
+        if index != self.best and not copy:
+            self._put_off(index, 0 if arrived and index > self.best else self._wait(index))
         rivals = [*range(self.best + 1), *[index] * arrived]
-        best = max(rivals, key=lambda n: self._records[n].goodput(0.5 if n > self.best else 1))
+        best = max(
+            rivals, key=lambda n: self._records[n].goodput(_DOUBT if n > self.best else _HOPE)
+        )
         if best != self.best:
             self._move_to(best)
 
@@ -180,11 +181,18 @@ class RateChoice:
         self._move_to(min(guess, self.best) if shift < 0 else max(guess, self.best))
 
     def _move_to(self, best: int) -> None:
-        self.best = best
+        rose, self.best = best > self.best, best
         for index in (best - 1, best + 1):
             if 0 <= index < len(self._records):
-                record = self._records[index]
-                self._put_off(index, record.wait if record.firsts.tries > 0.5 else 0)
+                due = (rose and index > best) or self._records[index].firsts.tries < 0.5
+                self._put_off(index, 0 if due else self._wait(index))
+
+    def _wait(self, index: int) -> int:
+        """Until the next trial. It is short for a format that may be nearly as good as the best."""
+        record = self._records[index]
+        shortfall = max(1 - record.goodput(_DOUBT) / self._records[self.best].goodput(), 0)
+        wait = min(_FIRST_WAIT + _THRIFT * record.firsts.tries * shortfall, _LONGEST_WAIT)
+        return round(wait * abs(index - self.best))
 
     def _put_off(self, index: int, packets: int) -> None:
         """Those beyond it wait longer, but not for ever: a ladder may have a broken rung."""

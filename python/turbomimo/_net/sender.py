@@ -80,7 +80,7 @@ class Sender:
         self._flying: dict[int, _Flight] = {}  # by number, in the order of their transmission
         self._lost: dict[int, _Flight] = {}
         self._to_cut: list[Piece] = []  # a heap of those that need new packets
-        self._order = self._order_acked = self._in_flight = 0
+        self._order = self._order_acked = self._order_timed = self._in_flight = 0
         self._was_full = False
 
     @property
@@ -117,6 +117,10 @@ class Sender:
         self._stamps[self.number] = (now, self._order, index, 0)
         self._stamps.pop(self.number - HISTORY, None)
         self.number += 1
+
+    def forget_times(self) -> None:
+        """The packets so far will give no round trip."""
+        self._order_timed = self._order + 1
 
     def repeat(self, now: float) -> Transmission | None:
         """The next copy of a lost packet, if one is worth it."""
@@ -180,7 +184,7 @@ class Sender:
             time, order, index, copy = self._stamps[newest]
             self._newest_acked, self.answered = newest, now
             self._order_acked = max(self._order_acked, order)
-            if fresh:
+            if fresh and order >= self._order_timed:
                 self.window.measure(max(now - time - packet.waited, 0), doubtful=copy > 0)
             if packet.snr_db is not None:
                 self.snr_db = packet.snr_db

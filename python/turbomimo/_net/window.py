@@ -2,6 +2,7 @@
 """The round trip, and how much air time may be unacknowledged."""
 
 import math
+from collections import deque
 
 from .airtime import PACKET_SAMPLES
 
@@ -27,15 +28,17 @@ class Window:
         self.samples: float = self._least
         self.round_trip = math.nan
         self.shortest = math.inf
-        self._deviation = self._latest = 0.0
-        self._at_least: list[float] = []  # long round trips, though the window was at its least
+        self._deviation = 0.0
+        self._recent = deque([0.0], maxlen=8)
+        self._long_at_least = 0  # round trips in a row, though the window was at its least
 
     @property
     def timeout(self) -> float:
-        """After which an acknowledgement is overdue (RFC 6298)."""
+        """After which an acknowledgement is overdue (RFC 6298). A few stalls do not raise it."""
         if math.isnan(self.round_trip):
             return _FIRST_TIMEOUT
-        return self.round_trip + max(4 * self._deviation, self.round_trip / 4) + 1.5 * ACK_DELAY
+        usual = self.round_trip + max(4 * self._deviation, self.round_trip / 4)
+        return min(usual, 4 * min(self._recent) + _SLACK) + 1.5 * ACK_DELAY
 
     def measure(self, round_trip: float, doubtful: bool) -> None:
         """That of a repeat is `doubtful`, since an earlier copy may have come late."""
@@ -43,16 +46,15 @@ class Window:
             return
         if math.isnan(self.round_trip):
             self.round_trip, self._deviation = round_trip, round_trip / 4
+            self._recent.clear()
         self._deviation += (abs(round_trip - self.round_trip) - self._deviation) / 4
         self.round_trip += (round_trip - self.round_trip) / 8
-        self.shortest, self._latest = min(self.shortest, round_trip), round_trip
-        if self.samples > self._least or self._queue() < 1:
-            self._at_least.clear()
-            return
-        self._at_least.append(round_trip)
-        if len(self._at_least) == 8:  # so it is the path that has become longer
-            self.shortest = min(self._at_least)
-            self._at_least.clear()
+        self.shortest = min(self.shortest, round_trip)
+        self._recent.append(round_trip)
+        puzzling = self.samples <= self._least and self._queue() >= 1
+        self._long_at_least = self._long_at_least + 1 if puzzling else 0
+        if self._long_at_least == self._recent.maxlen:  # so it is the path that has become longer
+            self.shortest, self._long_at_least = min(self._recent), 0
 
     def acknowledged(self, samples: int, was_full: bool) -> None:
         """With no queue, it grows by half in a round trip."""
@@ -62,4 +64,4 @@ class Window:
 
     def _queue(self) -> float:
         """The last packet's wait, over what is tolerated."""
-        return max(self._latest - self.shortest, 0) / (self.shortest / 3 + _SLACK)
+        return max(self._recent[-1] - self.shortest, 0) / (self.shortest / 3 + _SLACK)
