@@ -30,10 +30,9 @@ public:
         if (d_following && d_notice.serial != before)
             join();
         // One end of a two-way link: a late listener wants its present, and no replay.
-        if (!d_following && d_notice.program == this_program() && d_notice.serial != d_own) {
+        if (!d_following && d_notice.program == this_program() && d_notice.end == INT64_MAX &&
+            !d_seat.heard(d_notice))
             d_seat.mark_heard(d_notice);
-            d_own = d_notice.serial;
-        }
         return d_following;
     }
 
@@ -146,7 +145,6 @@ private:
     notice d_notice;
     std::deque<piece> d_pieces;
     int64_t d_next = 0; ///< the piece to read
-    int64_t d_own = 0;  ///< the serial of this program's last transmission from the seat
     /// Positions in the sender's stream: the next to be heard, and the one on the air now.
     double d_cursor = 0, d_due = 0;
     double d_next_look = 0;

@@ -21,6 +21,7 @@ ADDRESSES = ("10.73.0.1", "10.73.0.2")
 FREQUENCIES = ("2.41e9", "2.45e9")
 PLUGINS = Path(__file__).resolve().parents[1] / "build" / "practice_radio"
 UNSHARE = ["unshare", "--net", "--map-root-user"]
+SNR_DB = 34
 LOWEST_GAIN = {"": -10, "lime": -12, "bladerf": -23}
 
 SERVER = """
@@ -50,7 +51,7 @@ def radio_flags(profile, arguments="", prefix="--"):
 class End:
     """Its namespace outlives the command, which can so be restarted."""
 
-    def __init__(self, stack, folder, side, profile, arguments="", flags=(), snr_db=30):
+    def __init__(self, stack, folder, side, profile, arguments="", flags=()):
         self.address, self.log = ADDRESSES[side], folder / f"radio{side}.log"
         self._stack, self._said = stack, folder / f"said{side}"
         self._environment = os.environ | {
@@ -58,10 +59,11 @@ class End:
             "SOAPY_SDR_ROOT": str(folder),  # hides every other driver
             "XDG_RUNTIME_DIR": str(folder),
         }
-        self._flags = [
+        self.command = [
+            *(sys.executable, "-m", "turbomimo_command", "net"),
             *radio_flags(profile, f"log={self.log},{arguments}"),
             *("--freq", FREQUENCIES[side], "--tx-freq", FREQUENCIES[1 - side]),
-            *("--tx-gain", str(LOWEST_GAIN.get(profile, 0) + snr_db - 10)),
+            *("--tx-gain", str(LOWEST_GAIN.get(profile, 0) + SNR_DB - 10)),
             *("--address", f"{self.address}/24", "--json", "--interval", "0.25"),
             *map(str, flags),
         ]
@@ -85,8 +87,7 @@ class End:
 
     def start(self):
         with self._said.open("w") as said:
-            command = (sys.executable, "-m", "turbomimo_command", "net", *self._flags)
-            self.process = self.spawn(*command, stderr=said)
+            self.process = self.spawn(*self.command, stderr=said)
         self.status = {}
         self._reader = threading.Thread(target=self._follow, args=[self.process], daemon=True)
         self._reader.start()
@@ -138,10 +139,10 @@ class End:
 
 
 @contextmanager
-def link(folder, profile, arguments="", flags=(), snr_db=30):
+def link(folder, profile, arguments="", flags=()):
     """Both ends, once each hears the other."""
     with ExitStack() as stack:
-        ends = [End(stack, folder, side, profile, arguments, flags, snr_db) for side in (0, 1)]
+        ends = [End(stack, folder, side, profile, arguments, flags) for side in (0, 1)]
         for end in ends:
             end.wait_for("up")
         yield ends

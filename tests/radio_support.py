@@ -2,6 +2,8 @@
 """Stand-in radios: practice_radio/ through the real gr-soapy, or through the real gr-uhd."""
 
 import json
+import os
+import shutil
 import signal
 import subprocess
 from contextlib import contextmanager
@@ -12,6 +14,19 @@ from support import COMMAND
 
 NO_NETWORK = ["unshare", "--net", "--map-root-user"]
 """UHD broadcasts when it looks for a device."""
+
+
+def needs_tun():
+    """Skips unless a namespace can be made here, and a TUN interface in it."""
+    try:
+        probe = [*NO_NETWORK, "ip", "tuntap", "add", "dev", "probe", "mode", "tun"]
+        done = subprocess.run(probe, capture_output=True, text=True, check=False)
+        problem = done.stderr.strip() if done.returncode else ""
+    except FileNotFoundError as error:
+        problem = str(error)
+    if problem or not shutil.which("ping"):
+        give_up = pytest.fail if os.environ.get("TURBOMIMO_REQUIRE_TOOLS") else pytest.skip
+        give_up(f"this needs ping, ip, a network namespace and TUN: {problem or 'no ping'}")
 
 
 def isolated(command):

@@ -39,7 +39,7 @@ public:
         d_running = d_running || taken > 0;
         if (taken > 0) // the sink takes samples as soon as it can
             d_dry_at = std::max(d_dry_at, before) + seconds(taken);
-        d_most_held = std::max(d_most_held, d_dry_at - before);
+        d_most_held = std::max(d_most_held, d_dry_at - now);
 
         if (now >= d_rest_at && d_zeros - d_unread >= d_buffer) // no packet's end is held back
             d_resting = true;
@@ -52,7 +52,7 @@ public:
             return false;
         // In silence this harms nothing. And a driver with a short queue takes no more.
         if (packet_waited)
-            d_lead.raise(now, adaptive_lead::step * d_most_held - whole_buffers());
+            d_lead.raise(now, adaptive_lead::step * d_most_held);
         d_running = false;
         d_rest_at = std::min(d_rest_at, now + rest_interval / 10); // the model is in doubt
         return true;
@@ -87,9 +87,10 @@ public:
     int64_t lead() const { return samples(d_lead.at(d_looked) + whole_buffers()); }
 
 private:
-    /// Seconds. The first covers a late wake-up or two, the second bounds the calls to the
-    /// sink.
-    static constexpr double least_lead = 0.003, least_write = 0.001;
+    /// Seconds: 2 ms between looks, 1 of drift between rests, and 1 for waking late.
+    static constexpr double least_lead = 0.004;
+    /// Seconds of zeros. Fewer would keep the sink's thread busy with scraps.
+    static constexpr double least_write = 0.00025;
     /// Seconds between rests, and the least that one lasts beyond the queue's end.
     static constexpr double rest_interval = 10, least_rest = 0.002;
     /// Between two cheap crystals, twice over.

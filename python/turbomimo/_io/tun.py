@@ -22,8 +22,9 @@ CLONE_DEVICE = "/dev/net/tun"
 MOST_MTU = 65_535
 _LEAST_MTU = {4: 68, 6: 1280}
 """By IP version."""
-_QUEUE_PACKETS = 128
-"""TCP fills whatever queue there is. Linux's 500 packets are a second of 6 Mb/s."""
+_QUEUE_PACKETS = 256
+"""Half of Linux's, since TCP fills whatever queue there is. After a repeat it may send 200 at
+once."""
 
 # From linux/if_tun.h, sockios.h, if.h and rtnetlink.h.
 _TUNSETIFF, _IFF_TUN_NO_PI, _IFF_UP = 0x400454CA, 0x1001, 1
