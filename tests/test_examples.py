@@ -24,6 +24,7 @@ EXAMPLES = ROOT / "examples"
 # Block, counter, goal, and the sliders to move or the device to name.
 RUNS = {
     "link_loopback": ["rx", "frames", 30, "snr_db=25", "iterations=3"],
+    "link_two_way": ["b", "datagrams_received", 200, "snr_db=20"],
     "gr_fec_ldpc": ["counter", "frames", 1000],
     "own_detector": ["counter", "frames", 200],
     "link_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32"],
@@ -163,6 +164,13 @@ def test_a_released_format_that_follows_controls_runs_with_their_first_values(tm
 def test_the_wifi_script_delivers_its_packets():
     output = python(EXAMPLES / "wifi_script.py")
     assert re.findall(r"b'(\w+)' FCS ok", output) == ["one", "two", "three"]
+
+
+def test_the_two_way_script_follows_the_snr_and_loses_nothing():
+    output = python(EXAMPLES / "link_two_way_script.py")
+    high, low, _ = map(int, re.findall(r"format (\d+)", output))
+    assert high > low
+    assert "300 datagrams, unchanged and in order" in output
 
 
 def edited(example, **changes):

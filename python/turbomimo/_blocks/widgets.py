@@ -38,7 +38,7 @@ def text_panel(title: str, text: Callable[[], str], columns: int, lines: int = 0
     font.setStyleHint(QtGui.QFont.TypeWriter)
     view.setFont(font)
     metrics = view.fontMetrics()
-    height = max(140, metrics.lineSpacing() * (lines + 2))
+    height = max(140, metrics.lineSpacing() * (lines + 3))
     view.setMinimumSize(metrics.horizontalAdvance("0" * (columns + 3)), height)
     QtWidgets.QVBoxLayout(box).addWidget(view)
 
