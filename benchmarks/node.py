@@ -87,9 +87,11 @@ def best_fixed(formats: list[Any], air: Air, packets: int) -> tuple[float, int]:
     for index, fmt in enumerate(formats):
         if index > chosen + 2:
             break
-        mbps = bare_mbps(fmt, air, formats[-1].streams, packets // 10)
+        mbps = bare_mbps(fmt, air, formats[-1].streams, 10)
+        if 0 < mbps < ceiling_mbps(fmt):
+            mbps = bare_mbps(fmt, air, formats[-1].streams, packets // 2)
         if mbps < ceiling_mbps(fmt) / 2 > best:  # only then can combining give the most
-            mbps = max(mbps, node_mbps(formats, index, air, packets // 4))
+            mbps = max(mbps, node_mbps(formats, index, air, packets // 2))
         if mbps > best:
             best, chosen = mbps, index
     return best, chosen

@@ -85,19 +85,39 @@ def test_thousands_posted_at_once_cross_a_lossy_wire(top):
     assert b.stats()["bytes_received"] == sum(map(len, sent))
 
 
-@pytest.mark.parametrize("antennas", [1, 2])
-def test_the_format_follows_the_real_channel(top, antennas):
-    formats = tm.link_formats(antennas)
+def on_the_air(top, formats, snrs_db):
+    """Two nodes that also hear themselves, and a store of what the second receives."""
     a, b, store, airs = tm.link_node(formats), tm.link_node(formats), blocks.message_debug(), []
-    for source, sink in ((a, b), (b, a)):
+    antennas = formats[-1].streams
+    for source, sink, snr_db in zip((a, b), (b, a), snrs_db, strict=True):
         transmitter, receiver = tm.ofdm_transmitter(formats), tm.ofdm_receiver(formats, threads=1)
-        airs.append(tm.radio_channel(antennas, antennas, snr_db=35, cfo_hz=30e3))
+        airs.append(tm.radio_channel(antennas, antennas, snr_db=snr_db, cfo_hz=30e3))
         top.msg_connect(source, "to_air", transmitter, "pdus")
-        top.msg_connect(receiver, "pdus", sink, "from_air")
-        top.msg_connect(receiver, "pdus", source, "from_air")  # its own echo
+        for node in (sink, source):
+            top.msg_connect(receiver, "pdus", node, "from_air")
         for port in range(antennas):
             top.connect((transmitter, port), (airs[-1], port), (receiver, port))
     top.msg_connect(b, "received", store, "store")
+    return a, store, airs
+
+
+@pytest.mark.parametrize("snrs_db", [(12, 12), (12, 30), (30, 12)])
+def test_combining_carries_a_format_of_which_no_copy_decodes_alone(top, snrs_db):
+    formats = [tm.frame_format(1, tm.qam(64), vectors=208, puncture="3/4")]
+    alone = tm.impair(tm.ofdm_modulate(bytes(BARE_BYTES), formats), snr_db=12, gap=500)
+    assert [packet["crc_ok"] for packet in tm.ofdm_decode(alone, formats)] == [False]
+    a, store, _ = on_the_air(top, formats, snrs_db)
+    top.start()
+    for datagram in (sent := numbered(20)):
+        a.send(datagram)
+    until(lambda: not a.stats()["queued"] and store.num_messages() == len(sent))
+    assert stored(store) == sent
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_the_format_follows_the_real_channel(top, antennas):
+    formats = tm.link_formats(antennas)
+    a, store, airs = on_the_air(top, formats, (35, 35))
     top.start()
     sent = numbered(120)
     for half, snr_db, expected in ((sent[:60], 35, [len(formats) - 1]), (sent[60:], 7, range(5))):

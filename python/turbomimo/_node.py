@@ -35,10 +35,11 @@ _LINGER = 5.0  # for which a node whose source has ended waits for a link that i
 
 # Streams, points and the rate of 802.11's LDPC code. On full packets it needs 1 to 3.5 dB less
 # than the convolutional code, for about the same work. No rung is over twice the one below.
+# Streams come before points, since each brings its antenna's power.
 _LADDERS = {
     1: "1 2 1/2, 1 4 1/2, 1 4 3/4, 1 16 1/2, 1 16 3/4, 1 64 2/3, 1 64 5/6",
-    2: "1 2 1/2, 1 4 1/2, 2 4 1/2, 2 4 3/4, 2 16 1/2, 2 16 3/4, 2 64 2/3, 2 64 5/6",
-    4: "1 2 1/2, 1 4 1/2, 2 4 1/2, 4 4 1/2, 4 4 3/4, 4 16 1/2, 4 16 3/4, 4 64 2/3, 4 64 5/6",
+    2: "1 2 1/2, 2 2 1/2, 2 4 1/2, 2 4 3/4, 2 16 1/2, 2 16 3/4, 2 64 2/3, 2 64 5/6",
+    4: "1 2 1/2, 2 2 1/2, 4 2 1/2, 4 4 1/2, 4 4 3/4, 4 16 1/2, 4 16 3/4, 4 64 2/3, 4 64 5/6",
 }
 
 
@@ -249,7 +250,10 @@ class link_node(GeneralPythonBlock):
         with self._lock:
             if (packet := self._read(pdu, "from_air")) is None:
                 return
-            if pmt.is_false(_lookup(pdu, _CRC_OK)):
+            failed = pmt.is_false(_lookup(pdu, _CRC_OK))
+            if _number(pdu, _FORMAT_INDEX) == 0 and not _number(pdu, _COPY):
+                self._end.note_first_format(not failed)
+            if failed:
                 sequence = _number(pdu, _SEQUENCE)
                 self._end.hear_failed(None if sequence is None else int(sequence), self._now())
                 return

@@ -8,10 +8,10 @@ from random import Random
 
 from . import header
 from .airtime import Mode
-from .header import ACKS, ANSWER, ANSWER_BARE, CALL, DATA, Packet
+from .header import ACKS, ANSWER, ANSWER_BARE, CALL, DATA, WEAK, Packet
 from .pairing import Origin, Pairing
 from .receiver import Receiver
-from .sender import Sender, Transmission
+from .sender import COPIES, Sender, Transmission
 from .stream import MAX_DATAGRAM, Outbox
 from .window import Window
 
@@ -58,6 +58,8 @@ class Endpoint:
         self._heard = dict.fromkeys(("partner", "caller", "failed", "foreign"), -math.inf)
         self._last_sent = self._last_asked = self._last_data = self._air_free = -math.inf
         self._push, self._last_push = False, -math.inf
+        self._failing, self._heard_weakly = 0.0, False  # of the first format; by the other end
+        self._copies: list[Transmission] = []  # of a bare packet, the next one last
         self._unanswered = 0  # questions in a row
         self._unasked = 0  # samples of data since the last that asked for an answer at once
         self._format_received, self._snr_db, self._data_heard = 0, math.nan, -math.inf
@@ -97,6 +99,8 @@ class Endpoint:
         if origin is Origin.ECHO:
             self.counts["echoes"] += 1
             return []
+        if origin is Origin.PARTNER or (origin is Origin.CALLER and self._is_free(now)):
+            self._heard_weakly = bool(packet.flags & WEAK)
         if origin is not Origin.PARTNER:
             self._hear_stranger(packet.source, origin is not Origin.FOREIGN, snr_db, now)
             return []
@@ -111,6 +115,10 @@ class Endpoint:
         else:
             self.counts["failed_packets"] += 1
             self._heard["failed"] = now
+
+    def note_first_format(self, decoded: bool) -> None:
+        """Whether a first copy in the most robust format could be read alone."""
+        self._failing += (1 - decoded - self._failing) / 8
 
     def poll(self, now: float) -> list[Transmission]:
         """What to transmit now. Sets `deadline`."""
@@ -164,7 +172,9 @@ class Endpoint:
     def _interval(self) -> float:
         """Between keepalives. On slow air they must leave room for data."""
         bare = self._seconds(0, header.BARE_BYTES)
-        return max(KEEPALIVE, min(self._sender.window.timeout, _LONGEST_INTERVAL), 4 * bare)
+        return max(
+            KEEPALIVE, min(self._sender.window.timeout, _LONGEST_INTERVAL), 2 * COPIES * bare
+        )
 
     def _is_free(self, now: float) -> bool:
         return now - self._heard["partner"] > _SILENCE * self._interval()
@@ -230,6 +240,8 @@ class Endpoint:
         return max(self._last_asked, sender.answered, sender.oldest_time or -math.inf) + wait
 
     def _next_transmission(self, now: float) -> Transmission | None:
+        if self._copies:
+            return self._copies.pop()
         if self._callers:
             return self._call(self._callers.popitem()[0], now)
         due = self._bare_due(now) <= now
@@ -256,7 +268,6 @@ class Endpoint:
             self._push, self._last_push = True, now
         if due and not asks:
             self._sender.forget_times()
-        self.counts["bare_packets"] += 1
         return self._packet(ANSWER_BARE if asks else 0, now)
 
     def _data_packet(self, now: float) -> Transmission:
@@ -275,10 +286,8 @@ class Endpoint:
 
     def _call(self, target: int, now: float) -> Transmission:
         pairing = self._pairing
-        self.counts["bare_packets"] += 1
-        return self._numbered(
-            Packet(CALL, pairing.link, pairing.spare, target, waited=self._age(now))
-        )
+        call = Packet(CALL, pairing.link, pairing.spare, target, waited=self._age(now))
+        return self._finish(call, now)
 
     def _packet(
         self,
@@ -297,11 +306,23 @@ class Endpoint:
         own = (sender.number, sender.reach, self._outbox.floor, index)
         packet = Packet._make((flags, *names, *own, *acks, *piece))
         sender.stamp(index, now)
-        return self._numbered(packet)
+        return self._finish(packet, now)
 
     def _sequence_now(self) -> int:
         return self._sequence + _HALF * (self._pairing.name > self._pairing.partner)
 
-    def _numbered(self, packet: Packet) -> Transmission:
+    def _finish(self, packet: Packet, now: float) -> Transmission:
+        """A bare packet is never repeated, so where one copy will not do, it gets all at once.
+
+        Until the other end can say so, it is taken to hear as badly as this one does.
+        """
         self._sequence = (self._sequence + 1) % _HALF
-        return Transmission(header.pack(packet), packet.format, self._sequence_now())
+        if weak := self._failing > 0.5:
+            packet = packet._replace(flags=packet.flags | WEAK)
+        sent = Transmission(header.pack(packet), packet.format, self._sequence_now())
+        if not packet.data:
+            if self._heard_weakly or (weak and self._is_free(now)):
+                self._copies = [sent._replace(copy=n) for n in range(COPIES - 1, 0, -1)]
+                self._push = False
+            self.counts["bare_packets"] += 1 + len(self._copies)
+        return sent

@@ -11,8 +11,8 @@ WRAP = 2**32
 HISTORY = 1024
 """How many packets back an acknowledgement can reach."""
 
-CALL, ACKS, DATA, ANSWER, ANSWER_BARE = 1, 2, 4, 8, 16
-_FLAGS = CALL | ACKS | DATA | ANSWER | ANSWER_BARE
+CALL, ACKS, DATA, ANSWER, ANSWER_BARE, WEAK = 1, 2, 4, 8, 16, 32
+_FLAGS = CALL | ACKS | DATA | ANSWER | ANSWER_BARE | WEAK
 _FIXED = struct.Struct(">BBHIIIHIBIIbB")
 _PIECE = struct.Struct(">IH")
 _CRC_BYTES = 4
@@ -89,7 +89,7 @@ def parse(packet: bytes) -> Packet:
         raise ValueError("its length does not fit its header")
     if (
         flags & ~_FLAGS
-        or (flags != CALL if flags & CALL else not target)
+        or (flags & ~WEAK != CALL if flags & CALL else not target)
         or not source
         or max(reach, 8 * size) > HISTORY
         or len(data) <= first != _NO_START

@@ -143,7 +143,7 @@ class RateChoice:
         if index <= self.best:
             return True
         promise = record.rate * record.repeats.chance(1)
-        return copies == 1 and index == self.best + 1 and promise > best.goodput()
+        return copies == 1 and index <= self.best + 2 and promise > best.goodput()
 
     def report(self, index: int, copy: int, arrived: bool) -> None:
         """The fate of one transmission."""
@@ -154,8 +154,9 @@ class RateChoice:
         if index != self.best and not copy and arrived and record.run > 0:
             record.firsts.fade(0.5)  # what was known may be out of date
         record.add(copy, arrived)
-        if index != self.best and not copy:
-            self._put_off(index, 0 if arrived and index > self.best else self._wait(index))
+        if index != self.best and (arrived or not copy):
+            promising = arrived and not copy and index > self.best
+            self._put_off(index, 0 if promising else self._wait(index))
         rivals = [*range(self.best + 1), *[index] * arrived]
         best = max(
             rivals, key=lambda n: self._records[n].goodput(_DOUBT if n > self.best else _HOPE)

@@ -157,7 +157,8 @@ class Sender:
         start, end, tries = old or (self._unsent, self._outbox.end, 0)
         index = 0 if tries >= _STUBBORN else self.rates.best if old else self.rates.next_format()
         mode = self._modes[index]
-        length = mode.full_bytes if self.rates.is_proven(index) else mode.short_bytes
+        safe = tries < _STUBBORN and self.rates.is_proven(index)
+        length = mode.full_bytes if safe else mode.short_bytes
         room = length - DATA_BYTES - (0 if old else extra_bytes)  # or an old piece leaves a scrap
         piece = Piece(start, min(end, start + room), tries)
         if not old:
