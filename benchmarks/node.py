@@ -101,7 +101,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("antennas", type=int, nargs="*", default=[1, 2, 4])
     parser.add_argument("--channel", default="tgn-c", help='a TGn model, or "cable"')
-    parser.add_argument("--snr", type=float, nargs="+", default=[3, 7, 11, 15, 19, 23, 27])
+    parser.add_argument("--snr", type=float, nargs="+", default=[2, 6, 10, 14, 18, 22, 26])
     parser.add_argument("--packets", type=int, default=200, help="air time, in full packets")
     options = parser.parse_args()
     print("antennas  SNR dB  node Mb/s  fixed Mb/s  format  share")

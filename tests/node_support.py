@@ -31,6 +31,7 @@ class Path:
     reports_snr: bool = True
     drops: object = None  # a function of the transmission
     holds_back: bool = False  # each packet until the next is sent, as a long filter does
+    bursts: float = 0.0  # of interference, in a sample; each destroys its packet
     free: float = 0.0
     samples: int = 0
     longest_queue: float = 0.0
@@ -120,6 +121,7 @@ class World:
         for hearer in self.hearers[name]:
             snr_db = path.snr_db + random.gauss(0, path.fading_db)
             passes = random.random() < path.success(sent.format, snr_db, sent.copy)
+            passes &= not path.bursts or random.random() < math.exp(-path.bursts * samples)
             if passes and not (path.drops and path.drops(sent)):
                 told = snr_db + random.gauss(0, 0.4) if path.reports_snr else None
                 for _ in range(1 + (random.random() < path.twice)):

@@ -2,6 +2,7 @@
 """link_node's protocol, in simulated time."""
 
 import itertools
+import math
 import pickle
 import zlib
 from contextlib import suppress
@@ -284,6 +285,12 @@ def test_goodput_is_near_the_best_formats(path):
         world = World(snr_db, path=path | {"snr_db": snr_db}, sample_rate=5e6)
         share_of_best(world, 0.5)
         assert share_of_best(world, 1.5) > 0.8, snr_db
+
+
+def test_packets_get_shorter_where_long_ones_fail():
+    world, mode = World(path={"bursts": 1 / 20_000}, sample_rate=5e6), MODES[-1]
+    share_of_best(world, 1)
+    assert share_of_best(world, 2) > 1.3 * math.exp(-mode.full_samples / 20_000)
 
 
 @pytest.mark.parametrize(("reports_snr", "seconds"), [(True, 0.3), (False, 1.5)])

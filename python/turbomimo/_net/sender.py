@@ -157,8 +157,7 @@ class Sender:
         start, end, tries = old or (self._unsent, self._outbox.end, 0)
         index = 0 if tries >= _STUBBORN else self.rates.best if old else self.rates.next_format()
         mode = self._modes[index]
-        safe = tries < _STUBBORN and self.rates.is_proven(index)
-        length = mode.full_bytes if safe else mode.short_bytes
+        length = mode.short_bytes if tries >= _STUBBORN else self.rates.next_length(index)
         room = length - DATA_BYTES - (0 if old else extra_bytes)  # or an old piece leaves a scrap
         piece = Piece(start, min(end, start + room), tries)
         if not old:
@@ -223,7 +222,7 @@ class Sender:
         self._in_flight -= flight.samples
         self.window.acknowledged(flight.samples, self._was_full)
         if flight.epoch == self.rates.epoch and flight.piece.tries <= _STUBBORN:
-            self.rates.report(flight.sent.format, flight.sent.copy, arrived)
+            self.rates.report(flight.sent.format, flight.sent.copy, len(flight.sent.data), arrived)
         if arrived:
             self.answered = now
         elif flight.piece.tries >= MAX_TRIES:
