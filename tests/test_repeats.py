@@ -3,15 +3,18 @@
 
 import itertools
 import zlib
+from pathlib import Path
 
 import numpy as np
 import own_codes
 import pmt
 import pytest
-from gnuradio import blocks, gr
+from gnuradio import analog, blocks, gr
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo import _air
+from radio_support import device, on_air
 from support import (
+    ROOT,
     Loop,
     dictionary,
     finish,
@@ -19,6 +22,7 @@ from support import (
     json_lines,
     run,
     source,
+    stored_pdus,
     tag,
     turbomimo,
     until,
@@ -311,6 +315,39 @@ def test_what_is_kept_has_a_bound_in_bytes(pair, between, expected):
     assert delivered(own_loop([pair[0], *[filler] * between, pair[1]]).pdus) == expected
 
 
+def test_copies_are_kept_across_a_lock_but_not_a_restart():
+    top, store = gr.top_block(), blocks.message_debug()
+    sender, receiver = tm.ofdm_transmitter(FMT), tm.ofdm_receiver(FMT)
+    for port in range(2):
+        noise, adder = analog.noise_source_c(analog.GR_GAUSSIAN, 0.085, port + 1), blocks.add_cc()
+        top.connect((sender, port), adder, (receiver, port))
+        top.connect(noise, (adder, 1))
+    top.msg_connect(receiver, "pdus", store, "store")
+
+    def send(sequence, copy):
+        count = store.num_messages()
+        sender._post(pmt.intern("pdus"), pdu_of({"sequence": sequence, "copy": copy}, A))
+        until(lambda: store.num_messages() > count)
+
+    top.start()
+    send(1, 0)
+    top.lock()
+    top.unlock()
+    send(1, 1)
+    send(2, 0)
+    top.stop()
+    top.wait()
+    top.start()
+    send(2, 1)
+    top.stop()
+    top.wait()
+    assert [each["copies"] for each in stored_pdus(store)] == [1, 2, 1, 1]
+
+
+def pdu_of(meta, data):
+    return pmt.cons(dictionary(**meta), pmt.init_u8vector(len(data), list(data)))
+
+
 def transmitted(pdus, **options):
     """The headers and bytes that a transmitter sends, each copy heard on its own."""
     top, sender = gr.top_block(), tm.ofdm_transmitter(FMT, **options)
@@ -318,8 +355,7 @@ def transmitted(pdus, **options):
     for port, sink in enumerate(sinks):
         top.connect((sender, port), sink)
     for meta, data in pdus:
-        pdu = pmt.cons(dictionary(**meta), pmt.init_u8vector(len(data), list(data)))
-        sender._post(pmt.intern("pdus"), pdu)
+        sender._post(pmt.intern("pdus"), pdu_of(meta, data))
     top.start()
     until(lambda: sender.stats()["packets"] + sender.stats()["bad_messages"] == len(pdus))
     sender._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
@@ -377,3 +413,18 @@ def test_tx_refuses_repeats(flags, cause, tmp_path):
     done = turbomimo("tx", *flags.split(), "--out", tmp_path / "air", status=2)
     assert cause in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.usefixtures("radio")
+def test_tx_repeats_on_a_radio():
+    Path("sent").write_bytes(A * 10)
+    flags = [*device("lime"), "--freq", 2.45e9, "--rate", 2e6, "--streams", 1, "--vectors", 64]
+    on_air("tx", *flags, "--payload", "sent", "--repeats", 1, "--interval", 0)
+    heard = np.fromfile("air.cf32", np.complex64).reshape(-1, 2).T
+    got, stats = receive(heard[:1], tm.frame_format(1, tm.qam(16), vectors=64))
+    assert len(delivered(got)) == stats["decoder"]["duplicates"] == 7
+
+
+def test_the_example_in_the_manual(capsys):
+    exec((ROOT / "docs" / "repeats.md").read_text().split("```")[1].removeprefix("python"), {})
+    assert capsys.readouterr().out == "0 False 1\n1 True 2\n"
