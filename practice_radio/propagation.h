@@ -9,6 +9,7 @@
 #include <cmath>
 #include <cstddef>
 #include <random>
+#include <utility>
 
 namespace practice_radio
 {
@@ -41,7 +42,9 @@ public:
     void fill(sample* out, size_t count, float rms)
     {
         for (size_t done = 0; done < count; done += run) {
-            const sample* from = &d_table[d_random() % places];
+            const sample* from = &d_table[std::exchange(d_next, d_random() % places)];
+            for (size_t n = 0; n <= run; n += 64 / sizeof(sample)) // the table outgrows a cache
+                __builtin_prefetch(&d_table[d_next + n]);
             const size_t length = std::min(run, count - done);
             for (size_t n = 0; n < length; ++n)
                 out[done + n] = rms * from[n];
@@ -53,6 +56,7 @@ private:
 
     std::mt19937 d_random;
     std::vector<sample> d_table;
+    size_t d_next = d_random() % places;
 };
 
 /// Windowed-sinc interpolation, `step` input samples apart.
@@ -130,14 +134,15 @@ public:
     /// Each chain of `sent` starts with the taps - 1 samples that came before.
     void apply(const chains& sent, size_t port, std::vector<sample>& out) const
     {
+        static_assert(taps == 4);
         std::fill(out.begin(), out.end(), sample());
-        for (size_t t = 0; t < sent.size(); ++t)
-            for (size_t delay = 0; delay < taps; ++delay) {
-                const sample tap = d_paths[port][t][delay];
-                const sample* in = &sent[t][taps - 1 - delay];
-                for (size_t n = 0; n < out.size(); ++n)
-                    out[n] += tap * in[n];
-            }
+        for (size_t t = 0; t < sent.size(); ++t) {
+            const std::array<sample, taps> path = d_paths[port][t];
+            const sample* in = sent[t].data();
+            for (size_t n = 0; n < out.size(); ++n)
+                out[n] += path[0] * in[n + 3] + path[1] * in[n + 2] + path[2] * in[n + 1] +
+                          path[3] * in[n];
+        }
     }
 
 private:

@@ -80,30 +80,40 @@ public:
             sleep_for(deadline - host_time());
             return SOAPY_SDR_TIMEOUT;
         }
-        const auto length = static_cast<double>(count);
-        d_link_free =
-            std::max(d_link_free, due) + length / std::min(d_rate, d_radio.model.link_rate);
-        const auto rest = static_cast<int64_t>(lump > 1 ? lump - used - count : 0);
-        sleep_for(d_link_free + seconds(rest) - host_time());
-
         if (d_radio.model.has_clock) {
             flags = SOAPY_SDR_HAS_TIME;
             nanoseconds =
                 d_has_metadata ? std::llround(1e9 * (d_origin + seconds(d_position))) : 0;
         }
+        // In parts, so that working the air out does not delay a large buffer once it is due.
+        for (size_t done = 0; done < count; done += most_at_once)
+            hear(buffers, done, std::min(most_at_once, count - done));
+        if (lump > 1)
+            sleep_for(d_link_free + seconds(static_cast<int64_t>(lump - used - count)) -
+                      host_time());
+        return static_cast<int>(count);
+    }
+
+private:
+    static constexpr size_t most_at_once = 12288;
+
+    double seconds(int64_t samples) const { return static_cast<double>(samples) / d_rate; }
+
+    /// Waits for the next `count` samples, and puts them at `offset`.
+    void hear(void* const* buffers, size_t offset, size_t count)
+    {
+        d_link_free = std::max(d_link_free, d_host_origin + seconds(d_position)) +
+                      static_cast<double>(count) / std::min(d_rate, d_radio.model.link_rate);
+        sleep_for(d_link_free - host_time());
         std::vector<sample*> out(channels());
         std::transform(buffers, buffers + channels(), out.begin(),
-                       [](void* buffer) { return static_cast<sample*>(buffer); });
+                       [&](void* buffer) { return static_cast<sample*>(buffer) + offset; });
         d_air->read({d_position, d_host_origin, d_rate}, out.data(), count,
                     d_radio.tuning_of(SOAPY_SDR_RX, d_channels));
         for (size_t n = 0; n < channels(); ++n)
             d_radio.correct(SOAPY_SDR_RX, d_channels[n], out[n], count);
         d_position += static_cast<int64_t>(count);
-        return static_cast<int>(count);
     }
-
-private:
-    double seconds(int64_t samples) const { return static_cast<double>(samples) / d_rate; }
 
     /// Passes over the samples that are lost here, if any are.
     bool overflow()

@@ -5,6 +5,7 @@
 
 #include <condition_variable>
 #include <cstddef>
+#include <cstring>
 #include <deque>
 #include <memory>
 #include <utility>
@@ -92,8 +93,8 @@ public:
                 report(SOAPY_SDR_TIME_ERROR);
         } else {
             for (size_t n = 0; n < channels(); ++n) {
-                const auto* from = static_cast<const sample*>(buffers[n]);
-                d_held[n].insert(d_held[n].end(), from, from + taken);
+                d_held[n].resize(held + taken);
+                std::memcpy(&d_held[n][held], buffers[n], taken * sizeof(sample));
                 d_radio.correct(SOAPY_SDR_TX, d_channels[n], &d_held[n][held], taken);
             }
             if (held + taken >= model.buffer || ends)

@@ -43,7 +43,7 @@ public:
         };
         for (int64_t first = 0; first < count;) {
             if (silent(first)) {
-                ++first;
+                first += all_zero(sent, first) ? stride : 1;
                 continue;
             }
             int64_t last = std::min(count, first + piece::most_samples);
@@ -78,6 +78,19 @@ public:
 private:
     /// Fewer zeros than this may be part of a signal.
     static constexpr int64_t longest_pause = 32;
+
+    static constexpr int64_t stride = 128;
+
+    /// For `stride` samples, far faster than one by one.
+    static bool all_zero(const chains& sent, int64_t first)
+    {
+        static const std::array<char, stride * sizeof(sample)> zeros{};
+        return std::all_of(sent.begin(), sent.end(), [&](const auto& chain) {
+            return first + stride <= static_cast<int64_t>(chain.size()) &&
+                   std::memcmp(reinterpret_cast<const char*>(&chain[first]), zeros.data(),
+                               zeros.size()) == 0;
+        });
+    }
 
     void append(int64_t position, const chains& sent, int64_t first, int64_t count,
                 const tuning& tuned)

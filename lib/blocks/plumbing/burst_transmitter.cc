@@ -100,6 +100,12 @@ std::map<std::string, int64_t> burst_transmitter::stats() const
     return counters;
 }
 
+bool burst_transmitter::start()
+{
+    d_new_threads = true;
+    return counting_block::start();
+}
+
 void burst_transmitter::start_afresh()
 {
     if (!d_outboxes[0].empty())
@@ -321,6 +327,8 @@ int burst_transmitter::advance(int room, gr_vector_int& available,
     if (d_ending)
         while (const pmt::pmt_t pdu = delete_head_nowait(TURBOMIMO_KEY("pdus")))
             on_pdu(pdu);
+    if (d_hurried && std::exchange(d_new_threads, false))
+        wake_promptly(*this);
     const bool paced = d_pacer && !d_ending;
     const int produced = paced          ? send_paced(*d_pacer, out, room)
                          : d_continuous ? send_stream(out, room)

@@ -22,6 +22,7 @@ public:
     void set_spacing(int64_t samples) override;
     std::map<std::string, int64_t> stats() const override;
 
+    bool start() override;
     void forecast(int, gr_vector_int& required) override;
     int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                 gr_vector_void_star& out) override;
@@ -84,6 +85,7 @@ private:
 
     /// Since a PDU asked for "low_latency". Only then does stats() show the counters here.
     std::atomic<bool> d_hurried{false};
+    bool d_new_threads = true; ///< that have not yet been asked to wake promptly
     std::optional<stream_pacer> d_pacer;
     std::optional<usrp_subscription> d_reports;
     counter d_lead_samples{0}, d_underflows{0}, d_late_reports{0};

@@ -12,6 +12,13 @@
 #include <cmath>
 #include <string_view>
 
+#ifdef __linux__
+#include <pthread.h>
+#include <sched.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+#endif
+
 namespace gr::turbomimo
 {
 namespace
@@ -24,6 +31,31 @@ bool is_soapy_sink(const gr::block& block)
 }
 
 bool is_usrp_sink(const gr::block& block) { return block.name() == "usrp_sink"; }
+
+/// From Linux 6.12, a thread that asks for a shorter slice interrupts one with a longer; older
+/// kernels ignore it. On two busy cores, a Pluto's queue then ran dry a seventh as often.
+void shorten_slice([[maybe_unused]] const gr::block& block,
+                   [[maybe_unused]] uint64_t microseconds)
+{
+#ifdef __linux__
+    struct { // sched_attr, which glibc has declared only since 2.41
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t nice;
+        uint32_t priority;
+        uint64_t runtime, deadline, period;
+    } attributes{};
+    clockid_t clock = 0;
+    if (!block.detail()->threaded || pthread_getcpuclockid(block.detail()->thread, &clock) != 0)
+        return;
+    const pid_t thread = ~(clock >> 3); // as the kernel's CPUCLOCK_PID has it
+    if (syscall(SYS_sched_getattr, thread, &attributes, sizeof attributes, 0) != 0 ||
+        attributes.policy != SCHED_OTHER)
+        return;
+    attributes.runtime = 1000 * microseconds;
+    syscall(SYS_sched_setattr, thread, &attributes, 0);
+#endif
+}
 
 } // namespace
 
@@ -82,6 +114,17 @@ usrp_subscription::~usrp_subscription()
 {
     if (const block_sptr sink = d_sink.lock())
         sink->message_port_unsub(TURBOMIMO_KEY("async_msgs"), d_target);
+}
+
+void wake_promptly(const gr::block& transmitter)
+{
+    const auto readers = readers_up_to(transmitter, [](const gr::block& block) {
+        return is_soapy_sink(block) || is_usrp_sink(block);
+    });
+    for (const buffer_reader* reader : readers)
+        shorten_slice(*reader->link(), 100); // the least that Linux takes
+    if (!readers.empty())
+        shorten_slice(transmitter, 300); // so that the sink may interrupt it in turn
 }
 
 bool usrp_reports(const pmt::pmt_t& message, const pmt::pmt_t& event)

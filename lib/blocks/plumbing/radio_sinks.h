@@ -46,6 +46,10 @@ private:
     pmt::pmt_t d_target;
 };
 
+/// Asks for the threads from a running transmitter to its radio to be run as soon as they wake.
+/// It needs no privilege, and gives them no more of the processor.
+void wake_promptly(const gr::block& transmitter);
+
 /// Whether one of those messages has this among its events, such as "time_error".
 bool usrp_reports(const pmt::pmt_t& message, const pmt::pmt_t& event);
 

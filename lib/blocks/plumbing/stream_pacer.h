@@ -32,7 +32,7 @@ public:
     bool look(double now, int64_t unread)
     {
         const int64_t taken = std::max<int64_t>(0, d_unread - unread);
-        const bool packet_waited = d_unread > d_zeros;
+        const bool packet_waited = holds_signal();
         const bool was_running = d_running;
         const double before = std::exchange(d_looked, now);
         d_unread -= taken; // never back up: a block on the way may hide samples for a moment
@@ -41,7 +41,7 @@ public:
             d_dry_at = std::max(d_dry_at, before) + seconds(taken);
         d_most_held = std::max(d_most_held, d_dry_at - now);
 
-        if (now >= d_rest_at && d_zeros - d_unread >= d_buffer) // no packet's end is held back
+        if (now >= d_rest_at && !holds_signal())
             d_resting = true;
         if (d_resting) {
             if (now >= d_dry_at + least_rest + most_drift * (now - d_rested))
@@ -100,6 +100,8 @@ private:
     int64_t samples(double time) const { return std::llround(time * d_rate); }
     /// One is being filled while one is sent.
     double whole_buffers() const { return seconds(2 * d_buffer); }
+    /// Whether a packet's end may be before the driver, or in a buffer that is not yet full.
+    bool holds_signal() const { return d_zeros - d_unread < d_buffer; }
     int64_t queued() const { return d_unread + samples(std::max(0.0, d_dry_at - d_looked)); }
 
     void end_rest(double now)

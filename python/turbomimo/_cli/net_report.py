@@ -16,14 +16,14 @@ _ADVICE = {
     "up": "",
     "unheard": "Raise --tx-gain here or --gain there, and check that its --freq is this --tx-freq.",
     "garbled": "The signal is too weak, or clipped. Try another --gain here, or --tx-gain there.",
-    "mismatch": "Give both ends the same --streams.",
     "foreign": "Give both ends the same --link-id, which no other pair has.",
     "silent": "Check that the other end runs, with this --freq as its --tx-freq and the same "
     "--rate, and raise its --tx-gain.",
 }
-_SENTENCES = STATES | {"mismatch": "I hear packets in formats that I lack"}
 _SETTLING = 2.0
-"""Seconds in which two ends find each other, and for which a mismatch is remembered."""
+"""Seconds in which two ends find each other."""
+_MISMATCHES = 3
+"""Fewer may be damaged headers."""
 _COLUMNS = (  # heading, keys, scale, decimals
     ("seconds", ("seconds",), 1, 0),
     ("Mb/s out/in", ("goodput_sent_bps", "goodput_received_bps"), 1e-6, 2),
@@ -48,8 +48,7 @@ class NetReport:
         self.state: str | None = None
         self._read, self._interval, self._as_json = read, interval, as_json
         self._began: float | None = None
-        self._rows = self._mismatches = 0
-        self._mismatched_at = -math.inf
+        self._rows, self._told_of_mismatch = 0, False
         self._next_row = interval or math.inf
 
     def update(self) -> None:
@@ -57,7 +56,10 @@ class NetReport:
         state, seconds = status["state"], status["seconds"]
         if state != self.state and (self.state or state == "up" or seconds > _SETTLING):
             self.state = state
-            note(f"{_SENTENCES[state]}. {_ADVICE[state]}".rstrip())
+            note(f"{STATES[state]}. {_ADVICE[state]}".rstrip())
+        if status["format_mismatches"] >= _MISMATCHES and not self._told_of_mismatch:
+            self._told_of_mismatch = True
+            note("I hear packets in formats that I lack. Give both ends the same --streams.")
         if seconds >= self._next_row:
             self._next_row = (seconds // self._interval + 1) * self._interval
             self._print(status)
@@ -88,13 +90,9 @@ class NetReport:
             note("The link never came up.")
 
     def _status(self) -> Status:
-        now, status = time.monotonic(), self._read()
+        now = time.monotonic()
         self._began = self._began or now
-        if status["format_mismatches"] > self._mismatches:
-            self._mismatches, self._mismatched_at = status["format_mismatches"], now
-        if status["state"] == "silent" and now - self._mismatched_at < _SETTLING:
-            status["state"] = "mismatch"
-        return {"seconds": round(now - self._began, 3)} | status
+        return {"seconds": round(now - self._began, 3)} | self._read()
 
     def _print(self, status: Status) -> None:
         if self._as_json:
