@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Runs stream_pacer against a radio that reports nothing, in simulated time, for
 // test_latency.py. Arguments: hours, the radio's drift in ppm, its driver's buffer and queue in
-// samples, and the seconds for which the computer stalls, once a second in the second minute.
+// samples, and the seconds for which the computer stalls, once a second in the second minute;
+// and those for which the radio alone stands still, once.
 #include "blocks/plumbing/stream_pacer.h"
 
 #include <cstdio>
@@ -10,14 +11,14 @@
 
 int main(int count, char** words)
 {
-    if (count != 6)
+    if (count != 7)
         return 2;
     std::vector<double> given;
     for (int n = 1; n < count; ++n)
         given.push_back(std::stod(words[n]));
     constexpr double rate = 5e6, step = 0.002, packet = 20000;
     const double end = 3600 * given[0], radio_rate = rate * (1 + 1e-6 * given[1]);
-    const double buffer = given[2], room = given[3], stall = given[4];
+    const double buffer = given[2], room = given[3], stall = given[4], hiccup = given[5];
 
     gr::turbomimo::stream_pacer pacer(0, rate, std::llround(buffer), 0);
     double unread = 0, partial = 0, queued = 0; // before the driver, in its buffer, behind that
@@ -25,7 +26,7 @@ int main(int count, char** words)
     double next_packet = 0, next_stall = 60, most_queued = 0, last_queued = 0;
     int64_t most_lead = 0, packets = 0, torn = 0, noticed = 0;
     for (double now = 0; now < end;) {
-        noticed += pacer.look(now, std::llround(unread));
+        noticed += pacer.look(now, std::llround(unread), now >= next_packet);
         const auto zeros = pacer.zeros_due();
         pacer.wrote_zeros(zeros);
         unread += static_cast<double>(zeros);
@@ -50,7 +51,8 @@ int main(int count, char** words)
             const double whole = buffer * std::floor((partial + taken) / buffer);
             partial += taken - whole;
             queued += whole;
-            const double wanted = radio_rate * (stalls ? stall : step) / parts;
+            const double pace = now > 30 && now < 30 + hiccup ? 0 : radio_rate;
+            const double wanted = pace * (stalls ? stall : step) / parts;
             const double sent = std::min(queued, wanted);
             queued -= sent;
             signal_left -= sent;

@@ -27,8 +27,8 @@ def model(tmp_path_factory):
     source = [ROOT / "tests" / "pacing_model.cc", "-I", ROOT / "lib", "-o", program]
     subprocess.run([os.environ.get("CXX", "c++"), "-std=c++17", "-O1", *source], check=True)
 
-    def run(hours, ppm, driver, stall=0):
-        words = map(str, (program, hours, ppm, *driver, stall))
+    def run(hours, ppm, driver, stall=0, hiccup=0):
+        words = map(str, (program, hours, ppm, *driver, stall, hiccup))
         return Model(*map(int, subprocess.check_output(list(words)).split()))
 
     return run
@@ -54,6 +54,12 @@ def test_the_lead_rises_to_cover_stalls_and_sinks_again(model):
 def test_long_stalls_are_not_made_up_for(model):
     found = model(0.1, 0, LIME, stall=0.9)
     assert found.most_queued < 110 * MILLISECOND
+    assert found.last_queued < 10 * MILLISECOND
+
+
+def test_what_a_halted_radio_left_in_the_queue_goes_again(model):
+    found = model(0.04, 0, LIME, hiccup=0.3)
+    assert found.most_queued > 150 * MILLISECOND
     assert found.last_queued < 10 * MILLISECOND
 
 

@@ -63,12 +63,14 @@ def test_a_link_outlasts_a_stall_and_a_restart_with_its_queue_short(folder):
         assert median(map(int, near.logged("queued")[lines:])) < LONGEST_QUEUE
 
 
-def test_a_radio_for_each_direction_with_crystals_far_apart(folder):
+@pytest.mark.parametrize("narrow", [[], ["--rate", 2e6, "--bandwidth", 1e6]])
+def test_a_radio_for_each_direction_with_crystals_far_apart(folder, narrow):
+    """196 kHz is twice what a receiver at 1 MS/s acquires without a search."""
     with ExitStack() as stack:
         ends = []
         for side, ppm in enumerate((40, -40)):
-            second = radio_flags("hackrf", f"{PATIENT},ppm={ppm},serial=2", "--tx-")
-            ends.append(End(stack, folder, side, "hackrf", f"{PATIENT},ppm={ppm}", second))
+            flags = [*radio_flags("hackrf", f"{PATIENT},ppm={ppm},serial=2", "--tx-"), *narrow]
+            ends.append(End(stack, folder, side, "hackrf", f"{PATIENT},ppm={ppm}", flags))
         for end in ends:
             end.wait_for("up")
         assert len(ends[0].ping(ends[1], 3)) == 3

@@ -291,7 +291,7 @@ int burst_transmitter::send_stream(gr_vector_void_star& out, int room)
 int burst_transmitter::send_paced(stream_pacer& pacer, gr_vector_void_star& out, int room)
 {
     const auto route = soapy_route::from(*this);
-    d_underflows += pacer.look(host_time(), route ? route->unread() : 0);
+    d_underflows += pacer.look(host_time(), route ? route->unread() : 0, find_pdu());
     d_lead_samples = pacer.lead();
     while (d_outboxes[0].empty() && pacer.takes_packet() && find_pdu() && pause() <= 0)
         take_next_pdu();

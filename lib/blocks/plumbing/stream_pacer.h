@@ -29,7 +29,7 @@ public:
 
     /// To be called before each use. `unread` samples have not reached the driver. Returns
     /// whether the radio ran dry since the last call, other than in a rest.
-    bool look(double now, int64_t unread)
+    bool look(double now, int64_t unread, bool packet_ready)
     {
         const int64_t taken = std::max<int64_t>(0, d_unread - unread);
         const bool packet_waited = holds_signal();
@@ -44,7 +44,8 @@ public:
         if (now >= d_rest_at && !holds_signal())
             d_resting = true;
         if (d_resting) {
-            if (now >= d_dry_at + least_rest + most_drift * (now - d_rested))
+            const double rest = packet_ready ? least_rest : idle_rest;
+            if (now >= d_dry_at + rest + most_drift * (now - d_rested))
                 end_rest(now);
             return false;
         }
@@ -93,6 +94,8 @@ private:
     static constexpr double least_write = 0.00025;
     /// Seconds between rests, and the least that one lasts beyond the queue's end.
     static constexpr double rest_interval = 10, least_rest = 0.002;
+    /// A rest that delays nothing is longer, and so clears what a hiccup of the radio's left.
+    static constexpr double idle_rest = 0.1;
     /// Between two cheap crystals, twice over.
     static constexpr double most_drift = 200e-6;
 
