@@ -56,6 +56,8 @@ def node_mbps(formats: list[Any], fixed: int | None, air: Air, packets: int) -> 
     samples, received = transmitters[0].nitems_written(0), far.stats()["bytes_received"]
     top.stop()
     top.wait()
+    if fixed is None and near.stats()["given_up"]:
+        raise RuntimeError("the node gave datagrams up, though it had the whole ladder")
     return float(8 * received / samples * RATE / 1e6)
 
 
@@ -78,7 +80,7 @@ def bare_mbps(fmt: Any, air: Air, antennas: int, packets: int) -> float:
 
 def ceiling_mbps(fmt: Any) -> float:
     (mode,) = modes_of(fmt, None, GAP)
-    return 8 * mode.full_bytes / mode.full_samples * RATE / 1e6
+    return float(8 * mode.full_bytes / mode.full_samples * RATE / 1e6)
 
 
 def best_fixed(formats: list[Any], air: Air, packets: int) -> tuple[float, int]:
@@ -104,6 +106,7 @@ def main() -> None:
     parser.add_argument("--snr", type=float, nargs="+", default=[2, 6, 10, 14, 18, 22, 26])
     parser.add_argument("--packets", type=int, default=200, help="air time, in full packets")
     options = parser.parse_args()
+    gr.logging().set_default_level(gr.log_levels.err)  # a format that is too fast gives data up
     print("antennas  SNR dB  node Mb/s  fixed Mb/s  format  share")
     for antennas in options.antennas:
         formats = tm.link_formats(antennas)
