@@ -37,6 +37,9 @@ outputs:
 - id: feedback
   domain: message
   optional: true
+- id: verdicts
+  domain: message
+  optional: true
 asserts:
 - ${ (hasattr(fmt, 'info_bits')) or not 'Format must be the ID of a Frame Format block' }
 templates:
@@ -50,4 +53,7 @@ documentation: |
   feedback.
 
   It also works alone on an untagged stream, which it cuts into frames of the given format.
+
+  Behind a Wi-Fi or OFDM Front End, connect verdicts to that block's, to recover packets that
+  have collided.
 file_format: 1

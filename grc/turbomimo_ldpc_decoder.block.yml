@@ -39,6 +39,9 @@ outputs:
 - id: feedback
   domain: message
   optional: true
+- id: verdicts
+  domain: message
+  optional: true
 asserts:
 - ${ (hasattr(fmt, 'info_bits')) or not 'Format must be the ID of a Frame Format block' }
 - ${ (1 <= sweeps <= 1000) or not 'Sweeps must be from 1 to 1000' }
@@ -58,4 +61,7 @@ documentation: |
   Otherwise the checks hold and the bits are wrong. See examples/gr_fec_ldpc.grc.
 
   The exact decoder gains at most 0.1 dB, and is about a hundred times slower.
+
+  Behind a Wi-Fi or OFDM Front End, connect verdicts to that block's, to recover packets that
+  have collided.
 file_format: 1

@@ -55,12 +55,18 @@ inputs:
   domain: stream
   dtype: complex
   multiplicity: ${ antennas }
+- id: verdicts
+  domain: message
+  optional: true
 outputs:
 - label: frames
   domain: stream
   dtype: complex
   vlen: ${ antennas }
 - id: stats
+  domain: message
+  optional: true
+- id: rulings
   domain: message
   optional: true
 asserts:
@@ -77,4 +83,8 @@ documentation: |
   chains or motion is looked for.
 
   With Measure channel, each frame also has its channel in the samples' scale, for a CSI Sink.
+
+  Connect the decoder's verdicts to this block's, and it subtracts each packet that checks, to
+  find those that it hid. Only a decoder of your own needs rulings, which says which attempts at
+  a packet to deliver.
 file_format: 1

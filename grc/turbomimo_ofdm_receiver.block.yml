@@ -228,6 +228,13 @@ parameters:
   - 'Yes'
   - 'No'
   hide: ${ 'none' if csi else 'part' }
+- id: cancel
+  label: Cancel collisions
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: ${ 'part' if cancel else 'none' }
 inputs:
 - label: rx
   domain: stream
@@ -269,7 +276,7 @@ templates:
         frame_budget=${frame_budget}, threads=${threads}, shortcuts=${shortcuts},
         max_nodes=${max_nodes}, qr='${qr}', list_size=${list_size}, llr_scale=${llr_scale},
         clipped_scale=${clipped_scale}, adaptive=${adaptive}, repairs=${repairs},
-        csi=${csi}, search=${search})
+        csi=${csi}, cancel=${cancel}, search=${search})
   callbacks:
   - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
   - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
@@ -287,4 +294,7 @@ documentation: |
 
   Seek the carrier finds the link anywhere in the band that Oversampling gives. Automatic does so
   unless the source is live and the link's Sample rate is above 5 MS/s.
+
+  With Cancel collisions, a packet that has checked is subtracted from the samples, and the
+  packets that it hid come too, marked as recovered (successive interference cancellation).
 file_format: 1

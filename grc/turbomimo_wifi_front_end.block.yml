@@ -48,6 +48,9 @@ inputs:
   domain: stream
   dtype: complex
   multiplicity: ${ antennas }
+- id: verdicts
+  domain: message
+  optional: true
 outputs:
 - label: frames
   domain: stream
@@ -57,6 +60,9 @@ outputs:
   domain: message
   optional: true
 - id: skipped
+  domain: message
+  optional: true
+- id: rulings
   domain: message
   optional: true
 asserts:
@@ -81,4 +87,8 @@ documentation: |
   chains or motion is looked for.
 
   With Measure channel, each frame also has its channel in the samples' scale, for a CSI Sink.
+
+  Connect the decoder's verdicts to this block's, and it subtracts each packet that checks, to
+  find those that it hid. Only a decoder of your own needs rulings, which says which attempts at
+  a packet to deliver.
 file_format: 1

@@ -219,6 +219,13 @@ parameters:
   - 'Yes'
   - 'No'
   hide: ${ 'none' if csi else 'part' }
+- id: cancel
+  label: Cancel collisions
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: ${ 'part' if cancel else 'none' }
 inputs:
 - label: rx
   domain: stream
@@ -265,7 +272,7 @@ templates:
         list_size=${list_size}, llr_scale=${llr_scale}, clipped_scale=${clipped_scale},
         adaptive=${adaptive}, oversampling=${oversampling}, drop_failed=${drop_failed},
         strip_fcs=${strip_fcs}, width=${width}, repairs=${repairs},
-        csi=${csi})
+        csi=${csi}, cancel=${cancel})
   callbacks:
   - turbomimo.adjust(self.${id}.set_iterations, ${iterations})
   - turbomimo.adjust(self.${id}.set_llr_max, ${llr_max})
@@ -297,4 +304,7 @@ documentation: |
 
   With Repair faults off, packets are read as they came: no interference, I/Q image, skew between
   chains or motion is looked for.
+
+  With Cancel collisions, a packet that has checked is subtracted from the samples, and the
+  packets that it hid come too, marked as recovered (successive interference cancellation).
 file_format: 1

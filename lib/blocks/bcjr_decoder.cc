@@ -4,7 +4,9 @@
 #include "blocks/plumbing/frame_decoder.h"
 #include "blocks/plumbing/outbox.h"
 #include "blocks/plumbing/pdu_outlet.h"
+#include "blocks/plumbing/recovery_sorter.h"
 #include "blocks/plumbing/scheduling.h"
+#include "blocks/plumbing/verdicts.h"
 #include "link/deliveries.h"
 #include <gnuradio/turbomimo/bcjr_decoder.h>
 #include <gnuradio/turbomimo/ldpc_decoder.h>
@@ -30,6 +32,10 @@ public:
         set_min_output_buffer(0, 1 << 17);
         dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
         message_port_register_out(TURBOMIMO_KEY("feedback"));
+        message_port_register_out(TURBOMIMO_KEY("verdicts"));
+        message_port_register_in(TURBOMIMO_KEY("rulings"));
+        set_msg_handler(TURBOMIMO_KEY("rulings"),
+                        [this](const pmt::pmt_t& m) { on_ruling(m); });
     }
 
     void share_cores(int threads) override { d_decoder.set_threads(std::max(1, threads / 2)); }
@@ -45,6 +51,8 @@ public:
         if (input_ended()) {
             cut_off();
             drop_held("the flowgraph ended before their last pass");
+            d_sorter.flush();
+            publish();
         }
         return true;
     }
@@ -69,6 +77,9 @@ private:
     {
         cut_off();
         drop_held("the flowgraph was restarted");
+        if (const size_t lost = d_sorter.clear())
+            report(d_dropped, "the flowgraph was restarted with packets that awaited a ruling",
+                   static_cast<int64_t>(lost));
         if (!d_outbox.empty())
             report(d_dropped, "the flowgraph was restarted with bits still to send",
                    static_cast<int64_t>(d_outbox.frames()));
@@ -77,11 +88,14 @@ private:
         d_tagged = false;
         d_released = -1;
         d_deliveries = {};
+        d_undelivered = {};
     }
 
     int take_input(const float* in, int count)
     {
         d_pdus_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("pdus")));
+        d_verdicts_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("verdicts")));
+        d_live = d_verdicts_wanted && behind_live_source();
         // A user's code may be slow, so a stop must not wait for all the input.
         if (!d_tagged && runs_users_code(d_formats.fallback().format))
             count = std::min(count, d_formats.fallback().format.channel_bits());
@@ -174,6 +188,9 @@ private:
             message_port_pub(TURBOMIMO_KEY("feedback"), message);
         d_answers.clear();
         send_pdus(d_pdus);
+        for (const pmt::pmt_t& message : d_verdicts)
+            message_port_pub(TURBOMIMO_KEY("verdicts"), message);
+        d_verdicts.clear();
         d_unpublished_llrs = 0;
     }
 
@@ -233,6 +250,47 @@ private:
         if (!frame.progress.decided)
             return report(d_dropped, concat("dropped frame ", frame.tag.frame,
                                             ", whose last pass never came"));
+        recovery_sorter::label label;
+        try {
+            if (d_verdicts_wanted)
+                label = give_verdict(frame);
+        } catch (const std::invalid_argument& error) {
+            report(d_bad_tags, concat("gave a frame no verdict: ", error.what()));
+        }
+        d_sorter.add(frame, label, d_live);
+    }
+
+    /// Only a front end's attempts get one. A later copy of a known packet is subtracted too.
+    recovery_sorter::label give_verdict(decoded_frame& frame)
+    {
+        d_meta.read(frame.tag.meta);
+        const recovery_sorter::label label(d_meta);
+        if (!label.attempt && !d_sorter.holding())
+            return label;
+        if (const auto copy = label_in(d_meta, frame.format())) {
+            recall(frame, *copy, d_deliveries);
+            recall(frame, *copy, d_undelivered);
+            if (frame.progress.passed && !label.recovered)
+                d_undelivered.is_duplicate(*copy, frame.progress.contents);
+        }
+        if (label.attempt)
+            d_verdicts.push_back(verdict_on(frame, *label.attempt));
+        return label;
+    }
+
+    void on_ruling(const pmt::pmt_t& message)
+    {
+        try {
+            d_sorter.follow(ruling_in(fields(message)));
+        } catch (const std::invalid_argument& error) {
+            report(d_bad_tags, concat("ignored a malformed ruling: ", error.what()));
+        }
+        publish();
+    }
+
+    /// Once for each packet, in the order in which they leave.
+    void deliver(decoded_frame& frame)
+    {
         ++d_frames;
         const auto label = read_meta(frame);
         if (label && !is_news(frame, *label))
@@ -265,11 +323,11 @@ private:
     }
 
     /// Gives a copy that has failed the bits of its packet, if that has been delivered.
-    void recall(decoded_frame& frame, const copy_label& label)
+    void recall(decoded_frame& frame, const copy_label& label, link::deliveries& known)
     {
         try {
             if (!frame.progress.passed && !frame.llrs.empty())
-                d_deliveries.recall(label, frame.format(), frame.llrs.data(), frame.progress);
+                known.recall(label, frame.format(), frame.llrs.data(), frame.progress);
         } catch (const code_error& error) {
             report_once(d_code_errors, concat("a frame failed: ", error.what()));
         }
@@ -278,7 +336,7 @@ private:
     /// Whether a link's packet is to be delivered, or only counted.
     bool is_news(decoded_frame& frame, const copy_label& label)
     {
-        recall(frame, label);
+        recall(frame, label, d_deliveries);
         const pmt::pmt_t* copies = d_meta.find(TURBOMIMO_KEY("copies"));
         const bool combined = copies && pmt::is_integer(*copies) && pmt::to_long(*copies) > 1;
         if (!frame.progress.passed) // the front end has counted a weak one as skipped
@@ -309,14 +367,16 @@ private:
     std::optional<pass_tag> d_pass; ///< the one whose LLRs are coming in
     std::vector<float> d_llrs;
     pmt::pmt_t d_length;
-    bool d_pdus_wanted = false;
+    bool d_pdus_wanted = false, d_verdicts_wanted = false, d_live = false;
     bool d_tagged = false;
     int64_t d_untagged_frames = 0;
     int64_t d_released = -1;
     std::map<int64_t, held_frame> d_held;
     link::deliveries d_deliveries;
+    link::deliveries d_undelivered; ///< those that had checked when they went into the sorter
     outbox<uint8_t> d_outbox;
-    std::vector<pmt::pmt_t> d_answers, d_pdus;
+    std::vector<pmt::pmt_t> d_answers, d_verdicts, d_pdus;
+    recovery_sorter d_sorter{[this](decoded_frame& frame) { deliver(frame); }};
     size_t d_unpublished_llrs = 0;
 
     counter& d_frames = add_counter("frames");

@@ -11,6 +11,12 @@ namespace gr::turbomimo
 namespace
 {
 
+ofdm::canceller::geometry geometry_of(const link::layout& air)
+{
+    // Indoor echoes are within 24 samples at any rate, however long the prefix.
+    return {air.preamble, 1, std::clamp(air.p.cp, 16, 24), air.p.cp};
+}
+
 class link_front_end : public ofdm_front_end, public burst_front_end
 {
 public:
@@ -18,8 +24,8 @@ public:
                    bool repairs)
         : gr::block("ofdm_front_end", io_signature::make(antennas, antennas, sizeof(cfloat)),
                     io_signature::make(1, 1, static_cast<int>(sizeof(cfloat)) * antennas)),
-          burst_front_end(antennas, live, sample_rate), d_link(std::move(link)),
-          d_sample_rate(sample_rate), d_repairs(repairs)
+          burst_front_end(antennas, live, sample_rate, geometry_of(link.air())),
+          d_link(std::move(link)), d_sample_rate(sample_rate), d_repairs(repairs)
     {
         for (const char* name : link::skip_names)
             d_skipped.push_back(&add_counter(name));
@@ -34,6 +40,25 @@ private:
             d_link, antennas(),
             [this](const link::announced_packet& packet) { receive(packet); },
             [this](link::skip_reason reason) { skip(reason); }, jobs(), d_repairs);
+    }
+
+    std::unique_ptr<ofdm::finder> make_searcher(const ofdm::search_hooks& hooks) override
+    {
+        const auto on_packet = [this, hooks](link::announced_packet packet) {
+            const int64_t start = std::max<int64_t>(packet.radio.start, 0);
+            if (!hooks.sought(start, 1))
+                return;
+            packet.wants_csi = reports_csi();
+            auto field = link::demodulate(d_link, packet);
+            auto footprint = link::footprint_of(d_link, packet.mode, field, start);
+            hooks.found(
+                {std::move(footprint), [this, mode = packet.mode, field = std::move(field),
+                                        start](int64_t origin, int64_t attempt) mutable {
+                     enqueue_again(frame_of(mode, origin + start, std::move(field)), attempt);
+                 }});
+        };
+        return std::make_unique<link::packet_finder>(
+            d_link, antennas(), on_packet, [](link::skip_reason) {}, hooks.jobs, d_repairs);
     }
 
     const tagged_format& format_of(size_t index, int copy)
@@ -54,7 +79,7 @@ private:
 
     void receive(link::announced_packet announced)
     {
-        if (!admit())
+        if (!admit(!announced.mode.weak))
             return;
         announced.wants_csi = reports_csi();
         jobs().add([this, announced = std::move(announced)] {
@@ -66,6 +91,16 @@ private:
     }
 
     void deliver(const link::packet_mode& mode, int64_t start, ofdm::received_field field)
+    {
+        start = stretch_start() + std::max<int64_t>(start, 0);
+        const auto attempt = cancels()
+                                 ? attempt_at(link::footprint_of(d_link, mode, field, start))
+                                 : std::nullopt;
+        enqueue(frame_of(mode, start, std::move(field)), attempt);
+    }
+
+    found_frame frame_of(const link::packet_mode& mode, int64_t start,
+                         ofdm::received_field field)
     {
         field.carrier_offset += carrier_shift(start);
         found_frame frame{
@@ -80,7 +115,7 @@ private:
             describe(mode, field, tag);
             tag.add(TURBOMIMO_KEY("channel_estimate"), estimate);
         };
-        enqueue(std::move(frame));
+        return frame;
     }
 
     /// The matrices from the lowest tone up, as people plot them.

@@ -4,6 +4,7 @@
 #include "blocks/plumbing/findings_tag.h"
 #include "blocks/plumbing/format_dictionary.h"
 #include "wifi/coding.h"
+#include "wifi/layout.h"
 #include "wifi/packet_finder.h"
 #include <gnuradio/turbomimo/wifi_front_end.h>
 
@@ -32,13 +33,20 @@ pmt::pmt_t as_pmt(const std::vector<cfloat>& values)
     return pmt::init_c32vector(values.size(), values);
 }
 
+ofdm::canceller::geometry geometry_of(int width)
+{
+    const int scale = width / wifi::base_width;
+    return {wifi::legacy_preamble(), scale, wifi::long_guard * scale, wifi::long_guard * scale};
+}
+
 class front_end_block : public wifi_front_end, public burst_front_end
 {
 public:
     front_end_block(int antennas, bool live, int width, bool repairs)
         : gr::block("wifi_front_end", io_signature::make(antennas, antennas, sizeof(cfloat)),
                     io_signature::make(1, 1, static_cast<int>(sizeof(cfloat)) * antennas)),
-          burst_front_end(antennas, live, 1e6 * width, (size_t{1} << 19) * width / 20),
+          burst_front_end(antennas, live, 1e6 * width, geometry_of(width),
+                          (size_t{1} << 19) * width / 20),
           d_width(width), d_repairs(repairs)
     {
         for (const char* name : wifi::skip_names)
@@ -60,8 +68,33 @@ private:
             jobs(), d_repairs, reports_csi());
     }
 
-    void receive(wifi::received_packet packet)
+    std::unique_ptr<ofdm::finder> make_searcher(const ofdm::search_hooks& hooks) final
     {
+        const auto on_packet = [this, hooks](wifi::received_packet packet) {
+            auto footprint = wifi::footprint_of(packet, d_width, 0);
+            hooks.found({std::move(footprint), [this, packet = std::move(packet)](
+                                                   int64_t origin, int64_t attempt) mutable {
+                             enqueue_again(frame_of(std::move(packet), origin), attempt);
+                         }});
+        };
+        return std::make_unique<wifi::packet_finder>(
+            antennas(), d_width,
+            wifi::packet_finder::handlers{[] { return true; }, on_packet,
+                                          [](const wifi::skipped_packet&) {}, hooks.sought},
+            hooks.jobs, d_repairs, reports_csi());
+    }
+
+    void receive(wifi::received_packet&& packet)
+    {
+        const auto attempt =
+            cancels() ? attempt_at(wifi::footprint_of(packet, d_width, stretch_start()))
+                      : std::nullopt;
+        enqueue(frame_of(std::move(packet), stretch_start()), attempt);
+    }
+
+    found_frame frame_of(wifi::received_packet&& packet, int64_t origin)
+    {
+        packet.start += origin;
         packet.carrier_offset += carrier_shift(packet.start) * d_width / packet.sampled_width;
         found_frame frame{std::exchange(packet.y, {}), packet.start, as_pmt(packet.channel),
                           format_of(packet.mode),      nullptr,      packet.basis};
@@ -74,7 +107,7 @@ private:
             if (packet.mode.paired)
                 tag.add_integer(TURBOMIMO_KEY("rx_antennas"), packet.vector_size());
         };
-        enqueue(std::move(frame));
+        return frame;
     }
 
     void skip(const wifi::skipped_packet& packet)

@@ -18,6 +18,8 @@ struct checked_packets {
         bool ok;
         /// For the packet's metadata. The names are string literals.
         std::vector<std::pair<const char*, int64_t>> fields = {};
+        /// In a frame that successive cancellation has recovered: it owes nothing to that.
+        bool first_reading = false;
     };
 
     bool passed = false; ///< the whole frame is right, and needs no further pass

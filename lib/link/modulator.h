@@ -19,4 +19,9 @@ struct packet_to_send {
 /// One packet, with each stream on a chain of its own. Throws if it is too long or too short.
 ofdm::chains modulate(const settings& link, const packet_to_send& packet);
 
+/// The same at unit power and with no checks, from the information bits of its frames, which
+/// take the place of its payload.
+ofdm::chains modulate_bits(const settings& link, const packet_to_send& packet,
+                           const uint8_t* bits);
+
 } // namespace gr::turbomimo::link

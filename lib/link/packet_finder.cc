@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/packet_finder.h"
 #include "base/require.h"
+#include "link/modulator.h"
 
 namespace gr::turbomimo::link
 {
@@ -91,6 +92,20 @@ ofdm::received_field demodulate(const settings& link, const announced_packet& pa
     const float scale = 1 / link.rates()[mode.format].amplitude;
     for (cfloat& value : out.channel)
         value *= scale;
+    return out;
+}
+
+ofdm::footprint footprint_of(const settings& link, const packet_mode& mode,
+                             const ofdm::received_field& field, int64_t start)
+{
+    ofdm::footprint out(field, start, mode.samples);
+    out.known = static_cast<int>(link.air().samples(mode.streams, 0));
+    out.bits = static_cast<size_t>(mode.frames) * link.rates()[mode.format].format.info_bits();
+    const packet_to_send sent{nullptr, mode.fields.length, mode.format, mode.fields.sequence,
+                              1,       mode.copy};
+    out.rebuild = [&link, sent](const uint8_t* bits) {
+        return modulate_bits(link, sent, bits);
+    };
     return out;
 }
 

@@ -5,7 +5,7 @@
 #include "link/formats.h"
 #include "link/header.h"
 #include "ofdm/burst_finder.h"
-#include "ofdm/demodulator.h"
+#include "ofdm/footprint.h"
 
 namespace gr::turbomimo::link
 {
@@ -63,5 +63,9 @@ private:
 
 /// The packet's vectors and no more, with a channel that fits the format's own points.
 ofdm::received_field demodulate(const settings& link, const announced_packet& packet);
+
+/// `link` must outlive it.
+ofdm::footprint footprint_of(const settings& link, const packet_mode& mode,
+                             const ofdm::received_field& field, int64_t start);
 
 } // namespace gr::turbomimo::link

@@ -49,9 +49,8 @@ public:
 
     int64_t push(const cfloat* const* samples, size_t count) override;
     void flush() override;
-
-    /// No packet that is still to come out starts before this sample.
-    int64_t settled() const;
+    int64_t settled() const override;
+    const sample_history& samples() const override { return d_history; }
 
 private:
     void scan(int64_t limit);

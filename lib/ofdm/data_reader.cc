@@ -342,6 +342,37 @@ TURBOMIMO_WIDE data_reader::ending data_reader::last_symbols() const
     return out;
 }
 
+TURBOMIMO_WIDE power_levels data_reader::unexplained() const
+{
+    // From a tone, with the tuner's gain, to the mean power of a sample.
+    per_antenna<float> scale{};
+    power_levels out;
+    for (int a = 0; a < d_antennas; ++a) {
+        const float gain = d_heard.radio.gain[a];
+        scale[a] =
+            gain > 0 ? 1 / gain / gain / static_cast<float>(d_tones.size * d_antennas) : 0;
+        out.most += d_heard.noise[a] * scale[a];
+    }
+    out.least = out.most;
+    const auto pilots = static_cast<int>(d_row);
+    const int run = d_antennas > 1 ? 16 : 32; // fewer would scatter too much
+    for (int next = 0; next < pilots && pilots >= run; next += run) {
+        const int first = std::min(next, pilots - run);
+        float sum = 0;
+        for (int a = 0; a < d_antennas; ++a) {
+            const auto* seen = reinterpret_cast<const float*>(&d_corrected[a * d_row + first]);
+            const auto* known = reinterpret_cast<const float*>(&d_expected[a * d_row + first]);
+            sum += scale[a] * sum_of(2 * run, [&](int k) {
+                       return (seen[k] - known[k]) * (seen[k] - known[k]);
+                   });
+        }
+        sum /= static_cast<float>(run) * (1 + d_estimate_error);
+        out.least = std::min(out.least, sum);
+        out.most = std::max(out.most, sum);
+    }
+    return out;
+}
+
 /// The gain that brings each antenna's noise, with the channel estimate's error, to 1. The
 /// pilots add what the headers cannot show, such as echoes beyond a short guard interval. If
 /// the estimate is `outdated`, their scatter is not noise, and the loop will measure what is.

@@ -36,6 +36,9 @@ public:
     };
     ending last_symbols() const;
 
+    /// Gives `least` and `most`.
+    power_levels unexplained() const;
+
     /// The clock's drift by how the pilots turn over a few symbols, which holds though the
     /// channel moves. Empty if the packet is too short to tell.
     std::optional<double> short_term_drift() const;

@@ -65,10 +65,25 @@ received_field demodulator::read() const
 {
     if (d_heard.radio.may_repair)
         return read(d_heard.radio.chains_apart(), 1);
-    received_field plain = data_reader(d_heard, d_field, d_channel, false).finish();
+    data_reader reader(d_heard, d_field, d_channel, false);
+    received_field plain = described(reader.finish(), reader);
     plain.basis.tones = nullptr; // nor is the loop to estimate it again
-    plain.measured = measure(d_heard, d_field.training, d_channel);
     return plain;
+}
+
+received_field demodulator::described(received_field out, const data_reader& reader) const
+{
+    const tuner& radio = d_heard.radio;
+    out.measured = measure(d_heard, d_field.training, d_channel);
+    out.paths = radio.paths;
+    out.levels = reader.unexplained();
+    out.levels.signal = static_cast<float>(out.measured.power);
+    // Past the usual echoes, and within what overrun() allows the shortest preamble.
+    constexpr int clear = 16, count = 32;
+    const int end = d_field.first + d_field.symbols * (d_field.tones().size + d_field.guard);
+    out.levels.before = power_at(radio, -clear - 2 * count, 2 * count);
+    out.levels.after = power_at(radio, end + clear, count);
+    return out;
 }
 
 received_field demodulator::read(bool apart, int retunings) const
@@ -82,9 +97,7 @@ received_field demodulator::read(bool apart, int retunings) const
             again.radio.chain_offset[a] += static_cast<float>(reader.frequency(a));
         return demodulator(again, d_field).read(true, retunings - 1);
     }
-    received_field out = best_reading(reader, apart);
-    out.measured = measure(d_heard, d_field.training, d_channel);
-    return out;
+    return described(best_reading(reader, apart), reader);
 }
 
 received_field demodulator::best_reading(data_reader& reader, bool apart) const

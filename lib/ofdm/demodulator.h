@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ofdm/measurement.h"
+#include "ofdm/power_levels.h"
 
 namespace gr::turbomimo::ofdm
 {
@@ -36,6 +37,8 @@ struct received_field {
     findings found;
     estimate_basis basis;
     measurement measured;
+    path_span paths;
+    power_levels levels;
 };
 
 /// How many samples after its nominal end a packet of this length may be read.
@@ -60,6 +63,9 @@ public:
 
 private:
     received_field read(bool apart, int retunings) const;
+    /// Adds what does not depend on the reading. `reader` is the first, with no filter of its
+    /// own.
+    received_field described(received_field out, const data_reader& reader) const;
     /// Finishes the reader, or a better one if the pilots were spoilt.
     received_field best_reading(data_reader& reader, bool apart) const;
 

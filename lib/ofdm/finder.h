@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "base/complex.h"
+#include "ofdm/sample_history.h"
 
 #include <cstddef>
 #include <cstdint>
@@ -20,6 +20,11 @@ public:
 
     /// Tells that the input has ended, or paused for good. Everything pending is settled.
     virtual void flush() = 0;
+
+    /// No packet that is still to come out starts before this sample.
+    virtual int64_t settled() const = 0;
+    /// As a packet comes out, these reach back from it as far as its preamble's look_back().
+    virtual const sample_history& samples() const = 0;
 };
 
 } // namespace gr::turbomimo::ofdm

@@ -32,6 +32,9 @@ public:
     /// `vectors` is (symbols, data tones, streams).
     void append_data(const data_field& field, int stream, const cfloat* vectors);
 
+    /// Adds silence up to a position.
+    void skip_to(size_t position) { d_samples.resize(position); }
+
     std::vector<cfloat> finish() { return std::move(d_samples); }
 
 private:

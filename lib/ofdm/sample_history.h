@@ -52,6 +52,8 @@ public:
     {
         return &d_samples[antenna][index - d_first];
     }
+    /// Writing leaves the sums as they were.
+    cfloat* at(int antenna, int64_t index) { return &d_samples[antenna][index - d_first]; }
 
     /// The sums of the block that starts at `index`, a multiple of block_samples.
     const block_sums* sums(int antenna, int64_t index) const

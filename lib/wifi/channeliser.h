@@ -22,6 +22,12 @@ struct sub_channel {
     }
     /// The sub-channel of another width that holds this one's lowest part.
     sub_channel widened(int to) const { return {to, index * width / to}; }
+    /// A bit for each 20 MHz of the band that it takes.
+    unsigned lanes() const
+    {
+        const int count = width / base_width;
+        return ((1U << count) - 1) << index * count;
+    }
     bool holds(const sub_channel& part) const { return part.widened(width).index == index; }
 };
 

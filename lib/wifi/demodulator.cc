@@ -4,6 +4,7 @@
 #include "wifi/coding.h"
 #include "wifi/duplicates.h"
 #include "wifi/layout.h"
+#include "wifi/modulator.h"
 #include "wifi/space_time.h"
 
 namespace gr::turbomimo::wifi
@@ -90,6 +91,24 @@ void form_vectors(received_packet& packet)
     } else if (copies) {
         fold_copies(packet, packet.antennas);
     }
+}
+
+ofdm::footprint footprint_of(const received_packet& packet, int band_width, int64_t origin)
+{
+    const packet_mode& mode = packet.mode;
+    const int scale = band_width / base_width;
+    ofdm::footprint out(packet, origin + packet.start, int64_t{mode.samples()} * scale,
+                        band_width / packet.sampled_width);
+    out.lanes = packet.place.lanes();
+    out.carrier += packet.place.offset_hz(band_width) / (1e6 * band_width);
+    out.known = mode.data_start() * scale;
+    out.unsteered = mode.legacy() ? 0 : ht_short_training_start * scale;
+    out.symbols = {fft_size * scale, symbol_samples * scale, (fft_size + mode.guard()) * scale};
+    out.bits = mode.sounding() ? 0 : mode.payload_bits();
+    out.rebuild = [mode, band_width](const uint8_t* bits) {
+        return rebuild(mode, bits, band_width / mode.width);
+    };
+    return out;
 }
 
 } // namespace gr::turbomimo::wifi

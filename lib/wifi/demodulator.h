@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/demodulator.h"
+#include "ofdm/footprint.h"
 #include "wifi/channeliser.h"
 #include "wifi/header_reader.h"
 
@@ -34,5 +34,8 @@ received_packet demodulate(announced_packet packet);
 
 /// Makes y and the channel those of data_field(mode).
 void form_vectors(received_packet& packet);
+
+/// In a band of this width, whose samples count from `origin`.
+ofdm::footprint footprint_of(const received_packet& packet, int band_width, int64_t origin);
 
 } // namespace gr::turbomimo::wifi

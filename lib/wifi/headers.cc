@@ -68,7 +68,8 @@ std::array<uint8_t, 24> legacy_signal(const packet_mode& mode)
     const int symbols = (mode.samples() - ht_signal_start - 1) / symbol_samples + 1;
     std::array<uint8_t, 24> bits{};
     l_sig::rate.write(bits.data(), rate_codes[mode.legacy() ? mode.mcs : 0]);
-    l_sig::length.write(bits.data(), mode.legacy() ? mode.length : 3 * symbols - 3);
+    const int spoofed = mode.spoofed_length ? mode.spoofed_length : 3 * symbols - 3;
+    l_sig::length.write(bits.data(), mode.legacy() ? mode.length : spoofed);
     l_sig::parity.write(bits.data(), parity(bits.data(), l_sig::parity.first));
     return bits;
 }
@@ -82,12 +83,13 @@ std::array<uint8_t, 48> ht_signal(const packet_mode& mode)
     wide.write(bits, mode.width > base_width);
     length.write(bits, mode.length);
     smoothing.write(bits, mode.smoothing);
-    not_sounding.write(bits, !mode.sounding());
+    not_sounding.write(bits, !mode.sounding() && !mode.also_sounds);
     reserved.write(bits, 1);
     aggregation.write(bits, mode.aggregated);
     stbc.write(bits, mode.stbc());
     ldpc.write(bits, mode.ldpc);
     short_gi.write(bits, mode.short_gi);
+    extension.write(bits, mode.extension_streams);
     crc.write(bits, crc8(bits, crc.first));
     return out;
 }
@@ -147,6 +149,8 @@ std::optional<skip_reason> parse_ht_signal(const uint8_t* bits, packet_mode& mod
     if (!signal_crc_holds(bits))
         return skip_reason::bad_header;
     mode.format = phy::ht;
+    mode.spoofed_length = mode.length;
+    mode.also_sounds = !not_sounding.read(bits);
     mode.mcs = mcs.read(bits);
     mode.streams = ht_streams(mode.mcs);
     mode.width = base_width << wide.read(bits);

@@ -52,6 +52,9 @@ struct packet_mode {
     int group_id = 63;
     int partial_aid = 0;
     bool txop_ps_not_allowed = false;
+    // What another transmitter may choose otherwise than ours.
+    int spoofed_length = 0;   ///< in the L-SIG of a later format; 0 is the packet's own time
+    bool also_sounds = false; ///< HT-SIG marks a packet with data as one for sounding too
 
     const phy_rules& rules() const;
     const channel_plan& plan() const { return plan_of(width); }

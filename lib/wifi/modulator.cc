@@ -65,7 +65,8 @@ std::vector<cfloat> signal_b_values(const packet_mode& mode, const std::vector<u
     return encoded(format, bits.data());
 }
 
-std::vector<cfloat> data_values(const packet_mode& mode, const bytes& psdu, unsigned service,
+/// `bits` are scrambled, and are payload_bits(). `scrambler` is its state after them.
+std::vector<cfloat> data_values(const packet_mode& mode, std::vector<uint8_t> bits,
                                 unsigned scrambler)
 {
     auto p = data_field(mode);
@@ -76,12 +77,8 @@ std::vector<cfloat> data_values(const packet_mode& mode, const bytes& psdu, unsi
         p.terminated = false;
         p.info_bits = mode.symbols() * mode.data_bits_per_symbol();
     }
-    std::vector<uint8_t> bits(p.info_bits);
-    bit_field{0, service_bits}.write(bits.data(), service);
-    for (size_t i = 0; i < 8 * psdu.size(); ++i)
-        bits[service_bits + i] = (psdu[i / 8] >> (i % 8)) & 1U;
-    for (uint8_t& bit : bits)
-        bit ^= scrambler_step(scrambler);
+    while (bits.size() < static_cast<size_t>(p.info_bits))
+        bits.push_back(scrambler_step(scrambler));
     if (tail_inside)
         std::fill_n(&bits[mode.payload_bits()], tail_bits * mode.encoders(), 0);
 
@@ -91,6 +88,30 @@ std::vector<cfloat> data_values(const packet_mode& mode, const bytes& psdu, unsi
     if (mode.duplicated())
         return duplicated(values, mode.plan().lanes());
     return values;
+}
+
+std::vector<cfloat> data_values(const packet_mode& mode, const bytes& psdu, unsigned service,
+                                unsigned scrambler)
+{
+    std::vector<uint8_t> bits(mode.payload_bits());
+    bit_field{0, service_bits}.write(bits.data(), service);
+    for (size_t i = 0; i < 8 * psdu.size(); ++i)
+        bits[service_bits + i] = (psdu[i / 8] >> (i % 8)) & 1U;
+    for (uint8_t& bit : bits)
+        bit ^= scrambler_step(scrambler);
+    return data_values(mode, std::move(bits), scrambler);
+}
+
+/// The scrambler's state after `count` bits, the first seven of which are its own output.
+unsigned scrambler_after(const uint8_t* bits, int count)
+{
+    constexpr int seed_bits = 7, period = 127;
+    unsigned state = 0;
+    for (int i = 0; i < seed_bits; ++i)
+        state = state << 1U | bits[i];
+    for (int left = (count - seed_bits) % period; left > 0; --left)
+        scrambler_step(state);
+    return state;
 }
 
 void append_signal_b(ofdm::chain_writer& out, const packet_mode& mode, int oversampling,
@@ -127,6 +148,7 @@ std::vector<cfloat> chain_samples(const packet_mode& mode, int oversampling, int
     }
     if (mode.vht())
         append_signal_b(out, mode, oversampling, stream, values.signal_b);
+    out.skip_to(static_cast<size_t>(mode.data_start()) * scale); // extension streams' training
     if (!mode.sounding())
         out.append_data(data_symbols(mode, oversampling), stream, values.data.data());
     return out.finish();
@@ -189,6 +211,23 @@ std::vector<std::vector<cfloat>> modulate_psdu(const transmit_settings& settings
     if (settings.oversampling() > 1)
         move_to_sub_channel(chains, settings);
     ofdm::set_level(chains, settings.level);
+    return chains;
+}
+
+std::vector<std::vector<cfloat>> rebuild(const packet_mode& mode, const uint8_t* bits,
+                                         int oversampling)
+{
+    const int count = mode.payload_bits();
+    tone_values values{header_values(mode),
+                       {},
+                       data_values(mode, {bits, bits + count}, scrambler_after(bits, count))};
+    if (mode.vht()) {
+        const auto unpadded = static_cast<int>(unpadded_length(descramble(bits, count)));
+        values.signal_b = signal_b_values(mode, vht_signal_b(mode, unpadded));
+    }
+    ofdm::chains chains;
+    for (int stream = 0; stream < mode.space_time_streams(); ++stream)
+        chains.push_back(chain_samples(mode, oversampling, stream, values));
     return chains;
 }
 

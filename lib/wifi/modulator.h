@@ -16,4 +16,10 @@ std::vector<std::vector<cfloat>> modulate(const transmit_settings& settings,
 std::vector<std::vector<cfloat>> modulate_psdu(const transmit_settings& settings, bytes psdu,
                                                bool aggregated);
 
+/// The space-time streams of a packet that was received, at unit power and in the middle of the
+/// band. `bits` are its data field's payload_bits() as they were decoded, and so have the
+/// sender's own scrambling, SERVICE field, delimiters and padding.
+std::vector<std::vector<cfloat>> rebuild(const packet_mode& mode, const uint8_t* bits,
+                                         int oversampling);
+
 } // namespace gr::turbomimo::wifi

@@ -69,6 +69,9 @@ packet_finder::read_header(const sub_channel& lane, const ofdm::tuner& radio)
 void packet_finder::complete(announced_packet packet, const sighting& seen,
                              std::shared_ptr<const ofdm::sample_history> samples)
 {
+    if (d_user.sought &&
+        !d_user.sought(std::max<int64_t>(seen.start, 0) * d_scale, seen.place.lanes()))
+        return;
     packet.wants_csi = d_csi;
     const packet_mode& mode = packet.mode;
     if (hopeless(packet))
@@ -141,6 +144,19 @@ void packet_finder::split(int count)
     d_band->split += count;
 }
 
+int64_t packet_finder::lanes_settled() const
+{
+    int64_t settled = d_band->split;
+    for (const ofdm::burst_finder& lane : d_lanes)
+        settled = std::min(settled, lane.settled());
+    return settled;
+}
+
+int64_t packet_finder::settled() const
+{
+    return d_band ? (lanes_settled() - sighting::tolerance) * d_scale : d_lanes[0].settled();
+}
+
 void packet_finder::release(int64_t settled)
 {
     while (auto found = d_band->reports.pop(settled))
@@ -156,9 +172,7 @@ int64_t packet_finder::push(const cfloat* const* samples, size_t count)
            d_band->samples.end())
         split(channeliser::block);
     d_jobs.finish();
-    int64_t settled = d_band->split;
-    for (const ofdm::burst_finder& lane : d_lanes)
-        settled = std::min(settled, lane.settled());
+    const int64_t settled = lanes_settled();
     release(settled);
     d_band->samples.forget_before((settled - 2 * legacy_preamble().look_back()) * d_scale);
     return bad;

@@ -25,6 +25,8 @@ public:
         std::function<bool()> wanted;
         std::function<void(received_packet)> on_packet;
         std::function<void(const skipped_packet&)> on_skip;
+        /// If given, other packets are passed over. `lanes` are as sub_channel gives them.
+        std::function<bool(int64_t start, unsigned lanes)> sought = nullptr;
     };
 
     /// Packets are demodulated as `jobs`, which must outlive it.
@@ -35,6 +37,11 @@ public:
 
     int64_t push(const cfloat* const* samples, size_t count) override;
     void flush() override;
+    int64_t settled() const override;
+    const ofdm::sample_history& samples() const override
+    {
+        return d_band ? d_band->samples : d_lanes[0].samples();
+    }
 
 private:
     /// What only a receiver of several lanes has.
@@ -54,6 +61,7 @@ private:
     void report(report_queue::report found);
     void deliver(report_queue::report found);
     void split(int count);
+    int64_t lanes_settled() const;
     void release(int64_t settled);
 
     const int d_antennas;

@@ -144,6 +144,7 @@ class ofdm_receiver(PacketReceiver):
         repairs: bool = True,
         search: bool | None = None,
         csi: bool = False,
+        cancel: bool = True,
         **options: Any,
     ) -> None:
         named = detector_options(True, llr_max=llr_max, detector=options.get("detector", "sphere"))
@@ -159,6 +160,7 @@ class ofdm_receiver(PacketReceiver):
             log_map=log_map,
             sweeps=sweeps,
             drop_failed=drop_failed,
+            cancel=cancel,
             filters=lambda: downsamplers(oversampling),
             follower=follower_for(
                 front.input_signature().max_streams(),

@@ -39,7 +39,8 @@ class wifi_front_end(_native.wifi_front_end):
     `width` is 20, 40 or 80 MHz, and also the sample rate in MS/s. The headers of packets that
     it cannot take come on "skipped". Without `repairs`, packets are read as they came: no
     interference, I/Q image, skew or motion is looked for. With `csi`, each packet has its measured
-    channel as "csi", for `csi_sink` and `save_csi`.
+    channel as "csi", for `csi_sink` and `save_csi`. Connect the decoder's "verdicts" to this
+    block's, and it subtracts the packets that check, to find those that they hid.
     """
 
     def __init__(
@@ -133,6 +134,9 @@ class wifi_receiver(PacketReceiver):
     `wifi_front_end`, and `oversampling` as for `wifi_transmitter`. `log_map`, `fixed_point` and
     `sweeps` are as for `ldpc_decoder`, but it is in fixed point unless `log_map`. `options` go to
     `sphere_detector`, which here takes `shortcuts` and all cores unless told otherwise.
+
+    With `cancel`, a packet that has checked is subtracted from the samples, and those that it hid
+    come too, with "recovered" (successive interference cancellation).
     """
 
     def __init__(
@@ -151,6 +155,7 @@ class wifi_receiver(PacketReceiver):
         width: int = 20,
         repairs: bool = True,
         csi: bool = False,
+        cancel: bool = True,
         **options: Any,
     ) -> None:
         front = wifi_front_end(antennas, live, width, repairs=repairs, csi=csi)
@@ -165,6 +170,7 @@ class wifi_receiver(PacketReceiver):
             drop_failed=drop_failed,
             filters=lambda: downsamplers(oversampling, width // 20),
             strip_bytes=4 if strip_fcs else 0,
+            cancel=cancel,
             **options,
         )
         self._export_messages(front, "skipped")

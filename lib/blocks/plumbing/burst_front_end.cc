@@ -18,26 +18,39 @@ constexpr auto burst_patience = std::chrono::milliseconds(20);
 } // namespace
 
 burst_front_end::burst_front_end(int antennas, bool live, double sample_rate,
-                                 size_t queue_vectors)
+                                 const ofdm::canceller::geometry& sizes, size_t queue_vectors)
     : d_antennas(antennas), d_live(live), d_sample_rate(sample_rate),
-      d_queue_vectors(queue_vectors), d_outbox(antennas)
+      d_queue_vectors(queue_vectors), d_geometry(sizes), d_outbox(antennas)
 {
     dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
     set_min_output_buffer(0, 32768);
     message_port_register_out(TURBOMIMO_KEY("stats"));
+    message_port_register_out(TURBOMIMO_KEY("rulings"));
+    message_port_register_in(TURBOMIMO_KEY("verdicts"));
+    set_msg_handler(TURBOMIMO_KEY("verdicts"), [this](const pmt::pmt_t& m) { on_verdict(m); });
+    d_verdicts_seen = false;
 }
 
 void burst_front_end::share_cores(int threads)
 {
     // The blocks themselves keep three cores busy, and a few helpers keep up with the search
     // for packets.
-    d_jobs.set_helpers(std::clamp(threads - 3, 0, 3));
+    const int helpers = std::clamp(threads - 3, 0, 3);
+    d_jobs.set_helpers(helpers);
+    d_workers = helpers + 1;
 }
 
 bool burst_front_end::start()
 {
     stop_preempting();
-    return counting_block::start();
+    counting_block::start();
+    d_last_progress = clock::now();
+    if (d_verdicts_connected != cancels()) { // it was changed under lock()
+        if (d_canceller)
+            d_canceller->give_up();
+        reset_canceller();
+    }
+    return true;
 }
 
 void burst_front_end::start_afresh()
@@ -51,7 +64,9 @@ void burst_front_end::start_afresh()
     d_flushed = false;
     d_burst_ended.reset();
     d_sent.give_up();
+    reset_canceller();
     d_position = d_stretch_start = 0;
+    d_past_clocks.clear();
     d_shifts.clear();
     d_finder = make_finder();
 
@@ -72,15 +87,15 @@ bool burst_front_end::any_input_ended()
 
 void burst_front_end::forecast(int, gr_vector_int& required)
 {
-    const bool busy = !d_outbox.empty() || !d_queue.empty() || d_burst_ended ||
-                      (!d_flushed && any_input_ended());
+    const bool busy = !d_outbox.empty() || !d_queue.empty() || d_burst_ended || cancelling() ||
+                      (d_flushed ? rulings_unread() : any_input_ended());
     std::fill(required.begin(), required.end(), !busy);
 }
 
 int burst_front_end::advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                              gr_vector_void_star& out)
 {
-    if (d_live && output_abandoned())
+    if ((d_live || cancelling()) && output_abandoned())
         return WORK_DONE;
     const int count = *std::min_element(available.begin(), available.end());
     // The scheduler stops calling a block whose output is full, so a live one leaves a gap.
@@ -97,15 +112,17 @@ int burst_front_end::advance(int room, gr_vector_int& available, gr_vector_const
     d_flushed |= ending;
     d_samples += consumed;
     d_sent.reached(d_position);
-    d_missed = d_sent.missed();
     consume_each(consumed);
+    const bool cancelled = cancel(count - consumed);
+    d_missed = d_sent.missed_before(cancelling() ? d_canceller->ruled_before() : INT64_MAX);
 
     d_output.room += d_live && ending;
     send_queued();
     const int produced = std::exchange(d_output, {}).used;
-    if (ending || clock::now() - d_last_stats > stats_interval)
+    if (ending || (d_flushed && cancelled && !cancelling()) ||
+        clock::now() - d_last_stats > stats_interval)
         publish_stats();
-    if (produced == 0 && consumed == 0 && !ending)
+    if (produced == 0 && consumed == 0 && !ending && !cancelled)
         wait_for_news(1);
     return produced;
 }
@@ -119,7 +136,8 @@ int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count
     auto next_tag = tags.begin();
     int consumed = 0;
     // With its output full, a live one still takes a chunk in each call.
-    while (consumed < count && (d_output.used < d_output.room || (d_live && consumed == 0))) {
+    while (consumed < count && (d_output.used < d_output.room || (d_live && consumed == 0)) &&
+           !must_wait_for_verdicts()) {
         if (mark != marks.end() && mark->offset == first + consumed)
             follow(*mark++);
         if (!d_finder) {
@@ -135,14 +153,21 @@ int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count
         ofdm::per_antenna<const cfloat*> samples{};
         for (int a = 0; a < d_antennas; ++a)
             samples[a] = static_cast<const cfloat*>(in[a]) + consumed;
+        d_pushed = d_position + taken;
+        if (d_canceller)
+            d_canceller->append(samples.data(), taken);
         if (const int64_t bad = d_finder->push(samples.data(), taken))
             report(d_bad_samples, "replaced samples that are not finite with 0", bad);
+        if (d_canceller)
+            d_canceller->settle(d_stretch_start + d_finder->settled());
         consumed += taken;
         d_position += taken;
     }
     const auto ends_burst = [&](const tag_t& tag) {
         return tag.offset + 1 == first + consumed && tag.key == TURBOMIMO_KEY("tx_eob");
     };
+    if (consumed > 0 && d_cancelling == ofdm::canceller::state::needs_samples)
+        d_last_progress = clock::now();
     if (consumed > 0)
         d_burst_ended = std::any_of(tags.begin(), tags.end(), ends_burst)
                             ? std::optional(clock::now())
@@ -168,7 +193,7 @@ void burst_front_end::note_tag(const tag_t& tag, int64_t position)
 
 double burst_front_end::carrier_shift(int64_t start) const
 {
-    const auto later = d_shifts.upper_bound(d_stretch_start + std::max<int64_t>(start, 0));
+    const auto later = d_shifts.upper_bound(start);
     return later == d_shifts.begin() ? 0 : std::prev(later)->second;
 }
 
@@ -188,26 +213,46 @@ void burst_front_end::end_stretch()
     if (d_finder)
         d_finder->flush();
     d_finder.reset();
+    if (d_canceller) {
+        d_canceller->break_at(d_position);
+        d_past_clocks.erase(
+            d_past_clocks.begin(),
+            d_past_clocks.lower_bound(d_position - d_canceller->samples_kept()));
+        d_past_clocks.emplace(d_position, d_clock);
+    }
     d_sent.give_up();
     d_burst_ended.reset();
 }
 
-bool burst_front_end::admit()
+bool burst_front_end::admit(bool counted)
 {
-    ++d_packets;
+    d_packets += counted;
     const bool full = d_live && d_queued >= d_queue_vectors;
-    if (full)
+    if (full && counted)
         report(d_dropped, "dropped a packet: the receiver cannot keep up");
     return !full;
 }
 
-void burst_front_end::enqueue(found_frame frame)
+void burst_front_end::enqueue(found_frame frame, std::optional<int64_t> attempt)
 {
-    frame.start = d_stretch_start + std::max<int64_t>(frame.start, 0);
     const auto time = d_clock.time_at(frame.start);
     const auto tx_packet = d_sent.found_at(frame.start);
+    queue({std::move(frame), time, tx_packet, attempt, false});
+}
+
+void burst_front_end::enqueue_again(found_frame frame, int64_t attempt)
+{
+    const auto past = d_past_clocks.upper_bound(frame.start);
+    const auto time =
+        (past == d_past_clocks.end() ? d_clock : past->second).time_at(frame.start);
+    const auto tx_packet = d_sent.number_at(frame.start);
+    queue({std::move(frame), time, tx_packet, attempt, true});
+}
+
+void burst_front_end::queue(queued_frame frame)
+{
     d_queued += frame.y.size() / d_antennas;
-    d_queue.push_back({std::move(frame), time, tx_packet});
+    d_queue.push_back(std::move(frame));
     send_queued(); // while the vectors are in cache, where the next packet's then find room
 }
 
@@ -250,6 +295,10 @@ void burst_front_end::dequeue()
         tag.add(TURBOMIMO_KEY("rx_time"), frame.time->to_pmt());
     if (frame.tx_packet)
         tag.add_integer(TURBOMIMO_KEY("tx_packet"), *frame.tx_packet);
+    if (frame.attempt)
+        tag.add_integer(TURBOMIMO_KEY("attempt"), *frame.attempt);
+    if (frame.recovered)
+        tag.add_flag(TURBOMIMO_KEY("recovered"), true);
     if (d_live)
         tag.add(TURBOMIMO_KEY("backlog"), pmt::from_double(backlog()));
     // The detector takes these off again, which costs least if they come last.

@@ -8,7 +8,7 @@
 #include "blocks/plumbing/sent_packets.h"
 #include "blocks/plumbing/stream_clock.h"
 #include "ofdm/burst_finder.h"
-#include "ofdm/demodulator.h"
+#include "ofdm/canceller.h"
 
 #include <chrono>
 #include <tuple>
@@ -26,6 +26,8 @@ public:
     /// Adds each packet's measured channel to its tag. Call it before the flowgraph starts.
     void report_csi() { d_reports_csi = true; }
 
+    bool has_msg_port(pmt::pmt_t port) override;
+    bool check_topology(int inputs, int outputs) override;
     bool start() override;
     void forecast(int, gr_vector_int& required) override;
     int advance(int room, gr_vector_int& available, gr_vector_const_void_star& in,
@@ -35,7 +37,7 @@ protected:
     /// A packet, or one of the frames that make it up.
     struct found_frame {
         std::vector<cfloat> y; ///< (vectors, antennas), the noise having unit variance
-        int64_t start;         ///< of the packet, as its finder counts samples
+        int64_t start;         ///< of the packet, in the samples of this run
         pmt::pmt_t channel, format;
         /// Adds the waveform's entries to the frame's tag, those that change least first.
         std::function<void(dictionary_series&)> describe;
@@ -46,15 +48,22 @@ protected:
     /// `sample_rate` serves when the radio's tags give none, and may be 0. When live, packets
     /// are dropped while `queue_vectors` are waiting; 2^19 are 40 ms of 802.11 at 20 MHz.
     burst_front_end(int antennas, bool live, double sample_rate,
-                    size_t queue_vectors = 1 << 19);
+                    const ofdm::canceller::geometry& sizes, size_t queue_vectors = 1 << 19);
 
     /// Called for each unbroken stretch of samples. The finder's handlers call admit() for each
     /// whole packet, and if that agrees, enqueue() for each of its frames.
     virtual std::shared_ptr<ofdm::finder> make_finder() = 0;
+    /// A finder for what cancellation leaves of the samples, on any thread. It counts nothing,
+    /// and its candidates are sent by enqueue_again().
+    virtual std::unique_ptr<ofdm::finder> make_searcher(const ofdm::search_hooks& hooks) = 0;
 
-    /// Counts a packet. False if there is no room for it, which is counted too.
-    bool admit();
-    void enqueue(found_frame frame);
+    /// False if there is no room for a packet. If it is `counted`, so is that.
+    bool admit(bool counted = true);
+    /// Whether "verdicts" is connected. Each packet's footprint then goes to attempt_at().
+    bool cancels() const { return d_canceller.has_value(); }
+    std::optional<int64_t> attempt_at(ofdm::footprint packet);
+    void enqueue(found_frame frame, std::optional<int64_t> attempt);
+    void enqueue_again(found_frame frame, int64_t attempt);
 
     ordered_jobs& jobs() { return d_jobs; }
     int antennas() const { return d_antennas; }
@@ -64,7 +73,7 @@ protected:
     /// The sample at which the present finder began to count.
     int64_t stretch_start() const { return d_stretch_start; }
     /// The carrier offset that a block before this one took out of a packet, in cycles per
-    /// sample. `start` is as the finder counts.
+    /// sample.
     double carrier_shift(int64_t start) const;
 
 private:
@@ -72,7 +81,8 @@ private:
 
     struct queued_frame : found_frame {
         std::optional<radio_time> time;
-        std::optional<int64_t> tx_packet;
+        std::optional<int64_t> tx_packet, attempt;
+        bool recovered;
     };
 
     void start_afresh() override;
@@ -81,6 +91,19 @@ private:
     void note_tag(const tag_t& tag, int64_t position);
     void follow(const radio_mark& mark);
     void end_stretch();
+    void queue(queued_frame frame);
+
+    // Successive cancellation, in burst_cancellation.cc.
+    void reset_canceller();
+    void on_verdict(const pmt::pmt_t& message);
+    void on_ruling(const ofdm::ruling& ruling);
+    /// `waiting` samples have not been taken yet. Returns whether it did anything.
+    bool cancel(int waiting);
+    void check_patience();
+    bool rulings_unread() const;
+    bool must_wait_for_verdicts() const;
+    bool cancelling() const { return d_cancelling != ofdm::canceller::state::idle; }
+
     double backlog() const;
     const pmt::pmt_t& reestimate_entry(const ofdm::estimate_basis& basis);
     void dequeue();
@@ -99,11 +122,24 @@ private:
     int64_t d_position = 0;                 ///< samples taken in this run
     int64_t d_stretch_start = 0;
     stream_clock d_clock;
-    std::map<int64_t, double> d_shifts; ///< by the sample from which each holds
+    std::map<int64_t, stream_clock> d_past_clocks; ///< by the sample at which each ended
+    std::map<int64_t, double> d_shifts;            ///< by the sample from which each holds
     /// When the last sample came, if it was the last of a transmitter's burst.
     std::optional<clock::time_point> d_burst_ended;
     bool d_flushed = false;
     sent_packets d_sent;
+
+    const ofdm::canceller::geometry d_geometry;
+    std::atomic<bool> d_verdicts_seen{false};
+    bool d_verdicts_connected = false;
+    std::optional<ofdm::canceller> d_canceller;
+    ofdm::canceller::state d_cancelling = ofdm::canceller::state::idle;
+    int64_t d_pushed = 0; ///< samples that the finder has had, or is having
+    size_t d_workers = 1;
+    clock::time_point d_last_progress;
+    int64_t d_first_attempt = 0, d_latest_verdict = -1;
+    bool d_unanswered = false;
+    fields d_verdict;
 
     std::deque<queued_frame> d_queue;
     size_t d_queued = 0; ///< vectors
@@ -124,6 +160,11 @@ private:
     counter& d_bad_samples = add_counter("bad_samples");
     counter& d_overflows = add_counter("overflows");
     counter& d_lost_samples = add_counter("lost_samples");
+    counter& d_recovered = add_counter("recovered_packets");
+    counter& d_cancelled = add_counter("cancelled_packets");
+    counter& d_uncancelled = add_counter("uncancelled_packets");
+    counter& d_bad_verdicts = add_counter("bad_verdicts");
+    counter& d_timeouts = add_counter("verdict_timeouts");
 };
 
 } // namespace gr::turbomimo

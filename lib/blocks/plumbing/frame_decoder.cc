@@ -106,7 +106,12 @@ void decoded_frame::append_pdus(fields& meta, std::vector<pmt::pmt_t>& out) cons
         progress.copy_info(format(), pmt::u8vector_writable_elements(bits, size));
         return out.push_back(pmt::cons(meta.to_pmt(), bits));
     }
+    const bool recovered = meta.find(TURBOMIMO_KEY("recovered"));
     for (const checked_packets::packet& packet : progress.contents.packets) {
+        if (recovered && packet.first_reading)
+            meta.erase(TURBOMIMO_KEY("recovered"));
+        else if (recovered)
+            meta.set(TURBOMIMO_KEY("recovered"), pmt::PMT_T);
         meta.set(TURBOMIMO_KEY("crc_ok"), pmt::from_bool(packet.ok));
         for (const auto& [name, value] : packet.fields)
             meta.set(pmt::intern(name), pmt::from_long(value));

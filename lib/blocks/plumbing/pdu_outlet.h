@@ -29,6 +29,12 @@ protected:
     /// While this is true, work should take no input, and call wait_for_news(1).
     bool readers_are_behind();
 
+    bool behind_live_source()
+    {
+        find_readers();
+        return d_behind_live_source;
+    }
+
     /// Publishes them, and empties the vector.
     void send_pdus(std::vector<pmt::pmt_t>& pdus);
 

@@ -26,7 +26,8 @@ class PacketReceiver(LoopBlock):
     """A front end with the loop behind it.
 
     `filters` makes the blocks before each antenna, and `follower` comes before them all.
-    `strip_bytes` are cut from the end of each PDU.
+    `strip_bytes` are cut from the end of each PDU. With `cancel`, the decoder's verdicts go back
+    to the front end, for successive cancellation.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class PacketReceiver(LoopBlock):
         filters: Callable[[], list[Any]],
         follower: Any = None,
         strip_bytes: int = 0,
+        cancel: bool = True,
         **options: Any,
     ) -> None:
         count = front.input_signature().max_streams()
@@ -54,6 +56,8 @@ class PacketReceiver(LoopBlock):
         detector = sphere_detector(unused, count, iterations, llr_max, **options)
         fixed_point = not log_map if fixed_point is None else fixed_point
         self._connect_loop(front, detector, decoder_for(unused, log_map, fixed_point, sweeps))
+        if cancel:
+            self.msg_connect(self._decoder, "verdicts", front, "verdicts")
         for block in (front, self._decoder):
             _native.share_cores(block, int(options["threads"]))
         _native.filter_pdus(self._decoder, bool(drop_failed), strip_bytes)
@@ -69,7 +73,7 @@ class PacketReceiver(LoopBlock):
         detector = {
             key: stats["detector"][key] for key in ("detector_errors", "over_budget_frames")
         }
-        return detector | {"code_errors": stats["decoder"]["code_errors"]}
+        return detector | {key: stats["decoder"][key] for key in ("code_errors", "duplicates")}
 
     def _decode(
         self, streams: Array, **other_ports: Callable[[list[Packet]], None]

@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/replica.h"
+#include "base/sum_of.h"
+#include "base/wide.h"
+
+namespace gr::turbomimo::ofdm
+{
+namespace
+{
+
+/// Writes scale (heard - left), with the I/Q image of it that `left` shows beyond chance.
+TURBOMIMO_WIDE void write_model(const cfloat* __restrict heard, const cfloat* __restrict left,
+                                int count, float scale, cfloat* __restrict out)
+{
+    for (int n = 0; n < count; ++n)
+        out[n] = heard[n] - left[n];
+    const float energy = sum_of(count, [&](int n) { return std::norm(out[n]); });
+    const float rest = sum_of(count, [&](int n) { return std::norm(left[n]); });
+    const cfloat match = sum_of(count, [&](int n) { return left[n] * out[n]; });
+    const bool shown = std::norm(match) * static_cast<float>(count) > 12 * energy * rest;
+    const cfloat image = shown ? match / energy : 0;
+    for (int n = 0; n < count; ++n)
+        out[n] = (out[n] + image * std::conj(out[n])) * scale;
+}
+
+TURBOMIMO_WIDE void add_scaled(const cfloat* __restrict from, float factor, int64_t count,
+                               cfloat* __restrict to)
+{
+    for (int64_t n = 0; n < count; ++n)
+        to[n] += from[n] * factor;
+}
+
+TURBOMIMO_WIDE void write_centred(const cfloat* __restrict from, float factor, int count,
+                                  cfloat* __restrict to)
+{
+    const cfloat dc = sum_of(count, [&](int n) { return from[n]; }) / static_cast<float>(count);
+    for (int n = 0; n < count; ++n)
+        to[n] = (from[n] - dc) * factor;
+}
+
+} // namespace
+
+sample_range replica::reach_of(const footprint& packet, const echo_range& echoes)
+{
+    const auto stretched = static_cast<int>(max_drift * static_cast<double>(packet.samples));
+    return {packet.start + echoes.widest.first,
+            packet.end() + echoes.widest.last + stretched +
+                *std::max_element(packet.skew.begin(), packet.skew.end())};
+}
+
+replica::replica(const footprint& packet, const uint8_t* bits, int antennas,
+                 const echo_range& echoes, sample_range allowed)
+    : d_packet(packet), d_antennas(antennas), d_echoes(&echoes), d_allowed(allowed),
+      d_sent(packet.rebuild(bits))
+{
+    const sample_range reach = reach_of(packet, echoes);
+    d_allowed = {std::max(reach.first, allowed.first), std::min(reach.end, allowed.end)};
+    d_parts.emplace_back(packet, d_sent, 0, static_cast<int>(d_sent[0].size()), antennas,
+                         echoes);
+    d_first = d_parts[0].first();
+    d_size = d_parts[0].size() + echoes.block; // two parts may end later than one
+    if (packet.symbols.size > 0)
+        d_seams.emplace(packet, d_sent);
+}
+
+sample_range replica::range_of(int antenna) const
+{
+    const int64_t first = std::max(origin(antenna), d_allowed.first);
+    return {first, std::max(first, std::min(origin(antenna) + d_size, d_allowed.end))};
+}
+
+/// Without their DC offsets, and at a power of about 1.
+spectra replica::read(const sample_history& samples)
+{
+    if (d_scale == 0)
+        d_scale = std::max(std::sqrt(d_packet.levels.signal), 1e-18F);
+    spectra rows(d_antennas, d_size);
+    for (int a = 0; a < d_antennas; ++a)
+        if (const auto [first, end] = range_of(a); end > first)
+            write_centred(samples.at(a, first), 1 / d_scale, static_cast<int>(end - first),
+                          rows[a] + (first - origin(a)));
+    return rows;
+}
+
+per_antenna<const cfloat*> replica::rows_for(const channel_fit& part,
+                                             const spectra& heard) const
+{
+    per_antenna<const cfloat*> rows{};
+    for (int a = 0; a < d_antennas; ++a)
+        rows[a] = heard[a] + (part.first() - d_first);
+    return rows;
+}
+
+void replica::add(const channel_fit& part, float factor, spectra& rows) const
+{
+    for (int a = 0; a < d_antennas; ++a)
+        part.add_to(a, factor, rows[a] + (part.first() - d_first));
+}
+
+float replica::power_between(const spectra& rows, int from, int to) const
+{
+    float sum = 0;
+    for (int a = 0; a < d_antennas; ++a)
+        sum += sum_of(to - from, [&](int n) { return std::norm(rows[a][from - d_first + n]); });
+    return sum / static_cast<float>((to - from) * d_antennas);
+}
+
+/// Makes two parts of one, if the unsteered samples have a channel of their own. Another
+/// packet that overlaps them leaves as much with a fit of their own as without.
+bool replica::split(const spectra& heard, const spectra& left)
+{
+    const int border = d_packet.unsteered;
+    const auto end = static_cast<int>(d_sent[0].size());
+    const int checked = border + d_first; // before any path of what follows
+    const float before = power_between(left, 0, checked);
+    if (before < 1e-3F ||
+        before < 1.3F * power_between(left, border, std::min(2 * border, end)))
+        return false;
+    channel_fit opening(d_packet, d_sent, 0, border, d_antennas, *d_echoes);
+    spectra alone = heard;
+    for (int a = 0; a < d_antennas; ++a)
+        std::copy(left[a] + border - d_first, left[a] + d_size, alone[a] + border - d_first);
+    opening.fit(rows_for(opening, alone));
+    add(opening, -1, alone);
+    if (!(power_between(alone, 0, checked) < 0.7F * before))
+        return false;
+    d_parts = {channel_fit(d_packet, d_sent, border, end, d_antennas, *d_echoes),
+               std::move(opening)};
+    return true;
+}
+
+/// Each part is fitted with the other taken out.
+void replica::fit_parts(const spectra& heard, spectra& left)
+{
+    left = heard;
+    if (d_parts.size() == 2)
+        add(d_parts[1], -1, left);
+    d_parts[0].fit(rows_for(d_parts[0], left));
+    add(d_parts[0], -1, left);
+    if (d_parts.size() == 2) {
+        add(d_parts[1], 1, left);
+        d_parts[1].fit(rows_for(d_parts[1], left));
+        add(d_parts[1], -1, left);
+    }
+}
+
+bool replica::mend_seams(const spectra& left)
+{
+    if (!d_seams || !d_seams->show_in(left, d_antennas, -d_first))
+        return false;
+    spectra heard = left;
+    add(d_parts[0], 1, heard);
+    const auto samples = static_cast<int>(d_sent[0].size());
+    if (!d_seams->adjust(d_parts[0].project(rows_for(d_parts[0], heard), samples), d_sent))
+        return false;
+    for (channel_fit& part : d_parts)
+        part.resend(d_sent);
+    return true;
+}
+
+void replica::subtract_from(sample_history& samples)
+{
+    if (d_scale > 0)
+        put_back(samples);
+    const spectra heard = read(samples);
+    spectra left;
+    fit_parts(heard, left);
+    for (int round = 0; round < 2 && mend_seams(left); ++round)
+        fit_parts(heard, left);
+    if (d_parts.size() == 1 && d_packet.unsteered > 0 && split(heard, left))
+        fit_parts(heard, left);
+    d_taken = spectra(d_antennas, d_size);
+    // A fit that has gone astray, or is not finite, takes nothing out.
+    const int end = d_first + d_size;
+    if (!(power_between(left, d_first, end) < power_between(heard, d_first, end)))
+        return;
+    for (int a = 0; a < d_antennas; ++a) {
+        write_model(heard[a], left[a], d_size, d_scale, d_taken[a]);
+        if (const auto [first, last] = range_of(a); last > first)
+            add_scaled(d_taken[a] + (first - origin(a)), -1, last - first,
+                       samples.at(a, first));
+    }
+}
+
+void replica::put_back(sample_history& samples) const
+{
+    for (int a = 0; a < d_antennas; ++a)
+        if (const sample_range held = range_of(a); held.end > held.first)
+            add_to(a, held, samples.at(a, held.first));
+}
+
+void replica::add_to(int antenna, sample_range held, cfloat* samples) const
+{
+    const sample_range own = range_of(antenna);
+    const int64_t first = std::max(own.first, held.first);
+    if (const int64_t end = std::min(own.end, held.end); end > first)
+        add_scaled(d_taken[antenna] + (first - origin(antenna)), 1, end - first,
+                   samples + (first - held.first));
+}
+
+} // namespace gr::turbomimo::ofdm
