@@ -39,6 +39,7 @@ RUNS = {
     "turbo_trellis": ["counter", "frames", 100],
     "wifi_loopback": ["looped", "frames", 60, "snr_db=25", "mcs=10"],
     "wifi_ac_loopback": ["rx", "frames", 20, "snr_db=40", "mcs=7"],
+    "wifi_collisions": ["cancelling", "frames", 40, "delay=2000", "gain_db=-12", "mcs=2"],
     "wifi_csi": ["csi_file", "packets", 10, "snr_db=35"],
     "wifi_rx_file": ["rx", "frames", 6],
     "wifi_rx_soapy": ["rx", "frames", 3, "device=turbomimo_test,air=air.cf32", "gain_db=9"],

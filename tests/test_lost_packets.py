@@ -107,6 +107,16 @@ def test_the_copies_of_a_packet_count_once(numbered):
         assert (tally.arrived, tally.failed, tally.lost, tally.error_rate) == (4, 1, 1, 0.4)
 
 
+@pytest.mark.parametrize(
+    ("numbers", "lost"),
+    [([1, 1, 3, 3], 0), ([1, 0, 3, 2], 0), ([0, 2, 4, 1, 5], 1), ([1, 3, 5], 3)],
+)
+def test_packets_that_collided_may_share_or_swap_their_tags(numbers, lost):
+    packets = [{"tx_packet": number, "start": 50 * n} for n, number in enumerate(numbers)]
+    tally = tally_of(packets, window=100)
+    assert (tally.lost, tally.error_rate) == (lost, lost / (lost + len(numbers)))
+
+
 def test_the_window_holds_lost_packets_and_lets_late_ones_go():
     tally = tally_of(map(mpdu, [0, 1, 2, 3, 6]), window=5)
     assert tally.error_rate == 2 / 5

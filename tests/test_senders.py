@@ -47,8 +47,13 @@ def test_files_sent_at_once_each_arrive_whole(waveform):
     for name, data in files.items():
         Path(name).write_bytes(data)
     senders = [["--payload", name, "--interval", 0.001] for name in files]
-    decode = record(waveform, senders, delay=[0, 9000], cfo_hz=[6e4, -3e4])
-    done = turbomimo(*decode, "--payload", "got/")
+    decode = record(waveform, senders, delay=[0, 60], gain_db=[0, -8], cfo_hz=[6e4, -3e4])
+    plain = turbomimo(*decode, "--no-cancel", "--payload", "part/", status=1)
+    assert "Recovered" not in plain.stderr
+    done = turbomimo(*decode, "--payload", "got/", "--json")
+    marked = done.stdout.count('"recovered": true')
+    assert marked >= 15
+    assert f"Recovered {marked} packets" in done.stderr
     got = {path.name: path.read_bytes() for path in Path("got").iterdir()}
     assert sorted(got.values()) == sorted(files.values())
     assert {name: (got[name], khz) for name, _, _, khz in table(done.stderr)} == {

@@ -23,7 +23,8 @@ public:
     {
         for (size_t k = 0, port = 0; k < d_senders.size(); port += d_mixer->sender(k++).tx)
             d_senders[k].first_port = static_cast<int>(port);
-        set_min_output_buffer(32768);
+        for (size_t port = 0; port < d_mixer->receiver().rx; ++port)
+            set_min_output_buffer(static_cast<int>(port), 32768);
     }
 
     void forecast(int, gr_vector_int& required) override

@@ -16,6 +16,8 @@ _RUNS = 8
 _RUN_LIFE = 256
 """In packets: far fewer than the 4,096 after which a sender's own numbers reach a run again."""
 _SENDERS = 1024
+_TX_REORDER = 4096
+"""How late a recovered packet may come. A number further back is a new run's."""
 _AWAITED = 1024
 """Failed packets of the own link that a repeat may still make good."""
 
@@ -75,7 +77,8 @@ class PacketTally:
         self._senders: dict[Hashable, list[_Run]] = {}
         self._nameless = self._unplaced = 0  # failed with no number; and not yet put in a gap
         self._tx_packet = -1
-        self._tx_gaps = self._tx_lost = 0
+        self._tx_gaps = self._tx_missed = self._tx_lost = 0
+        self._tx_latest: tuple[int, int | None] | None = None
         self._sequence: int | None = None
         self._awaited: dict[int, None] = {}
 
@@ -93,16 +96,7 @@ class PacketTally:
         if sequence is not None and self._is_repeat(packet, int(sequence), failed):
             return
         if packet.get("tx_packet") is not None:
-            number = int(packet["tx_packet"])
-            if number != self._tx_packet:  # an aggregate's MPDUs share theirs
-                gap = number - self._tx_packet - 1
-                if sequence is not None and self._sequence is not None:  # unneeded copies left one
-                    gap = min(gap, (int(sequence) - self._sequence - 1) % 65536)
-                self._tx_gaps += max(0, gap)
-                self._sequence = None if sequence is None else int(sequence)
-                self._lose(int(packet.get("damaged_delimiters") or 0))
-            self._tx_packet = number
-            self.missed(self._tx_gaps)
+            self._follow_tags(packet, None if sequence is None else int(sequence))
         elif numbered := _numbered(packet):
             self._follow(*numbered)
         else:
@@ -130,8 +124,28 @@ class PacketTally:
 
     def missed(self, total: int) -> None:
         """Takes the front end's "missed_packets", which rises though nothing arrives."""
-        self._lose(total - self._tx_lost)
-        self._tx_lost = max(total, self._tx_lost)
+        self._tx_missed = max(total, self._tx_missed)
+        change = max(self._tx_missed, self._tx_gaps) - self._tx_lost
+        self._tx_lost += change
+        self._lose(change)
+        self._forgive(max(-change, 0))
+
+    def _follow_tags(self, packet: Mapping[str, Any], sequence: int | None) -> None:
+        number = int(packet["tx_packet"])
+        if (number, packet.get("start")) == self._tx_latest:  # an aggregate's next MPDU
+            return
+        self._tx_latest = number, packet.get("start")
+        self._lose(int(packet.get("damaged_delimiters") or 0))
+        gap = number - self._tx_packet - 1
+        if -_TX_REORDER < gap < 0:  # it collided with another, and fills a gap
+            self._tx_gaps -= self._tx_gaps > 0
+        else:
+            self._tx_packet = number
+            if sequence is not None and self._sequence is not None:  # unneeded copies leave one
+                gap = min(gap, (sequence - self._sequence - 1) % 65536)
+            self._tx_gaps += max(0, gap)
+        self._sequence = sequence
+        self.missed(0)
 
     def _follow(self, sender: Hashable, number: int, modulus: int, retry: bool) -> None:
         runs = [run for run in self._senders.pop(sender, []) if run.age < _RUN_LIFE][:_RUNS]

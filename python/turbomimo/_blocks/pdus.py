@@ -33,7 +33,7 @@ def first_bytes(pdu: Any, count: int) -> bytes:
 
 
 def count_pdu(tally: PacketTally, pdu: Any) -> None:
-    keys = ("crc_ok", "tx_packet", "sequence", "copy", "copies", "damaged_delimiters")
+    keys = ("crc_ok", "tx_packet", "start", "sequence", "copy", "copies", "damaged_delimiters")
     packet = {key: entry(pdu, key) for key in keys}
     if packet["tx_packet"] is packet["sequence"] is None and pmt.is_u8vector(pmt.cdr(pdu)):
         packet["data"] = first_bytes(pdu, HEADER_BYTES)
@@ -92,9 +92,10 @@ def summary(pdu: Any) -> str:
         return "-" if value is None else format(value * scale, style)
 
     mcs, rate = entry(pdu, "mcs"), entry(pdu, "rate_mbps")
+    passed = "recov." if entry(pdu, "recovered") else "ok"
     return _COLUMNS.format(
         shown("frame", "d"),
-        {True: "ok", False: "FAILED"}.get(entry(pdu, "crc_ok"), "-"),
+        {True: passed, False: "FAILED"}.get(entry(pdu, "crc_ok"), "-"),
         pmt.length(pmt.cdr(pdu)),
         f"MCS {mcs}" if mcs is not None else "-" if rate is None else f"{rate:.3g} Mb/s",
         shown("streams", "d"),

@@ -43,6 +43,7 @@ class LinkReport(PacketReport):
 
     def _json(self, packet: Packet) -> str:
         numbers = "".join(f'"{key}": {round(packet[key])}, ' for key in _WHOLE if key in packet)
+        numbers += '"recovered": true, ' * ("recovered" in packet)
         return (
             f'{{"start": {packet["start"]}, "crc_ok": {str(packet["crc_ok"]).lower()}, {numbers}'
             f'"rate_mbps": {packet["rate_mbps"]:.4g}, "snr_db": {packet["snr_db"]:.1f}, '

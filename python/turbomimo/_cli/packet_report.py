@@ -66,7 +66,9 @@ def _mode_notes(packet: Packet) -> str:
     """What the format column leaves unsaid."""
     notes = [f"{packet.get('width')} MHz"] * (packet.get("width", 20) > 20)
     notes += [key.upper() for key in ("ldpc", "stbc") if packet.get(key)]
-    return "".join(f"  {text}" for text in notes + ["sounding"] * ("sounding" in packet))
+    notes += [key for key in ("sounding", "recovered") if key in packet]
+    notes += [f"{packet.get('copies')} copies"] * (packet.get("copies", 1) > 1)
+    return "".join(f"  {text}" for text in notes)
 
 
 def _trusted_frame(packet: Packet) -> bytes:
@@ -96,6 +98,7 @@ def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=int, default=0, help="to share the work (0: one a core, up to 8)")
     add("--no-shortcuts", action="store_true", help="search every packet, even under overload")
     add("--no-repairs", action="store_true", help="leave interference and the radio's faults in")
+    add("--no-cancel", action="store_true", help="do not look under packets for those they hid")
     add("--json", action="store_true", help="print JSON lines instead of a table")
     add("--pcap", metavar="FILE", help="also write radiotap pcap; - for standard output alone")
     add("--csi", metavar="FILE", help="also write each packet's channel, as .npz, .npy or .mat")
@@ -120,6 +123,7 @@ def receiver_settings(options: argparse.Namespace) -> dict[str, Any]:
         "threads": options.threads,
         "shortcuts": not options.no_shortcuts,
         "repairs": not options.no_repairs,
+        "cancel": not options.no_cancel,
         "csi": options.csi is not None,
     }
 
@@ -209,6 +213,8 @@ class PacketReport(Summary):
         for key in ("frequency_hz", "offset_hz", "capture"):
             if key in packet:
                 extra += f'"{key}": {round(packet[key])}, '
+        if "recovered" in packet:
+            extra += '"recovered": true, '
         if "time_ns" in packet:
             extra += f'"time_ns": {packet["time_ns"]}, '
         rate = round(packet["rate_mbps"], 1 if packet["rate_mbps"] > 5 else 3)

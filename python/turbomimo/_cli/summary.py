@@ -187,6 +187,8 @@ class Summary:
         )
         if self._recovered:
             note(f"Recovered {counted(self._recovered, 'packet')} that others had hidden.")
+        if spared := seen["uncancelled_packets"]:
+            note(f"For want of time, {counted(spared, 'packet')} that may hide others stayed in.")
         if self._combined or seen["duplicates"]:
             note(
                 f"{counted(self._combined, 'packet')} took more than one copy, and "
