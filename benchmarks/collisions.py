@@ -205,9 +205,8 @@ def capture(name: str) -> Any:
 
 
 def print_captures() -> None:
-    print(
-        "| Stronger | Weaker | dB apart | Stronger's frames | Weaker's frames |\n|---|---|---|---|---|"
-    )
+    print("| Stronger | Weaker | dB apart | Stronger's frames | Weaker's frames |")
+    print("|---|---|---|---|---|")
     pairs = [
         ("dot11a_6mbps", "dot11n_6.5mbps", 8),
         ("dot11n_6.5mbps", "dot11a_6mbps", 3),

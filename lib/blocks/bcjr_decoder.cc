@@ -32,7 +32,6 @@ public:
         set_min_output_buffer(0, 1 << 17);
         dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
         message_port_register_out(TURBOMIMO_KEY("feedback"));
-        message_port_register_out(TURBOMIMO_KEY("verdicts"));
         message_port_register_in(TURBOMIMO_KEY("rulings"));
         set_msg_handler(TURBOMIMO_KEY("rulings"),
                         [this](const pmt::pmt_t& m) { on_ruling(m); });
@@ -43,6 +42,7 @@ public:
     bool start() override
     {
         stop_preempting();
+        d_verdicts_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("verdicts")));
         return counting_block::start();
     }
 
@@ -94,8 +94,6 @@ private:
     int take_input(const float* in, int count)
     {
         d_pdus_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("pdus")));
-        d_verdicts_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("verdicts")));
-        d_live = d_verdicts_wanted && behind_live_source();
         // A user's code may be slow, so a stop must not wait for all the input.
         if (!d_tagged && runs_users_code(d_formats.fallback().format))
             count = std::min(count, d_formats.fallback().format.channel_bits());
@@ -257,16 +255,17 @@ private:
         } catch (const std::invalid_argument& error) {
             report(d_bad_tags, concat("gave a frame no verdict: ", error.what()));
         }
-        d_sorter.add(frame, label, d_live);
+        d_sorter.add(frame, label,
+                     (label.attempt || d_sorter.holding()) && behind_live_source());
     }
 
     /// Only a front end's attempts get one. A later copy of a known packet is subtracted too.
     recovery_sorter::label give_verdict(decoded_frame& frame)
     {
         d_meta.read(frame.tag.meta);
+        if (!d_sorter.holding() && !d_meta.find(TURBOMIMO_KEY("attempt")))
+            return {};
         const recovery_sorter::label label(d_meta);
-        if (!label.attempt && !d_sorter.holding())
-            return label;
         if (const auto copy = label_in(d_meta, frame.format())) {
             recall(frame, *copy, d_deliveries);
             recall(frame, *copy, d_undelivered);
@@ -367,7 +366,7 @@ private:
     std::optional<pass_tag> d_pass; ///< the one whose LLRs are coming in
     std::vector<float> d_llrs;
     pmt::pmt_t d_length;
-    bool d_pdus_wanted = false, d_verdicts_wanted = false, d_live = false;
+    bool d_pdus_wanted = false, d_verdicts_wanted = false;
     bool d_tagged = false;
     int64_t d_untagged_frames = 0;
     int64_t d_released = -1;

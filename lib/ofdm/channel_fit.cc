@@ -3,6 +3,7 @@
 #include "base/sum_of.h"
 #include "base/wide.h"
 #include "ofdm/phasor.h"
+#include "ofdm/row_sums.h"
 
 #include <numeric>
 
@@ -31,32 +32,6 @@ int block_for(const path_span& taps)
 }
 
 int tone_of(int bin, int size) { return bin < size / 2 ? bin : bin - size; }
-
-/// The sum of x conj(y), as sums of floats, which vectorise with no shuffling of the results.
-cfloat correlation(const cfloat* x, const cfloat* y, int count)
-{
-    const auto* u = reinterpret_cast<const float*>(x);
-    const auto* v = reinterpret_cast<const float*>(y);
-    std::array<float, 8> straight{};
-    std::array<float, 8> crossed{};
-    for (int n = 0; n < 2 * count; n += 8, u += 8, v += 8)
-        for (int i = 0; i < 8; i += 2) {
-            straight[i] += u[i] * v[i];
-            straight[i + 1] += u[i + 1] * v[i + 1];
-            crossed[i] += u[i] * v[i + 1];
-            crossed[i + 1] += u[i + 1] * v[i];
-        }
-    cfloat sum;
-    for (int i = 0; i < 8; i += 2)
-        sum += cfloat(straight[i] + straight[i + 1], crossed[i + 1] - crossed[i]);
-    return sum;
-}
-
-float energy_of(const cfloat* x, int count)
-{
-    const auto* values = reinterpret_cast<const float*>(x);
-    return sum_of(2 * count, [&](int n) { return values[n] * values[n]; });
-}
 
 } // namespace
 
@@ -206,7 +181,7 @@ TURBOMIMO_WIDE gain_looks channel_fit::look(int antenna, const cfloat* heard)
         for (int n = 0; n < segment; ++n)
             turned[n] = filtered[n] * ramp[n];
         const cfloat match =
-            correlation(heard, turned.data(), segment) * std::conj(d_phases[antenna][m]);
+            product_of(heard, turned.data(), segment) * std::conj(d_phases[antenna][m]);
         const float energy = energy_of(turned.data(), segment) + 1e-20F;
         const float total = energy_of(heard, segment);
         left[m] = std::max(total - std::norm(match) / energy, least_left * (total + energy)) /

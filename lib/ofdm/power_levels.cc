@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/power_levels.h"
-#include "base/sum_of.h"
 #include "base/wide.h"
+#include "ofdm/row_sums.h"
 
 namespace gr::turbomimo::ofdm
 {
@@ -12,9 +12,9 @@ TURBOMIMO_WIDE float power_at(const tuner& radio, int position, int count)
     float sum = 0;
     for (int a = 0; a < radio.antennas(); ++a) {
         const cfloat* x = radio.raw(a, position);
-        const cfloat mean =
-            sum_of(count, [&](int n) { return x[n]; }) / static_cast<float>(count);
-        sum += sum_of(count, [&](int n) { return std::norm(x[n] - mean); });
+        const float total = energy_of(x, count);
+        const float varying = total - std::norm(mean_of(x, count)) * static_cast<float>(count);
+        sum += std::max(varying, 1e-6F * total); // all that rounding leaves under a DC offset
     }
     return sum / static_cast<float>((count - 1) * radio.antennas());
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/replica.h"
-#include "base/sum_of.h"
 #include "base/wide.h"
+#include "ofdm/row_sums.h"
 
 namespace gr::turbomimo::ofdm
 {
@@ -14,9 +14,9 @@ TURBOMIMO_WIDE void write_model(const cfloat* __restrict heard, const cfloat* __
 {
     for (int n = 0; n < count; ++n)
         out[n] = heard[n] - left[n];
-    const float energy = sum_of(count, [&](int n) { return std::norm(out[n]); });
-    const float rest = sum_of(count, [&](int n) { return std::norm(left[n]); });
-    const cfloat match = sum_of(count, [&](int n) { return left[n] * out[n]; });
+    const float energy = energy_of(out, count);
+    const float rest = energy_of(left, count);
+    const cfloat match = product_of<false>(left, out, count);
     const bool shown = std::norm(match) * static_cast<float>(count) > 12 * energy * rest;
     const cfloat image = shown ? match / energy : 0;
     for (int n = 0; n < count; ++n)
@@ -33,7 +33,7 @@ TURBOMIMO_WIDE void add_scaled(const cfloat* __restrict from, float factor, int6
 TURBOMIMO_WIDE void write_centred(const cfloat* __restrict from, float factor, int count,
                                   cfloat* __restrict to)
 {
-    const cfloat dc = sum_of(count, [&](int n) { return from[n]; }) / static_cast<float>(count);
+    const cfloat dc = mean_of(from, count);
     for (int n = 0; n < count; ++n)
         to[n] = (from[n] - dc) * factor;
 }
@@ -97,11 +97,11 @@ void replica::add(const channel_fit& part, float factor, spectra& rows) const
         part.add_to(a, factor, rows[a] + (part.first() - d_first));
 }
 
-float replica::power_between(const spectra& rows, int from, int to) const
+TURBOMIMO_WIDE float replica::power_between(const spectra& rows, int from, int to) const
 {
     float sum = 0;
     for (int a = 0; a < d_antennas; ++a)
-        sum += sum_of(to - from, [&](int n) { return std::norm(rows[a][from - d_first + n]); });
+        sum += energy_of(rows[a] + (from - d_first), to - from);
     return sum / static_cast<float>((to - from) * d_antennas);
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/seams.h"
-#include "base/sum_of.h"
+#include "base/wide.h"
+#include "ofdm/row_sums.h"
 
 namespace gr::turbomimo::ofdm
 {
@@ -22,16 +23,15 @@ seams::seams(const footprint& packet, const chains& sent) : d_reach(packet.symbo
     }
 }
 
-bool seams::show_in(const spectra& left, int antennas, int start) const
+TURBOMIMO_WIDE bool seams::show_in(const spectra& left, int antennas, int start) const
 {
     float near = 0;
     float between = 0;
     for (int a = 0; a < antennas; ++a)
         for (size_t k = 1; k + 1 < d_places.size(); ++k) {
             const cfloat* x = left[a] + start + d_places[k] - d_reach;
-            near += sum_of(2 * d_reach, [&](int n) { return std::norm(x[n]); });
-            x += 3 * d_reach;
-            between += sum_of(4 * d_reach, [&](int n) { return std::norm(x[n]); });
+            near += energy_of(x, 2 * d_reach);
+            between += energy_of(x + 3 * d_reach, 4 * d_reach);
         }
     return 2 * near > 1.2F * between;
 }

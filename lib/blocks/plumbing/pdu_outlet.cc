@@ -31,7 +31,12 @@ void for_each_subscriber(pmt::pmt_t list, const Visit& visit)
 
 } // namespace
 
-pdu_outlet::pdu_outlet() { message_port_register_out(TURBOMIMO_KEY("pdus")); }
+pdu_outlet::pdu_outlet()
+{
+    // A port is looked up the sooner, the later it was registered.
+    message_port_register_out(TURBOMIMO_KEY("verdicts"));
+    message_port_register_out(TURBOMIMO_KEY("pdus"));
+}
 
 void pdu_outlet::find_readers()
 {

@@ -10,9 +10,10 @@
 namespace gr::turbomimo
 {
 
-/// A block with the output port "pdus". GNU Radio's message queues have no bound, so it watches
-/// those of its readers, and of theirs in turn. When one is full, the block stops taking input,
-/// which holds a file back. Behind a live front end, that reader loses PDUs, which are counted.
+/// A block with the output ports "pdus" and "verdicts". GNU Radio's message queues have no
+/// bound, so it watches those of its readers, and of theirs in turn. When one is full, the
+/// block stops taking input, which holds a file back. Behind a live front end, that reader
+/// loses PDUs, which are counted.
 class pdu_outlet : public counting_block
 {
 public:

@@ -99,7 +99,6 @@ recovery_sorter::label::label(const fields& meta)
 
 void recovery_sorter::add(decoded_frame& frame, const label& tag, bool live)
 {
-    d_live = live;
     if (tag.attempt) // its number depends on threads, so it stays out of the PDUs
         frame.tag.meta = pmt::dict_delete(frame.tag.meta, TURBOMIMO_KEY("attempt"));
     d_extra_frames += tag.recovered;
@@ -108,6 +107,7 @@ void recovery_sorter::add(decoded_frame& frame, const label& tag, bool live)
         d_last_number = frame.tag.frame += d_added;
         return d_deliver(frame);
     }
+    d_live = live;
     held packet{std::move(frame), tag};
     if (tag.recovered)
         packet.frame.tag.frame = -1;
