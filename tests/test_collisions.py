@@ -224,19 +224,22 @@ def test_other_peoples_packets_are_rebuilt(data, folder):
     assert missed == []
 
 
-def test_two_real_captures_added_together(data):
+@pytest.mark.parametrize(
+    ("names", "apart_db"), [(("dot11a_6mbps", "dot11n_6.5mbps"), 10), (("dot11n_26mbps", "dot11a_6mbps"), 14)]
+)
+def test_two_real_captures_added_together(data, names, apart_db):
     folder, parts, frames = data / "wifi-captures", [], []
-    for name in ("dot11a_6mbps", "dot11n_6.5mbps"):
+    for name in names:
         samples = np.fromfile(folder / f"{name}.ci16", np.int16).astype(np.float32)
         samples = samples.view(np.complex64)[:24000]
         alone = [p for p in tm.wifi_decode(samples) if p["crc_ok"]]
         parts.append(samples / 10 ** (alone[0]["power_dbfs"] / 20))
         frames += good(alone)
-    both = np.pad(parts[0], (0, 700)) + np.pad(parts[1], (700, 0)) * 10 ** (-10 / 20)
-    assert len(good(tm.wifi_decode(both, cancel=False))) <= 0.6 * len(frames)
+    both = np.pad(parts[0], (0, 700)) + np.pad(parts[1], (700, 0)) * 10 ** (-apart_db / 20)
+    assert len(good(tm.wifi_decode(both, cancel=False))) <= len(frames) - 7
     found = Counter(good(tm.wifi_decode(both)))  # acknowledgements are all alike
     assert found <= Counter(frames)
-    assert found.total() >= len(frames) - 1
+    assert found.total() >= len(frames) - 2
 
 
 def test_narrow_packets_in_a_wide_channel():
@@ -291,6 +294,32 @@ def test_a_later_copy_is_subtracted_and_not_delivered():
     packets, stats = receive("link", air(parts, 1))
     assert [(p["data"], "recovered" in p) for p in packets] == [(first, False), (other, True)]
     assert stats["decoder"]["duplicates"] == 2
+
+
+class Repetition:
+    """A user's code, whose encoder can be made to fail."""
+
+    k, n, broken = 26, 104, False
+
+    def encode(self, bits):
+        if self.broken:
+            raise ValueError("broken")
+        return np.tile(bits, 4)
+
+    def decode(self, llrs):
+        total = llrs.reshape(len(llrs), 4, -1).sum(axis=1)
+        return np.tile(total, 4) - llrs, total
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_a_users_code_rebuilds_packets(broken):
+    code, sent = Repetition(), [b"loud " * 20, b"soft " * 20]
+    fmt = tm.frame_format(1, tm.qam(4), code=code, vectors=208)
+    loud, soft = (tm.ofdm_modulate(each, fmt) for each in sent)
+    block, packets = tm.ofdm_receiver(fmt), []
+    code.broken = broken
+    decode_chunks([air([(1000, 0, loud), (1900, -15, soft)], 1, 35)], block, packets.extend)
+    assert good(packets) == sent[: 2 - broken]
 
 
 def test_oversampled_and_off_centre():

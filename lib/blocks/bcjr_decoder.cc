@@ -43,7 +43,10 @@ public:
     {
         stop_preempting();
         d_verdicts_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("verdicts")));
-        return counting_block::start();
+        counting_block::start();
+        if (!d_verdicts_wanted) // the edge may have been taken away under lock()
+            d_sorter.flush();
+        return true;
     }
 
     bool stop() override
@@ -280,7 +283,8 @@ private:
     void on_ruling(const pmt::pmt_t& message)
     {
         try {
-            d_sorter.follow(ruling_in(fields(message)));
+            if (d_verdicts_wanted)
+                d_sorter.follow(ruling_in(fields(message)));
         } catch (const std::invalid_argument& error) {
             report(d_bad_tags, concat("ignored a malformed ruling: ", error.what()));
         }

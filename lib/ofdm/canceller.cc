@@ -304,6 +304,23 @@ void canceller::plan_fits()
     }
 }
 
+/// On any thread. No sample from `end` on is touched.
+void canceller::fit(entry& of, const std::vector<uint8_t>& bits, int64_t end)
+{
+    if (!bits.empty()) {
+        if (of.taken)
+            of.taken->put_back(*d_samples);
+        try {
+            of.taken.emplace(of.packet, bits.data(), d_antennas, d_sizes.echoes,
+                             sample_range{of.floor, end});
+        } catch (const std::runtime_error&) { // a user's encoder has failed: the packet stays in
+            return;
+        }
+    }
+    if (of.taken)
+        of.taken->subtract_from(*d_samples);
+}
+
 /// Fits that share no samples are jobs side by side, and the others keep their order.
 bool canceller::run_fits(size_t most_jobs)
 {
@@ -327,13 +344,7 @@ bool canceller::run_fits(size_t most_jobs)
         }
         d_altered = std::max(d_altered, range.end);
         d_jobs.add([this, &of, end, bits = std::move(next->bits)] {
-            if (!bits.empty()) {
-                if (of.taken)
-                    of.taken->put_back(*d_samples);
-                of.taken.emplace(of.packet, bits.data(), d_antennas, d_sizes.echoes,
-                                 sample_range{of.floor, end});
-            }
-            of.taken->subtract_from(*d_samples);
+            fit(of, bits, end);
             return [] {};
         });
         ++jobs;

@@ -166,6 +166,7 @@ private:
     void plan_fit(entry& of);
     void plan_searches();
     bool sought(int64_t start, unsigned lanes, const entry* retried) const;
+    void fit(entry& of, const std::vector<uint8_t>& bits, int64_t end);
     bool run_fits(size_t most_jobs);
     bool run_searches(size_t most_jobs);
     const entry* known_as(const footprint& packet, const entry* but) const;

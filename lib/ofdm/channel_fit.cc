@@ -72,7 +72,7 @@ channel_fit::channel_fit(const footprint& packet, const chains& sent, int from, 
       d_taps(echoes.taps_for(packet.paths, d_streams)),
       d_lead((d_block - d_hop + d_taps.first + d_taps.last) / 2), d_first(from + d_taps.first),
       d_blocks((to + d_taps.last + static_cast<int>(max_drift * to) - d_first) / d_hop + 1),
-      d_known(std::max(0, packet.known - d_first) / segment), d_from(from), d_to(to),
+      d_known(std::max(0, packet.known - d_first) / segment),
       d_drift(std::clamp(packet.drift, -max_drift, max_drift)),
       d_sent(d_blocks * d_streams, d_block), d_response(antennas * d_streams, d_block),
       d_filtered(antennas, size()), d_ramps(antennas, segment), d_phases(antennas, segments()),
@@ -99,8 +99,8 @@ void channel_fit::load(const chains& sent)
     spectra window(1, d_block);
     for (int b = 0; b < d_blocks; ++b) {
         const int begin = window_of(b);
-        const int low = std::clamp(d_from, begin, begin + d_block);
-        const int high = std::clamp(d_to, low, begin + d_block);
+        const int low = std::clamp(0, begin, begin + d_block);
+        const int high = std::clamp(static_cast<int>(sent[0].size()), low, begin + d_block);
         if (high - low < d_block)
             std::fill_n(window[0], d_block, cfloat());
         for (int s = 0; s < d_streams; ++s) {
@@ -320,7 +320,7 @@ TURBOMIMO_WIDE channel_fit::back_projection channel_fit::project(const rows& hea
         for (int s = 0; s < d_streams; ++s) {
             delay(sums[s], std::rint(d_late[b]) - d_late[b]);
             d_transform->inverse(sums[s], work[2]);
-            for (int n = std::max(begin, d_from); n < std::min(begin + size, d_to); ++n)
+            for (int n = std::max(begin, 0); n < std::min(begin + size, samples); ++n)
                 out.samples[s][n] += work[2][n - begin];
         }
     }

@@ -35,7 +35,7 @@ struct echo_range {
 class channel_fit
 {
 public:
-    /// Of the samples of `sent` from `from` up to `to`.
+    /// `sent` is silent before `from`, and from `to` on.
     channel_fit(const footprint& packet, const chains& sent, int from, int to, int antennas,
                 const echo_range& echoes);
 
@@ -96,7 +96,6 @@ private:
     int d_known; ///< segments in which another packet may look the same
     bool d_fitted = false;
 
-    int d_from, d_to;
     double d_drift;
     std::vector<double> d_late;      ///< by block: the delay that the drift has brought
     per_antenna<double> d_carrier{}; ///< in cycles per sample

@@ -35,6 +35,8 @@ std::optional<float> overlap_watch::suspicion(const footprint& packet)
     const power_levels& levels = packet.levels;
     note_quiet(levels.before);
     note_quiet(levels.after);
+    // The noise is no more than what a packet leaves, though the least of many looks is less.
+    d_floor = std::min(d_floor, 3 * levels.least);
     constexpr int slack = 16; // starts are known no better
     bool overlaps = false;
     for (size_t lane = 0; lane < d_busy.size(); ++lane)

@@ -51,16 +51,29 @@ sample_range replica::reach_of(const footprint& packet, const echo_range& echoes
 replica::replica(const footprint& packet, const uint8_t* bits, int antennas,
                  const echo_range& echoes, sample_range allowed)
     : d_packet(packet), d_antennas(antennas), d_echoes(&echoes), d_allowed(allowed),
-      d_sent(packet.rebuild(bits))
+      d_sent(packet.rebuild(bits)), d_scale(std::max(std::sqrt(packet.levels.signal), 1e-18F))
 {
     const sample_range reach = reach_of(packet, echoes);
     d_allowed = {std::max(reach.first, allowed.first), std::min(reach.end, allowed.end)};
-    d_parts.emplace_back(packet, d_sent, 0, static_cast<int>(d_sent[0].size()), antennas,
-                         echoes);
-    d_first = d_parts[0].first();
-    d_size = d_parts[0].size() + echoes.block; // two parts may end later than one
-    if (packet.symbols.size > 0)
-        d_seams.emplace(packet, d_sent);
+    d_parts.push_back(part_of(0, static_cast<int>(d_sent[0].size())));
+    d_first = d_parts[0].model.first();
+    d_size = d_parts[0].model.size() + echoes.block; // two parts may end later than one
+    if (packet.unsteered == 0)
+        d_sent = {};
+}
+
+replica::part replica::part_of(int from, int to) const
+{
+    if (d_packet.symbols.size == 0)
+        return {{}, std::nullopt, {d_packet, d_sent, from, to, d_antennas, *d_echoes}};
+    chains sent;
+    for (const std::vector<cfloat>& chain : d_sent) {
+        sent.emplace_back(to + d_packet.symbols.size); // its last seam reaches past it
+        std::copy(chain.begin() + from, chain.begin() + to, sent.back().begin() + from);
+    }
+    seams joins(d_packet, sent, from, to);
+    channel_fit model(d_packet, sent, from, to, d_antennas, *d_echoes);
+    return {std::move(sent), std::move(joins), std::move(model)};
 }
 
 sample_range replica::range_of(int antenna) const
@@ -70,10 +83,8 @@ sample_range replica::range_of(int antenna) const
 }
 
 /// Without their DC offsets, and at a power of about 1.
-spectra replica::read(const sample_history& samples)
+spectra replica::read(const sample_history& samples) const
 {
-    if (d_scale == 0)
-        d_scale = std::max(std::sqrt(d_packet.levels.signal), 1e-18F);
     spectra rows(d_antennas, d_size);
     for (int a = 0; a < d_antennas; ++a)
         if (const auto [first, end] = range_of(a); end > first)
@@ -82,19 +93,10 @@ spectra replica::read(const sample_history& samples)
     return rows;
 }
 
-per_antenna<const cfloat*> replica::rows_for(const channel_fit& part,
-                                             const spectra& heard) const
-{
-    per_antenna<const cfloat*> rows{};
-    for (int a = 0; a < d_antennas; ++a)
-        rows[a] = heard[a] + (part.first() - d_first);
-    return rows;
-}
-
-void replica::add(const channel_fit& part, float factor, spectra& rows) const
+void replica::add(const part& which, float factor, spectra& rows) const
 {
     for (int a = 0; a < d_antennas; ++a)
-        part.add_to(a, factor, rows[a] + (part.first() - d_first));
+        which.model.add_to(a, factor, rows[a] + (which.model.first() - d_first));
 }
 
 TURBOMIMO_WIDE float replica::power_between(const spectra& rows, int from, int to) const
@@ -103,6 +105,24 @@ TURBOMIMO_WIDE float replica::power_between(const spectra& rows, int from, int t
     for (int a = 0; a < d_antennas; ++a)
         sum += energy_of(rows[a] + (from - d_first), to - from);
     return sum / static_cast<float>((to - from) * d_antennas);
+}
+
+void replica::take_out(part& which, spectra& rows) const
+{
+    per_antenna<const cfloat*> heard{};
+    for (int a = 0; a < d_antennas; ++a)
+        heard[a] = rows[a] + (which.model.first() - d_first);
+    for (int round = 0;; ++round) {
+        which.model.fit(heard);
+        add(which, -1, rows);
+        if (round == 2 || !which.joins || !which.joins->show_in(rows, d_antennas, -d_first))
+            return;
+        add(which, 1, rows);
+        const auto samples = static_cast<int>(which.sent[0].size());
+        if (!which.joins->adjust(which.model.project(heard, samples), which.sent))
+            return add(which, -1, rows);
+        which.model.resend(which.sent);
+    }
 }
 
 /// Makes two parts of one, if the unsteered samples have a channel of their own. Another
@@ -116,69 +136,44 @@ bool replica::split(const spectra& heard, const spectra& left)
     if (before < 1e-3F ||
         before < 1.3F * power_between(left, border, std::min(2 * border, end)))
         return false;
-    channel_fit opening(d_packet, d_sent, 0, border, d_antennas, *d_echoes);
+    part opening = part_of(0, border);
     spectra alone = heard;
     for (int a = 0; a < d_antennas; ++a)
         std::copy(left[a] + border - d_first, left[a] + d_size, alone[a] + border - d_first);
-    opening.fit(rows_for(opening, alone));
-    add(opening, -1, alone);
+    take_out(opening, alone);
     if (!(power_between(alone, 0, checked) < 0.7F * before))
         return false;
-    d_parts = {channel_fit(d_packet, d_sent, border, end, d_antennas, *d_echoes),
-               std::move(opening)};
-    return true;
-}
-
-/// Each part is fitted with the other taken out.
-void replica::fit_parts(const spectra& heard, spectra& left)
-{
-    left = heard;
-    if (d_parts.size() == 2)
-        add(d_parts[1], -1, left);
-    d_parts[0].fit(rows_for(d_parts[0], left));
-    add(d_parts[0], -1, left);
-    if (d_parts.size() == 2) {
-        add(d_parts[1], 1, left);
-        d_parts[1].fit(rows_for(d_parts[1], left));
-        add(d_parts[1], -1, left);
-    }
-}
-
-bool replica::mend_seams(const spectra& left)
-{
-    if (!d_seams || !d_seams->show_in(left, d_antennas, -d_first))
-        return false;
-    spectra heard = left;
-    add(d_parts[0], 1, heard);
-    const auto samples = static_cast<int>(d_sent[0].size());
-    if (!d_seams->adjust(d_parts[0].project(rows_for(d_parts[0], heard), samples), d_sent))
-        return false;
-    for (channel_fit& part : d_parts)
-        part.resend(d_sent);
+    d_parts = {part_of(border, end), std::move(opening)};
+    d_sent = {};
     return true;
 }
 
 void replica::subtract_from(sample_history& samples)
 {
-    if (d_scale > 0)
-        put_back(samples);
+    put_back(samples);
+    d_taken.reset();
     const spectra heard = read(samples);
-    spectra left;
-    fit_parts(heard, left);
-    for (int round = 0; round < 2 && mend_seams(left); ++round)
-        fit_parts(heard, left);
-    if (d_parts.size() == 1 && d_packet.unsteered > 0 && split(heard, left))
-        fit_parts(heard, left);
-    d_taken = spectra(d_antennas, d_size);
+    spectra left = heard;
+    if (d_parts.size() == 1) {
+        take_out(d_parts[0], left);
+        if (!d_sent.empty() && split(heard, left))
+            left = heard;
+    }
+    if (d_parts.size() == 2) { // each is fitted with the other taken out
+        add(d_parts[1], -1, left);
+        take_out(d_parts[0], left);
+        add(d_parts[1], 1, left);
+        take_out(d_parts[1], left);
+    }
     // A fit that has gone astray, or is not finite, takes nothing out.
     const int end = d_first + d_size;
     if (!(power_between(left, d_first, end) < power_between(heard, d_first, end)))
         return;
+    spectra& taken = d_taken.emplace(d_antennas, d_size);
     for (int a = 0; a < d_antennas; ++a) {
-        write_model(heard[a], left[a], d_size, d_scale, d_taken[a]);
+        write_model(heard[a], left[a], d_size, d_scale, taken[a]);
         if (const auto [first, last] = range_of(a); last > first)
-            add_scaled(d_taken[a] + (first - origin(a)), -1, last - first,
-                       samples.at(a, first));
+            add_scaled(taken[a] + (first - origin(a)), -1, last - first, samples.at(a, first));
     }
 }
 
@@ -193,8 +188,8 @@ void replica::add_to(int antenna, sample_range held, cfloat* samples) const
 {
     const sample_range own = range_of(antenna);
     const int64_t first = std::max(own.first, held.first);
-    if (const int64_t end = std::min(own.end, held.end); end > first)
-        add_scaled(d_taken[antenna] + (first - origin(antenna)), 1, end - first,
+    if (const int64_t end = std::min(own.end, held.end); d_taken && end > first)
+        add_scaled((*d_taken)[antenna] + (first - origin(antenna)), 1, end - first,
                    samples + (first - held.first));
 }
 

@@ -36,18 +36,25 @@ public:
     void add_to(int antenna, sample_range held, cfloat* samples) const;
 
 private:
+    /// A stretch of the packet that has one channel.
+    struct part {
+        chains sent; ///< kept only while its seams may be mended
+        std::optional<seams> joins;
+        channel_fit model;
+    };
+
+    part part_of(int from, int to) const;
     /// What of an antenna's row may be read and written, as the receiver counts samples.
     sample_range range_of(int antenna) const;
     int64_t origin(int antenna) const
     {
         return d_packet.start + d_packet.skew[antenna] + d_first;
     }
-    spectra read(const sample_history& samples);
-    per_antenna<const cfloat*> rows_for(const channel_fit& part, const spectra& heard) const;
-    void add(const channel_fit& part, float factor, spectra& rows) const;
+    spectra read(const sample_history& samples) const;
+    void add(const part& which, float factor, spectra& rows) const;
     float power_between(const spectra& rows, int from, int to) const;
-    bool mend_seams(const spectra& left);
-    void fit_parts(const spectra& heard, spectra& left);
+    /// Fits a part to `rows`, and takes it out of them.
+    void take_out(part& which, spectra& rows) const;
     bool split(const spectra& heard, const spectra& left);
 
     footprint d_packet;
@@ -55,11 +62,10 @@ private:
     const echo_range* d_echoes;
     sample_range d_allowed;
     chains d_sent;
-    std::optional<seams> d_seams;
-    std::vector<channel_fit> d_parts; ///< the whole, or the unsteered samples and the rest
-    int d_first, d_size;              ///< of a row, from the packet's start
-    float d_scale = 0;                ///< the RMS of the samples, which the parts do not have
-    spectra d_taken;                  ///< a row for each antenna
+    std::vector<part> d_parts;      ///< the whole; or the steered samples, and those before
+    int d_first, d_size;            ///< of a row, from the packet's start
+    float d_scale;                  ///< the RMS of the samples, which the parts do not have
+    std::optional<spectra> d_taken; ///< a row for each antenna
 };
 
 } // namespace gr::turbomimo::ofdm

@@ -6,20 +6,19 @@
 namespace gr::turbomimo::ofdm
 {
 
-seams::seams(const footprint& packet, const chains& sent) : d_reach(packet.symbols.size / 8)
+seams::seams(const footprint& packet, const chains& sent, int from, int to)
+    : d_reach(packet.symbols.size / 8)
 {
     const auto [size, early_spacing, spacing] = packet.symbols;
-    const auto end = static_cast<int>(sent[0].size());
-    for (int at = 0; at <= end; at += at < packet.known ? early_spacing : spacing)
+    for (int at = from; at <= to; at += at < packet.known ? early_spacing : spacing)
         d_places.push_back(at);
     for (const std::vector<cfloat>& chain : sent) {
-        const auto sample = [&](int at) { return at >= 0 && at < end ? chain[at] : 0; };
+        const auto sample = [&](int at) { return at >= from && at < to ? chain[at] : 0; };
         std::vector<cfloat>& jumps = d_jumps.emplace_back();
         jumps.reserve(d_places.size() * 2 * d_reach);
         for (const int place : d_places)
             for (int at = place - d_reach; at < place + d_reach; ++at)
-                jumps.push_back(at >= 0 && at < end ? sample(at + size) - sample(at - size)
-                                                    : 0);
+                jumps.push_back(sample(at + size) - sample(at - size));
     }
 }
 

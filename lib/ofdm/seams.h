@@ -16,8 +16,8 @@ namespace gr::turbomimo::ofdm
 class seams
 {
 public:
-    /// `sent` is as we would send it.
-    seams(const footprint& packet, const chains& sent);
+    /// Those from `from` to `to`. `sent` is as we would send it, and silent elsewhere.
+    seams(const footprint& packet, const chains& sent, int from, int to);
 
     /// Whether the seams have plainly more than their share of what a fit has left. `left` has
     /// a row for each antenna, in which the packet starts at `start`.
