@@ -236,6 +236,16 @@ def print_captures() -> None:
         print(f"| {' | '.join(names)} | {apart} | {' | '.join(cells)} |", flush=True)
 
 
+def speed(waveform: Wifi | Link, samples: Any, cancel: bool) -> str:
+    """MS/s on all cores, and in brackets for each second of one core's time."""
+    runs = []
+    for _ in range(2):
+        wall, cpu = time.perf_counter(), time.process_time()
+        waveform.decode(samples, cancel=cancel)
+        runs.append((time.perf_counter() - wall, time.process_time() - cpu))
+    return "{:.2f} ({:.2f})".format(*samples.shape[1] / 1e6 / np.min(runs, axis=0))
+
+
 def print_speed(count: int) -> None:
     print("| Senders, antennas | Symbols | Own link | 802.11 |\n|---|---|---|---|")
     for case in TARGETS[3:]:
@@ -244,13 +254,9 @@ def print_speed(count: int) -> None:
             for kind in (Link, Wifi):
                 waveform = kind(case, bits)
                 samples, _ = scene(case, waveform, count)
-                runs = []
-                for _ in range(3):
-                    wall, cpu = time.perf_counter(), time.process_time()
-                    waveform.decode(samples)
-                    runs.append((time.perf_counter() - wall, time.process_time() - cpu))
-                wall, cpu = samples.shape[1] / 1e6 / np.min(runs, axis=0)
-                cells.append(f"{wall:.1f} MS/s ({cpu:.1f} for each core's time)")
+                cells.append(
+                    " → ".join(speed(waveform, samples, cancel) for cancel in (False, True))
+                )
             symbols = {2: "QPSK", 4: "16-QAM"}[bits]
             print(f"| {len(case.gains_db)}, {case.antennas} | {symbols} | {' | '.join(cells)} |")
 
@@ -266,7 +272,7 @@ def main() -> None:
         "targets": lambda: print_table(TARGETS, args.packets),
         "others": lambda: print_table(OTHERS, args.packets),
         "captures": print_captures,
-        "speed": lambda: print_speed(args.packets),
+        "speed": lambda: print_speed(args.packets // 4),
     }
     for table in args.tables:
         printers[table]()

@@ -225,13 +225,14 @@ def test_other_peoples_packets_are_rebuilt(data, folder):
 
 
 @pytest.mark.parametrize(
-    ("names", "apart_db"), [(("dot11a_6mbps", "dot11n_6.5mbps"), 10), (("dot11n_26mbps", "dot11a_6mbps"), 14)]
+    ("names", "apart_db"),
+    [(("dot11a_6mbps", "dot11n_6.5mbps"), 10), (("dot11n_26mbps", "dot11a_6mbps"), 14)],
 )
 def test_two_real_captures_added_together(data, names, apart_db):
     folder, parts, frames = data / "wifi-captures", [], []
     for name in names:
         samples = np.fromfile(folder / f"{name}.ci16", np.int16).astype(np.float32)
-        samples = samples.view(np.complex64)[:24000]
+        samples = samples.view(np.complex64)[:22000]
         alone = [p for p in tm.wifi_decode(samples) if p["crc_ok"]]
         parts.append(samples / 10 ** (alone[0]["power_dbfs"] / 20))
         frames += good(alone)

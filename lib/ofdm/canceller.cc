@@ -313,7 +313,8 @@ void canceller::fit(entry& of, const std::vector<uint8_t>& bits, int64_t end)
         try {
             of.taken.emplace(of.packet, bits.data(), d_antennas, d_sizes.echoes,
                              sample_range{of.floor, end});
-        } catch (const std::runtime_error&) { // a user's encoder has failed: the packet stays in
+        } catch (
+            const std::runtime_error&) { // a user's encoder has failed: the packet stays in
             return;
         }
     }

@@ -33,10 +33,13 @@ void overlap_watch::note_quiet(float power)
 std::optional<float> overlap_watch::suspicion(const footprint& packet)
 {
     const power_levels& levels = packet.levels;
-    note_quiet(levels.before);
-    note_quiet(levels.after);
-    // The noise is no more than what a packet leaves, though the least of many looks is less.
-    d_floor = std::min(d_floor, 3 * levels.least);
+    if (!(packet.interference > 0)) { // a filter has a scale of its own
+        note_quiet(levels.before);
+        note_quiet(levels.after);
+        // The noise is no more than what a packet leaves, though the least of many looks is
+        // less.
+        d_floor = std::min(d_floor, 3 * levels.least);
+    }
     constexpr int slack = 16; // starts are known no better
     bool overlaps = false;
     for (size_t lane = 0; lane < d_busy.size(); ++lane)
