@@ -52,6 +52,7 @@ _WORDING: dict[str, Callable[[Any], tuple[str, str]]] = {
     ),
 }
 _KEYS = tuple(_WORDING)
+_LIKE_COLLISIONS = ("interference_db", "burst_db")
 _FROM_DECODED_BITS = ("burst_db", "doppler_hz", "evm_db")
 """The loop measures these against what it decoded, so in a packet that failed they mean nothing."""
 
@@ -92,7 +93,7 @@ class Findings:
             f"{(frequency + hertz) / 1e6:.4f}e6 puts it in the middle of the radio's filters."
         ]
 
-    def lines(self, packets: int) -> list[str]:
+    def lines(self, packets: int, several_senders: bool = False) -> list[str]:
         lines = self._carrier_lines()
         found = {
             key: np.median(list(self._values[key]), axis=0)
@@ -104,6 +105,8 @@ class Findings:
             del found["interference_db"]
         for key, median in found.items():
             fault, advice = _WORDING[key](median)
+            if several_senders and key in _LIKE_COLLISIONS:
+                advice = "Another sender's packet counts as that."
             lines.append(f"{fault} showed in {self._counts[key]} of {packets}. {advice}")
         return lines
 

@@ -188,13 +188,13 @@ class Summary:
         if self._recovered:
             note(f"Recovered {counted(self._recovered, 'packet')} that others had hidden.")
         if spared := seen["uncancelled_packets"]:
-            note(f"For want of time, {counted(spared, 'packet')} that may hide others stayed in.")
+            note(f"There was no time to look under {counted(spared, 'packet')} for hidden ones.")
         if self._combined or seen["duplicates"]:
             note(
                 f"{counted(self._combined, 'packet')} took more than one copy, and "
                 f"{counted(seen['duplicates'], 'repeat')} came after a packet was delivered."
             )
-        for line in self._by_sender.lines():
+        for line in (senders := self._by_sender.lines()):
             note(line)
         if seen["bad_samples"]:
             note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
@@ -212,7 +212,9 @@ class Summary:
         if swapped := self._swapped_chains(seen, source):
             note(swapped)
             return
-        for line in self._findings.lines(self._heard - self.soundings):
+        for line in self._findings.lines(
+            self._heard - self.soundings, bool(senders or self._recovered)
+        ):
             note(line)
         self._ask_for_width(seen)
         damaged = self.failed + seen["bad_headers"]
