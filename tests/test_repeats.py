@@ -238,6 +238,20 @@ def test_two_copies_do_with_less(fmt, snr_db, gain_db):
     assert 10 < count(1, snr_db) < count(2, snr_db - gain_db)
 
 
+@pytest.mark.parametrize(("hidden", "live"), [((1,), False), ((0,), True), ((0, 1), True)])
+def test_copies_that_a_stronger_sender_hides(hidden, live):
+    """The other sender has repeats too, under the same number."""
+    fmt, heard = tm.frame_format(1, tm.qam(16), vectors=128), []
+    for copy in (0, 1):
+        heard.append(np.pad(tm.ofdm_modulate(A, fmt, copy=copy), ((0, 0), (600, 600))))
+        if copy in hidden:
+            other = np.pad(tm.ofdm_modulate(B, fmt, copy=copy), ((0, 0), (300, 900)))
+            heard[-1] += 8 * other * np.exp(0.01j * np.arange(other.shape[1]))
+    samples = noisy(np.hstack(heard), 5.5, np.random.default_rng(0), np.eye(1))
+    got = tm.ofdm_decode(samples / 8, fmt, live=live)
+    assert sorted(delivered(got)) == sorted([(A, 2), (B, 1)])
+
+
 def front_end(samples, fmt=FMT):
     """Its vectors, and its tags as (offset, dictionary)."""
     top, front, sink = gr.top_block(), tm.ofdm_front_end(fmt), blocks.vector_sink_c(len(samples))
