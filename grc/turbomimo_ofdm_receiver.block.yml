@@ -285,6 +285,9 @@ documentation: |
   Each PDU holds the bytes that were sent, with crc_ok, sequence, snr_db, cfo_hz, iterations and
   channel_estimate. Packets in another format are counted on stats as format_mismatches.
 
+  A packet that fails is kept, and decoded again together with any repeat that fails too (HARQ).
+  It is delivered once, and copies says how many it took.
+
   Set Drop failed packets in front of a Socket PDU or a file, and Live source for a radio. Sample
   rate only scales the hertz and Mb/s that PDUs report. The other parameters are the Wi-Fi
   Receiver's.
