@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, soapy
 from gnuradio import turbomimo as tm
-from radio_support import await_line, hear_ctrl_c, interrupt, on_air, packets_of, running
+from radio_support import await_line, hear_ctrl_c, interrupt, needs_tun, on_air, packets_of, running
 from support import COMMAND, ROOT, until
 
 TUNING = ["--freq", 2.45e9, "--rate", 2e6]
@@ -89,11 +89,11 @@ def send(chains, arguments="", gain=5, prepare=lambda sink: None):
     top.run()
 
 
-def receive(arguments="", channels=2, rate=2e6, frequency=1e9, gain=25):
+def receive(arguments="", channels=2, rate=2e6, frequency=1e9, gain=25, samples=60000):
     top, source = gr.top_block(), tuned(soapy.source, arguments, channels, rate, frequency, gain)
     sinks = [blocks.vector_sink_c() for _ in range(channels)]
     for port, sink in enumerate(sinks):
-        top.connect((source, port), blocks.head(gr.sizeof_gr_complex, 60000), sink)
+        top.connect((source, port), blocks.head(gr.sizeof_gr_complex, samples), sink)
     top.run()
     return np.array([sink.data() for sink in sinks], np.complex64)
 
@@ -169,6 +169,39 @@ def test_one_radio_sends_and_receives_at_once():
 
 
 @pytest.mark.parametrize(
+    ("profile", "sent", "heard", "words"),
+    [
+        ("b210", 1, 2, "2 RX 1 TX and 1 RX 2 TX"),
+        ("b210", 2, 1, "2 RX 1 TX and 1 RX 2 TX"),
+        ("bladerf", 1, 2, "Invalid operation"),
+        ("hackrf", 1, 1, "at once"),
+    ],
+)
+def test_streams_that_the_real_radio_cannot_pair_are_refused(profile, sent, heard, words):
+    sink = tuned(soapy.sink, f"profile={profile}", sent, 2e6, 1e9, 10)
+    source = tuned(soapy.source, f"profile={profile}", heard, 2e6, 1e9, 10)
+    sink.start()
+    with pytest.raises(RuntimeError, match=words):
+        source.start()
+    sink.stop()
+
+
+def test_a_pluto_hands_over_only_whole_buffers():
+    top, source = gr.top_block(), tuned(soapy.source, "profile=pluto", 1, 1e5 * 2 / 3, 1e9, 10)
+    top.connect(source, blocks.head(gr.sizeof_gr_complex, 1), blocks.null_sink(8))
+    top.run()
+    assert source.max_noutput_items() == 2048  # the next power of two above a 60th of a second
+
+
+@pytest.mark.parametrize(("share", "least", "most"), [(0, 40, 40), (0.5, 10, 30), (1, 0, 0)])
+def test_packets_vanish_whole(share, least, most):
+    packet = np.pad(tm.wifi_modulate(b"short", 7), ((0, 0), (0, 100)))
+    send(np.tile(packet, 40), f"vanish={share}", gain=20)
+    assert least <= len(heard := tm.wifi_decode(receive(samples=120000))) <= most
+    assert all(packet["crc_ok"] for packet in heard)
+
+
+@pytest.mark.parametrize(
     ("asked", "found"), [("", "0"), ("type=soapy", "0"), ("driver=practice", "1")]
 )
 def test_it_answers_only_to_its_name(asked, found):
@@ -225,11 +258,17 @@ def follow(variables, lines):
     return shown
 
 
+def tutorial():
+    return re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+
+
 @pytest.mark.timeout(600)
 def test_the_tutorial_can_be_followed():
     shutil.copy(ROOT / "README.md", ".")
     variables, shares = "", []
-    for block in re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL):
+    for block in tutorial():
+        if "./run net" in block:  # see the next test
+            break
         if re.match(r"\w+=", block):
             # So that a busy machine loses nothing under a profile.
             variables += block.replace(
@@ -243,3 +282,14 @@ def test_the_tutorial_can_be_followed():
     file, cables, file_by_cable, (one_pass, four_passes), (one_antenna, two_antennas) = shares
     assert file == cables == file_by_cable == [1]
     assert max(one_pass, one_antenna) < 0.5 < min(four_passes, two_antennas)
+
+
+def test_the_tutorial_ends_with_a_ping():
+    needs_tun()
+    (block,) = (block for block in tutorial() if "./run net" in block and "practice" in block)
+    _, first, second = re.split(r"# \w+ terminal", block.replace("./run", shlex.join(COMMAND)))
+    with ExitStack() as stack:
+        listener = terminal(first, stack)
+        await_line(listener.stdout, "I hear nothing")
+        assert "5 received" in finish(terminal(second, stack))
+        assert "The link is up" in finish(listener, ctrl_c=True)
