@@ -122,6 +122,22 @@ def test_busy_senders(waveform, senders, antennas, share):
 
 
 @pytest.mark.parametrize("waveform", WAVEFORMS)
+def test_packets_that_start_together_and_spoil_both_headers(waveform):
+    rng = np.random.default_rng(3)
+    sent = [payload(rng, 100) for _ in range(24)]
+    starts = [1000 + 4000 * (n // 2) + n % 2 * int(rng.integers(40)) for n in range(24)]
+    samples = air(
+        [(at, 0, modulate(waveform, each)) for at, each in zip(starts, sent, strict=True)], 2, 25
+    )
+    seen = {(p["start"] - 500) // 4000 for p in receive(waveform, samples, cancel=False)[0]}
+    packets, _ = receive(waveform, samples)
+    assert {(p["start"] - 500) // 4000 for p in packets if p["crc_ok"]} - seen
+    assert len(good(packets)) == len(set(good(packets)) & set(sent))
+    assert [p["start"] for p in packets] == sorted(p["start"] for p in packets)
+    assert comparable(packets) == comparable(receive(waveform, samples, 701, threads=5)[0])
+
+
+@pytest.mark.parametrize("waveform", WAVEFORMS)
 def test_the_result_depends_on_neither_threads_nor_pieces(waveform):
     samples, _ = busy(waveform, 2, 2, 10)  # longer than one step
     results = [

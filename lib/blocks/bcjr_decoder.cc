@@ -185,13 +185,9 @@ private:
     /// call.
     void publish()
     {
-        for (const pmt::pmt_t& message : d_answers)
-            message_port_pub(TURBOMIMO_KEY("feedback"), message);
-        d_answers.clear();
+        send_all(TURBOMIMO_KEY("feedback"), d_answers);
         send_pdus(d_pdus);
-        for (const pmt::pmt_t& message : d_verdicts)
-            message_port_pub(TURBOMIMO_KEY("verdicts"), message);
-        d_verdicts.clear();
+        send_all(TURBOMIMO_KEY("verdicts"), d_verdicts);
         d_unpublished_llrs = 0;
     }
 

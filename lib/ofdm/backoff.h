@@ -27,8 +27,6 @@ public:
         d_skips = (1 << 2 * std::max(0, d_misses - free_misses)) - 1; // up to 255
     }
 
-    void found_something() { *this = {}; }
-
 private:
     static constexpr int free_misses = 3;
 

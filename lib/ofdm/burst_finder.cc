@@ -81,6 +81,25 @@ bool burst_finder::repeats_briefly(int64_t hit) const
     return std::find(repeats.begin(), repeats.end(), false) != repeats.end();
 }
 
+void burst_finder::note_unread(int64_t hit) const
+{
+    const auto covers = [&](int64_t end) { return hit < end; };
+    if (!d_on_unread || std::any_of(d_ends.begin(), d_ends.end(), covers))
+        return;
+    const int blocks = 4 * d_layout.unit / block_samples;
+    const auto energy_from = [&](int64_t first) {
+        first = std::max(block_start(first), d_history.begin());
+        float sum = 0;
+        for (int a = 0; a < d_history.antennas(); ++a)
+            for (int i = 0; i < blocks; ++i)
+                sum += d_history.sums(a, first)[i].energy;
+        return sum;
+    };
+    constexpr float strong = 10; // noise alone spoils no header at this SNR
+    if (energy_from(hit + 4 * d_layout.unit) > strong * energy_from(hit - 20 * d_layout.unit))
+        d_on_unread(std::max<int64_t>(hit, 0), 1);
+}
+
 bool burst_finder::examine(int64_t hit)
 {
     const auto near = [&](int position) {
@@ -92,8 +111,10 @@ bool burst_finder::examine(int64_t hit)
     const auto guide = lock_on(hit, encore);
     if (!guide) {
         // The prefixes of short symbols repeat too.
-        if (!encore && !near(0) && hit >= d_busy_until)
+        if (!encore && !near(0) && hit >= d_busy_until) {
             d_waveform.false_alarm();
+            note_unread(hit);
+        }
         return true;
     }
     if (in_last_packet(guide->start, 0, 2 * d_layout.unit)) // the same preamble again
@@ -120,6 +141,7 @@ bool burst_finder::examine(int64_t hit)
             radio = unfiltered;
         } else {
             d_waveform.false_alarm();
+            note_unread(hit);
             return true;
         }
     }
@@ -134,6 +156,8 @@ bool burst_finder::examine(int64_t hit)
             d_waiting.push_back(std::move(*packet));
         if (!d_flushing)
             complete_ready();
+    } else {
+        note_unread(hit);
     }
     return true;
 }

@@ -49,6 +49,7 @@ public:
 
     int64_t push(const cfloat* const* samples, size_t count) override;
     void flush() override;
+    void report_unread(const unread_handler& handler) override { d_on_unread = handler; }
     int64_t settled() const override;
     const sample_history& samples() const override { return d_history; }
 
@@ -58,6 +59,7 @@ private:
     bool examine(int64_t hit);
     /// Whether a hit is too brief for a preamble's short field.
     bool repeats_briefly(int64_t hit) const;
+    void note_unread(int64_t hit) const;
     void complete_ready();
     std::optional<tuner> lock_on(int64_t hit, bool suspect) const;
     /// Whether `index` is this close to a position in the last packet, on any of its chains.
@@ -70,6 +72,7 @@ private:
     const bool d_repair;
     const int d_lines; ///< as synchronise() takes them
     handlers d_waveform;
+    unread_handler d_on_unread;
     sample_history d_history;
     preamble_scanner d_scanner;
     background_watch d_background;

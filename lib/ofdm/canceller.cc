@@ -74,12 +74,60 @@ std::optional<int64_t> canceller::break_after(int64_t position) const
     return next == d_breaks.end() ? std::nullopt : std::optional(*next);
 }
 
+bool canceller::is_awaited(const entry& of) const
+{
+    return !of.attempts.empty() && d_awaited.count(of.attempts.back()) > 0;
+}
+
 // What the first reading gives.
+
+void canceller::keep_from(int64_t floor, const sample_history& history, int64_t origin,
+                          int64_t end)
+{
+    if (d_samples)
+        return;
+    const int64_t first = block_start(floor);
+    per_antenna<const cfloat*> rows{};
+    for (int a = 0; a < d_antennas; ++a)
+        rows[a] = history.at(a, first - origin);
+    d_samples.emplace(d_antennas, 0, first).append(rows.data(), end - first);
+}
+
+canceller::entry& canceller::arrive(footprint packet, int64_t floor)
+{
+    const auto earlier =
+        std::find_if(d_arrivals.rbegin(), d_arrivals.rend(),
+                     [&](const entry& of) { return of.packet.start <= packet.start; });
+    return *d_arrivals.emplace(earlier.base(), std::move(packet), floor);
+}
+
+void canceller::note_unread(int64_t start, unsigned lanes, const sample_history& history,
+                            int64_t origin, int64_t end)
+{
+    if (d_antennas == 1 ||
+        (!d_unread.empty() && std::abs(start - d_unread.back()) < d_sizes.lead))
+        return;
+    if (d_unread.size() == most_entries)
+        d_unread.pop_front();
+    d_unread.push_back(start);
+    // Earlier packets may still be to come, as far back as the history goes.
+    const int64_t oldest = origin + history.begin() + block_samples;
+    keep_from(std::max(origin, oldest), history, origin, end);
+    footprint place;
+    place.start = start;
+    place.samples = int64_t{2} * d_sizes.lead;
+    place.lanes = lanes;
+    arrive(std::move(place), std::max(origin, start - d_sizes.context)).beams_left = beam_count;
+}
 
 std::optional<int64_t> canceller::note(footprint packet, const sample_history& history,
                                        int64_t origin, int64_t end)
 {
-    const std::optional<float> doubt = d_watch.suspicion(packet);
+    std::optional<float> doubt = d_watch.suspicion(packet);
+    // As an attempt, it makes the packets from here on wait for what an unread one may give.
+    for (; !d_unread.empty() && d_unread.front() < packet.start + d_sizes.lead;
+         d_unread.pop_front())
+        doubt = doubt.value_or(0);
     if (!doubt || packet.bits == 0 || packet.samples > longest_packet) {
         while (!d_samples && !d_landmarks.empty() &&
                d_landmarks.front().start < packet.start - d_sizes.context)
@@ -88,14 +136,8 @@ std::optional<int64_t> canceller::note(footprint packet, const sample_history& h
         return std::nullopt;
     }
     const int64_t floor = std::max(origin, packet.start - d_sizes.context);
-    if (!d_samples) {
-        const int64_t first = block_start(floor);
-        per_antenna<const cfloat*> rows{};
-        for (int a = 0; a < d_antennas; ++a)
-            rows[a] = history.at(a, first - origin);
-        d_samples.emplace(d_antennas, 0, first).append(rows.data(), end - first);
-    }
-    entry& made = d_arrivals.emplace_back(std::move(packet), floor);
+    keep_from(floor, history, origin, end);
+    entry& made = arrive(std::move(packet), floor);
     made.first_hand = true;
     made.doubt = *doubt;
     made.attempts.push_back(d_next_attempt);
@@ -172,10 +214,8 @@ canceller::state canceller::work(size_t most_jobs)
         return run_fits(most_jobs) ? state::working : state::needs_samples;
     if (!d_searches.empty())
         return run_searches(most_jobs) ? state::working : state::needs_samples;
-    const auto is_awaited = [&](const entry& of) {
-        return d_awaited.count(of.attempts.back());
-    };
-    if (std::any_of(d_entries.begin(), d_entries.end(), is_awaited))
+    if (std::any_of(d_entries.begin(), d_entries.end(),
+                    [this](const entry& of) { return is_awaited(of); }))
         return state::needs_verdicts;
     plan_fits();
     if (d_fits.empty())
@@ -248,7 +288,7 @@ bool canceller::worth_subtracting(entry& of)
 {
     if (!alone(of) || of.looked_under)
         return true;
-    of.looked_under = d_backoffs[of.checked].worth_a_look(of.doubt);
+    of.looked_under = of.doubt > 0 && d_backoffs[of.checked].worth_a_look(of.doubt);
     if (!of.looked_under)
         of.bits.clear();
     return of.looked_under;
@@ -364,7 +404,7 @@ bool canceller::sought(int64_t start, unsigned lanes, const entry* retried) cons
     };
     // A packet that is still in the samples has a search of its own, if anything has changed.
     const auto stands = [&](const entry& other) {
-        return !other.taken && (other.packet.lanes & lanes) != 0 &&
+        return !other.taken && !other.attempts.empty() && (other.packet.lanes & lanes) != 0 &&
                near(start, other.packet.start);
     };
     if (retried)
@@ -373,6 +413,26 @@ bool canceller::sought(int64_t start, unsigned lanes, const entry* retried) cons
                 std::none_of(d_landmarks.begin(), d_landmarks.end(), marks));
     return std::none_of(d_landmarks.begin(), d_landmarks.end(), marks) &&
            std::none_of(d_entries.begin(), d_entries.end(), stands);
+}
+
+/// For an unread preamble, until some other packet has shown beside it.
+std::optional<beam> canceller::next_beam(entry& of)
+{
+    const auto beside = [&](const entry& other) {
+        return !other.attempts.empty() && overlap(of, other);
+    };
+    if (of.beams_left == 0 || std::any_of(d_entries.begin(), d_entries.end(), beside))
+        return std::nullopt;
+    if (of.beams_left == beam_count) {
+        of.looked_under = d_unread_backoff.worth_a_look(0);
+        if (!of.looked_under) {
+            of.beams_left = 0;
+            return std::nullopt;
+        }
+    }
+    const int64_t end = of.packet.start + int64_t{2} * d_sizes.lead;
+    const int64_t last = std::min(break_after(of.packet.start).value_or(end), d_samples->end());
+    return beam_for(*d_samples, {of.packet.start, std::min(end, last)}, --of.beams_left);
 }
 
 void canceller::plan_searches()
@@ -390,11 +450,16 @@ void canceller::plan_searches()
     };
     // Another packet can pull a first reading's timing aside by a symbol or two.
     const int aside = 2 * d_sizes.lead / 5;
-    for (entry& of : d_entries)
-        if (of.stale && !of.spent && hopeful(of)) {
-            of.stale = false;
-            add(&of, of.floor, {of.packet.start - aside, of.packet.start + aside});
-        }
+    for (entry& of : d_entries) {
+        if (of.spent || (!of.stale && of.beams_left == 0) || !hopeful(of))
+            continue;
+        const auto steered = of.stale ? std::nullopt : next_beam(of);
+        if (!std::exchange(of.stale, false) && !steered)
+            continue;
+        add(&of, of.floor, {of.packet.start - aside, of.packet.start + aside});
+        if (steered)
+            d_searches.back().second.steer(*steered);
+    }
 
     auto spans = std::exchange(d_uncovered, {});
     std::sort(spans.begin(), spans.end(), [](const uncovered& one, const uncovered& other) {
@@ -447,14 +512,14 @@ const canceller::entry* canceller::known_as(const footprint& packet, const entry
 {
     for (const entry& other : d_entries) {
         const footprint& known = other.packet;
-        if (&other == but || !near(packet.start, known.start) ||
+        if (&other == but || other.attempts.empty() || !near(packet.start, known.start) ||
             (packet.lanes & known.lanes) == 0)
             continue;
         const bool same = packet.samples == known.samples &&
                           std::abs(packet.carrier - known.carrier) * d_sizes.lead < 0.1;
         // What is left of a real transmitter's preamble is 30 dB down, with any header.
         const float remnant = !same ? 0.004F : other.checked ? 0.02F : 0.25F;
-        if ((same && (!other.taken || d_awaited.count(other.attempts.back()))) ||
+        if ((same && (!other.taken || is_awaited(other))) ||
             (other.taken && packet.levels.signal < remnant * known.levels.signal))
             return &other;
     }
@@ -499,6 +564,8 @@ void canceller::send_candidates()
 void canceller::rule_on(entry& of, ruling& out)
 {
     std::vector<int64_t>& attempts = of.attempts;
+    if (attempts.empty())
+        return;
     if (of.repeat || (of.unjudged && (!of.first_hand || attempts.size() > 1))) {
         out.dropped.push_back(attempts.back());
         attempts.pop_back();
@@ -537,14 +604,17 @@ void canceller::end_step()
     for (const entry& of : d_entries) {
         if (reach(of).end > cut)
             continue;
-        if (of.checked && (!of.first_hand || of.attempts.size() > 1))
-            for (backoff& each : d_backoffs)
-                each.found_something();
-        else if (of.looked_under &&
-                 std::none_of(d_entries.begin(), d_entries.end(), [&](const entry& other) {
-                     return other.checked && overlap(of, other);
-                 }))
+        if (of.checked && (!of.first_hand || of.attempts.size() > 1)) {
+            d_backoffs = {};
+            d_unread_backoff = {};
+        } else if (of.looked_under && !of.first_hand) {
+            d_unread_backoff.found_nothing(0);
+        } else if (of.looked_under &&
+                   std::none_of(d_entries.begin(), d_entries.end(), [&](const entry& other) {
+                       return other.checked && overlap(of, other);
+                   })) {
             d_backoffs[of.checked].found_nothing(of.doubt);
+        }
     }
     ruling out;
     for (auto next = d_entries.begin(); next != d_entries.end();)

@@ -81,6 +81,10 @@ public:
     /// up to `end`, and counts from `origin`.
     std::optional<int64_t> note(footprint packet, const sample_history& history, int64_t origin,
                                 int64_t end);
+    /// Takes a preamble that gave no packet, which need not come in order. It is looked at
+    /// again through beams, one of which may hear one sender well above the other.
+    void note_unread(int64_t start, unsigned lanes, const sample_history& history,
+                     int64_t origin, int64_t end);
     /// The samples that come next, before the first reading has them.
     void append(const cfloat* const* samples, size_t count);
     /// Every packet that starts before `position` has been noted.
@@ -129,6 +133,7 @@ private:
         bool stale = false;  ///< the samples have changed since the last attempt
         bool looked_under = false;
         int guesses = 0;
+        int beams_left = 0; ///< of an unread preamble, which has no attempts until one finds it
         std::optional<replica> taken;
     };
 
@@ -150,6 +155,10 @@ private:
         int64_t floor;
     };
 
+    void keep_from(int64_t floor, const sample_history& history, int64_t origin, int64_t end);
+    entry& arrive(footprint packet, int64_t floor);
+    bool is_awaited(const entry& of) const;
+    std::optional<beam> next_beam(entry& of);
     sample_range reach(const entry& of) const;
     bool overlap(const entry& one, const entry& other) const;
     bool alone(const entry& of) const;
@@ -186,7 +195,9 @@ private:
     std::optional<sample_history> d_samples; ///< the residual
     int64_t d_altered = 0;                   ///< where the last subtraction ends
     int64_t d_settled = 0;
+    backoff d_unread_backoff;
     std::set<int64_t> d_breaks;
+    std::deque<int64_t> d_unread; ///< preambles that no packet has followed yet
     std::deque<landmark> d_landmarks;
 
     std::list<entry> d_arrivals; ///< not in a step yet

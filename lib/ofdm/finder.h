@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 
 namespace gr::turbomimo::ofdm
 {
@@ -13,7 +14,13 @@ namespace gr::turbomimo::ofdm
 class finder
 {
 public:
+    /// Hears of a strong preamble in the open that gave no packet, as two at once may not.
+    /// `lanes` has a bit for each part of the band.
+    using unread_handler = std::function<void(int64_t start, unsigned lanes)>;
+
     virtual ~finder() = default;
+
+    virtual void report_unread(const unread_handler& handler) = 0;
 
     /// Returns the number of samples that were not finite.
     virtual int64_t push(const cfloat* const* samples, size_t count) = 0;

@@ -10,20 +10,21 @@ namespace gr::turbomimo::ofdm
 
 /// Everything is in the samples of the receiver's whole band.
 struct footprint {
+    footprint() = default;
     /// `field` was read at one sample for every `scale` of those.
     footprint(const received_field& field, int64_t first, int64_t length, int scale = 1);
 
     int64_t end() const { return start + samples; }
 
-    int64_t start;
-    int64_t samples;
+    int64_t start = 0;
+    int64_t samples = 0;
     unsigned lanes = 1; ///< a bit for each part of the band that it takes
-    double carrier;     ///< in cycles per sample
-    double drift;       ///< how many samples late it arrives per sample
+    double carrier = 0; ///< in cycles per sample
+    double drift = 0;   ///< how many samples late it arrives per sample
     path_span paths;
-    per_antenna<int> skew;
-    per_antenna<float> chain_offset; ///< in cycles per sample
-    float interference;              ///< as in `findings`
+    per_antenna<int> skew{};
+    per_antenna<float> chain_offset{}; ///< in cycles per sample
+    float interference = 0;            ///< as in `findings`
     power_levels levels;
 
     // The waveform gives the rest.

@@ -28,6 +28,13 @@ struct search_hooks {
 /// It and its finder are called on any thread.
 using finder_maker = std::function<std::unique_ptr<finder>(const search_hooks&)>;
 
+/// Weights for the first two antennas.
+using beam = std::array<cfloat, 2>;
+
+/// After whitening, two senders lie at right angles, and one of these six beams favours one.
+constexpr int beam_count = 6;
+beam beam_for(const sample_history& samples, sample_range range, int index);
+
 /// Runs a finder of its own over a part of the residual.
 class residual_search
 {
@@ -39,6 +46,9 @@ public:
     residual_search(int64_t first, sample_range starts, filter sought, const replica* restored);
     residual_search(const residual_search&) = delete;
     residual_search& operator=(const residual_search&) = delete;
+
+    /// Reads only what this beam hears, as the first antenna.
+    void steer(const beam& weights) { d_beam = weights; }
 
     /// Goes on as far as it has to, or to `end`. That is the last sample for good if `final`.
     void run(const finder_maker& make, const sample_history& samples, int64_t end, bool final);
@@ -56,6 +66,7 @@ private:
     sample_range d_starts;
     filter d_sought;
     const replica* d_restored;
+    std::optional<beam> d_beam;
     ordered_jobs d_at_once;
     std::unique_ptr<finder> d_finder;
     bool d_done = false;

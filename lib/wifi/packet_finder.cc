@@ -144,6 +144,15 @@ void packet_finder::split(int count)
     d_band->split += count;
 }
 
+void packet_finder::report_unread(const unread_handler& handler)
+{
+    for (int index = 0; index < d_scale; ++index)
+        d_lanes[index].report_unread(
+            [handler, index, scale = d_scale](int64_t start, unsigned) {
+                handler(start * scale, 1U << index);
+            });
+}
+
 int64_t packet_finder::lanes_settled() const
 {
     int64_t settled = d_band->split;

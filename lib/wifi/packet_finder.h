@@ -37,6 +37,7 @@ public:
 
     int64_t push(const cfloat* const* samples, size_t count) override;
     void flush() override;
+    void report_unread(const unread_handler& handler) override;
     int64_t settled() const override;
     const ofdm::sample_history& samples() const override
     {

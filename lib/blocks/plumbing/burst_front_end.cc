@@ -68,7 +68,7 @@ void burst_front_end::start_afresh()
     d_position = d_stretch_start = 0;
     d_past_clocks.clear();
     d_shifts.clear();
-    d_finder = make_finder();
+    begin_stretch();
 
     // Resamplers move the radio's tags, but leave the rate in them as it was.
     double resampling = 1;
@@ -140,10 +140,8 @@ int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count
            !must_wait_for_verdicts()) {
         if (mark != marks.end() && mark->offset == first + consumed)
             follow(*mark++);
-        if (!d_finder) {
-            d_finder = make_finder();
-            d_stretch_start = d_position;
-        }
+        if (!d_finder)
+            begin_stretch();
         const int until = mark == marks.end() ? count : static_cast<int>(mark->offset - first);
         const int taken = std::min(until - consumed, chunk_samples);
         for (; next_tag != tags.end() && next_tag->offset < first + consumed + taken;
@@ -206,6 +204,17 @@ void burst_front_end::follow(const radio_mark& mark)
         report(d_overflows, "the radio overflowed, and samples were lost");
     d_lost_samples += verdict.lost;
     d_clock.follow(d_position, mark);
+}
+
+void burst_front_end::begin_stretch()
+{
+    d_finder = make_finder();
+    d_stretch_start = d_position;
+    d_finder->report_unread([this](int64_t start, unsigned lanes) {
+        if (d_canceller)
+            d_canceller->note_unread(d_stretch_start + start, lanes, d_finder->samples(),
+                                     d_stretch_start, d_pushed);
+    });
 }
 
 void burst_front_end::end_stretch()

@@ -90,6 +90,7 @@ private:
     int take_samples(const gr_vector_const_void_star& in, int count);
     void note_tag(const tag_t& tag, int64_t position);
     void follow(const radio_mark& mark);
+    void begin_stretch();
     void end_stretch();
     void queue(queued_frame frame);
 

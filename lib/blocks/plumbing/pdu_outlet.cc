@@ -33,7 +33,6 @@ void for_each_subscriber(pmt::pmt_t list, const Visit& visit)
 
 pdu_outlet::pdu_outlet()
 {
-    // A port is looked up the sooner, the later it was registered.
     message_port_register_out(TURBOMIMO_KEY("verdicts"));
     message_port_register_out(TURBOMIMO_KEY("pdus"));
 }
@@ -116,6 +115,18 @@ pmt::pmt_t pdu_outlet::filtered(const pmt::pmt_t& pdu) const
     const uint8_t* bytes = pmt::u8vector_elements(pmt::cdr(pdu), size);
     size -= std::min<size_t>(size, d_strip_bytes);
     return pmt::cons(pmt::car(pdu), pmt::init_u8vector(size, bytes));
+}
+
+void pdu_outlet::send_all(const pmt::pmt_t& port, std::vector<pmt::pmt_t>& messages)
+{
+    if (messages.empty())
+        return;
+    for_each_subscriber(message_subscribers(port),
+                        [&](const block_sptr& block, const pmt::pmt_t& own) {
+                            for (const pmt::pmt_t& message : messages)
+                                block->post(own, message);
+                        });
+    messages.clear();
 }
 
 void pdu_outlet::send_pdus(std::vector<pmt::pmt_t>& pdus)

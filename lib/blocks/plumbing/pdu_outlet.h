@@ -36,6 +36,8 @@ protected:
         return d_behind_live_source;
     }
 
+    /// Publishes on any other port, with one look for its readers, and empties the vector.
+    void send_all(const pmt::pmt_t& port, std::vector<pmt::pmt_t>& messages);
     /// Publishes them, and empties the vector.
     void send_pdus(std::vector<pmt::pmt_t>& pdus);
 
