@@ -138,10 +138,11 @@ bool burst_front_end::cancel(int waiting)
     if (!d_canceller)
         return false;
     const cancel_state before = d_cancelling;
-    const bool behind = d_live && (backlog() > overloaded || d_canceller->lag() > live_lag);
+    const bool behind = d_live && d_canceller->lag() > live_lag;
     if (behind || d_unanswered || d_canceller->samples_kept() > ofdm::canceller::most_samples)
         d_canceller->give_up();
-    if (d_live && waiting > hurried_samples) {
+    // Drivers give their samples in lumps, so a backlog is only a reason to wait.
+    if (d_live && (waiting > hurried_samples || backlog() > overloaded)) {
         d_cancelling =
             d_canceller->samples_kept() > 0 ? cancel_state::working : cancel_state::idle;
         return false;

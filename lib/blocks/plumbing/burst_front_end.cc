@@ -11,6 +11,8 @@ namespace
 {
 
 constexpr int chunk_samples = 16384; // stays in cache from the scan to the FFTs
+/// Live cancellation that is this many samples behind has no time to spare.
+constexpr int64_t pressing_lag = 1 << 15;
 constexpr auto stats_interval = std::chrono::milliseconds(250);
 /// After this long with nothing behind a burst, the finder stops waiting to look past it.
 constexpr auto burst_patience = std::chrono::milliseconds(20);
@@ -310,8 +312,11 @@ void burst_front_end::dequeue()
         tag.add_flag(TURBOMIMO_KEY("recovered"), true);
     if (d_live)
         tag.add(TURBOMIMO_KEY("backlog"), pmt::from_double(backlog()));
+    // Estimating again is most of what a collision costs, and subtracting does more for less.
+    const bool pressed = d_live && frame.attempt && d_recovered > 0 && d_canceller &&
+                         d_canceller->lag() > pressing_lag;
     // The detector takes these off again, which costs least if they come last.
-    if (frame.basis.tones)
+    if (frame.basis.tones && !pressed)
         tag.add(TURBOMIMO_KEY("reestimate"), reestimate_entry(frame.basis));
     tag.add(TURBOMIMO_KEY("channel"), frame.channel)
         .add(TURBOMIMO_KEY("noise_var"), d_unit_noise)
