@@ -238,7 +238,8 @@ def test_two_copies_do_with_less(fmt, snr_db, gain_db):
     assert 10 < count(1, snr_db) < count(2, snr_db - gain_db)
 
 
-@pytest.mark.parametrize(("hidden", "live"), [((1,), False), ((0,), True), ((0, 1), True)])
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("hidden", [(1,), (0,), (0, 1)])
 def test_copies_that_a_stronger_sender_hides(hidden, live):
     """The other sender has repeats too, under the same number."""
     fmt, heard = tm.frame_format(1, tm.qam(16), vectors=128), []

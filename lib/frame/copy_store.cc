@@ -21,10 +21,8 @@ bool within_reach(const copy_store::place& earlier, const copy_store::place& lat
 
 } // namespace
 
-copy_store::place copy_store::note(const received_frame& frame, const copy_label& label)
+copy_store::place copy_store::note(const received_frame& frame)
 {
-    if (label.out_of_turn)
-        return {d_latest.number + 1, d_latest.bytes_after, d_latest.bytes_after};
     const channel_state& channel = frame.channel;
     const size_t rx = channel.rx;
     const size_t values =
@@ -39,8 +37,6 @@ copy_store::place copy_store::note(const received_frame& frame, const copy_label
 void copy_store::keep(const place& at, std::shared_ptr<const heard_copy> copy)
 {
     const copy_label label = copy->label;
-    if (label.out_of_turn)
-        return;
     if (label.is_repeat())
         d_latest_repeat = std::max(d_latest_repeat, at.number);
     const auto later =
@@ -51,8 +47,6 @@ void copy_store::keep(const place& at, std::shared_ptr<const heard_copy> copy)
 
 void copy_store::use_up(const copy_list& copies, const copy_label& user)
 {
-    if (user.out_of_turn)
-        return;
     for (const auto& copy : copies) {
         const auto found = std::find_if(d_entries.rbegin(), d_entries.rend(),
                                         [&](const entry& each) { return each.copy == copy; });
@@ -77,7 +71,6 @@ copy_list copy_store::candidates(const place& at, const copy_label& label) const
          each != d_entries.rend() && found.size() < most_candidates; ++each)
         if (each->label.names_same_packet(label) && each->at.number < at.number &&
             within_reach(each->at, at) && label.start < each->used_at &&
-            (!label.out_of_turn || each->label.start < label.start) &&
             std::abs(label.start - each->label.start) <= remembered_samples) {
             found.push_back(each->copy);
             repeated |= each->label.is_repeat();

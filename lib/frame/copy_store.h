@@ -26,7 +26,7 @@ public:
     };
 
     /// For each frame, in order.
-    place note(const received_frame& frame, const copy_label& label);
+    place note(const received_frame& frame);
     void keep(const place& at, std::shared_ptr<const heard_copy> copy);
     /// They have helped a frame to check, so those that start after it have no use for them.
     void use_up(const copy_list& copies, const copy_label& user);

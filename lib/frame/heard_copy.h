@@ -23,9 +23,6 @@ struct copy_label {
     int copy;
     int64_t start, samples;
     bool weak; ///< its channel cannot carry it alone
-    /// It comes among a file's other frames wherever the threads' timing puts it. For the
-    /// result to repeat, it may use the copies that started before it, but must change nothing.
-    bool out_of_turn;
 };
 
 /// A received_frame that owns its arrays.

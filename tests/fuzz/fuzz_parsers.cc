@@ -4,6 +4,7 @@
 // damage it.
 #include "blocks/plumbing/frame_decoder.h"
 #include "blocks/plumbing/transmit_request.h"
+#include "blocks/plumbing/verdicts.h"
 #include "detect/frame_detector.h"
 #include "link/modulator.h"
 #include "link/packet_finder.h"
@@ -259,6 +260,7 @@ const frame_format& small_format(input& in)
         std::vector<frame_format> all{frame_format(p)};
         p.frames = p.encoders = 2;
         all.push_back(frame_format(p).train(3, frame_check::wifi_ampdu));
+        all.push_back(frame_format(p).train(4, frame_check::link));
         p.code = conv_code({0133, -0171}, 0133, true);
         all.emplace_back(p);
         p.puncture.clear();
@@ -309,6 +311,8 @@ void tags(input& in)
         .set(pmt::intern("soft_symbols"), pmt::PMT_T)
         .set(pmt::intern("backlog"), pmt::from_double(0))
         .set(pmt::intern("format"), formats.fallback().dictionary);
+    for (const char* of_a_copy : {"sequence", "copy", "length", "start", "samples"})
+        valid.set(pmt::intern(of_a_copy), pmt::from_long(1));
     fields entries(damaged(in, valid.to_pmt()));
     const frame_tag tag(entries, in.PickValueInArray({1, 2, rx}), formats);
     const frame_format& format = tag.format.format;
@@ -358,8 +362,26 @@ void tags(input& in)
     check(!pdus.empty());
 }
 
+void cancellation_messages(input& in)
+{
+    if (in.ConsumeBool()) {
+        const auto sent = verdict_message(3, true, 2, pmt::make_u8vector(6, 1));
+        const ofdm::verdict read = verdict_in(fields(damaged(in, sent)));
+        check(read.attempt >= 0 && read.intact >= 0);
+        check(
+            std::all_of(read.bits.begin(), read.bits.end(), [](int bit) { return bit <= 1; }));
+        return;
+    }
+    const ofdm::ruling read =
+        ruling_in(fields(damaged(in, ruling_message({{{1, 2}, {5}}, {3, 4}, 1000}))));
+    const ofdm::ruling again = ruling_in(fields(ruling_message(read)));
+    check(again.packets == read.packets && again.dropped == read.dropped);
+}
+
 void messages(input& in)
 {
+    if (in.ConsumeIntegralInRange(0, 2) == 0)
+        return cancellation_messages(in);
     if (in.ConsumeBool()) {
         const auto priors = in.ConsumeBool() ? pmt::make_f32vector(4, 1) : nullptr;
         dictionary_series series;

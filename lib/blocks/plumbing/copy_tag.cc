@@ -14,15 +14,11 @@ std::optional<copy_label> label_in(const fields& entries, const frame_format& fo
     const auto position = [&](const pmt::pmt_t& key) {
         return entries.integer(key, 0, INT64_MAX / 2, 0);
     };
-    return copy_label{number(TURBOMIMO_KEY("sequence")),
-                      number(TURBOMIMO_KEY("format_index"), 0),
-                      number(TURBOMIMO_KEY("length")),
-                      number(TURBOMIMO_KEY("copy")),
-                      position(TURBOMIMO_KEY("start")),
-                      position(TURBOMIMO_KEY("samples")),
-                      entries.flag(TURBOMIMO_KEY("weak"), false),
-                      entries.flag(TURBOMIMO_KEY("recovered"), false) &&
-                          !entries.find(TURBOMIMO_KEY("backlog"))};
+    return copy_label{
+        number(TURBOMIMO_KEY("sequence")),         number(TURBOMIMO_KEY("format_index"), 0),
+        number(TURBOMIMO_KEY("length")),           number(TURBOMIMO_KEY("copy")),
+        position(TURBOMIMO_KEY("start")),          position(TURBOMIMO_KEY("samples")),
+        entries.flag(TURBOMIMO_KEY("weak"), false)};
 }
 
 } // namespace gr::turbomimo

@@ -73,8 +73,8 @@ frame_in_flight& frame_window::open(frame_tag tag)
     const received_frame given{&frame.format(), frame.y.data(), frame.tag->state(),
                                frame.tag->reestimate.get(), budget_for(*frame.tag, d_options)};
     frame.receiver.open(given, frame.tag->label);
-    if (const auto& label = frame.tag->label)
-        frame.place = d_kept.note(given, *label);
+    if (frame.tag->label)
+        frame.place = d_kept.note(given);
     return frame;
 }
 
