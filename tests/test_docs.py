@@ -19,6 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
         ("docs/csi.md", r"\A\(52, 2, 2\) -1\d\.\d\nTrue\n"),
         ("docs/link.md", r"True b'hello'"),
         ("docs/node.md", r"up 5\n"),
+        ("docs/senders.md", r"\Ab'loud' True False\nb'soft' True True\n\Z"),
         ("docs/wifi.md", r"b'hello' 780"),
         ("docs/studies.md", r"'target_fer': 0.1, 'iterations': 2, 'snr_db': \d"),
     ],
