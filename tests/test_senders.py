@@ -92,6 +92,18 @@ def test_missing_packets_through_a_wrap_a_late_one_and_a_restart():
     assert [row[1:3] for row in rows] == [(3, "0"), (11, str(2 + 197 + 1))]
 
 
+def test_recovered_packets_may_come_far_behind():
+    senders = BySender(lambda packet: (packet["name"], packet["number"], 4096), 20e6)
+    known = {"data": b"", "cfo_hz": 0, "snr_db": 20, "name": "a"}
+    for number in range(0, 600, 2):
+        senders.add(known | {"number": number})
+    for number in range(1, 590, 2):
+        senders.add(known | {"number": number, "recovered": True})
+    senders.add(known | {"number": 600})
+    senders.add(known | {"number": 0, "name": "b"})
+    assert table("\n".join(senders.lines()))[0] == ("a", 596, "5", 0)
+
+
 def test_other_stations_go_by_their_address_and_memory_is_bounded():
     def frame(station):
         return b"\x08\x00\x00\x00" + bytes(6) + station.to_bytes(6, "big") + bytes(20)

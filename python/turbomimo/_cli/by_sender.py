@@ -10,7 +10,8 @@ from .output import table_lines
 
 _MOST_KEPT, _MOST_SHOWN = 256, 12
 _REORDER, _LONGEST_GAP = 64, 1024
-"""Steps back and ahead in a sender's numbers, beyond which it has started again."""
+"""Steps back and ahead in a sender's numbers, beyond which it has started again. A live
+receiver's recovered packets may be as far behind as ahead."""
 _SAME_CARRIER = 2e3
 """Hertz. Under 1 ppm at 2.45 GHz, and above what a cheap oscillator wanders between packets."""
 _SCATTER = 40
@@ -32,8 +33,9 @@ class _Sender:
     missing: int = 0
     last: int | None = None
 
-    def number(self, number: int, modulus: int) -> None:
-        step = 1 if self.last is None else (number - self.last + _REORDER) % modulus - _REORDER
+    def number(self, number: int, modulus: int, recovered: bool) -> None:
+        back = _LONGEST_GAP if recovered else _REORDER
+        step = 1 if self.last is None else (number - self.last + back) % modulus - back
         if step < 0:
             self.missing -= self.missing > 0
             return
@@ -62,6 +64,11 @@ class BySender:
         self._nameless: list[_Sender] = []
         self._uncounted = 0
 
+    @property
+    def counts_missing(self) -> bool:
+        """Other stations have several runs of numbers each, which are not followed here."""
+        return all(each.last is not None for each in self._named.values())
+
     def add(self, packet: Packet) -> None:
         if (origin := self._origin(packet)) is None:
             return
@@ -78,12 +85,12 @@ class BySender:
             else:
                 self._nameless.append(sender)
         sender.packets += 1
-        sender.recovered += bool(packet.get("recovered"))
+        sender.recovered += "recovered" in packet
         sender.size += len(packet["data"])
         sender.snr_sum += packet["snr_db"]
         sender.carrier += (carrier - sender.carrier) / min(sender.packets, 8)
         if modulus:
-            sender.number(number, modulus)
+            sender.number(number, modulus, "recovered" in packet)
 
     def _on_carrier(self, carrier: float, packet: Packet) -> _Sender | None:
         """The busiest that is near enough, so that an outlier draws no packets away from it."""

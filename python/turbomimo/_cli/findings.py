@@ -94,7 +94,7 @@ class Findings:
         ]
 
     def lines(self, packets: int, several_senders: bool = False) -> list[str]:
-        lines = self._carrier_lines()
+        lines = [] if several_senders else self._carrier_lines()
         found = {
             key: np.median(list(self._values[key]), axis=0)
             for key in _WORDING

@@ -198,7 +198,7 @@ class Summary:
             note(line)
         if seen["bad_samples"]:
             note(f"{seen['bad_samples']} samples were NaN, infinite or huge, and were taken as 0.")
-        if self._tally.lost:
+        if self._tally.lost and not (senders and self._by_sender.counts_missing):
             note(f"By the sequence numbers, {counted(self._tally.lost, 'packet')} never came.")
         if self.failed and (cut := seen["over_budget_frames"]):
             note(f"The work on {counted(cut, 'packet')} was cut short; --frame-budget allows more.")
