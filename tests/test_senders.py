@@ -12,7 +12,7 @@ from gnuradio import turbomimo as tm
 from gnuradio.turbomimo._cli.by_sender import BySender
 from gnuradio.turbomimo._cli.payload_file import PayloadFile
 from gnuradio.turbomimo._io import wifi_frames
-from gnuradio.turbomimo._io.payloads import Piece
+from gnuradio.turbomimo._io.payloads import Origin, Piece
 from support import turbomimo
 
 FCS = bytes(4)
@@ -24,13 +24,14 @@ def _in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def record(waveform, senders, **air):
+def record(waveform, senders, antennas=2, **air):
     sent = []
     for flags in senders:
         turbomimo("tx", *WAVEFORMS[waveform], *flags, "--out", "one.cf32", "--overwrite")
         sent.append(np.fromfile("one.cf32", np.complex64)[None])
-    tm.impair(sent, 2, gap=500, snr_db=25, **air).T.tofile("air.cf32")
-    return ["decode", "air.cf32", "--channels", 2, *WAVEFORMS["link"] * (waveform == "link")]
+    tm.impair(sent, antennas, gap=500, snr_db=25, **air).T.tofile("air.cf32")
+    flags = WAVEFORMS["link"] * (waveform == "link")
+    return ["decode", "air.cf32", "--channels", antennas, *flags]
 
 
 def table(text):
@@ -71,6 +72,16 @@ def test_test_packets_are_told_apart_by_their_carriers(waveform):
     assert "never came" not in done.stderr
 
 
+def test_equal_senders_on_one_antenna_are_told_that_they_collide():
+    for name, size in [("a", 6000), ("b", 5000)]:
+        Path(name).write_bytes(np.random.default_rng(size).bytes(size))
+    senders = [["--payload", name, "--interval", 0, "--length", 500] for name in "ab"]
+    decode = record("wifi", senders, 1, delay=[0, 900], gain_db=[0, -1], cfo_hz=[4e4, -7e4])
+    said = turbomimo(*decode, "--payload", "got/", status=1).stderr
+    assert "Little decoded. Packets collide" in said
+    assert sorted(count + int(missing) for _, count, missing, _ in table(said)) == [11, 13]
+
+
 def summed(frames, carriers, snr_db=25, samples=5000):
     senders = BySender(lambda packet: wifi_frames.origin_of(packet["data"]), 20e6)
     for frame, hertz in zip(frames, carriers, strict=True):
@@ -93,7 +104,7 @@ def test_missing_packets_through_a_wrap_a_late_one_and_a_restart():
 
 
 def test_recovered_packets_may_come_far_behind():
-    senders = BySender(lambda packet: (packet["name"], packet["number"], 4096), 20e6)
+    senders = BySender(lambda packet: Origin(packet["name"], packet["number"], 4096), 20e6)
     known = {"data": b"", "cfo_hz": 0, "snr_db": 20, "name": "a"}
     for number in range(0, 600, 2):
         senders.add(known | {"number": number})
@@ -127,18 +138,18 @@ def pieces_of(transfer, data):
     return [Piece(transfer, n, len(data), bytes([byte])) for n, byte in enumerate(data)]
 
 
-def test_a_folder_keeps_what_it_has_names_holes_and_ignores_strays(capsys):
+def test_a_folder_keeps_what_it_has_and_names_holes(capsys):
     assert into_folder([]) == (1, {})
     assert into_folder(pieces_of(1, b"old")) == (0, {"file-0001": b"old"})
     holed, stray = pieces_of(2, b"abcdefgh"), pieces_of(3, b"stray")[:2]
     del holed[3]
     assert into_folder([*holed, *pieces_of(1, b"new"), *stray], "got") == (
         1,
-        {"file-0001": b"old", "file-0001-2": b"new", "file-0002": b"abc\0efgh"},
+        {"file-0001": b"old", "file-0001-2": b"new", "file-0002": b"abc\0efgh", "file-0003": b"st"},
     )
     said = capsys.readouterr().err
     assert "file-0002 is incomplete, missing 1 of 8" in said
-    assert "Ignored 2 pieces" in said
+    assert "file-0003 is incomplete, missing 3 of 5" in said
     assert into_folder(pieces_of(1, b"newer"), overwrite=True)[1]["file-0001"] == b"newer"
 
 

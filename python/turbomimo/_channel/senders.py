@@ -50,7 +50,10 @@ def for_each(name: str, value: Any, count: int) -> Sequence[Any]:
     if not (isinstance(value, list | tuple) if is_array else _is_list(value)):
         return [value] * count
     if len(value) != count:
-        raise ValueError(f"{name} needs an entry for each of the {count} senders, not {len(value)}")
+        hint = "; several senders are a list of (antennas, n) arrays" * (count == 1)
+        raise ValueError(
+            f"{name} needs an entry for each of the {count} senders, not {len(value)}{hint}"
+        )
     return list(value)
 
 

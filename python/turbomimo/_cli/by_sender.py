@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The packets that passed, summed up by who sent them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -29,7 +30,9 @@ class _Sender:
     packets: int = 0
     recovered: int = 0
     size: int = 0
-    snr_sum: float = 0
+    snr_db: float = -math.inf
+    """The best, since another sender's packet counts as noise."""
+    total: int = 0
     missing: int = 0
     last: int | None = None
 
@@ -44,13 +47,14 @@ class _Sender:
         self.last = number
 
     def row(self) -> list[object]:
+        missing = max(self.total - self.packets, 0) if self.total else self.missing
         return [
             self.name or "by its carrier",
             self.packets,
             self.recovered,
-            "-" if self.last is None else self.missing,
+            "-" if self.last is None else missing,
             self.size,
-            f"{self.snr_sum / self.packets:.1f}",
+            f"{self.snr_db:.1f}",
             f"{self.carrier / 1e3:+.1f}",
         ]
 
@@ -72,7 +76,7 @@ class BySender:
     def add(self, packet: Packet) -> None:
         if (origin := self._origin(packet)) is None:
             return
-        name, number, modulus = origin
+        name, number, modulus, total = origin
         carrier = packet["cfo_hz"] + packet.get("offset_hz", 0)
         sender = self._named.get(name) if name else self._on_carrier(carrier, packet)
         if sender is None:
@@ -87,7 +91,8 @@ class BySender:
         sender.packets += 1
         sender.recovered += "recovered" in packet
         sender.size += len(packet["data"])
-        sender.snr_sum += packet["snr_db"]
+        sender.snr_db = max(sender.snr_db, packet["snr_db"])
+        sender.total = total or sender.total
         sender.carrier += (carrier - sender.carrier) / min(sender.packets, 8)
         if modulus:
             sender.number(number, modulus, "recovered" in packet)
@@ -106,7 +111,7 @@ class BySender:
         if len(senders) < 2:
             return []
         shown = sorted(senders, key=lambda each: -each.packets)[:_MOST_SHOWN]
-        header = ["sender", "packets", "recovered", "missing", "bytes", "SNR dB", "carrier kHz"]
+        header = ["sender", "packets", "recovered", "missing", "bytes", "best SNR", "carrier kHz"]
         rows = [each.row() for each in shown]
         everyone = [*self._named.values(), *self._nameless]
         if rest := self._uncounted + sum(s.packets for s in everyone if s not in shown):

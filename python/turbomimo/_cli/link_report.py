@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .._base.streaming import Packet
-from .._io.payloads import Origin, name_of
+from .._io.payloads import Origin
 from .findings import as_json
 from .own_link import OwnLink, link_piece_in
 from .packet_report import PacketReport
@@ -38,8 +38,12 @@ class LinkReport(PacketReport):
 
     @staticmethod
     def _origin(packet: Packet) -> Origin | None:
-        piece = link_piece_in(packet["data"])
-        return piece and name_of(piece), packet["sequence"], 65536
+        return Origin.carrying(link_piece_in(packet["data"]), packet["sequence"], 65536)
+
+    @staticmethod
+    def _length(packet: Packet) -> int:
+        """The header's. That in the data of a packet that failed may be anything."""
+        return int(packet["length"])
 
     def _json(self, packet: Packet) -> str:
         numbers = "".join(f'"{key}": {round(packet[key])}, ' for key in _WHOLE if key in packet)
@@ -48,7 +52,7 @@ class LinkReport(PacketReport):
             f'{{"start": {packet["start"]}, "crc_ok": {str(packet["crc_ok"]).lower()}, {numbers}'
             f'"rate_mbps": {packet["rate_mbps"]:.4g}, "snr_db": {packet["snr_db"]:.1f}, '
             f'"power_dbfs": {packet["power_dbfs"]:.1f}, '
-            f'{as_json(packet)}"length": {len(packet["data"])}, '
+            f'{as_json(packet)}"length": {self._length(packet)}, '
             f'"data": "{packet["data"].hex()}"}}\n'
         )
 

@@ -232,6 +232,8 @@ def run(options: argparse.Namespace) -> int:
             f"{options.tx_freq / 1e6:g} MHz and receives on {options.freq / 1e6:g} MHz, "
             f"at {radios.source.rate / 1e6:g} MS/s. It is neither encrypted nor authenticated."
         )
+        if not address:
+            note(f"With no --address, {settings.name} keeps any that it has; a new one has none.")
         with RadioRun(radios.source) as radio_run, closing(guest):
 
             def tick() -> None:

@@ -56,7 +56,8 @@ def check_duplex_options(options: argparse.Namespace) -> None:
     if abs(options.freq - options.tx_freq) < bandwidth:
         raise ValueError(
             f"--freq and --tx-freq must be at least {bandwidth / 1e6:g} MHz apart, and should be "
-            "much further: both ends send at once. The other end has them the other way round."
+            "much further: both ends send at once. The other end has them the other way round. "
+            "Both are in hertz, as in 2.45e9."
         )
     if not _shares_radio(options):
         return

@@ -47,6 +47,7 @@ class NetReport:
     def __init__(self, read: Callable[[], Status], interval: float, as_json: bool) -> None:
         self.state: str | None = None
         self._read, self._interval, self._as_json = read, interval, as_json
+        self._newest, self._since = "", 0.0
         self._began: float | None = None
         self._rows, self._told_of_mismatch = 0, False
         self._next_row = interval or math.inf
@@ -54,7 +55,12 @@ class NetReport:
     def update(self) -> None:
         status = self._status()
         state, seconds = status["state"], status["seconds"]
-        if state != self.state and (self.state or state == "up" or seconds > _SETTLING):
+        if state != self._newest:
+            self._newest, self._since = state, seconds
+        # Two ends that find each other pass through "unheard".
+        doubtful = state == "unheard" or not self.state
+        settled = state == "up" or not doubtful or seconds - self._since > _SETTLING
+        if state != self.state and settled:
             self.state = state
             note(f"{STATES[state]}. {_ADVICE[state]}".rstrip())
         if status["format_mismatches"] >= _MISMATCHES and not self._told_of_mismatch:

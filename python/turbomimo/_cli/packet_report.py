@@ -228,6 +228,10 @@ class PacketReport(Summary):
             f'"nodes": {packet["nodes"]}, {extra}"psdu": "{packet["data"].hex()}"}}\n'
         )
 
+    @staticmethod
+    def _length(packet: Packet) -> int:
+        return len(packet["data"])
+
     def _table_header(self) -> str:
         names = ("start", "format", "bytes", self.check_name, "SNR dB", "CFO kHz", "iterations")
         header = _ROW.format(*names, "first bytes")
@@ -239,7 +243,7 @@ class PacketReport(Summary):
         row = _ROW.format(
             packet["start"],
             _mode_name(packet),
-            len(packet["data"]),
+            self._length(packet),
             "ok" if packet["crc_ok"] else "-" if "sounding" in packet else "BAD",
             f"{packet['snr_db']:.1f}",
             f"{packet['cfo_hz'] / 1e3:.1f}",

@@ -154,6 +154,7 @@ class Summary:
             source.from_file,
             source.may_be_interleaved,
             source.rate_assumed,
+            self._recovered,
         )
 
     def _causes(self, source: Source) -> list[str]:
@@ -192,7 +193,8 @@ class Summary:
         if self._combined or seen["duplicates"]:
             note(
                 f"{counted(self._combined, 'packet')} took more than one copy, and "
-                f"{counted(seen['duplicates'], 'repeat')} came after a packet was delivered."
+                f"{counted(seen['duplicates'], 'repeat')} came after a packet was delivered. A "
+                "packet has failed only if all its copies have."
             )
         for line in (senders := self._by_sender.lines()):
             note(line)

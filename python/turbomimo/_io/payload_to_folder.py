@@ -22,6 +22,7 @@ class PayloadToFolder:
             self._folder.mkdir(exist_ok=True)
         self.transfers = Transfers(lambda: Draft(self._folder / "draft"), Draft.discard)
         self.written: dict[Path, Reassembly | StreamReassembly] = {}
+        self._failed = False
 
     @property
     def done(self) -> bool:
@@ -33,8 +34,8 @@ class PayloadToFolder:
 
     @property
     def strays(self) -> int:
-        kept = sum(each.pieces.received for each in self.transfers.all if _is_wanted(each))
-        return self.transfers.strays() - kept
+        """The pieces that there was no room for."""
+        return self.transfers.strays() - sum(each.pieces.received for each in self.transfers.all)
 
     def add(self, pieces: Iterable[AnyPiece]) -> None:
         touched = {self.transfers.add(piece): None for piece in pieces}
@@ -48,8 +49,13 @@ class PayloadToFolder:
             self.transfers.forget(transfer, as_stray=False)
 
     def close(self) -> None:
-        for transfer in self.transfers.all:
-            transfer.store.discard()
+        try:
+            for transfer in self.transfers.all:
+                if not (_is_wanted(transfer) or self._failed):
+                    self._save(transfer)
+        finally:
+            for transfer in self.transfers.all:
+                transfer.store.discard()
 
     def _paths(self, name: str) -> Iterator[Path]:
         yield self._folder / name
@@ -60,13 +66,15 @@ class PayloadToFolder:
         return replaceable or not (path.exists() or path.is_symlink())
 
     def _save(self, transfer: Transfer[Draft]) -> None:
-        draft = transfer.store
+        draft, self._failed = transfer.store, True
         with writing_to(self._folder):
             draft.save()
             if draft.path == draft.hidden:
                 draft.move(next(filter(self._is_free, self._paths(transfer.name))))
                 self.written[draft.path] = transfer.pieces
+        self._failed = False
 
 
 def _is_wanted(transfer: Transfer[Draft]) -> bool:
+    """The others may be strays, so they are neither waited for nor saved before the end."""
     return transfer.pieces.received > FEW or transfer.pieces.whole

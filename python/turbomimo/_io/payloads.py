@@ -78,8 +78,22 @@ class StreamPiece(NamedTuple):
 AnyPiece = Piece | StreamPiece
 PIECE_KINDS: dict[int, type[Piece] | type[StreamPiece]] = {1: Piece, 2: StreamPiece}
 """By the label's version."""
-Origin = tuple[str | None, int, int]
-"""A sender's name, if a packet has one; its number among that sender's; and their modulus, or 0."""
+
+
+class Origin(NamedTuple):
+    """What a packet tells of its sender."""
+
+    name: str | None
+    number: int = 0
+    modulus: int = 0
+    """Of the sender's numbers; 0 if they are not followed."""
+    total: int = 0
+    """The packets that it sends in all; 0 if not known."""
+
+    @classmethod
+    def carrying(cls, piece: AnyPiece | None, number: int, modulus: int) -> "Origin":
+        total = piece.total if isinstance(piece, Piece) else 0
+        return cls(piece and name_of(piece), number, modulus, total)
 
 
 def name_of(piece: AnyPiece) -> str:

@@ -8,7 +8,7 @@ import struct
 from functools import lru_cache
 
 from .mac_frames import mac_fields
-from .payloads import PIECE_KINDS, AnyPiece, Origin, Piece, name_of
+from .payloads import PIECE_KINDS, AnyPiece, Origin, Piece
 
 _START = b"\x08\x00\x00\x00" + b"\xff" * 6
 _UNLABELLED = bytes.fromhex("020000000001") * 2
@@ -57,9 +57,9 @@ def origin_of(frame: bytes) -> Origin | None:
     """Of any 802.11 frame with its FCS. None for one with no transmitter's address."""
     if _ours(frame):  # every `tx` has the same address, or a label in its place
         piece = None if frame[10:22] == _UNLABELLED else piece_in(frame)
-        return piece and name_of(piece), (frame[23] << 8 | frame[22]) >> 4, _SEQUENCE_NUMBERS
+        return Origin.carrying(piece, (frame[23] << 8 | frame[22]) >> 4, _SEQUENCE_NUMBERS)
     address = _transmitter(frame[0], frame[10:16]) if len(frame) >= 20 else None
-    return (address, 0, 0) if address else None
+    return Origin(address) if address else None
 
 
 class UnlabelledPieces:

@@ -42,6 +42,8 @@ class Attempt:
     may_be_interleaved: bool = False
     rate_assumed: bool = False
     """Then it would follow --bandwidth."""
+    recovered: int = 0
+    """Packets that others had hidden."""
     fmt: frame_format | None = None
     ofdm: ofdm_format | None = None
     """With `fmt`, a user's own link in place of 802.11."""
@@ -54,6 +56,12 @@ class Attempt:
         return find_preambles(samples, self.rate, width or self.bandwidth, self.waveform)
 
     def weakness(self) -> str:
+        if self.recovered:
+            return (
+                "Packets collide, and too few of them can be taken apart. That takes as many "
+                "antennas as there are streams on the air, or senders about 12 dB apart. Else "
+                "give them a more robust format, or a longer --interval."
+            )
         return weakness(self.failures, self.antennas, self.bandwidth, self.fmt)
 
 

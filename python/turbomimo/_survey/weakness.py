@@ -39,7 +39,8 @@ def weakness(
         return (
             f"The signal is {'too' if snr < needs + 2 else 'probably too'} weak for {name}: its "
             f"SNR is {snr:.0f} dB, and that takes about {needs:.0f} dB. Echoes, antennas "
-            "that hear the streams alike, and fewer --iterations all take more."
+            "that hear the streams alike, and fewer --iterations all take more. Other senders' "
+            "packets count as noise."
         )
     return (
         f"The failed packets began with {snr:.0f} dB over the noise, which should do for {name}. "
