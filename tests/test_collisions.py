@@ -162,6 +162,16 @@ def test_packets_that_do_not_overlap_are_left_alone(waveform, faults):
     assert stats["front_end"]["cancelled_packets"] == 0
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_what_is_left_of_a_moving_aggregate_is_no_second_packet(seed):
+    rng = np.random.default_rng(seed)
+    sent = tm.wifi_modulate([rng.bytes(1000) for _ in range(12)], 11)
+    samples = tm.impair(sent, 2, gap=1500, snr_db=25, doppler_hz=200, cfo_hz=5e4, seed=seed)
+    packets, stats = receive("wifi", samples)
+    assert comparable(packets) == comparable(receive("wifi", samples, cancel=False)[0])
+    assert (len(good(packets)), stats["front_end"]["packets"]) == (12, 1)
+
+
 def test_looking_under_packets_in_vain_becomes_rare():
     rng = np.random.default_rng(2)
     parts = [(1000 + 2000 * n, 0, modulate("wifi", payload(rng, 50))) for n in range(60)]

@@ -128,7 +128,8 @@ def test_a_bladerf_with_two_channels_has_no_times_and_hides_its_overflows():
     assert len(logged("overflow")) >= 9
     assert len(json.loads(Path("r.sigmf-meta").read_text())["captures"]) == 1
     assert "does not report overflows" in done.stderr
-    times = [packet["time_ns"] / 1e6 for packet in packets_of(done)]
+    # A packet that was cut looks like a collision, and so comes late.
+    times = [p["time_ns"] / 1e6 for p in sorted(packets_of(done), key=lambda p: p["start"])]
     assert times == sorted(times)
     assert times[0] > int(logged("start")[0]) / 1e3 - 1000  # of this day, and not of 1970
 

@@ -68,6 +68,13 @@ bool canceller::near(int64_t start, int64_t other) const
     return std::abs(start - other) <= d_sizes.echoes.widest.last;
 }
 
+/// Whether two readings may be of one sender's packet.
+bool canceller::alike(const footprint& one, const footprint& other) const
+{
+    return one.samples == other.samples &&
+           std::abs(one.carrier - other.carrier) * d_sizes.lead < 0.1;
+}
+
 std::optional<int64_t> canceller::break_after(int64_t position) const
 {
     const auto next = d_breaks.upper_bound(position);
@@ -515,8 +522,7 @@ const canceller::entry* canceller::known_as(const footprint& packet, const entry
         if (&other == but || other.attempts.empty() || !near(packet.start, known.start) ||
             (packet.lanes & known.lanes) == 0)
             continue;
-        const bool same = packet.samples == known.samples &&
-                          std::abs(packet.carrier - known.carrier) * d_sizes.lead < 0.1;
+        const bool same = alike(packet, known);
         // What is left of a real transmitter's preamble is 30 dB down, with any header.
         const float remnant = !same ? 0.004F : other.checked ? 0.02F : 0.25F;
         if ((same && (!other.taken || is_awaited(other))) ||
@@ -529,6 +535,11 @@ const canceller::entry* canceller::known_as(const footprint& packet, const entry
 void canceller::send(entry& of, candidate& found, int64_t origin)
 {
     of.packet = std::move(found.packet);
+    const auto casts_it = [&](const entry& other) {
+        return other.taken && overlap(of, other) && alike(of.packet, other.packet) &&
+               std::abs(of.packet.start - other.packet.start) < d_sizes.lead;
+    };
+    of.shadow |= !of.first_hand && std::any_of(d_entries.begin(), d_entries.end(), casts_it);
     of.bits.clear();
     of.unjudged = true;
     of.attempts.push_back(d_next_attempt);
@@ -571,8 +582,8 @@ void canceller::rule_on(entry& of, ruling& out)
         attempts.pop_back();
         of.checked = false;
     }
-    const bool recovered =
-        of.checked ? !of.first_hand || attempts.size() > 1 : of.intact > of.first_intact;
+    const bool recovered = of.checked ? !of.first_hand || attempts.size() > 1
+                                      : of.intact > of.first_intact && !of.shadow;
     out.recovered += recovered;
     out.added += recovered && !of.first_hand;
     out.cancelled += of.checked && of.taken;

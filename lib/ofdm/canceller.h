@@ -129,8 +129,11 @@ private:
         size_t digest = 0;         ///< of the bits that checked
         bool unjudged = true;
         bool repeat = false; ///< the last attempt has proved to be another packet
-        bool spent = false;  ///< no more attempts are to be made
-        bool stale = false;  ///< the samples have changed since the last attempt
+        /// It may be what the subtraction of a moving packet has left. Only all of its bits
+        /// can tell, so it does not stand with a part of an aggregate.
+        bool shadow = false;
+        bool spent = false; ///< no more attempts are to be made
+        bool stale = false; ///< the samples have changed since the last attempt
         bool looked_under = false;
         int guesses = 0;
         int beams_left = 0; ///< of an unread preamble, which has no attempts until one finds it
@@ -164,6 +167,7 @@ private:
     bool alone(const entry& of) const;
     bool hopeful(const entry& of) const;
     bool near(int64_t start, int64_t other) const;
+    bool alike(const footprint& one, const footprint& other) const;
     /// Where the samples that join on to those at `position` end, if that is known.
     std::optional<int64_t> break_after(int64_t position) const;
 
