@@ -209,6 +209,7 @@ void pass_decoder::write_priors(const frame_format& format, const frame_progress
 {
     const channel_code& code = format.coding();
     std::vector<bit_range> certain;
+    certain.reserve(progress.known.ranges.size());
     for (const bit_range inputs : progress.known.ranges)
         certain.push_back(code.determined_by(inputs));
     for (size_t i = 0; i < progress.settled.size(); ++i) {

@@ -25,6 +25,7 @@ void bind_link(py::module_& m)
         .def("_preamble", [](const ofdm_format& format) {
             const link::layout& air = format.layout();
             std::vector<cfloat> values;
+            values.reserve(air.header_tones.used.size());
             for (const int tone : air.header_tones.used)
                 values.push_back(air.preamble.values[air.header_tones.bin(tone)]);
             return py::make_tuple(air.short_tones.used, air.preamble.unit,

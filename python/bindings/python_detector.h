@@ -46,9 +46,9 @@ public:
 private:
     /// Of that shape, with the `count` values repeated to fill it.
     template <class T>
-    static array<T> tiled(const T* values, size_t count, std::vector<size_t> shape)
+    static array<T> tiled(const T* values, size_t count, const std::vector<size_t>& shape)
     {
-        array<T> out(std::move(shape));
+        array<T> out(shape);
         const auto size = static_cast<size_t>(out.size());
         for (size_t at = 0; at < size; at += count)
             std::copy_n(values, std::min(count, size - at), out.mutable_data() + at);
