@@ -9,6 +9,8 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio import turbomimo as tm
 from gnuradio.turbomimo._cli.retuning import Retuning
+from gnuradio.turbomimo._survey.preambles import find_preambles
+from gnuradio.turbomimo._survey.waveforms import waveform_of
 from radio_support import device, logged, on_air, packets_of
 from recording_support import band, decode, write_pair
 from support import finish, stored_pdus
@@ -77,6 +79,14 @@ def test_a_link_is_found_anywhere_in_a_wider_stream(ratio, offset, size):
     packets = tm.ofdm_decode(heard, FMT, ofdm, oversampling=ratio, sample_rate=1e6)
     assert numbers(packets) == list(range(12))
     assert [p["cfo_hz"] for p in packets] == pytest.approx([1e6 * offset] * 12, abs=300)
+
+
+@pytest.mark.parametrize("offset", [-0.7, -0.6, 0.65])
+def test_a_part_of_a_comb_near_the_centre_hides_no_preamble(offset):
+    ofdm = tm.ofdm_format(512)
+    heard = wide_capture(2.5, [offset] * 4, ofdm)
+    found = find_preambles(heard, 2.5e6, 1e6, waveform_of(ofdm), preferred=0)
+    assert [each.offset for each in found] == pytest.approx([1e6 * offset] * 4, abs=2e3)
 
 
 def test_a_carrier_that_drifts_is_followed():

@@ -123,22 +123,27 @@ def find_preambles(
         if preferred is not None:
             ranks += lines * (np.abs(offsets - preferred) > width / 2)
         order = np.argsort(ranks)
-        windows, offsets = windows[order], offsets[order]
+        windows, offsets, clarity = windows[order], offsets[order], scores[windows, bins][order]
         while len(windows) and checks < _MAX_CHECKS:
             window, offset = windows[0], offsets[0]
             is_known = any(abs(offset - other) <= 0.7 * SAME_CHANNEL * width for other in known)
+            in_vain = False
             if not is_known:
                 checks += 1
                 centre = int(window + 1) * (size // 2)
                 preamble = _checked(samples, centre, offset, rate, width, waveform)
                 if preamble.match > least_match:
                     found.append(preamble)
+                else:
+                    in_vain = True
             # The rest of a known channel's preamble has more combs, which need no checking.
             other_time = (windows < window - 2) | (
                 windows > window + (_PREAMBLE_WINDOWS if is_known else 2)
             )
             apart = other_time | (np.abs(offsets - offset) > 0.45 * width)
-            windows, offsets = windows[apart], offsets[apart]
+            if in_vain:  # a comb that was preferred may be a part of a clearer one further out
+                apart |= clarity > clarity[0]
+            windows, offsets, clarity = windows[apart], offsets[apart], clarity[apart]
     return found
 
 
