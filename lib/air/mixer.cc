@@ -1,20 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "air/mixer.h"
-#include "base/wide.h"
+#include "base/add_scaled.h"
 
 namespace gr::turbomimo::air
 {
-namespace
-{
-
-TURBOMIMO_WIDE void add_scaled(const cfloat* __restrict from, float gain, size_t count,
-                               cfloat* __restrict to)
-{
-    for (size_t n = 0; n < count; ++n)
-        to[n] += gain * from[n];
-}
-
-} // namespace
 
 mixer::mixer(const std::vector<std::shared_ptr<path>>& senders, std::shared_ptr<path> receiver)
     : d_receiver(std::move(receiver))

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/replica.h"
+#include "base/add_scaled.h"
 #include "base/wide.h"
 #include "ofdm/row_sums.h"
 
@@ -21,13 +22,6 @@ TURBOMIMO_WIDE void write_model(const cfloat* __restrict heard, const cfloat* __
     const cfloat image = shown ? match / energy : 0;
     for (int n = 0; n < count; ++n)
         out[n] = (out[n] + image * std::conj(out[n])) * scale;
-}
-
-TURBOMIMO_WIDE void add_scaled(const cfloat* __restrict from, float factor, int64_t count,
-                               cfloat* __restrict to)
-{
-    for (int64_t n = 0; n < count; ++n)
-        to[n] += from[n] * factor;
 }
 
 TURBOMIMO_WIDE void write_centred(const cfloat* __restrict from, float factor, int count,

@@ -33,31 +33,32 @@ cfloat product_of(const cfloat* x, const cfloat* y, int count)
     return sum;
 }
 
-inline float energy_of(const cfloat* x, int count)
+/// Sums `term` of each float, over whole groups of four samples. I is in the even lanes.
+template <class Term>
+std::array<float, 8> lane_sums(const cfloat* x, int count, Term term)
 {
     const auto* values = reinterpret_cast<const float*>(x);
     std::array<float, 8> sums{};
-    int n = 0;
-    for (; n + 4 <= count; n += 4, values += 8)
+    for (int n = 0; n + 4 <= count; n += 4, values += 8)
 #pragma GCC unroll 1
         for (int i = 0; i < 8; ++i)
-            sums[i] += values[i] * values[i];
-    for (; n < count; ++n)
+            sums[i] += term(values[i]);
+    return sums;
+}
+
+inline float energy_of(const cfloat* x, int count)
+{
+    auto sums = lane_sums(x, count, [](float value) { return value * value; });
+    for (int n = count / 4 * 4; n < count; ++n)
         sums[0] += std::norm(x[n]);
     return sums[0] + sums[1] + sums[2] + sums[3] + (sums[4] + sums[5] + sums[6] + sums[7]);
 }
 
 inline cfloat mean_of(const cfloat* x, int count)
 {
-    const auto* values = reinterpret_cast<const float*>(x);
-    std::array<float, 8> sums{};
-    int n = 0;
-    for (; n + 4 <= count; n += 4, values += 8)
-#pragma GCC unroll 1
-        for (int i = 0; i < 8; ++i)
-            sums[i] += values[i];
+    const auto sums = lane_sums(x, count, [](float value) { return value; });
     cfloat sum(sums[0] + sums[2] + sums[4] + sums[6], sums[1] + sums[3] + sums[5] + sums[7]);
-    for (; n < count; ++n)
+    for (int n = count / 4 * 4; n < count; ++n)
         sum += x[n];
     return sum / static_cast<float>(count);
 }
