@@ -53,6 +53,21 @@ public:
         return sum;
     }
 
+    /// Replaces b with the x for which L L^H x = b, where L is this factor.
+    void solve(std::vector<value>& b) const
+    {
+        for (int i = 0; i < d_rows; ++i) {
+            for (int k = 0; k < i; ++k)
+                b[i] -= (*this)[i][k] * b[k];
+            b[i] /= (*this)[i][i].real();
+        }
+        for (int i = d_rows - 1; i >= 0; --i) {
+            b[i] /= (*this)[i][i].real();
+            for (int k = 0; k < i; ++k)
+                b[k] -= std::conj((*this)[i][k]) * b[i];
+        }
+    }
+
     /// Writes a row of this factor's inverse, up to the diagonal.
     void inverse_row(int row, value* out) const
     {

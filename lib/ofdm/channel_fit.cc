@@ -35,20 +35,6 @@ int tone_of(int bin, int size) { return bin < size / 2 ? bin : bin - size; }
 
 } // namespace
 
-void solve(const lower_triangle& factor, std::vector<lower_triangle::value>& b)
-{
-    for (int i = 0; i < factor.rows(); ++i) {
-        for (int k = 0; k < i; ++k)
-            b[i] -= factor[i][k] * b[k];
-        b[i] /= factor[i][i].real();
-    }
-    for (int i = factor.rows() - 1; i >= 0; --i) {
-        b[i] /= factor[i][i].real();
-        for (int k = 0; k < i; ++k)
-            b[k] -= std::conj(factor[i][k]) * b[i];
-    }
-}
-
 echo_range::echo_range(int spread, int guard)
     : usual(span_of(spread)), widest(span_of(std::clamp(3 * guard / 2, spread, 256))),
       block(block_for(widest)), transform(fft::of(block))
@@ -373,7 +359,7 @@ void channel_fit::step_taps(int antenna, const lower_triangle& factor, const spe
         for (int i = 0; i < taps; ++i)
             x[s * taps + i] = work[0][place(i)];
     }
-    solve(factor, x);
+    factor.solve(x);
     std::fill_n(work[0], d_block, cfloat());
     for (int s = 0; s < d_streams; ++s) {
         for (int i = 0; i < taps; ++i)

@@ -8,9 +8,6 @@
 namespace gr::turbomimo::ofdm
 {
 
-/// Replaces b with the x for which L L^H x = b.
-void solve(const lower_triangle& factor, std::vector<lower_triangle::value>& b);
-
 /// How far from its start a packet's paths are looked for, in samples.
 struct echo_range {
     /// Any packet is given room for `spread`, and one that shows longer paths for `guard`.

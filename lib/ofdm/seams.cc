@@ -60,7 +60,7 @@ bool seams::adjust(const channel_fit::back_projection& error, chains& sent) cons
                 1.01 * matrix[i][i].real() + error.noise; // weights are about 1 at most
         }
         std::vector<lower_triangle::value> weights = gradient;
-        solve(matrix.factor(), weights);
+        matrix.factor().solve(weights);
         double explained = 0;
         for (int i = 0; i < count; ++i)
             explained += (std::conj(gradient[i]) * weights[i]).real();
