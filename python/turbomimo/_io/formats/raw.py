@@ -5,8 +5,9 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from mmap import PAGESIZE
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,20 @@ Extent = tuple[int, int]
 """Where a run of samples starts, and its length, in bytes."""
 
 
+def _room_for(position: int, size: int) -> memoryview:
+    """Memory that lies in its pages as a file's bytes from `position` do in theirs.
+
+    On AMD's Zen 3, a read to where malloc puts a large block takes three to six times as long.
+    """
+    memory = np.empty(size + PAGESIZE, np.uint8)
+    first = (position - memory.ctypes.data) % PAGESIZE
+    return memory[first : first + size].data
+
+
 @dataclass
 class Packed:
     name: str
-    open: Callable[[], AbstractContextManager[IO[bytes]]]
+    open: Callable[[], AbstractContextManager[Any]]
     component: np.dtype[Any]
     """Of I and of Q."""
     channels: int
@@ -51,22 +62,24 @@ class Packed:
         facts.setdefault("full_scale", full_scale(self.component))
         return Track(self.name, self._chunks, self.channels, samples, doubt=self._doubt, **facts)
 
-    def _blocks(self, size: int) -> Iterator[bytes]:
+    def _blocks(self, size: int) -> Iterator[memoryview]:
         with self.open() as file:
             if self.extents is None:
-                yield from iter(lambda: file.read(size), b"")
+                yield from map(memoryview, iter(lambda: file.read(size), b""))
                 return
-            parts, held = [], 0
+            block, held = memoryview(b""), 0
             for start, length in self.extents:
                 file.seek(start)
                 left = length
-                while left > 0 and (part := file.read(min(left, size - held))):
-                    parts.append(part)
-                    left, held = left - len(part), held + len(part)
-                    if held == size:
-                        yield b"".join(parts)
-                        parts, held = [], 0
-            yield b"".join(parts)
+                while left > 0:
+                    if held == 0:
+                        block = _room_for(start + length - left, size)
+                    if not (count := file.readinto(block[held : held + left])):
+                        break
+                    left, held = left - count, (held + count) % size
+                    if held == 0:
+                        yield block
+            yield block[:held]
 
     def _chunks(self, warn: Warn) -> Iterator[Array]:
         for data in self._blocks(CHUNK_SAMPLES * self._sample_bytes):
@@ -78,14 +91,14 @@ class Packed:
             if count:
                 yield self._convert(data, count)
 
-    def _keep_specimen(self, data: bytes) -> None:
+    def _keep_specimen(self, data: memoryview) -> None:
         """The first bytes that are not mere padding."""
         probes = np.frombuffer(data, np.uint64, len(data) // 8)[::61]
         if len(changes := np.flatnonzero(probes[1:] != probes[:-1])):
             start = int(changes[0]) * 61 * 8 // 16 * 16
-            self._specimen = data[start : start + _SPECIMEN_BYTES]
+            self._specimen = bytes(data[start : start + _SPECIMEN_BYTES])
 
-    def _convert(self, data: bytes, count: int) -> Array:
+    def _convert(self, data: memoryview, count: int) -> Array:
         values: Array = np.frombuffer(data, self.component, 2 * count * self.channels)
         if self.component.kind == "u":
             values = values - np.float32(np.iinfo(self.component).max / 2)
