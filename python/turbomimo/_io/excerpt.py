@@ -10,6 +10,7 @@ from .._base.arguments import Array
 
 _PIECES, _PIECE_SAMPLES, _ANTENNAS = 3, 1 << 17, 4
 _STRIDE = 251  # shorter than any packet, and a multiple of no period in one
+_MIRROR_BLOCKS = 256  # leave unrelated chains within about a tenth of 1
 
 
 def as_complex(samples: Array) -> Array:
@@ -22,6 +23,7 @@ class Excerpt:
 
     def __init__(self) -> None:
         self._kept: list[tuple[float, Array]] = []
+        self._joined: Array | None = None
 
     def add(self, chunk: Sequence[Array] | Array) -> None:
         """Takes the same number of consecutive samples from each antenna."""
@@ -37,13 +39,18 @@ class Excerpt:
             self._kept.pop()
         self._kept.append((energy, np.array([as_complex(a) for a in antennas], np.complex64)))
         self._kept.sort(key=lambda piece: -piece[0])
+        self._joined = None
 
     def samples(self) -> Array:
         """The pieces end to end, as (antennas, samples), with 0 for what is no usable number."""
-        joined = np.hstack([piece for _, piece in self._kept] or [np.zeros((1, 0), np.complex64)])
-        with np.errstate(all="ignore"):
-            joined[~(np.abs(joined) < 1e15)] = 0
-        return joined
+        if self._joined is None:
+            pieces = [piece for _, piece in self._kept] or [np.zeros((1, 0), np.complex64)]
+            self._joined = joined = np.hstack(pieces)
+            parts = joined.view(np.float32)
+            if not -1e14 < parts.min(initial=0) <= parts.max(initial=0) < 1e14:
+                with np.errstate(all="ignore"):
+                    joined[~(np.abs(joined) < 1e15)] = 0
+        return self._joined
 
     def mirroring(self) -> float:
         """How much more like another's conjugate than like itself any antenna's samples are.
@@ -52,7 +59,9 @@ class Excerpt:
         """
         samples = self.samples()
         blocks = samples[:, : samples.shape[1] // 256 * 256].reshape(len(samples), -1, 256)
-        blocks = blocks.transpose(1, 0, 2) / max(np.abs(samples).max(initial=0), 1e-30)
+        loudness = blocks[..., ::16].astype(complex).var(axis=2).sum(axis=0)
+        blocks = blocks[:, np.argsort(loudness)[-_MIRROR_BLOCKS:]]
+        blocks = blocks.transpose(1, 0, 2) / max(np.abs(blocks).max(initial=0), 1e-30)
         blocks -= blocks.mean(axis=2, keepdims=True)
         mirrored, alike = (
             np.square(np.abs(blocks @ other.transpose(0, 2, 1))).sum(axis=0)

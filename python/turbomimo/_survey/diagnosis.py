@@ -126,9 +126,21 @@ def _misreadings(samples: Array, attempt: Attempt) -> Iterator[tuple[float, str]
         yield _match(find_preambles(samples, rate, width, waveform)), text
 
 
+def _shortened(samples: Array, attempt: Attempt) -> tuple[Array, bool]:
+    """And whether their power is steady. Then any stretch tells as much as the whole."""
+    steady = measures.burst_db(samples) < 2.5
+    length = max(_STEADY_SAMPLES, 4 * attempt.waveform.span) * attempt.rate / attempt.bandwidth
+    return samples[:, : round(length)] if steady else samples, steady
+
+
+def _scaled(samples: Array) -> Array:
+    scaled: Array = samples / max(np.abs(samples).max(initial=0), 1e-30)
+    return scaled
+
+
 def swapped_chains(samples: Array, attempt: Attempt) -> str | None:
     """Names the chains whose I and Q are swapped, where those of others are not."""
-    scaled = samples / max(np.abs(samples).max(initial=0), 1e-30)
+    scaled = _scaled(_shortened(samples, attempt)[0])
     leads = [
         _match(attempt.preambles(chain.conj())) - _match(attempt.preambles(chain))
         for chain in scaled[:, None]
@@ -201,11 +213,8 @@ def causes(samples: Array, attempt: Attempt) -> list[str]:
         if attempt.failures:
             return [attempt.weakness()]
         return ["The samples are all the same: nothing was recorded."] * bool(samples.size)
-    scaled = samples / np.abs(samples).max()
-    steady = measures.burst_db(scaled) < 2.5
-    if steady:  # then any stretch tells as much as the whole, and far sooner
-        length = round(max(_STEADY_SAMPLES, 4 * waveform.span) * ratio)
-        samples, scaled = samples[:, :length], scaled[:, :length]
+    samples, steady = _shortened(samples, attempt)
+    scaled = _scaled(samples)
     preambles = attempt.preambles(scaled)
     found = []
     if not (attempt.ofdm and preambles) and has_dsss(scaled, attempt.rate):

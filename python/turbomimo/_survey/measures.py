@@ -42,8 +42,11 @@ def burst_db(samples: Array) -> float:
     count = samples.shape[1] // 256
     if count < 2:
         return 0
-    blocks = samples[:, : 256 * count].astype(np.complex128).reshape(len(samples), count, 256)
-    power = blocks.var(axis=2).sum(axis=0) + 1e-300
+    power = np.full(count, 1e-300)
+    for antenna in samples:
+        blocks = antenna[: 256 * count].reshape(count, 256).astype(np.complex128)
+        blocks -= blocks.mean(axis=1, keepdims=True)
+        power += np.einsum("ij,ij->i", blocks.view(float), blocks.view(float))
     return float(10 * (np.log10(power.max()) - np.log10(np.quantile(power, 0.1))))
 
 
