@@ -25,11 +25,8 @@ from ._ofdm import ofdm_format
 _SEND, _FROM_AIR, _RECEIVED, _TO_AIR, _STATS, _SYSTEM = map(
     pmt.intern, ("send", "from_air", "received", "to_air", "stats", "system")
 )
-_FORMAT_INDEX, _SEQUENCE, _COPY, _CRC_OK, _SNR_DB = map(
-    pmt.intern, ("format_index", "sequence", "copy", "crc_ok", "snr_db")
-)
+_HEADER_KEYS = tuple(map(pmt.intern, ("format_index", "sequence", "copy")))
 _LOW_LATENCY = pmt.to_pmt({"low_latency": True})
-_U8VECTOR = pmt.serialize_str(pmt.make_u8vector(0, 0))  # two bytes of type, a length, padding
 _GOODPUT_REPORTS = 8  # over which goodput is averaged
 _LINGER = 5.0  # for which a node whose source has ended waits for a link that is not up
 
@@ -75,30 +72,6 @@ def modes_of(formats: Formats, ofdm: ofdm_format | None, gap: int) -> list[Mode]
         )
         for each in listed
     ]
-
-
-# By way of PMT's serial form, which takes a twentieth of the time of a list of integers.
-def _bytes_of(pdu: Any) -> bytes:
-    if pdu is None or not pmt.is_pair(pdu) or not pmt.is_u8vector(data := pmt.cdr(pdu)):
-        raise TypeError("it must be a pair of a dictionary and a u8vector")
-    return bytes(pmt.serialize_str(data)[len(_U8VECTOR) :])
-
-
-def _u8vector(data: bytes) -> Any:
-    return pmt.deserialize_str(_U8VECTOR[:2] + len(data).to_bytes(4, "big") + _U8VECTOR[6:] + data)
-
-
-def _lookup(pdu: Any, key: Any) -> Any:
-    try:
-        return pmt.dict_ref(pmt.car(pdu), key, pmt.PMT_NIL)
-    except pdus.MALFORMED:  # metadata are optional
-        return pmt.PMT_NIL
-
-
-def _number(pdu: Any, key: Any) -> float | None:
-    value = _lookup(pdu, key)
-    number = pmt.to_double(value) if pmt.is_real(value) or pmt.is_integer(value) else math.nan
-    return number if math.isfinite(number) else None
 
 
 class link_node(GeneralPythonBlock):
@@ -234,7 +207,7 @@ class link_node(GeneralPythonBlock):
 
     def _read(self, pdu: Any, port: str) -> bytes | None:
         try:
-            return _bytes_of(pdu)
+            return pdus.bytes_of(pdu)
         except pdus.MALFORMED as error:
             self._report("bad_messages", f'ignored a message on "{port}": {error}')
             return None
@@ -250,20 +223,20 @@ class link_node(GeneralPythonBlock):
         with self._lock:
             if (packet := self._read(pdu, "from_air")) is None:
                 return
-            failed = pmt.is_false(_lookup(pdu, _CRC_OK))
-            if _number(pdu, _FORMAT_INDEX) == 0 and not _number(pdu, _COPY):
+            failed = pdus.failed(pdu)
+            if pdus.number(pdu, "format_index") == 0 and not pdus.number(pdu, "copy"):
                 self._end.note_first_format(not failed)
             if failed:
-                sequence = _number(pdu, _SEQUENCE)
+                sequence = pdus.number(pdu, "sequence")
                 self._end.hear_failed(None if sequence is None else int(sequence), self._now())
                 return
             try:
-                datagrams = self._end.hear(packet, _number(pdu, _SNR_DB), self._now())
+                datagrams = self._end.hear(packet, pdus.number(pdu, "snr_db"), self._now())
             except ValueError as error:
                 self._report("malformed", f"ignored a packet: {error}")
                 return
             for datagram in datagrams:
-                self.message_port_pub(_RECEIVED, pmt.cons(pmt.PMT_NIL, _u8vector(datagram)))
+                self.message_port_pub(_RECEIVED, pmt.cons(pmt.PMT_NIL, pdus.u8vector(datagram)))
             self._transmit()
 
     def _on_system(self, message: Any) -> None:
@@ -292,10 +265,10 @@ class link_node(GeneralPythonBlock):
             return
         for sent in self._end.poll(self._now()):
             meta = _LOW_LATENCY
-            keys = (_FORMAT_INDEX, _SEQUENCE, _COPY)
-            for key, value in zip(keys, (sent.format, sent.sequence, sent.copy), strict=True):
+            values = (sent.format, sent.sequence, sent.copy)
+            for key, value in zip(_HEADER_KEYS, values, strict=True):
                 meta = pmt.dict_add(meta, key, pmt.from_long(value))
-            self.message_port_pub(_TO_AIR, pmt.cons(meta, _u8vector(sent.data)))
+            self.message_port_pub(_TO_AIR, pmt.cons(meta, pdus.u8vector(sent.data)))
         if self._end.deadline < self._wakes_at:
             self._alarm.notify()
         if self._end.has_room:

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Reading the PDUs of any receiver, for the blocks that show them."""
+"""Reading and making PDUs, for the blocks that are written in Python."""
 
+import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from .packet_tally import HEADER_BYTES, PacketTally
 
 MALFORMED = (ValueError, TypeError, RuntimeError, OverflowError)
 """What these functions, and the pmt module, raise for a message of another shape."""
+_U8VECTOR = pmt.serialize_str(pmt.make_u8vector(0, 0))  # two bytes of type, a length, padding
 
 
 def entry(pdu: Any, key: str) -> Any:
@@ -25,6 +28,32 @@ def entry(pdu: Any, key: str) -> Any:
         if fits(value):
             return convert(value)
     return None
+
+
+def _entry_if_any(pdu: Any, key: str) -> Any:
+    with suppress(*MALFORMED):  # metadata are optional
+        return entry(pdu, key)
+
+
+def number(pdu: Any, key: str) -> float | None:
+    """A finite number in the metadata, or None."""
+    value = _entry_if_any(pdu, key)
+    return float(value) if type(value) in (int, float) and math.isfinite(value) else None
+
+
+def failed(pdu: Any) -> bool:
+    return _entry_if_any(pdu, "crc_ok") is False
+
+
+def bytes_of(pdu: Any) -> bytes:
+    """By way of PMT's serial form, which takes a twentieth of the time of a list of integers."""
+    if pdu is None or not pmt.is_pair(pdu) or not pmt.is_u8vector(data := pmt.cdr(pdu)):
+        raise TypeError("it must be a pair of a dictionary and a u8vector")
+    return bytes(pmt.serialize_str(data)[len(_U8VECTOR) :])
+
+
+def u8vector(data: bytes) -> Any:
+    return pmt.deserialize_str(_U8VECTOR[:2] + len(data).to_bytes(4, "big") + _U8VECTOR[6:] + data)
 
 
 def first_bytes(pdu: Any, count: int) -> bytes:

@@ -10,8 +10,9 @@ from typing import Any
 import pmt
 
 from .._base.lifetimes import GeneralPythonBlock
+from .._blocks.pdus import bytes_of
 from .._io.tun import MOST_MTU, TunDevice
-from .._node import _bytes_of, link_node
+from .._node import link_node
 
 _PORT = pmt.intern("received")
 _WAKE = 0.1
@@ -43,7 +44,7 @@ class Tunnel(GeneralPythonBlock):
 
     def _write(self, pdu: Any) -> None:
         try:
-            os.write(self._device.descriptor, _bytes_of(pdu))
+            os.write(self._device.descriptor, bytes_of(pdu))
         except OSError:
             self.rejected += 1
 
