@@ -165,9 +165,10 @@ private:
             d_matrices.take(size, [](size_t count) { return pmt::make_c32vector(count, 0); });
         cfloat* values = pmt::c32vector_writable_elements(matrices, size);
         std::copy_n(channel, size, values);
-        d_frame_tags.add(TURBOMIMO_KEY("noise_var"), frame_noise())
+        fields tag;
+        tag.add(TURBOMIMO_KEY("noise_var"), frame_noise())
             .add(TURBOMIMO_KEY("channel"), matrices);
-        d_tags.push_back(make_tag(TURBOMIMO_KEY("frame"), d_frame_tags.finish()));
+        d_tags.push_back(make_tag(TURBOMIMO_KEY("frame"), tag_value(tag)));
         d_outbox.push(std::exchange(d_y, d_outbox.spare()), std::exchange(d_tags, {}));
         d_y.clear();
         d_channel.clear();
@@ -204,7 +205,6 @@ private:
     std::vector<tag_t> d_tags;
     std::vector<float> d_noises; ///< the frame's items of input 2
     pmt::pmt_t d_noise;
-    dictionary_series d_frame_tags;
     vector_recycler d_matrices;
     std::array<std::vector<char>, 3> d_carried;
     outbox<cfloat> d_outbox;

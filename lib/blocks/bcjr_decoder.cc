@@ -31,7 +31,6 @@ public:
     {
         set_min_output_buffer(0, 1 << 17);
         dispatch_index(); // a wrong TURBOMIMO_ISA is reported now, not from the block's thread
-        message_port_register_out(TURBOMIMO_KEY("feedback"));
         message_port_register_in(TURBOMIMO_KEY("rulings"));
         set_msg_handler(TURBOMIMO_KEY("rulings"),
                         [this](const pmt::pmt_t& m) { on_ruling(m); });
@@ -76,6 +75,8 @@ public:
     }
 
 private:
+    bool reads_packed_tags() const override { return true; }
+
     void start_afresh() override
     {
         cut_off();
@@ -113,8 +114,7 @@ private:
                 break;
             }
             try {
-                d_tag.read(tag.value);
-                pass_tag pass(d_tag, d_formats);
+                pass_tag pass(fields(tag.value), d_formats);
                 cut_off();
                 d_pass = std::move(pass);
                 d_tagged = true;
@@ -176,18 +176,16 @@ private:
 
     void answer(const pass_tag& pass, const pmt::pmt_t& priors, bool again = false)
     {
-        feedback_message message(pass.frame, pass.pass, priors);
-        message.again = again;
-        d_answers.push_back(message.to_pmt(d_feedback));
+        d_answers.emplace_back(pass.frame, pass.pass, priors).again = again;
     }
 
     /// Messages go out in bursts, since each one that finds its reader asleep costs a system
     /// call.
     void publish()
     {
-        send_all(TURBOMIMO_KEY("feedback"), d_answers);
+        send_feedback(d_answers);
         send_pdus(d_pdus);
-        send_all(TURBOMIMO_KEY("verdicts"), d_verdicts);
+        send_verdicts(d_verdicts);
         d_unpublished_llrs = 0;
     }
 
@@ -213,10 +211,10 @@ private:
     void decode_batch()
     {
         for (decoded_frame& frame : d_decoder.decode())
-            finish_pass(std::move(frame));
+            finish_pass(frame);
     }
 
-    void finish_pass(decoded_frame frame)
+    void finish_pass(decoded_frame& frame)
     {
         d_passes += !frame.again;
         if (frame.error)
@@ -230,6 +228,8 @@ private:
         const int64_t number = frame.tag.frame;
         const int64_t oldest = frame.tag.oldest;
         frame.priors = nullptr;
+        if (final && d_held.empty())
+            return release(frame);
         d_held.insert_or_assign(number, held_frame{std::move(frame), final});
 
         // Frames that stop early wait here for the ones before them.
@@ -261,11 +261,11 @@ private:
     /// Only a front end's attempts get one. A later copy of a known packet is subtracted too.
     recovery_sorter::label give_verdict(decoded_frame& frame)
     {
-        d_meta.read(frame.tag.meta);
-        if (!d_sorter.holding() && !d_meta.find(TURBOMIMO_KEY("attempt")))
+        const fields meta(frame.tag.meta);
+        if (!d_sorter.holding() && !meta.has(TURBOMIMO_KEY("attempt")))
             return {};
-        const recovery_sorter::label label(d_meta);
-        if (const auto copy = label_in(d_meta, frame.format())) {
+        const recovery_sorter::label label(meta);
+        if (const auto copy = label_in(meta, frame.format())) {
             recall(frame, *copy, d_deliveries);
             recall(frame, *copy, d_undelivered);
             if (frame.progress.passed && !label.recovered)
@@ -296,7 +296,7 @@ private:
             return;
         d_failures += frame.failed();
         if (d_pdus_wanted)
-            frame.append_pdus(d_meta, d_pdus);
+            frame.append_pdus(std::exchange(d_meta, {}), d_pdus);
         if (detail()->noutputs() == 0)
             return;
         const long length = frame.format().info_bits();
@@ -312,7 +312,7 @@ private:
         if (!d_pdus_wanted && frame.format().check() != frame_check::link)
             return std::nullopt;
         try {
-            d_meta.read(frame.tag.meta);
+            d_meta = fields(frame.tag.meta);
             return label_in(d_meta, frame.format());
         } catch (const std::invalid_argument& error) {
             report(d_bad_tags, concat("ignored a malformed 'meta': ", error.what()));
@@ -336,8 +336,7 @@ private:
     bool is_news(decoded_frame& frame, const copy_label& label)
     {
         recall(frame, label, d_deliveries);
-        const pmt::pmt_t* copies = d_meta.find(TURBOMIMO_KEY("copies"));
-        const bool combined = copies && pmt::is_integer(*copies) && pmt::to_long(*copies) > 1;
+        const bool combined = d_meta.number(TURBOMIMO_KEY("copies")) > 1;
         if (!frame.progress.passed) // the front end has counted a weak one as skipped
             return combined || !label.weak;
         const bool duplicate = d_deliveries.is_duplicate(label, frame.progress.contents);
@@ -360,8 +359,7 @@ private:
     };
 
     format_cache d_formats;
-    fields d_tag, d_meta;
-    dictionary_series d_feedback;
+    fields d_meta;
     frame_decoder d_decoder;
     std::optional<pass_tag> d_pass; ///< the one whose LLRs are coming in
     std::vector<float> d_llrs;
@@ -374,7 +372,9 @@ private:
     link::deliveries d_deliveries;
     link::deliveries d_undelivered; ///< those that had checked when they went into the sorter
     outbox<uint8_t> d_outbox;
-    std::vector<pmt::pmt_t> d_answers, d_verdicts, d_pdus;
+    std::vector<feedback_message> d_answers;
+    std::vector<pmt::pmt_t> d_verdicts;
+    std::vector<flat_pdu> d_pdus;
     recovery_sorter d_sorter{[this](decoded_frame& frame) { deliver(frame); }};
     size_t d_unpublished_llrs = 0;
 

@@ -160,8 +160,7 @@ private:
     bool expect(const pmt::pmt_t& value)
     {
         try {
-            d_entries.read(value);
-            const pass_tag tag(d_entries, d_formats);
+            const pass_tag tag(fields(value), d_formats);
             const frame_format& format = tag.format.format;
             d_pending.push_back({tag,
                                  {static_cast<size_t>(format.channel_bits())},
@@ -252,7 +251,7 @@ private:
                 pass.llrs.missing == 0
                     ? pmt::init_f32vector(pass.llrs.values.size(), pass.llrs.values)
                     : pmt::make_f32vector(pass.tag.format.format.channel_bits(), 0);
-        message_port_pub(TURBOMIMO_KEY("feedback"), message.to_pmt(d_messages));
+        message_port_pub(TURBOMIMO_KEY("feedback"), d_messages.to_pmt(message.entries()));
         pass.wants_answer = false;
         ++d_answers;
     }
@@ -348,7 +347,6 @@ private:
     int64_t d_released = -1;
     clock::time_point d_last_news;
     format_cache d_formats;
-    fields d_entries;
     dictionary_series d_messages;
     std::deque<pending_pass> d_pending;
     std::map<int64_t, held_frame> d_held;

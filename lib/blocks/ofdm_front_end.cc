@@ -108,13 +108,10 @@ private:
             start,
             pmt::init_c32vector(field.channel.size(), field.channel),
             format_of(mode.format, mode.copy).train(mode.frames, frame_check::link).dictionary,
-            nullptr,
+            {},
             field.basis};
-        const pmt::pmt_t estimate = by_frequency(std::exchange(field.channel, {}));
-        frame.describe = [this, mode, field, estimate](dictionary_series& tag) {
-            describe(mode, field, tag);
-            tag.add(TURBOMIMO_KEY("channel_estimate"), estimate);
-        };
+        describe(mode, field, frame.tag);
+        frame.tag.add(TURBOMIMO_KEY("channel_estimate"), by_frequency(field.channel));
         return frame;
     }
 
@@ -132,7 +129,7 @@ private:
     }
 
     void describe(const link::packet_mode& mode, const ofdm::received_field& field,
-                  dictionary_series& tag) const
+                  fields& tag) const
     {
         const link::layout& air = d_link.air();
         const double vectors_per_second = d_sample_rate *
@@ -146,13 +143,11 @@ private:
             .add_integer(TURBOMIMO_KEY("length"), mode.fields.length)
             .add_integer(TURBOMIMO_KEY("copy"), mode.copy)
             .add_integer(TURBOMIMO_KEY("sequence"), mode.fields.sequence)
-            .add(TURBOMIMO_KEY("rate_mbps"),
-                 pmt::from_double(d_link.rates()[mode.format].bits_per_vector() *
-                                  vectors_per_second / 1e6))
-            .add(TURBOMIMO_KEY("snr_db"), pmt::from_double(field.snr_db))
-            .add(TURBOMIMO_KEY("cfo_hz"),
-                 pmt::from_double(field.carrier_offset * d_sample_rate))
-            .add(TURBOMIMO_KEY("clock_ppm"), pmt::from_double(field.clock_offset_ppm));
+            .add_real(TURBOMIMO_KEY("rate_mbps"),
+                      d_link.rates()[mode.format].bits_per_vector() * vectors_per_second / 1e6)
+            .add_real(TURBOMIMO_KEY("snr_db"), field.snr_db)
+            .add_real(TURBOMIMO_KEY("cfo_hz"), field.carrier_offset * d_sample_rate)
+            .add_real(TURBOMIMO_KEY("clock_ppm"), field.clock_offset_ppm);
         if (mode.weak)
             tag.add_flag(TURBOMIMO_KEY("weak"), true);
         describe_measurement(field.measured, full_scale(), d_sample_rate / air.p.fft_size,

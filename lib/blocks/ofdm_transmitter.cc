@@ -19,13 +19,13 @@ struct numbering {
 numbering numbering_in(const fields& meta)
 {
     // A receiver's PDU tells how it came. A relay sends it on as a new packet of its own.
-    if (meta.find(TURBOMIMO_KEY("crc_ok")))
+    if (meta.has(TURBOMIMO_KEY("crc_ok")))
         return {};
     numbering out;
-    if (meta.find(TURBOMIMO_KEY("copy")))
+    if (meta.has(TURBOMIMO_KEY("copy")))
         out.copy =
             static_cast<int>(meta.integer(TURBOMIMO_KEY("copy"), 0, link::max_copies - 1));
-    const pmt::pmt_t* number = meta.find(TURBOMIMO_KEY("sequence"));
+    const auto number = meta.find(TURBOMIMO_KEY("sequence"));
     if (!number)
         return out;
     if (pmt::is_uint64(*number))

@@ -139,6 +139,8 @@ public:
     }
 
 private:
+    bool reads_packed_tags() const override { return true; }
+
     void start_afresh() override
     {
         if (const size_t lost = d_window.clear() + d_outbox.frames())
@@ -179,7 +181,7 @@ private:
     void open_frame(const pmt::pmt_t& tag)
     {
         try {
-            d_riding.read(tag);
+            d_riding = fields(tag);
             frame_in_flight& frame = d_window.open(frame_tag(d_riding, d_rx, d_formats));
             d_backlog = frame.tag->backlog;
         } catch (const std::invalid_argument& error) {
@@ -207,7 +209,7 @@ private:
             frame->received += taken * d_rx;
             count -= taken;
             if (taken == missing) {
-                frame->meta = d_riding.to_pmt();
+                frame->meta = std::exchange(d_riding, {}).packed();
                 frame->state = stage::queued;
                 ++d_frames;
                 d_sampler.offer(*this, *frame->tag, frame->y.data(), frame->tag->rx);
@@ -270,13 +272,15 @@ private:
         const size_t in_place = frames.size() - overflow.size();
         for (size_t i = 0; i < frames.size(); ++i) {
             count_pass(*frames[i], allowed);
-            tag_t tags[] = {make_tag(TURBOMIMO_KEY("pass"), close_pass(*frames[i])),
-                            make_tag(TURBOMIMO_KEY("packet_len"), length_of(*frames[i]))};
+            d_pass_tags.assign({make_tag(TURBOMIMO_KEY("pass"), close_pass(*frames[i]))});
+            if (!packs_tags()) // our decoders have no use for it
+                d_pass_tags.push_back(
+                    make_tag(TURBOMIMO_KEY("packet_len"), length_of(*frames[i])));
             if (i >= in_place) {
-                d_outbox.push(std::move(overflow[i - in_place]), {tags[0], tags[1]});
+                d_outbox.push(std::move(overflow[i - in_place]), d_pass_tags);
                 continue;
             }
-            for (tag_t& tag : tags) {
+            for (tag_t& tag : d_pass_tags) {
                 tag.offset = nitems_written(0) + (frames[i]->llrs - out);
                 add_item_tag(0, tag);
             }
@@ -330,11 +334,11 @@ private:
         if (const auto others = static_cast<long>(frame.receiver.partners().size()))
             tag.meta = fields(tag.meta)
                            .set(TURBOMIMO_KEY("copies"), pmt::from_long(1 + others))
-                           .to_pmt();
+                           .packed();
         frame.state = stage::waiting;
         if (tag.last)
             finish(frame, false);
-        return tag.to_pmt(d_pass_tags);
+        return tag_value(tag.entries());
     }
 
     static pmt::pmt_t meta_with_symbols(const frame_in_flight& frame)
@@ -343,7 +347,7 @@ private:
         return fields(frame.meta)
             .set(TURBOMIMO_KEY("symbol_mean"), pmt::init_c32vector(count, frame.symbol_mean))
             .set(TURBOMIMO_KEY("symbol_var"), pmt::init_f32vector(count, frame.symbol_var))
-            .to_pmt();
+            .packed();
     }
 
     /// Readies a waiting frame for its next pass, or after a trial, for the same one.
@@ -376,33 +380,46 @@ private:
     void on_feedback(const pmt::pmt_t& value)
     {
         try {
-            d_message.read(value);
-            const feedback_message message(d_message);
-            d_unanswered = false;
-            frame_in_flight* frame = d_window.find(message.frame);
-            const pmt::pmt_t& priors = message.priors;
-            const bool readable = !priors || pmt::is_f32vector(priors);
-            if (!frame || frame->state != stage::waiting ||
-                frame->latest.pass != message.pass) {
-                require(readable, "'priors' must be an f32vector or an f64vector");
-                return report(d_stale,
-                              concat("ignored feedback for pass ", message.pass, " of frame ",
-                                     message.frame, ", which is not waiting for it"));
-            }
-            d_last_news = clock::now();
-            // The decoder will not answer twice, so the frame goes on even if the priors are
-            // bad.
-            const size_t wanted = frame->format().channel_bits();
-            const bool usable = readable && (!priors || pmt::length(priors) == wanted);
-            if (priors || message.again)
-                go_on(*frame, usable ? priors : nullptr);
+            if (const auto* burst = dynamic_cast<const feedback_burst*>(value.get()))
+                for (const feedback_message& message : burst->messages)
+                    follow(message);
             else
-                finish(*frame, true);
-            d_window.retire();
-            require(usable, "'priors' must be an f32vector or f64vector of ", wanted, " LLRs");
+                follow(feedback_message(fields(value)));
         } catch (const std::invalid_argument& error) {
-            report(d_bad_messages, concat("ignored malformed feedback: ", error.what()));
+            report_malformed(error.what());
         }
+        d_window.retire();
+    }
+
+    void report_malformed(const std::string& why)
+    {
+        report(d_bad_messages, "ignored malformed feedback: " + why);
+    }
+
+    void follow(const feedback_message& message)
+    {
+        d_unanswered = false;
+        frame_in_flight* frame = d_window.find(message.frame);
+        const pmt::pmt_t& priors = message.priors;
+        const bool readable = !priors || pmt::is_f32vector(priors);
+        if (!frame || frame->state != stage::waiting || frame->latest.pass != message.pass) {
+            if (!readable)
+                return report_malformed("'priors' must be an f32vector or an f64vector");
+            return report(d_stale,
+                          concat("ignored feedback for pass ", message.pass, " of frame ",
+                                 message.frame, ", which is not waiting for it"));
+        }
+        d_last_news = clock::now();
+        // The decoder will not answer twice, so the frame goes on even if the priors are bad.
+        const size_t wanted = frame->format().channel_bits();
+        const bool usable = readable && (!priors || pmt::length(priors) == wanted);
+        if (priors || message.again)
+            go_on(*frame, usable ? priors : nullptr);
+        else
+            finish(*frame, true);
+        if (!usable)
+            report_malformed(
+                concat("'priors' must be an f32vector or f64vector of ", wanted, " LLRs"));
     }
 
     /// A decoder that has taken every LLR and stays silent must not hang the flowgraph.
@@ -440,9 +457,8 @@ private:
     double d_backlog = 0;
     clock::time_point d_last_news;
     format_cache d_formats;
-    dictionary_series d_pass_tags;
+    std::vector<tag_t> d_pass_tags;
     pmt::pmt_t d_length;
-    fields d_message;
     fields d_riding; ///< the arriving frame's metadata
     frame_window d_window;
     pass_runner d_runner;

@@ -13,21 +13,6 @@ namespace gr::turbomimo
 namespace
 {
 
-/// A PMT of a number that seldom changes.
-class steady_number
-{
-public:
-    const pmt::pmt_t& operator()(double value)
-    {
-        if (!d_last || pmt::to_double(d_last) != value)
-            d_last = pmt::from_double(value);
-        return d_last;
-    }
-
-private:
-    pmt::pmt_t d_last;
-};
-
 pmt::pmt_t as_pmt(const std::vector<cfloat>& values)
 {
     return pmt::init_c32vector(values.size(), values);
@@ -97,16 +82,13 @@ private:
         packet.start += origin;
         packet.carrier_offset += carrier_shift(packet.start) * d_width / packet.sampled_width;
         found_frame frame{std::exchange(packet.y, {}), packet.start, as_pmt(packet.channel),
-                          format_of(packet.mode),      nullptr,      packet.basis};
+                          format_of(packet.mode),      {},           packet.basis};
         frame.basis.symbol_samples *= static_cast<double>(d_width) / packet.mode.width;
-        auto estimate = packet.estimate.empty() ? frame.channel : as_pmt(packet.estimate);
-        frame.describe = [this, packet = std::move(packet),
-                          estimate = std::move(estimate)](dictionary_series& tag) {
-            describe(packet, tag);
-            tag.add(TURBOMIMO_KEY("channel_estimate"), estimate);
-            if (packet.mode.paired)
-                tag.add_integer(TURBOMIMO_KEY("rx_antennas"), packet.vector_size());
-        };
+        describe(packet, frame.tag);
+        frame.tag.add(TURBOMIMO_KEY("channel_estimate"),
+                      packet.estimate.empty() ? frame.channel : as_pmt(packet.estimate));
+        if (packet.mode.paired)
+            frame.tag.add_integer(TURBOMIMO_KEY("rx_antennas"), packet.vector_size());
         return frame;
     }
 
@@ -149,7 +131,7 @@ private:
         return known;
     }
 
-    void describe(const wifi::received_packet& packet, dictionary_series& tag)
+    void describe(const wifi::received_packet& packet, fields& tag)
     {
         const wifi::packet_mode& mode = packet.mode;
         tag.add_integer(TURBOMIMO_KEY("antennas"), antennas())
@@ -157,21 +139,21 @@ private:
             .add_integer(TURBOMIMO_KEY("subchannel"), packet.place.index)
             .add_integer(TURBOMIMO_KEY("streams"), mode.streams);
         if (d_width > wifi::base_width)
-            tag.add(TURBOMIMO_KEY("offset_hz"), d_offset(packet.place.offset_hz(d_width)));
+            tag.add_real(TURBOMIMO_KEY("offset_hz"), packet.place.offset_hz(d_width));
         if (!mode.legacy())
             describe_later_format(mode, tag);
-        tag.add(TURBOMIMO_KEY("rate_mbps"), d_rate(mode.rate_mbps()))
+        tag.add_real(TURBOMIMO_KEY("rate_mbps"), mode.rate_mbps())
             .add_integer(TURBOMIMO_KEY("samples"), mode.samples() * d_width / wifi::base_width)
-            .add(TURBOMIMO_KEY("snr_db"), pmt::from_double(packet.snr_db))
-            .add(TURBOMIMO_KEY("cfo_hz"), pmt::from_double(packet.carrier_offset_hz()))
-            .add(TURBOMIMO_KEY("clock_ppm"), pmt::from_double(packet.clock_offset_ppm));
+            .add_real(TURBOMIMO_KEY("snr_db"), packet.snr_db)
+            .add_real(TURBOMIMO_KEY("cfo_hz"), packet.carrier_offset_hz())
+            .add_real(TURBOMIMO_KEY("clock_ppm"), packet.clock_offset_ppm);
         describe_measurement(packet.measured, full_scale(), wifi::sample_rate / wifi::fft_size,
                              1e6 * d_width, tag);
         describe_findings(packet.found, 1e6 * packet.sampled_width,
                           d_width / packet.sampled_width, tag);
     }
 
-    static void describe_later_format(const wifi::packet_mode& mode, dictionary_series& tag)
+    static void describe_later_format(const wifi::packet_mode& mode, fields& tag)
     {
         tag.add_flag(TURBOMIMO_KEY("vht"), mode.vht())
             .add_flag(TURBOMIMO_KEY("ldpc"), mode.ldpc)
@@ -195,7 +177,6 @@ private:
     const int d_width;
     const bool d_repairs;
     std::map<decltype(wifi::packet_mode().coding()), pmt::pmt_t> d_formats;
-    steady_number d_rate, d_offset;
     std::vector<counter*> d_skipped;
 };
 

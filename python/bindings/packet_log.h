@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/plumbing/pdu_collector.h"
 #include "blocks/plumbing/scheduling.h"
 #include "record_maker.h"
 
@@ -8,6 +9,7 @@
 #include <gnuradio/io_signature.h>
 
 #include <atomic>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <mutex>
@@ -18,7 +20,7 @@ namespace gr::turbomimo
 
 /// Collects PDUs for the command line. Converting them through the pmt module's Python calls
 /// would take longer than receiving them does.
-class packet_log : public gr::block
+class packet_log : public gr::block, public pdu_collector
 {
 public:
     /// PDUs that find `limit` waiting are dropped.
@@ -44,25 +46,34 @@ public:
         return true;
     }
 
+    void collect(std::vector<flat_pdu> pdus) override
+    {
+        const std::chrono::duration<double> now =
+            std::chrono::steady_clock::now().time_since_epoch();
+        const std::lock_guard lock(d_mutex);
+        for (flat_pdu& pdu : pdus)
+            if (d_pdus.size() < d_limit)
+                d_pdus.emplace_back(std::move(pdu), now.count());
+            else
+                ++d_dropped;
+    }
+
     /// The PDUs since the last call, each a dict of its metadata with the bytes as "data" and
     /// its arrival on time.monotonic's clock as "arrived". One with no bytes always has its
     /// arrays.
     py::list drain(bool with_arrays)
     {
-        std::vector<std::pair<pmt::pmt_t, double>> pdus;
+        std::vector<std::pair<flat_pdu, double>> pdus;
         {
             const std::lock_guard lock(d_mutex);
             pdus.swap(d_pdus);
         }
         py::list out;
-        fields meta;
         record_maker records;
         for (const auto& [pdu, arrived] : pdus) {
-            meta.read(pmt::car(pdu));
-            size_t size = 0;
-            const uint8_t* data = pmt::u8vector_elements(pmt::cdr(pdu), size);
-            py::dict record = records.make(meta, with_arrays || size == 0);
-            record[records.data] = py::bytes(reinterpret_cast<const char*>(data), size);
+            py::dict record = records.make(pdu.meta, with_arrays || pdu.bytes.empty());
+            record[records.data] =
+                py::bytes(reinterpret_cast<const char*>(pdu.bytes.data()), pdu.bytes.size());
             record[records.arrived] = arrived;
             out.append(record);
         }
@@ -74,19 +85,13 @@ public:
 private:
     void keep(const pmt::pmt_t& pdu)
     {
-        const std::chrono::duration<double> now =
-            std::chrono::steady_clock::now().time_since_epoch();
-        const std::lock_guard lock(d_mutex);
-        if (d_pdus.size() < d_limit)
-            d_pdus.emplace_back(pdu, now.count());
-        else
-            ++d_dropped;
+        collect({{fields(pmt::car(pdu)), pmt::u8vector_elements(pmt::cdr(pdu))}});
     }
 
     const size_t d_limit;
     std::atomic<int64_t> d_dropped{0};
     std::mutex d_mutex;
-    std::vector<std::pair<pmt::pmt_t, double>> d_pdus;
+    std::vector<std::pair<flat_pdu, double>> d_pdus;
 };
 
 } // namespace gr::turbomimo

@@ -24,8 +24,9 @@ public:
     py::dict make(const fields& meta, bool with_arrays)
     {
         const std::vector<fields::entry>& entries = meta.entries();
-        const auto wanted = [&](const pmt::pmt_t& value) {
-            return with_arrays || !value->is_c32vector();
+        const auto wanted = [&](const fields::value& value) {
+            const auto* other = std::get_if<pmt::pmt_t>(&value);
+            return with_arrays || !other || !(*other)->is_c32vector();
         };
         const bool alike =
             !d_last.empty() &&
@@ -38,15 +39,19 @@ public:
             d_last.clear();
             d_record = py::dict();
             for (const auto& [key, value] : entries)
-                d_last.push_back({key, nullptr, name_of(key), wanted(value)});
+                d_last.push_back({key, {}, name_of(key), wanted(value)});
         }
         for (size_t i = 0; i < entries.size(); ++i) {
             known& last = d_last[i];
-            const pmt::pmt_t& value = entries[i].second;
+            const fields::value& value = entries[i].second;
             if (!last.wanted || value == last.value)
                 continue;
-            d_record[last.name] = to_python(value);
-            last.value = value->is_uniform_vector() ? nullptr : value; // lists are not shared
+            d_record[last.name] =
+                std::visit([](const auto& any) { return to_python(any); }, value);
+            // Lists must not be shared, and -0.0 would pass for 0.0.
+            const bool whole =
+                std::holds_alternative<int64_t>(value) || std::holds_alternative<bool>(value);
+            last.value = whole ? value : fields::value();
         }
         if (!alike)
             for (const py::str& name : {data, arrived})
@@ -59,7 +64,8 @@ public:
 
 private:
     struct known {
-        pmt::pmt_t key, value;
+        pmt::pmt_t key;
+        fields::value value;
         py::str name;
         bool wanted;
     };
@@ -81,14 +87,12 @@ private:
             ->second;
     }
 
+    static py::object to_python(int64_t value) { return py::int_(value); }
+    static py::object to_python(double value) { return py::float_(value); }
+    static py::object to_python(bool value) { return py::bool_(value); }
+
     static py::object to_python(const pmt::pmt_t& value)
     {
-        if (value->is_integer())
-            return py::int_(pmt::to_long(value));
-        if (value->is_real())
-            return py::float_(pmt::to_double(value));
-        if (value->is_bool())
-            return py::bool_(pmt::to_bool(value));
         if (value->is_tuple() && pmt::length(value) == 2 &&
             pmt::is_uint64(pmt::tuple_ref(value, 0))) // a time
             return py::float_(static_cast<double>(pmt::to_uint64(pmt::tuple_ref(value, 0))) +

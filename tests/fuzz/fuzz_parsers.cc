@@ -245,9 +245,10 @@ pmt::pmt_t damaged(input& in, const pmt::pmt_t& value, bool is_dictionary = true
         return value;
     const fields entries(value);
     fields out;
-    for (const auto& [key, item] : entries.entries())
-        if (in.ConsumeIntegral<uint8_t>() < 240)
-            out.set(key, damaged(in, item, pmt::is_dict(item)));
+    for (const fields::entry& entry : entries.entries())
+        if (const pmt::pmt_t item = entries.get(entry.first);
+            in.ConsumeIntegral<uint8_t>() < 240)
+            out.set(entry.first, damaged(in, item, pmt::is_dict(item)));
     return out.to_pmt();
 }
 
@@ -344,8 +345,7 @@ void tags(input& in)
     sent.last = in.ConsumeBool();
     sent.trial = in.ConsumeBool();
     dictionary_series series;
-    entries.read(damaged(in, sent.to_pmt(series)));
-    const pass_tag pass(entries, formats);
+    const pass_tag pass(fields(damaged(in, series.to_pmt(sent.entries()))), formats);
     if (pass.format.format.vectors() > 256)
         return;
     priors.resize(pass.format.format.channel_bits());
@@ -356,9 +356,8 @@ void tags(input& in)
     check(frame.progress.decided || frame.wants_more);
     if (!frame.progress.decided)
         return;
-    std::vector<pmt::pmt_t> pdus;
-    entries.read(pass.meta);
-    frame.append_pdus(entries, pdus);
+    std::vector<flat_pdu> pdus;
+    frame.append_pdus(fields(pass.meta), pdus);
     check(!pdus.empty());
 }
 
@@ -386,7 +385,7 @@ void messages(input& in)
         const auto priors = in.ConsumeBool() ? pmt::make_f32vector(4, 1) : nullptr;
         dictionary_series series;
         const feedback_message message(
-            fields(damaged(in, feedback_message(3, 1, priors).to_pmt(series))));
+            fields(damaged(in, series.to_pmt(feedback_message(3, 1, priors).entries()))));
         // Priors of a wrong type are kept, since their frame must still go on.
         check(message.frame >= 0 && message.pass >= 1);
         check(!message.priors || (!message.again && !pmt::is_f64vector(message.priors)));

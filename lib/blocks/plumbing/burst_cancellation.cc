@@ -86,13 +86,13 @@ void burst_front_end::on_verdict(const pmt::pmt_t& message)
         return;
     std::optional<int64_t> attempt;
     try {
-        d_verdict.read(message);
-        attempt = attempt_in(d_verdict);
+        const fields verdict(message);
+        attempt = attempt_in(verdict);
         require(*attempt < d_canceller->next_attempt(), "attempt ", *attempt,
                 " was never made");
         d_latest_verdict = std::max(d_latest_verdict, *attempt);
         d_unanswered = false;
-        if (d_canceller->take(verdict_in(d_verdict)))
+        if (d_canceller->take(verdict_in(verdict)))
             d_last_progress = clock::now();
     } catch (const std::invalid_argument& error) {
         if (attempt) // no other will come

@@ -299,8 +299,7 @@ void burst_front_end::dequeue()
 {
     queued_frame& frame = d_queue.front();
     d_queued -= frame.y.size() / d_antennas;
-    dictionary_series& tag = d_frame_tags;
-    frame.describe(tag);
+    fields& tag = frame.tag;
     tag.add_integer(TURBOMIMO_KEY("start"), frame.start);
     if (frame.time)
         tag.add(TURBOMIMO_KEY("rx_time"), frame.time->to_pmt());
@@ -311,7 +310,7 @@ void burst_front_end::dequeue()
     if (frame.recovered)
         tag.add_flag(TURBOMIMO_KEY("recovered"), true);
     if (d_live)
-        tag.add(TURBOMIMO_KEY("backlog"), pmt::from_double(backlog()));
+        tag.add_real(TURBOMIMO_KEY("backlog"), backlog());
     // Estimating again is most of what a collision costs, and subtracting does more for less.
     const bool pressed = d_live && frame.attempt && d_recovered > 0 && d_canceller &&
                          d_canceller->lag() > pressing_lag;
@@ -319,9 +318,9 @@ void burst_front_end::dequeue()
     if (frame.basis.tones && !pressed)
         tag.add(TURBOMIMO_KEY("reestimate"), reestimate_entry(frame.basis));
     tag.add(TURBOMIMO_KEY("channel"), frame.channel)
-        .add(TURBOMIMO_KEY("noise_var"), d_unit_noise)
+        .add_real(TURBOMIMO_KEY("noise_var"), 1)
         .add(TURBOMIMO_KEY("format"), frame.format);
-    d_outbox.push(std::move(frame.y), {make_tag(TURBOMIMO_KEY("frame"), tag.finish())});
+    d_outbox.push(std::move(frame.y), {make_tag(TURBOMIMO_KEY("frame"), tag_value(tag))});
     d_queue.pop_front();
 }
 

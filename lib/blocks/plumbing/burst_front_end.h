@@ -39,8 +39,8 @@ protected:
         std::vector<cfloat> y; ///< (vectors, antennas), the noise having unit variance
         int64_t start;         ///< of the packet, in the samples of this run
         pmt::pmt_t channel, format;
-        /// Adds the waveform's entries to the frame's tag, those that change least first.
-        std::function<void(dictionary_series&)> describe;
+        /// The waveform's entries for the frame's tag, those that change least first.
+        fields tag;
         /// Lets the detector estimate the channel again. Its samples are this block's.
         ofdm::estimate_basis basis{};
     };
@@ -140,13 +140,10 @@ private:
     clock::time_point d_last_progress;
     int64_t d_first_attempt = 0, d_latest_verdict = -1;
     bool d_unanswered = false;
-    fields d_verdict;
 
     std::deque<queued_frame> d_queue;
     size_t d_queued = 0; ///< vectors
-    dictionary_series d_frame_tags;
     std::map<std::tuple<const ofdm::grid*, bool, int, double, bool>, pmt::pmt_t> d_reestimate;
-    const pmt::pmt_t d_unit_noise = pmt::from_double(1);
     outbox<cfloat> d_outbox;
     struct {
         void* items;

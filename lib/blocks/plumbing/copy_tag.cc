@@ -6,7 +6,7 @@ namespace gr::turbomimo
 
 std::optional<copy_label> label_in(const fields& entries, const frame_format& format)
 {
-    if (format.check() != frame_check::link || !entries.find(TURBOMIMO_KEY("copy")))
+    if (format.check() != frame_check::link || !entries.has(TURBOMIMO_KEY("copy")))
         return std::nullopt;
     const auto number = [&](const pmt::pmt_t& key, std::optional<int64_t> fallback = {}) {
         return static_cast<int>(entries.integer(key, 0, INT32_MAX, fallback));

@@ -2,6 +2,7 @@
 // What the blocks' implementations share: counters, logging, and waiting without spinning.
 #pragma once
 
+#include "blocks/plumbing/fields.h"
 #include "blocks/plumbing/scheduling.h"
 #include "blocks/plumbing/unread_items.h"
 
@@ -57,6 +58,7 @@ public:
         auto inputs = std::exchange(d_unread_inputs, {});
         const bool same_run = std::exchange(d_last_detail, own).lock() == own;
         d_has_run = true;
+        d_packs_tags = own->noutputs() > 0 && all_read_packed_tags(*own->output(0));
         if (!same_run) {
             start_afresh();
             return true;
@@ -82,6 +84,9 @@ public:
         return produced;
     }
 
+    /// Whether no block but those that understand packed dictionaries reads output 0.
+    bool packs_tags() const { return d_packs_tags; }
+
 protected:
     using counter = std::atomic<int64_t>;
 
@@ -98,6 +103,15 @@ protected:
     /// Offers the input that unlock() discarded. A block that finds its frames by tags or by
     /// preambles can do without.
     virtual void take_back(size_t /*port*/, std::vector<char>&& /*bytes*/) {}
+
+    /// Whether it understands packed dictionaries in its input's tags, and passes none on.
+    virtual bool reads_packed_tags() const { return false; }
+
+    /// For a tag on output 0.
+    pmt::pmt_t tag_value(const fields& entries)
+    {
+        return d_packs_tags ? entries.packed() : d_tag_values.to_pmt(entries);
+    }
 
     /// Only while constructing.
     counter& add_counter(const std::string& name) { return d_counters[name]; }
@@ -160,10 +174,22 @@ protected:
     }
 
 private:
+    static bool all_read_packed_tags(buffer& output)
+    {
+        for (size_t i = 0; i < output.nreaders(); ++i) {
+            const auto* ours = dynamic_cast<counting_block*>(output.reader(i)->link().get());
+            if (!ours || !ours->reads_packed_tags())
+                return false;
+        }
+        return true;
+    }
+
     std::map<std::string, counter> d_counters;
     std::map<const counter*, int64_t> d_reports;
     std::weak_ptr<block_detail> d_last_detail;
     bool d_has_run = false;
+    bool d_packs_tags = false;
+    dictionary_series d_tag_values;
     std::vector<unread_output> d_unread_outputs;
     std::vector<std::vector<char>> d_unread_inputs;
     std::vector<tag_t> d_tags;

@@ -3,6 +3,8 @@
 #include "base/require.h"
 
 #include <algorithm>
+#include <atomic>
+#include <typeinfo>
 
 namespace gr::turbomimo
 {
@@ -15,137 +17,226 @@ void expect(bool holds, const pmt::pmt_t& key, const char* what)
         throw std::invalid_argument(concat("'", pmt::symbol_to_string(key), "' ", what));
 }
 
-} // namespace
-
-void fields::read(const pmt::pmt_t& dictionary)
+fields::value value_in(pmt::pmt_t given)
 {
-    require(dictionary != nullptr, "it is not a dictionary");
-    // Only the newest few are searched, so that a long dictionary does not take quadratic time.
-    const auto known_from = d_tails.end() - std::min<ptrdiff_t>(16, d_tails.size());
-    thread_local std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> fresh; // list and item
-    fresh.clear();
-    size_t shared = 0;
-    for (pmt::pmt_t rest = dictionary; !rest->is_null(); rest = pmt::cdr(fresh.back().first)) {
-        if (const auto known = std::find(known_from, d_tails.end(), rest);
-            known != d_tails.end()) {
-            shared = known - d_tails.begin() + 1;
-            break;
-        }
-        require(rest->is_pair(), "it is not a dictionary");
-        pmt::pmt_t item = pmt::car(rest);
-        require(item->is_pair(), "it is not a dictionary");
-        require(fresh.size() < max_entries, "it has more than ", max_entries, " entries");
-        fresh.emplace_back(std::move(rest), std::move(item));
-    }
-    d_entries.resize(shared);
-    d_tails.resize(shared);
-    d_entries.reserve(shared + fresh.size() + 8);
-    d_tails.reserve(shared + fresh.size());
-    for (; !fresh.empty(); fresh.pop_back()) {
-        d_entries.emplace_back(pmt::car(fresh.back().second), pmt::cdr(fresh.back().second));
-        d_tails.push_back(std::move(fresh.back().first));
-    }
+    if (given && given->is_integer())
+        return int64_t{pmt::to_long(given)};
+    if (given && given->is_real())
+        return pmt::to_double(given);
+    if (given && given->is_bool())
+        return pmt::to_bool(given);
+    return given;
 }
 
-const pmt::pmt_t* fields::find(const pmt::pmt_t& key) const
+pmt::pmt_t pmt_of(const fields::value& given)
 {
-    for (auto item = d_entries.rbegin(); item != d_entries.rend(); ++item)
+    if (const auto* other = std::get_if<pmt::pmt_t>(&given))
+        return *other;
+    if (const auto* whole = std::get_if<int64_t>(&given))
+        return pmt::from_long(*whole);
+    if (const auto* real = std::get_if<double>(&given))
+        return pmt::from_double(*real);
+    return pmt::from_bool(std::get<bool>(given));
+}
+
+pmt::pmt_t with_entry(const fields::entry& added, const pmt::pmt_t& dictionary)
+{
+    return pmt::acons(added.first, unpacked(pmt_of(added.second)), dictionary);
+}
+
+} // namespace
+
+struct fields::store final : pmt::pmt_base {
+    /// A packet's entries, while the memory is of a size that malloc has at hand.
+    static constexpr size_t usual_entries = 25;
+    std::vector<entry> entries;
+};
+
+bool is_packed(const pmt::pmt_t& given)
+{
+    const pmt::pmt_base* object = given.get();
+    return object && typeid(*object) == typeid(fields::store);
+}
+
+pmt::pmt_t unpacked(const pmt::pmt_t& given)
+{
+    return is_packed(given) ? fields(given).to_pmt() : given;
+}
+
+fields::fields(const pmt::pmt_t& dictionary)
+{
+    if (is_packed(dictionary)) {
+        d_store = std::static_pointer_cast<store>(dictionary);
+        return;
+    }
+    for (pmt::pmt_t rest = dictionary; !rest || !rest->is_null(); rest = pmt::cdr(rest)) {
+        require(rest && rest->is_pair(), "it is not a dictionary");
+        const pmt::pmt_t item = pmt::car(rest);
+        require(item && item->is_pair(), "it is not a dictionary");
+        require(entries().size() < max_entries, "it has more than ", max_entries, " entries");
+        add(pmt::car(item), pmt::cdr(item));
+    }
+    if (d_store)
+        std::reverse(d_store->entries.begin(), d_store->entries.end());
+}
+
+const std::vector<fields::entry>& fields::entries() const
+{
+    static const std::vector<entry> none;
+    return d_store ? d_store->entries : none;
+}
+
+const fields::value* fields::value_of(const pmt::pmt_t& key) const
+{
+    const std::vector<entry>& all = entries();
+    for (auto item = all.rbegin(); item != all.rend(); ++item)
         if (item->first == key)
             return &item->second;
     return nullptr;
 }
 
-const pmt::pmt_t& fields::get(const pmt::pmt_t& key) const
+const fields::value& fields::required(const pmt::pmt_t& key) const
 {
-    const pmt::pmt_t* value = find(key);
-    expect(value, key, "is missing");
-    return *value;
+    const value* found = value_of(key);
+    expect(found, key, "is missing");
+    return *found;
+}
+
+std::optional<pmt::pmt_t> fields::find(const pmt::pmt_t& key) const
+{
+    const value* found = value_of(key);
+    return found ? std::optional(pmt_of(*found)) : std::nullopt;
+}
+
+pmt::pmt_t fields::get(const pmt::pmt_t& key) const { return pmt_of(required(key)); }
+
+std::optional<double> fields::number(const pmt::pmt_t& key) const
+{
+    const value* found = value_of(key);
+    if (const auto* whole = std::get_if<int64_t>(found))
+        return static_cast<double>(*whole);
+    const auto* real = std::get_if<double>(found);
+    return real ? std::optional(*real) : std::nullopt;
 }
 
 int64_t fields::integer(const pmt::pmt_t& key, int64_t low, int64_t high,
                         std::optional<int64_t> fallback) const
 {
-    if (fallback && !find(key))
+    if (fallback && !has(key))
         return *fallback;
-    const pmt::pmt_t& value = get(key);
-    expect(value->is_integer() || value->is_uint64(), key, "must be an integer");
-    const int64_t number =
-        value->is_integer()
-            ? pmt::to_long(value)
-            : static_cast<int64_t>(std::min<uint64_t>(pmt::to_uint64(value), INT64_MAX));
-    if (number < low || number > high)
-        require_range(pmt::symbol_to_string(key).c_str(), number, low, high);
-    return number;
+    int64_t found = 0;
+    if (const auto* whole = std::get_if<int64_t>(&required(key))) {
+        found = *whole;
+    } else {
+        expect(pmt::is_uint64(get(key)), key, "must be an integer");
+        found = static_cast<int64_t>(std::min<uint64_t>(pmt::to_uint64(get(key)), INT64_MAX));
+    }
+    if (found < low || found > high)
+        require_range(pmt::symbol_to_string(key).c_str(), found, low, high);
+    return found;
 }
 
 double fields::real(const pmt::pmt_t& key, std::optional<double> fallback) const
 {
-    if (fallback && !find(key))
-        return *fallback;
-    const pmt::pmt_t& value = get(key);
-    expect(value->is_real() || value->is_integer(), key, "must be a real number");
-    return pmt::to_double(value);
+    if (const auto found = number(key))
+        return *found;
+    expect(!has(key), key, "must be a real number");
+    expect(fallback.has_value(), key, "is missing");
+    return *fallback;
 }
 
 bool fields::flag(const pmt::pmt_t& key, std::optional<bool> fallback) const
 {
-    if (fallback && !find(key))
+    if (fallback && !has(key))
         return *fallback;
-    expect(pmt::is_bool(get(key)), key, "must be true or false");
-    return pmt::to_bool(get(key));
+    const value& found = required(key);
+    expect(std::holds_alternative<bool>(found), key, "must be true or false");
+    return std::get<bool>(found);
 }
 
 std::vector<int32_t> fields::integers(const pmt::pmt_t& key) const
 {
-    const pmt::pmt_t* value = find(key);
-    if (!value)
+    const auto found = find(key);
+    if (!found)
         return {};
     size_t size = 0;
-    if (pmt::is_u8vector(*value)) {
-        const uint8_t* first = pmt::u8vector_elements(*value, size);
+    if (pmt::is_u8vector(*found)) {
+        const uint8_t* first = pmt::u8vector_elements(*found, size);
         return {first, first + size};
     }
-    if (pmt::is_s32vector(*value)) {
-        const int32_t* first = pmt::s32vector_elements(*value, size);
+    if (pmt::is_s32vector(*found)) {
+        const int32_t* first = pmt::s32vector_elements(*found, size);
         return {first, first + size};
     }
-    expect(pmt::is_s64vector(*value), key, "must be a u8, s32 or s64 vector");
-    const int64_t* first = pmt::s64vector_elements(*value, size);
+    expect(pmt::is_s64vector(*found), key, "must be a u8, s32 or s64 vector");
+    const int64_t* first = pmt::s64vector_elements(*found, size);
     expect(std::all_of(first, first + size,
                        [](int64_t v) { return v == static_cast<int32_t>(v); }),
            key, "holds a number beyond 32 bits");
     return {first, first + size};
 }
 
-fields& fields::set(const pmt::pmt_t& key, pmt::pmt_t value)
+std::vector<fields::entry>& fields::own_entries()
 {
-    erase(key);
-    d_entries.reserve(24);
-    d_entries.emplace_back(key, std::move(value));
+    if (d_store.use_count() != 1) {
+        auto own = std::make_shared<store>();
+        own->entries.reserve(std::max(store::usual_entries, entries().size() + 6));
+        own->entries = entries();
+        d_store = std::move(own);
+    }
+    std::atomic_thread_fence(std::memory_order_acquire); // after its last other reader
+    return d_store->entries;
+}
+
+fields& fields::append(const pmt::pmt_t& key, value given)
+{
+    own_entries().emplace_back(key, std::move(given));
     return *this;
 }
 
-void fields::erase(const pmt::pmt_t& key)
+fields& fields::add(const pmt::pmt_t& key, pmt::pmt_t given)
 {
-    const auto matches = [&](const entry& item) { return item.first == key; };
-    const auto first = std::find_if(d_entries.begin(), d_entries.end(), matches);
-    d_tails.resize(std::min<size_t>(d_tails.size(), first - d_entries.begin()));
-    d_entries.erase(std::remove_if(first, d_entries.end(), matches), d_entries.end());
+    return append(key, value_in(std::move(given)));
+}
+
+fields& fields::set(const pmt::pmt_t& key, pmt::pmt_t given)
+{
+    return erase(key).add(key, std::move(given));
+}
+
+fields& fields::erase(const pmt::pmt_t& key)
+{
+    if (has(key)) {
+        std::vector<entry>& all = own_entries();
+        const auto matches = [&](const entry& item) { return item.first == key; };
+        all.erase(std::remove_if(all.begin(), all.end(), matches), all.end());
+    }
+    return *this;
 }
 
 pmt::pmt_t fields::to_pmt() const
 {
-    pmt::pmt_t dictionary = d_tails.empty() ? pmt::make_dict() : d_tails.back();
-    for (size_t i = d_tails.size(); i < d_entries.size(); ++i)
-        dictionary = pmt::acons(d_entries[i].first, d_entries[i].second, dictionary);
+    pmt::pmt_t dictionary = pmt::make_dict();
+    for (const entry& each : entries())
+        dictionary = with_entry(each, dictionary);
     return dictionary;
 }
 
-void dictionary_series::replace(const pmt::pmt_t& key, pmt::pmt_t value, int64_t number)
+pmt::pmt_t fields::packed() const { return d_store ? d_store : pmt::make_dict(); }
+
+pmt::pmt_t dictionary_series::to_pmt(const fields& next)
 {
-    d_entries.resize(d_next);
-    pmt::pmt_t list = pmt::acons(key, value, d_next ? d_entries.back().list : pmt::make_dict());
-    d_entries.push_back({key.get(), std::move(value), number, std::move(list)});
+    const std::vector<fields::entry>& entries = next.entries();
+    size_t at = 0;
+    while (at < std::min(entries.size(), d_last.size()) && entries[at] == d_last[at].first)
+        ++at;
+    d_last.resize(at);
+    pmt::pmt_t list = at ? d_last.back().second : pmt::make_dict();
+    for (; at < entries.size(); ++at) {
+        list = with_entry(entries[at], list);
+        d_last.emplace_back(entries[at], list);
+    }
+    return list;
 }
 
 } // namespace gr::turbomimo

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// PMT dictionaries, read and written in one pass. pmt::dict_ref and pmt::dict_add each walk the
-// whole list, and throw unhelpful errors on what a stranger may put in a tag.
+// The dictionaries of tags and messages. A PMT dictionary costs three allocations for each
+// number, is searched from end to end by pmt::dict_ref, and throws unhelpful errors on what a
+// stranger may put in it. So our blocks work on a flat copy, and hand that on where only ours
+// will read it.
 #pragma once
 
 #include <pmt/pmt.h>
@@ -9,35 +11,43 @@
 #include <cstdint>
 #include <optional>
 #include <utility>
+#include <variant>
 #include <vector>
 
 namespace gr::turbomimo
 {
 
+/// For a PMT that is never freed, as symbols are. Its copies keep no count, over which the
+/// threads would contend.
+inline pmt::pmt_t uncounted(const pmt::pmt_t& lasting) { return {pmt::pmt_t(), lasting.get()}; }
+
 /// A symbol that is interned once.
 #define TURBOMIMO_KEY(name)                                                                    \
     ([]() -> const pmt::pmt_t& {                                                               \
-        static const pmt::pmt_t symbol = pmt::intern(name);                                    \
+        static const pmt::pmt_t symbol = gr::turbomimo::uncounted(pmt::intern(name));          \
         return symbol;                                                                         \
     }())
 
-/// The entries of a dictionary. Every method throws std::invalid_argument, naming the key, for
-/// a value that is of the wrong type, or is missing and has no fallback.
+/// The entries of a dictionary, which its copies share until one is changed. Every method
+/// throws std::invalid_argument, naming the key, for a value that is of the wrong type, or is
+/// missing and has no fallback.
 class fields
 {
 public:
-    using entry = std::pair<pmt::pmt_t, pmt::pmt_t>;
+    /// A PMT's integer, real number or boolean is always taken out of it.
+    using value = std::variant<pmt::pmt_t, int64_t, double, bool>;
+    using entry = std::pair<pmt::pmt_t, value>;
     static constexpr size_t max_entries = 1024;
 
     fields() = default;
-    explicit fields(const pmt::pmt_t& dictionary) { read(dictionary); }
+    /// Of a PMT dictionary, or of what packed() gave.
+    explicit fields(const pmt::pmt_t& dictionary);
 
-    /// Replaces the entries. A tail that this dictionary shares with the last is not read
-    /// again.
-    void read(const pmt::pmt_t& dictionary);
-
-    const pmt::pmt_t* find(const pmt::pmt_t& key) const;
-    const pmt::pmt_t& get(const pmt::pmt_t& key) const;
+    bool has(const pmt::pmt_t& key) const { return value_of(key); }
+    std::optional<pmt::pmt_t> find(const pmt::pmt_t& key) const;
+    pmt::pmt_t get(const pmt::pmt_t& key) const;
+    /// Nothing, unless it is there and is an integer or a real number.
+    std::optional<double> number(const pmt::pmt_t& key) const;
     int64_t integer(const pmt::pmt_t& key, int64_t low, int64_t high,
                     std::optional<int64_t> fallback = {}) const;
     double real(const pmt::pmt_t& key, std::optional<double> fallback = {}) const;
@@ -45,65 +55,47 @@ public:
     /// Accepts a u8, s32 or s64 vector. A missing one is empty.
     std::vector<int32_t> integers(const pmt::pmt_t& key) const;
 
+    /// For a key that it does not have yet.
+    fields& add(const pmt::pmt_t& key, pmt::pmt_t given);
+    fields& add_integer(const pmt::pmt_t& key, int64_t given) { return append(key, given); }
+    fields& add_real(const pmt::pmt_t& key, double given) { return append(key, given); }
+    fields& add_flag(const pmt::pmt_t& key, bool given) { return append(key, given); }
     /// Adds or replaces.
-    fields& set(const pmt::pmt_t& key, pmt::pmt_t value);
-    void erase(const pmt::pmt_t& key);
-    const std::vector<entry>& entries() const { return d_entries; }
+    fields& set(const pmt::pmt_t& key, pmt::pmt_t given);
+    fields& erase(const pmt::pmt_t& key);
+    /// Oldest first, which is a PMT dictionary's last.
+    const std::vector<entry>& entries() const;
 
     pmt::pmt_t to_pmt() const;
+    /// A PMT that costs nothing to make or to read, but means nothing to other people's blocks.
+    pmt::pmt_t packed() const;
 
 private:
-    std::vector<entry> d_entries; ///< oldest first, which is the list's last
-    /// The list that holds the first i + 1 entries, while they are unchanged. A dictionary that
-    /// only gains and loses entries at its head is passed on without being copied.
-    std::vector<pmt::pmt_t> d_tails;
+    struct store;
+    friend bool is_packed(const pmt::pmt_t& given);
+
+    const value* value_of(const pmt::pmt_t& key) const;
+    const value& required(const pmt::pmt_t& key) const;
+    std::vector<entry>& own_entries();
+    fields& append(const pmt::pmt_t& key, value given);
+
+    std::shared_ptr<store> d_store; ///< null while there have been no entries
 };
 
-/// Writes a series of dictionaries, an entry at a time. Every PMT costs two allocations, so the
-/// entries that each begins with are shared with the one before, for as long as they are equal.
+bool is_packed(const pmt::pmt_t& given);
+/// A PMT dictionary in place of a packed one. Anything else stays as it is.
+pmt::pmt_t unpacked(const pmt::pmt_t& given);
+
+/// Makes PMTs of a series of dictionaries. The entries that each begins with are shared with
+/// the one before, for as long as they are equal.
 class dictionary_series
 {
 public:
-    dictionary_series& add(const pmt::pmt_t& key, const pmt::pmt_t& value)
-    {
-        if (!repeats(key) || d_entries[d_next].value != value)
-            replace(key, value, 0);
-        ++d_next;
-        return *this;
-    }
-
-    dictionary_series& add_integer(const pmt::pmt_t& key, int64_t value)
-    {
-        if (!repeats(key) || d_entries[d_next].number != value)
-            replace(key, pmt::from_long(value), value);
-        ++d_next;
-        return *this;
-    }
-
-    dictionary_series& add_flag(const pmt::pmt_t& key, bool value)
-    {
-        return add(key, pmt::from_bool(value));
-    }
-
-    /// Ends a dictionary of at least one entry.
-    pmt::pmt_t finish() { return d_entries[std::exchange(d_next, 0) - 1].list; }
+    pmt::pmt_t to_pmt(const fields& next);
 
 private:
-    struct entry {
-        const pmt::pmt_base* key;
-        pmt::pmt_t value;
-        int64_t number;
-        pmt::pmt_t list; ///< this entry and all before it
-    };
-
-    bool repeats(const pmt::pmt_t& key) const
-    {
-        return d_next < d_entries.size() && d_entries[d_next].key == key.get();
-    }
-    void replace(const pmt::pmt_t& key, pmt::pmt_t value, int64_t number);
-
-    std::vector<entry> d_entries;
-    size_t d_next = 0;
+    /// Each entry of the last, and the list of that entry and all before it.
+    std::vector<std::pair<fields::entry, pmt::pmt_t>> d_last;
 };
 
 } // namespace gr::turbomimo

@@ -4,8 +4,7 @@
 namespace gr::turbomimo
 {
 
-void describe_findings(const ofdm::findings& found, double sample_rate, int scale,
-                       dictionary_series& tag)
+void describe_findings(const ofdm::findings& found, double sample_rate, int scale, fields& tag)
 {
     const auto decibels = [](float ratio) { return pmt::from_double(10 * std::log10(ratio)); };
     if (found.interference > 0)
@@ -27,20 +26,20 @@ void describe_findings(const ofdm::findings& found, double sample_rate, int scal
 }
 
 void describe_measurement(const ofdm::measurement& measured, double full_scale,
-                          double tone_spacing, double sample_rate, dictionary_series& tag)
+                          double tone_spacing, double sample_rate, fields& tag)
 {
     constexpr double least = 1e-60; // JSON has no word for an infinity
     const double share = measured.power / (full_scale * full_scale);
     const double power = std::isfinite(share) ? std::max(share, least) : least;
-    tag.add(TURBOMIMO_KEY("power_dbfs"), pmt::from_double(10 * std::log10(power)));
+    tag.add_real(TURBOMIMO_KEY("power_dbfs"), 10 * std::log10(power));
     if (measured.tones.empty())
         return;
     ofdm::measurement centred = measured;
     centred.centre(static_cast<float>(1 / full_scale));
     tag.add(TURBOMIMO_KEY("csi"), pmt::init_c32vector(centred.channel.size(), centred.channel))
         .add(TURBOMIMO_KEY("tones"), pmt::init_s32vector(centred.tones.size(), centred.tones))
-        .add(TURBOMIMO_KEY("tone_spacing_hz"), pmt::from_double(tone_spacing))
-        .add(TURBOMIMO_KEY("sample_rate"), pmt::from_double(sample_rate));
+        .add_real(TURBOMIMO_KEY("tone_spacing_hz"), tone_spacing)
+        .add_real(TURBOMIMO_KEY("sample_rate"), sample_rate);
 }
 
 } // namespace gr::turbomimo

@@ -14,7 +14,7 @@ namespace
 
 frame_check check_in(const fields& entries)
 {
-    const pmt::pmt_t* name = entries.find(TURBOMIMO_KEY("check"));
+    const auto name = entries.find(TURBOMIMO_KEY("check"));
     if (!name)
         return frame_check::none;
     return check_named(pmt::is_symbol(*name) ? pmt::symbol_to_string(*name) : "").id;
@@ -73,7 +73,7 @@ void write_ldpc(const ldpc_code& code, fields& out)
 ldpc_code ldpc_in(const fields& entries)
 {
     const pmt::pmt_t& key = TURBOMIMO_KEY("ldpc");
-    const pmt::pmt_t& value = entries.get(key);
+    const pmt::pmt_t value = entries.get(key);
     static std::mutex mutex;
     static std::deque<std::pair<pmt::pmt_t, ldpc_code>> names;
     static std::deque<std::pair<std::array<std::vector<int32_t>, 3>, ldpc_code>> matrices;
@@ -139,9 +139,9 @@ frame_format parse_format(const pmt::pmt_t& dictionary)
     p.vectors = small(TURBOMIMO_KEY("vectors"));
     p.info_bits = small(TURBOMIMO_KEY("info_bits"), 0);
     read_points(entries.get(TURBOMIMO_KEY("points")), p);
-    if (entries.find(TURBOMIMO_KEY("code")))
+    if (entries.has(TURBOMIMO_KEY("code")))
         p.user = code_behind(entries.get(TURBOMIMO_KEY("code")));
-    else if (entries.find(TURBOMIMO_KEY("ldpc")))
+    else if (entries.has(TURBOMIMO_KEY("ldpc")))
         p.ldpc = ldpc_in(entries);
     else
         p.code = conv_code(entries.integers(TURBOMIMO_KEY("generators")),
@@ -223,7 +223,7 @@ tagged_format tagged_format::train(int frames, frame_check check) const
 
 tagged_format format_cache::of(const fields& tag)
 {
-    const pmt::pmt_t* dictionary = tag.find(TURBOMIMO_KEY("format"));
+    const auto dictionary = tag.find(TURBOMIMO_KEY("format"));
     if (!dictionary)
         return d_fallback;
     for (const tagged_format& known : d_recent)

@@ -40,7 +40,7 @@ bool frame_decoder::holds(int64_t frame) const
                        [&](const decoded_frame& each) { return each.tag.frame == frame; });
 }
 
-std::vector<decoded_frame> frame_decoder::decode()
+std::vector<decoded_frame>& frame_decoder::decode()
 {
     double microseconds = 0;
     for (const decoded_frame& frame : d_batch)
@@ -50,7 +50,9 @@ std::vector<decoded_frame> frame_decoder::decode()
         microseconds = 0;
     d_pool->run(
         d_batch.size(), [this](size_t i) { d_slots[i].decode(d_batch[i]); }, microseconds);
-    return std::exchange(d_batch, {});
+    d_decoded.clear();
+    d_decoded.swap(d_batch);
+    return d_decoded;
 }
 
 void frame_decoder::slot::decode(decoded_frame& frame)
@@ -88,35 +90,39 @@ bool decoded_frame::failed() const
                                 format().crc() || format().coding().checks_itself());
 }
 
-void decoded_frame::append_pdus(fields& meta, std::vector<pmt::pmt_t>& out) const
+void decoded_frame::append_pdus(fields meta, std::vector<flat_pdu>& out) const
 {
-    meta.set(TURBOMIMO_KEY("frame"), pmt::from_long(tag.frame))
-        .set(TURBOMIMO_KEY("iterations"), pmt::from_long(tag.pass))
-        .set(TURBOMIMO_KEY("nodes"), pmt::from_long(tag.nodes))
-        .set(TURBOMIMO_KEY("budget_hits"), pmt::from_long(tag.budget_hits));
+    const auto set_integer = [&meta](const pmt::pmt_t& key, int64_t value) {
+        meta.erase(key).add_integer(key, value);
+    };
+    const auto set_flag = [&meta](const pmt::pmt_t& key, bool value) {
+        meta.erase(key).add_flag(key, value);
+    };
+    set_integer(TURBOMIMO_KEY("frame"), tag.frame);
+    set_integer(TURBOMIMO_KEY("iterations"), tag.pass);
+    set_integer(TURBOMIMO_KEY("nodes"), tag.nodes);
+    set_integer(TURBOMIMO_KEY("budget_hits"), tag.budget_hits);
     if (error)
-        meta.set(TURBOMIMO_KEY("code_error"), pmt::PMT_T);
+        set_flag(TURBOMIMO_KEY("code_error"), true);
     if (!check_with(format().check()).packets) {
         if (format().crc())
-            meta.set(TURBOMIMO_KEY("crc_ok"), pmt::from_bool(progress.passed));
+            set_flag(TURBOMIMO_KEY("crc_ok"), progress.passed);
         else if (format().coding().checks_itself())
-            meta.set(TURBOMIMO_KEY("parity_ok"), pmt::from_bool(progress.passed));
-        size_t size = format().info_bits();
-        const pmt::pmt_t bits = pmt::make_u8vector(size, 0);
-        progress.copy_info(format(), pmt::u8vector_writable_elements(bits, size));
-        return out.push_back(pmt::cons(meta.to_pmt(), bits));
+            set_flag(TURBOMIMO_KEY("parity_ok"), progress.passed);
+        out.push_back({std::move(meta), std::vector<uint8_t>(format().info_bits())});
+        return progress.copy_info(format(), out.back().bytes.data());
     }
-    const bool recovered = meta.find(TURBOMIMO_KEY("recovered"));
+    const bool recovered = meta.has(TURBOMIMO_KEY("recovered"));
     for (const checked_packets::packet& packet : progress.contents.packets) {
         if (recovered && packet.first_reading)
             meta.erase(TURBOMIMO_KEY("recovered"));
         else if (recovered)
-            meta.set(TURBOMIMO_KEY("recovered"), pmt::PMT_T);
-        meta.set(TURBOMIMO_KEY("crc_ok"), pmt::from_bool(packet.ok));
+            set_flag(TURBOMIMO_KEY("recovered"), true);
+        set_flag(TURBOMIMO_KEY("crc_ok"), packet.ok);
         for (const auto& [name, value] : packet.fields)
-            meta.set(pmt::intern(name), pmt::from_long(value));
+            set_integer(pmt::intern(name), value);
         const uint8_t* first = progress.contents.bytes.data() + packet.offset;
-        out.push_back(pmt::cons(meta.to_pmt(), pmt::init_u8vector(packet.length, first)));
+        out.push_back({meta, {first, first + packet.length}});
     }
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/worker_pool.h"
+#include "blocks/plumbing/pdu_collector.h"
 #include "blocks/plumbing/protocol.h"
 #include "blocks/plumbing/vector_recycler.h"
 #include "frame/pass_decoder.h"
@@ -21,7 +22,7 @@ struct decoded_frame {
     bool failed() const;
     /// One PDU of bits, or one per packet that a handed check found. The results are added to
     /// `meta`.
-    void append_pdus(fields& meta, std::vector<pmt::pmt_t>& out) const;
+    void append_pdus(fields meta, std::vector<flat_pdu>& out) const;
 
     pass_tag tag;
     frame_progress progress;
@@ -49,8 +50,8 @@ public:
     bool full() const;
     bool holds(int64_t frame) const;
 
-    /// The passes that were added, in order.
-    std::vector<decoded_frame> decode();
+    /// The passes that were added, in order. They stay until the next call.
+    std::vector<decoded_frame>& decode();
 
 private:
     struct slot {
@@ -64,7 +65,7 @@ private:
 
     decoder_options d_options;
     std::vector<slot> d_slots;
-    std::vector<decoded_frame> d_batch;
+    std::vector<decoded_frame> d_batch, d_decoded;
     std::optional<worker_pool> d_pool;
 };
 

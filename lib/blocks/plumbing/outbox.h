@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/plumbing/counting_block.h"
+
 #include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
 
@@ -54,13 +56,15 @@ public:
 
     /// Fills this call's output `buffer` up to `room` items, of which `used` are there already.
     /// Returns how many there are then.
-    int send(gr::block& owner, int port, void* buffer, int room, int used = 0)
+    int send(counting_block& owner, int port, void* buffer, int room, int used = 0)
     {
         while (!d_frames.empty() && used < room) {
             frame& next = d_frames.front();
             if (d_sent == 0)
                 for (tag_t& tag : next.tags) {
                     tag.offset += owner.nitems_written(port) + used;
+                    if (!owner.packs_tags()) // it may have gained a reader under lock()
+                        tag.value = unpacked(tag.value);
                     owner.detail()->output(port)->add_item_tag(tag);
                 }
             const size_t count = std::min(next.values.size() - d_sent, (room - used) * d_width);
@@ -95,7 +99,13 @@ private:
 
 inline tag_t make_tag(const pmt::pmt_t& key, const pmt::pmt_t& value, uint64_t offset = 0)
 {
-    tag_t tag;
+    static const tag_t blank = [] {
+        tag_t made;
+        made.key = made.value = nullptr;
+        made.srcid = uncounted(made.srcid);
+        return made;
+    }();
+    tag_t tag = blank;
     tag.offset = offset;
     tag.key = key;
     tag.value = value;

@@ -59,8 +59,7 @@ void pass_reader::take_tag(const tag_t& tag)
     if (d_pass && (d_from == source::decoder || d_pass->llrs.empty()))
         return;
     try {
-        d_entries.read(tag.value);
-        whole_pass next{pass_tag(d_entries, d_formats)};
+        whole_pass next{pass_tag(fields(tag.value), d_formats)};
         if (d_pass) { // those who count LLRs further on must stay in step
             report_cut_off("filled with zeros");
             d_pass->llrs.resize(length());

@@ -51,7 +51,6 @@ private:
 
     format_cache d_formats;
     const source d_from;
-    fields d_entries;
     std::optional<whole_pass> d_pass; ///< the one whose LLRs are coming in
     std::vector<tag_t> d_riding;
     bool d_tagged = false;

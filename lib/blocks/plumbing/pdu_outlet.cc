@@ -4,6 +4,7 @@
 #include "blocks/plumbing/neighbours.h"
 
 #include <gnuradio/block_registry.h>
+#include <gnuradio/turbomimo/sphere_detector.h>
 
 #include <set>
 
@@ -35,6 +36,7 @@ pdu_outlet::pdu_outlet()
 {
     message_port_register_out(TURBOMIMO_KEY("verdicts"));
     message_port_register_out(TURBOMIMO_KEY("pdus"));
+    message_port_register_out(TURBOMIMO_KEY("feedback"));
 }
 
 void pdu_outlet::find_readers()
@@ -47,8 +49,12 @@ void pdu_outlet::find_readers()
     d_found = now;
 
     d_readers.clear();
+    d_collectors.clear();
     for_each_subscriber(subscribers, [this](const block_sptr& block, const pmt::pmt_t& port) {
-        d_readers.push_back({{block, port}});
+        if (const auto collector = std::dynamic_pointer_cast<pdu_collector>(block))
+            d_collectors.push_back(collector);
+        else
+            d_readers.push_back({{block, port}});
     });
     for (reader& queues : d_readers) {
         std::set<const gr::block*> seen = {this};
@@ -104,54 +110,68 @@ bool pdu_outlet::readers_are_behind()
            });
 }
 
-pmt::pmt_t pdu_outlet::filtered(const pmt::pmt_t& pdu) const
+void pdu_outlet::filter(std::vector<flat_pdu>& pdus) const
 {
-    if (d_drop_failed &&
-        pmt::is_false(pmt::dict_ref(pmt::car(pdu), TURBOMIMO_KEY("crc_ok"), pmt::PMT_T)))
-        return nullptr;
-    if (d_strip_bytes == 0)
-        return pdu;
-    size_t size = 0;
-    const uint8_t* bytes = pmt::u8vector_elements(pmt::cdr(pdu), size);
-    size -= std::min<size_t>(size, d_strip_bytes);
-    return pmt::cons(pmt::car(pdu), pmt::init_u8vector(size, bytes));
+    const auto failed = [](const flat_pdu& pdu) {
+        return pmt::is_false(pdu.meta.find(TURBOMIMO_KEY("crc_ok")).value_or(pmt::PMT_T));
+    };
+    if (d_drop_failed)
+        pdus.erase(std::remove_if(pdus.begin(), pdus.end(), failed), pdus.end());
+    for (auto& [meta, bytes] : pdus)
+        bytes.resize(bytes.size() - std::min<size_t>(bytes.size(), d_strip_bytes));
 }
 
-void pdu_outlet::send_all(const pmt::pmt_t& port, std::vector<pmt::pmt_t>& messages)
+void pdu_outlet::post_to_readers(const flat_pdu& pdu)
 {
-    if (messages.empty())
+    const pmt::pmt_t message = pmt::cons(
+        d_metadata.to_pmt(pdu.meta), pmt::init_u8vector(pdu.bytes.size(), pdu.bytes.data()));
+    d_pdu_bytes = std::max(pdu.bytes.size(), d_pdu_bytes - d_pdu_bytes / 64);
+    bool dropped = false;
+    for (const reader& queues : d_readers) {
+        const block_sptr block = queues[0].block.lock();
+        // Waiting is no cure for a reader that has ended.
+        const bool ended = block && block->detail() && block->detail()->done();
+        if ((d_behind_live_source || ended) && backlog(queues, ended) >= limit())
+            dropped = true;
+        else if (block)
+            block->post(queues[0].port, message);
+    }
+    if (dropped)
+        report(d_dropped_pdus, "dropped a PDU: a block that reads them cannot keep up");
+}
+
+void pdu_outlet::send_pdus(std::vector<flat_pdu>& pdus)
+{
+    filter(pdus);
+    if (pdus.empty())
         return;
-    for_each_subscriber(message_subscribers(port),
-                        [&](const block_sptr& block, const pmt::pmt_t& own) {
-                            for (const pmt::pmt_t& message : messages)
-                                block->post(own, message);
-                        });
+    find_readers();
+    if (!d_readers.empty())
+        for (const flat_pdu& pdu : pdus)
+            post_to_readers(pdu);
+    for (const auto& each : d_collectors)
+        if (const auto collector = each.lock())
+            collector->collect(&each == &d_collectors.back() ? std::exchange(pdus, {}) : pdus);
+    pdus.clear();
+}
+
+void pdu_outlet::send_feedback(std::vector<feedback_message>& messages)
+{
+    const auto send = [&](const block_sptr& block, const pmt::pmt_t& port) {
+        if (dynamic_cast<sphere_detector*>(block.get()) && port == TURBOMIMO_KEY("feedback"))
+            return block->post(port, std::make_shared<feedback_burst>(messages));
+        for (const feedback_message& message : messages)
+            block->post(port, d_feedback.to_pmt(message.entries()));
+    };
+    if (!messages.empty())
+        for_each_subscriber(message_subscribers(TURBOMIMO_KEY("feedback")), send);
     messages.clear();
 }
 
-void pdu_outlet::send_pdus(std::vector<pmt::pmt_t>& pdus)
+void pdu_outlet::send_verdicts(std::vector<pmt::pmt_t>& messages)
 {
-    if (!pdus.empty())
-        find_readers();
-    for (const pmt::pmt_t& whole : pdus) {
-        const pmt::pmt_t pdu = filtered(whole);
-        if (!pdu)
-            continue;
-        d_pdu_bytes = std::max(pmt::length(pmt::cdr(pdu)), d_pdu_bytes - d_pdu_bytes / 64);
-        bool dropped = false;
-        for (const reader& queues : d_readers) {
-            const block_sptr block = queues[0].block.lock();
-            // Waiting is no cure for a reader that has ended.
-            const bool ended = block && block->detail() && block->detail()->done();
-            if ((d_behind_live_source || ended) && backlog(queues, ended) >= limit())
-                dropped = true;
-            else if (block)
-                block->post(queues[0].port, pdu);
-        }
-        if (dropped)
-            report(d_dropped_pdus, "dropped a PDU: a block that reads them cannot keep up");
-    }
-    pdus.clear();
+    for (const pmt::pmt_t& message : std::exchange(messages, {}))
+        message_port_pub(TURBOMIMO_KEY("verdicts"), message);
 }
 
 } // namespace gr::turbomimo

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "blocks/plumbing/counting_block.h"
+#include "blocks/plumbing/pdu_collector.h"
+#include "blocks/plumbing/protocol.h"
 
 #include <chrono>
 #include <memory>
@@ -10,9 +12,9 @@
 namespace gr::turbomimo
 {
 
-/// A block with the output ports "pdus" and "verdicts". GNU Radio's message queues have no
-/// bound, so it watches those of its readers, and of theirs in turn. When one is full, the
-/// block stops taking input, which holds a file back. Behind a live front end, that reader
+/// A block with the output ports "pdus", "feedback" and "verdicts". GNU Radio's message queues
+/// have no bound, so it watches those of its readers, and of theirs in turn. When one is full,
+/// the block stops taking input, which holds a file back. Behind a live front end, that reader
 /// loses PDUs, which are counted.
 class pdu_outlet : public counting_block
 {
@@ -36,10 +38,10 @@ protected:
         return d_behind_live_source;
     }
 
-    /// Publishes on any other port, with one look for its readers, and empties the vector.
-    void send_all(const pmt::pmt_t& port, std::vector<pmt::pmt_t>& messages);
-    /// Publishes them, and empties the vector.
-    void send_pdus(std::vector<pmt::pmt_t>& pdus);
+    /// Each publishes them, and empties the vector.
+    void send_pdus(std::vector<flat_pdu>& pdus);
+    void send_feedback(std::vector<feedback_message>& messages);
+    void send_verdicts(std::vector<pmt::pmt_t>& messages);
 
 private:
     struct queue {
@@ -52,9 +54,12 @@ private:
     void find_readers();
     size_t backlog(const reader& queues, bool count_ended) const;
     size_t limit() const;
-    pmt::pmt_t filtered(const pmt::pmt_t& pdu) const;
+    void filter(std::vector<flat_pdu>& pdus) const;
+    void post_to_readers(const flat_pdu& pdu);
 
     std::vector<reader> d_readers;
+    std::vector<std::weak_ptr<pdu_collector>> d_collectors; ///< the subscribers with no queue
+    dictionary_series d_metadata, d_feedback;
     pmt::pmt_t d_subscribers;
     std::chrono::steady_clock::time_point d_found;
     bool d_behind_live_source = false;

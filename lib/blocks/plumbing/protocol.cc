@@ -30,7 +30,7 @@ frame_tag::frame_tag(fields& entries, int antennas, format_cache& formats)
       rx(static_cast<int>(
           entries.integer(TURBOMIMO_KEY("rx_antennas"), 1, max_antennas, antennas))),
       channel(entries.get(TURBOMIMO_KEY("channel"))),
-      live(entries.find(TURBOMIMO_KEY("backlog"))),
+      live(entries.has(TURBOMIMO_KEY("backlog"))),
       backlog(entries.real(TURBOMIMO_KEY("backlog"), 0)),
       soft_symbols(entries.flag(TURBOMIMO_KEY("soft_symbols"), false)),
       label(label_in(entries, format.format))
@@ -48,7 +48,7 @@ frame_tag::frame_tag(fields& entries, int antennas, format_cache& formats)
             " values, not ", size);
     require(backlog >= 0 && backlog <= 1, "'backlog' must be from 0 to 1");
     read_noise(entries);
-    if (const pmt::pmt_t* evm = entries.find(TURBOMIMO_KEY("evm_db")))
+    if (const auto evm = entries.find(TURBOMIMO_KEY("evm_db")))
         add_transmit_noise(*evm);
     if (rx != antennas) // a PDU's reader would take it for the number of antennas
         entries.erase(TURBOMIMO_KEY("rx_antennas"));
@@ -60,11 +60,11 @@ frame_tag::frame_tag(fields& entries, int antennas, format_cache& formats)
 
 void frame_tag::read_noise(const fields& entries)
 {
-    const pmt::pmt_t& noise = entries.get(TURBOMIMO_KEY("noise_var"));
-    if (noise->is_real() || noise->is_integer()) {
-        noise_var = pmt::to_double(noise);
+    if (const auto number = entries.number(TURBOMIMO_KEY("noise_var"))) {
+        noise_var = *number;
         return;
     }
+    const pmt::pmt_t noise = entries.get(TURBOMIMO_KEY("noise_var"));
     if (pmt::is_f32vector(noise))
         copy_noise(pmt::f32vector_elements, noise, variances);
     else if (pmt::is_f64vector(noise))
@@ -133,23 +133,24 @@ pass_tag::pass_tag(const fields& entries, format_cache& formats) : format(format
     oldest = entries.integer(TURBOMIMO_KEY("oldest"), 0, frame, 0);
     nodes = entries.integer(TURBOMIMO_KEY("nodes"), 0, INT64_MAX, 0);
     budget_hits = entries.integer(TURBOMIMO_KEY("budget_hits"), 0, INT64_MAX, 0);
-    if (const pmt::pmt_t* given = entries.find(TURBOMIMO_KEY("meta")))
+    if (const auto given = entries.find(TURBOMIMO_KEY("meta")))
         meta = *given;
 }
 
-pmt::pmt_t pass_tag::to_pmt(dictionary_series& series) const
+fields pass_tag::entries() const
 {
+    fields out;
     if (trial)
-        series.add_flag(TURBOMIMO_KEY("trial"), true);
-    return series.add(TURBOMIMO_KEY("format"), format.dictionary)
+        out.add_flag(TURBOMIMO_KEY("trial"), true);
+    out.add(TURBOMIMO_KEY("format"), format.dictionary)
         .add_integer(TURBOMIMO_KEY("budget_hits"), budget_hits)
         .add_integer(TURBOMIMO_KEY("oldest"), oldest)
         .add_integer(TURBOMIMO_KEY("pass"), pass)
         .add_flag(TURBOMIMO_KEY("last"), last)
         .add(TURBOMIMO_KEY("meta"), meta)
         .add_integer(TURBOMIMO_KEY("nodes"), nodes)
-        .add_integer(TURBOMIMO_KEY("frame"), frame)
-        .finish();
+        .add_integer(TURBOMIMO_KEY("frame"), frame);
+    return out;
 }
 
 feedback_message::feedback_message(const fields& entries)
@@ -171,13 +172,14 @@ feedback_message::feedback_message(const fields& entries)
     }
 }
 
-pmt::pmt_t feedback_message::to_pmt(dictionary_series& series) const
+fields feedback_message::entries() const
 {
+    fields out;
     const pmt::pmt_t& verdict = again ? TURBOMIMO_KEY("again") : TURBOMIMO_KEY("done");
-    return series.add_integer(TURBOMIMO_KEY("pass"), pass)
+    out.add_integer(TURBOMIMO_KEY("pass"), pass)
         .add(priors ? TURBOMIMO_KEY("priors") : verdict, priors ? priors : pmt::PMT_T)
-        .add_integer(TURBOMIMO_KEY("frame"), frame)
-        .finish();
+        .add_integer(TURBOMIMO_KEY("frame"), frame);
+    return out;
 }
 
 } // namespace gr::turbomimo

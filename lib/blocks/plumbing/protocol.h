@@ -44,7 +44,7 @@ private:
 struct pass_tag {
     explicit pass_tag(tagged_format given) : format(std::move(given)) {}
     pass_tag(const fields& entries, format_cache& formats);
-    pmt::pmt_t to_pmt(dictionary_series& series) const;
+    fields entries() const;
 
     tagged_format format;
     int64_t frame = 0;
@@ -54,7 +54,7 @@ struct pass_tag {
     int64_t oldest = 0; ///< no earlier frame will get another pass
     int64_t nodes = 0;
     int64_t budget_hits = 0;
-    pmt::pmt_t meta = pmt::make_dict();
+    pmt::pmt_t meta = fields().packed(); ///< a dictionary, packed or not, unless malformed
 };
 
 /// A message to the port "feedback".
@@ -64,12 +64,18 @@ struct feedback_message {
     {
     }
     explicit feedback_message(const fields& entries);
-    pmt::pmt_t to_pmt(dictionary_series& series) const;
+    fields entries() const;
 
     int64_t frame;
     int64_t pass;
     pmt::pmt_t priors;  ///< an f32vector unless malformed; null for "done" and "again"
     bool again = false; ///< a trial failed
+};
+
+/// Several in one message, which only our detector can read.
+struct feedback_burst final : pmt::pmt_base {
+    explicit feedback_burst(std::vector<feedback_message> all) : messages(std::move(all)) {}
+    std::vector<feedback_message> messages;
 };
 
 } // namespace gr::turbomimo

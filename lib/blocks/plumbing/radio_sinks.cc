@@ -133,7 +133,7 @@ bool usrp_reports(const pmt::pmt_t& message, const pmt::pmt_t& event)
         return false;
     try {
         const fields report(pmt::cdr(message));
-        const pmt::pmt_t* events = report.find(TURBOMIMO_KEY("event_code"));
+        const auto events = report.find(TURBOMIMO_KEY("event_code"));
         return events != nullptr && pmt::list_has(*events, event);
     } catch (const std::exception&) { // not gr-uhd's
         return false;

@@ -90,7 +90,7 @@ pmt::pmt_t verdict_on(const decoded_frame& frame, int64_t attempt)
 recovery_sorter::label::label(const fields& meta)
     : start(meta.integer(TURBOMIMO_KEY("start"), 0, INT64_MAX, 0))
 {
-    if (!meta.find(TURBOMIMO_KEY("attempt")))
+    if (!meta.has(TURBOMIMO_KEY("attempt")))
         return;
     attempt = attempt_in(meta);
     recovered = meta.flag(TURBOMIMO_KEY("recovered"), false);
@@ -100,7 +100,7 @@ recovery_sorter::label::label(const fields& meta)
 void recovery_sorter::add(decoded_frame& frame, const label& tag, bool live)
 {
     if (tag.attempt) // its number depends on threads, so it stays out of the PDUs
-        frame.tag.meta = pmt::dict_delete(frame.tag.meta, TURBOMIMO_KEY("attempt"));
+        frame.tag.meta = fields(frame.tag.meta).erase(TURBOMIMO_KEY("attempt")).packed();
     d_extra_frames += tag.recovered;
     frame.tag.frame -= d_extra_frames;
     if (!tag.attempt && (live || !holding())) {
@@ -195,7 +195,7 @@ void recovery_sorter::combine(std::vector<held> attempts)
         std::any_of(whole.packets.begin(), whole.packets.end(),
                     [](const part& each) { return !each.first_reading; }))
         best->frame.tag.meta =
-            pmt::acons(TURBOMIMO_KEY("recovered"), pmt::PMT_T, best->frame.tag.meta);
+            fields(best->frame.tag.meta).set(TURBOMIMO_KEY("recovered"), pmt::PMT_T).packed();
     make_ready(std::move(*best));
 }
 

@@ -46,7 +46,7 @@ pmt::pmt_t to_pmt(const reestimation& request)
 std::shared_ptr<const reestimation> take_reestimation(fields& entries,
                                                       const channel_state& channel)
 {
-    const pmt::pmt_t* found = entries.find(TURBOMIMO_KEY("reestimate"));
+    const auto found = entries.find(TURBOMIMO_KEY("reestimate"));
     if (!found)
         return nullptr;
     const pmt::pmt_t value = *found;
@@ -79,9 +79,9 @@ pmt::pmt_t with_findings(const pmt::pmt_t& meta, const reestimator& estimates)
     if (const auto level = estimates.burst_db())
         entries.set(TURBOMIMO_KEY("burst_db"), pmt::from_double(*level));
     // Where the tag gave an EVM, the estimate is only of what that left out.
-    if (const auto level = estimates.evm_db(); level && !entries.find(TURBOMIMO_KEY("evm_db")))
+    if (const auto level = estimates.evm_db(); level && !entries.has(TURBOMIMO_KEY("evm_db")))
         entries.set(TURBOMIMO_KEY("evm_db"), pmt::from_double(*level));
-    return entries.to_pmt();
+    return entries.packed();
 }
 
 } // namespace gr::turbomimo

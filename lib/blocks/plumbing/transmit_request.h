@@ -57,9 +57,9 @@ private:
         const auto flag = [&](const pmt::pmt_t& key, bool& value) {
             value = meta.flag(key, value);
         };
-        if (meta.find(TURBOMIMO_KEY("mcs"))) { // a received HT packet's PDU has both keys
+        if (meta.has(TURBOMIMO_KEY("mcs"))) { // a received HT packet's PDU has both keys
             s.rate_mbps = 0;
-        } else if (meta.find(TURBOMIMO_KEY("rate_mbps"))) {
+        } else if (meta.has(TURBOMIMO_KEY("rate_mbps"))) {
             const double rate = meta.real(TURBOMIMO_KEY("rate_mbps"));
             require(rate >= 6 && rate <= 54 && rate == std::floor(rate),
                     "'rate_mbps' must be a legacy rate");
@@ -73,8 +73,7 @@ private:
         flag(TURBOMIMO_KEY("ldpc"), s.ldpc);
         flag(TURBOMIMO_KEY("vht"), s.vht);
         flag(TURBOMIMO_KEY("sounding"), s.sounding);
-        if (const pmt::pmt_t* stbc = meta.find(TURBOMIMO_KEY("stbc"));
-            stbc && pmt::is_bool(*stbc))
+        if (const auto stbc = meta.find(TURBOMIMO_KEY("stbc")); stbc && pmt::is_bool(*stbc))
             s.stbc = pmt::to_bool(*stbc);
         else
             number(TURBOMIMO_KEY("stbc"), s.stbc);

@@ -3,6 +3,7 @@
 // lose the passes that the detector is waiting to hear about. These save what was still unread.
 #pragma once
 
+#include "blocks/plumbing/fields.h"
 #include "blocks/plumbing/scheduling.h"
 
 #include <gnuradio/block.h>
@@ -37,8 +38,10 @@ public:
             d_bytes = unread_bytes(reader);
             const uint64_t first = reader.nitems_read();
             reader.get_tags_in_range(d_tags, first, first + count, -1);
-            for (tag_t& tag : d_tags)
+            for (tag_t& tag : d_tags) {
                 tag.offset -= first;
+                tag.value = unpacked(tag.value); // the next run may have other readers
+            }
         }
     }
 

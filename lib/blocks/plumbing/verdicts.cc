@@ -43,7 +43,7 @@ ofdm::verdict verdict_in(const fields& message)
                       message.flag(TURBOMIMO_KEY("crc_ok")),
                       message.integer(TURBOMIMO_KEY("intact"), 0, INT64_MAX, 0),
                       {}};
-    if (const pmt::pmt_t* bits = message.find(TURBOMIMO_KEY("bits"))) {
+    if (const auto bits = message.find(TURBOMIMO_KEY("bits"))) {
         require(pmt::is_u8vector(*bits), "'bits' must be a u8vector");
         out.bits = pmt::u8vector_elements(*bits);
         uint8_t all = 0;
@@ -70,7 +70,7 @@ pmt::pmt_t ruling_message(const ofdm::ruling& ruling)
 ofdm::ruling ruling_in(const fields& message)
 {
     ofdm::ruling out;
-    const pmt::pmt_t& packets = message.get(TURBOMIMO_KEY("packets"));
+    const pmt::pmt_t packets = message.get(TURBOMIMO_KEY("packets"));
     require(pmt::is_vector(packets), "'packets' must be a vector");
     for (size_t i = 0; i < pmt::length(packets); ++i)
         out.packets.push_back(attempts_from(pmt::vector_ref(packets, i), "packets"));
