@@ -85,7 +85,7 @@ def test_equal_senders_on_one_antenna_are_told_that_they_collide():
 def summed(frames, carriers, snr_db=25, samples=5000):
     senders = BySender(lambda packet: wifi_frames.origin_of(packet["data"]), 20e6)
     for frame, hertz in zip(frames, carriers, strict=True):
-        senders.add({"data": frame + FCS, "cfo_hz": hertz, "snr_db": snr_db, "samples": samples})
+        senders.add([{"data": frame + FCS, "cfo_hz": hertz, "snr_db": snr_db, "samples": samples}])
     return "\n".join(senders.lines())
 
 
@@ -107,11 +107,11 @@ def test_recovered_packets_may_come_far_behind():
     senders = BySender(lambda packet: Origin(packet["name"], packet["number"], 4096), 20e6)
     known = {"data": b"", "cfo_hz": 0, "snr_db": 20, "name": "a"}
     for number in range(0, 600, 2):
-        senders.add(known | {"number": number})
+        senders.add([known | {"number": number}])
     for number in range(1, 590, 2):
-        senders.add(known | {"number": number, "recovered": True})
-    senders.add(known | {"number": 600})
-    senders.add(known | {"number": 0, "name": "b"})
+        senders.add([known | {"number": number, "recovered": True}])
+    senders.add([known | {"number": 600}])
+    senders.add([known | {"number": 0, "name": "b"}])
     assert table("\n".join(senders.lines()))[0] == ("a", 596, "5", 0)
 
 

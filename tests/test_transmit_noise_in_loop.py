@@ -110,7 +110,8 @@ def test_the_command_names_a_noisy_sender(mcs, evm_db, ldpc, tmp_path):
 @pytest.mark.parametrize(("level", "lines"), [(-14, 1), (5, 2)])
 def test_the_summary_does_not_count_it_again_as_interference(level, lines):
     findings = Findings(20e6)
-    findings.add({"crc_ok": True, "cfo_hz": 0, "evm_db": -15, "interference_db": level})
+    packet = {"crc_ok": True, "cfo_hz": 0, "evm_db": -15, "interference_db": level}
+    findings.add([packet], packet.keys())
     assert len(findings.lines(1)) == lines
     assert "EVM of -15 dB" in findings.lines(1)[-1]
 

@@ -32,9 +32,11 @@ class _Numbered(NamedTuple):
 def _numbered(packet: Mapping[str, Any]) -> _Numbered | None:
     if packet.get("sequence") is not None:  # the own link's header has a CRC of its own
         return _Numbered(None, int(packet["sequence"]) % 65536, 65536, bool(packet.get("copy")))
-    header = bytes(packet.get("data", b"")[:HEADER_BYTES])
-    # A decoder of bare frames gives a bit per byte.
-    if packet.get("crc_ok") is False or len(header) < 24 or max(header) <= 1:
+    data = packet.get("data", b"")
+    if len(data) < 24 or packet.get("crc_ok") is False:
+        return None
+    header = bytes(data[:HEADER_BYTES])
+    if header[0] <= 1 and max(header) <= 1:  # a decoder of bare frames gives a bit per byte
         return None
     kind, flags, receiver, sender = header[0], header[1], header[4:10], header[10:16]
     qos, qos_at = kind & 0x8F == 0x88, 30 if flags & 3 == 3 else 24
@@ -99,12 +101,13 @@ class PacketTally:
             self._follow_tags(packet, None if sequence is None else int(sequence))
         elif numbered := _numbered(packet):
             self._follow(*numbered)
-        else:
-            self._nameless += failed
-            self._unplaced += failed
+        elif failed:
+            self._nameless += 1
+            self._unplaced += 1
         self.arrived += 1
         self.failed += failed
-        self._remember(failed, 1)
+        if self._recent.maxlen:
+            self._remember(failed, 1)
 
     def _is_repeat(self, packet: Mapping[str, Any], sequence: int, failed: bool) -> bool:
         """Of a packet that failed."""

@@ -73,9 +73,12 @@ class BySender:
         """Other stations have several runs of numbers each, which are not followed here."""
         return all(each.last is not None for each in self._named.values())
 
-    def add(self, packet: Packet) -> None:
-        if (origin := self._origin(packet)) is None:
-            return
+    def add(self, packets: list[Packet]) -> None:
+        for packet in packets:
+            if (origin := self._origin(packet)) is not None:
+                self._add(packet, origin)
+
+    def _add(self, packet: Packet, origin: Origin) -> None:
         name, number, modulus, total = origin
         carrier = packet["cfo_hz"] + packet.get("offset_hz", 0)
         sender = self._named.get(name) if name else self._on_carrier(carrier, packet)

@@ -2,7 +2,7 @@
 """What the packets say was wrong with the air and the radio, and what mends each fault."""
 
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ _WORDING: dict[str, Callable[[Any], tuple[str, str]]] = {
         "Calibrate the radio's I/Q balance.",
     ),
 }
-_KEYS = tuple(_WORDING)
+FINDINGS = tuple(_WORDING)
 _LIKE_COLLISIONS = ("interference_db", "burst_db")
 _FROM_DECODED_BITS = ("burst_db", "doppler_hz", "evm_db")
 """The loop measures these against what it decoded, so in a packet that failed they mean nothing."""
@@ -70,14 +70,22 @@ class Findings:
     def total(self) -> int:
         return self._counts.total()
 
-    def add(self, packet: Packet) -> None:
-        if packet["crc_ok"] or "sequence" in packet:  # a link's header has a CRC of its own
-            self._carriers.append((packet["cfo_hz"], packet.get("frequency_hz")))
-        for key in packet.keys() & _KEYS:
-            # A Doppler shift of 0 is no finding.
-            if packet[key] and (packet["crc_ok"] or key not in _FROM_DECODED_BITS):
-                self._counts[key] += 1
-                self._values[key].append(packet[key])
+    def add(self, packets: list[Packet], keys: Set[str]) -> None:
+        """Between them, the packets have `keys`."""
+        self._carriers += [
+            (packet["cfo_hz"], packet.get("frequency_hz"))
+            for packet in packets
+            if packet["crc_ok"] or "sequence" in packet  # a link's header has a CRC of its own
+        ]
+        for key in keys & _WORDING.keys():
+            found = [
+                packet[key]
+                for packet in packets
+                # A Doppler shift of 0 is no finding.
+                if packet.get(key) and (packet["crc_ok"] or key not in _FROM_DECODED_BITS)
+            ]
+            self._counts[key] += len(found)
+            self._values[key] += found
 
     def _carrier_lines(self) -> list[str]:
         carriers = sorted(self._carriers, key=lambda carrier: carrier[0])
@@ -113,7 +121,7 @@ class Findings:
 
 def as_json(packet: Packet) -> str:
     """Its findings as members of an object, each followed by a comma."""
-    if packet.keys().isdisjoint(_KEYS):
+    if packet.keys().isdisjoint(FINDINGS):
         return ""
     found = [key for key in _WORDING if key in packet]
     return "".join(f'"{key}": {np.round(packet[key], 1).tolist()}, ' for key in found)

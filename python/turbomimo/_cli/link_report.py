@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The report of a user's own link, for `decode` and `rx`."""
 
+from collections.abc import Set
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -40,19 +41,18 @@ class LinkReport(PacketReport):
     def _origin(packet: Packet) -> Origin | None:
         return Origin.carrying(link_piece_in(packet["data"]), packet["sequence"], 65536)
 
-    @staticmethod
-    def _length(packet: Packet) -> int:
-        """The header's. That in the data of a packet that failed may be anything."""
-        return int(packet["length"])
+    def _json(self, packets: list[Packet], keys: Set[str]) -> list[str]:
+        return [self._json_line(packet) for packet in packets]
 
-    def _json(self, packet: Packet) -> str:
+    @staticmethod
+    def _json_line(packet: Packet) -> str:
         numbers = "".join(f'"{key}": {round(packet[key])}, ' for key in _WHOLE if key in packet)
         numbers += '"recovered": true, ' * ("recovered" in packet)
         return (
             f'{{"start": {packet["start"]}, "crc_ok": {str(packet["crc_ok"]).lower()}, {numbers}'
             f'"rate_mbps": {packet["rate_mbps"]:.4g}, "snr_db": {packet["snr_db"]:.1f}, '
             f'"power_dbfs": {packet["power_dbfs"]:.1f}, '
-            f'{as_json(packet)}"length": {self._length(packet)}, '
+            f'{as_json(packet)}"length": {packet["length"]}, '
             f'"data": "{packet["data"].hex()}"}}\n'
         )
 

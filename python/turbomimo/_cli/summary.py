@@ -2,7 +2,7 @@
 """The last lines of `decode` and `rx`: what was seen and, if little decoded, why."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -100,19 +100,23 @@ class Summary:
         """False once so much has decoded that there is nothing to explain."""
         return self.passed < 1000 + 2 * self.failed
 
-    def _count(self, packet: Packet) -> None:
-        self._heard += 1
-        self._findings.add(packet)
-        self._tally.add(packet)
-        if packet["crc_ok"]:
-            self.passed += 1
-            self._recovered += "recovered" in packet
-            self._combined += packet.get("copies", 1) > 1
-            self._by_sender.add(packet)
-        elif "sounding" in packet:
-            self.soundings += 1
-        else:
-            self._failures.append(packet)
+    def _count(self, packets: list[Packet], keys: Set[str]) -> None:
+        """Between them, the packets have `keys`."""
+        self._heard += len(packets)
+        self._findings.add(packets, keys)
+        for packet in packets:
+            self._tally.add(packet)
+        passed = [packet for packet in packets if packet["crc_ok"]]
+        self.passed += len(passed)
+        self._by_sender.add(passed)
+        if "recovered" in keys:
+            self._recovered += sum("recovered" in packet for packet in passed)
+        if "copies" in keys:
+            self._combined += sum(packet.get("copies", 1) > 1 for packet in passed)
+        if len(passed) < len(packets):
+            failed = [packet for packet in packets if not packet["crc_ok"]]
+            self.soundings += sum("sounding" in packet for packet in failed)
+            self._failures += [packet for packet in failed if "sounding" not in packet]
 
     def show_skipped(self, packets: list[Packet]) -> None:
         """Prints each different HE-SIG-A or U-SIG once."""
