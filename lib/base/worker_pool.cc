@@ -15,8 +15,9 @@ namespace gr::turbomimo
 namespace
 {
 
-/// Waking a thread, and filling its cache, takes about a tenth of this.
-constexpr double least_share_microseconds = 200;
+/// Waking a thread, and filling its cache, takes about 20 microseconds. That has to be repaid
+/// many times where it is taken from other work.
+constexpr double least_share_microseconds = 200, least_share_for_idle_core = 50;
 
 int usable_cores()
 {
@@ -49,7 +50,9 @@ worker_pool::~worker_pool()
 void worker_pool::run(size_t count, const std::function<void(size_t)>& job, double microseconds,
                       const poll_hook& poll)
 {
-    const auto shares = static_cast<size_t>(microseconds / least_share_microseconds);
+    const auto shares =
+        static_cast<size_t>(microseconds / (has_idle_cores() ? least_share_for_idle_core
+                                                             : least_share_microseconds));
     const size_t threads = std::min({d_threads, count, shares});
     if (threads <= 1) {
         for (size_t index = 0; index < count; ++index)
@@ -62,8 +65,10 @@ void worker_pool::run(size_t count, const std::function<void(size_t)>& job, doub
     d_job = &job;
     d_next = 0;
     d_unfinished = d_count = count;
+    lock.unlock(); // or a helper would wake only to wait for it
     for (size_t i = 1; i < threads; ++i)
         d_wake.notify_one();
+    lock.lock();
     take_jobs(lock);
     while (!d_done.wait_for(lock, std::chrono::milliseconds(50),
                             [this] { return d_unfinished == 0; }))

@@ -28,6 +28,8 @@ public:
     ~worker_pool();
 
     size_t threads() const { return d_threads; }
+    /// Whether the threads are more than a receiver's blocks keep busy by themselves.
+    bool has_idle_cores() const { return d_threads >= 4; }
 
     /// Calls job(0) to job(count - 1), and returns when all have. If one throws, the rest
     /// are skipped and that is thrown here. `poll` is called while it waits, and may throw too.

@@ -39,7 +39,8 @@ public:
           d_iterations(iterations), d_llr_max(options.llr_max), d_formats(format),
           d_window(options, shortcuts, rx_antennas, thread_count(threads)), d_runner(threads)
     {
-        set_min_output_buffer(0, shortcuts.value_or(false) ? 1 << 19 : 1 << 17);
+        set_min_output_buffer(0, (shortcuts.value_or(false) ? 1 << 19 : 1 << 17) *
+                                     (d_runner.has_idle_cores() ? 2 : 1));
         message_port_register_in(TURBOMIMO_KEY("feedback"));
         set_msg_handler(TURBOMIMO_KEY("feedback"),
                         [this](const pmt::pmt_t& m) { on_feedback(m); });
@@ -244,7 +245,8 @@ private:
     /// LLRs went to `out`, or nothing if the flowgraph is stopping.
     std::optional<int> run_passes(const frame_effort& allowed, float* out, int used, int room)
     {
-        const auto frames = d_window.ready(d_runner.batch_vectors());
+        const auto frames =
+            d_window.ready(d_runner.batch_vectors(d_window.ready_within(room - used)));
         d_symbols_wanted = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("symbols")));
         std::vector<std::vector<float>> overflow; // of the last frames
         int written = 0;

@@ -171,6 +171,15 @@ size_t frame_window::clear()
     return unfinished;
 }
 
+size_t frame_window::ready_within(size_t llrs) const
+{
+    size_t vectors = 0, taken = 0;
+    for (const auto& frame : d_frames)
+        if (frame->state == stage::ready && (taken += frame->format().channel_bits()) <= llrs)
+            vectors += frame->format().vectors();
+    return vectors;
+}
+
 std::vector<frame_in_flight*> frame_window::ready(size_t vectors)
 {
     std::vector<frame_in_flight*> frames;

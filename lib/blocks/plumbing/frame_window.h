@@ -67,6 +67,8 @@ public:
     /// Forgets every frame, and returns how many were unfinished.
     size_t clear();
 
+    /// The vectors of the oldest frames that are ready, as many as have at most `llrs`.
+    size_t ready_within(size_t llrs) const;
     /// The oldest frames that are ready for a pass, about `vectors` in all.
     std::vector<frame_in_flight*> ready(size_t vectors);
 

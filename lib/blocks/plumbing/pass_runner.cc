@@ -25,11 +25,12 @@ void make_pass(frame_in_flight& frame, const frame_effort& allowed, const poll_h
 
 } // namespace
 
-size_t pass_runner::batch_vectors() const
+size_t pass_runner::batch_vectors(size_t fitting) const
 {
     constexpr size_t least = 2048;
-    const bool shared = d_pool.threads() > 1 && d_microseconds > 0.05;
-    return shared ? 4 * least * d_pool.threads() : least;
+    if (d_pool.threads() > 1 && d_microseconds > 0.05)
+        return 4 * least * d_pool.threads();
+    return d_pool.has_idle_cores() ? std::max(least, fitting) : least;
 }
 
 void pass_runner::run(const frames& batch, const frame_effort& allowed, const poll_hook& poll)

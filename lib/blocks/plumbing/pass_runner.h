@@ -17,10 +17,12 @@ public:
 
     explicit pass_runner(int threads) : d_pool(threads) {}
 
-    /// How many vectors to give it at once. The LLRs of cheap passes should still be in cache
-    /// when they are sent, and threads need many dear ones to end together.
-    size_t batch_vectors() const;
+    bool has_idle_cores() const { return d_pool.has_idle_cores(); }
 
+    /// How many vectors to give it at once, where there is room for the LLRs of `fitting`.
+    /// Those of cheap passes should still be in cache when they are sent, unless there are idle
+    /// cores to share them among. Threads need many dear ones to end together.
+    size_t batch_vectors(size_t fitting) const;
     /// If `poll` throws, so does this, with the batch's passes in any state.
     void run(const frames& batch, const frame_effort& allowed, const poll_hook& poll);
 
