@@ -116,6 +116,7 @@ void bind_blocks(py::module_& m)
         stored.convert(0, out.size(), out.mutable_data());
         return out;
     });
+    m.def("energy_of", &energy_of);
     m.def("share_cores", [](gr::basic_block& block, int threads) {
         dynamic_cast<counting_block&>(block).share_cores(thread_count(threads));
     });

@@ -40,6 +40,22 @@ inline stored_samples readable(py::array& samples)
     return as(type::float32);
 }
 
+/// Of one sample in `step`, on each antenna.
+inline float energy_of(std::vector<py::array> antennas, ptrdiff_t step)
+{
+    float energy = 0;
+    std::vector<cfloat> probes;
+    for (py::array& samples : antennas) {
+        stored_samples stored = readable(samples);
+        stored.stride *= step;
+        probes.resize((samples.shape(0) + step - 1) / step);
+        stored.convert(0, probes.size(), probes.data());
+        for (const cfloat probe : probes)
+            energy += std::norm(probe);
+    }
+    return energy;
+}
+
 /// Streams arrays that Python gives, a chunk at a time. It holds the GIL only to ask for one,
 /// so its buffers can be small enough to stay in cache.
 class chunk_source : public gr::sync_block

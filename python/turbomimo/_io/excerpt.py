@@ -19,33 +19,35 @@ def as_complex(samples: Array) -> Array:
 
 
 class Excerpt:
-    """Copies of the loudest few chunks. One that is not kept costs microseconds."""
+    """The loudest few chunks, which must not change afterwards. Each costs microseconds."""
 
     def __init__(self) -> None:
-        self._kept: list[tuple[float, Array]] = []
+        self._kept: list[tuple[float, list[Array]]] = []
         self._joined: Array | None = None
 
     def add(self, chunk: Sequence[Array] | Array) -> None:
         """Takes the same number of consecutive samples from each antenna."""
         antennas = [samples[:_PIECE_SAMPLES] for samples in chunk[:_ANTENNAS]]
-        probes = np.concatenate([_native.to_complex(samples[::_STRIDE]) for samples in antennas])
-        with np.errstate(all="ignore"):
-            energy = float(np.square(probes.view(np.float32)).sum())
+        energy = _native.energy_of(antennas, _STRIDE)
         if not energy < np.inf:
             energy = 0
         if len(self._kept) == _PIECES:
             if energy <= 1.1 * self._kept[-1][0]:
                 return
             self._kept.pop()
-        self._kept.append((energy, np.array([as_complex(a) for a in antennas], np.complex64)))
+        self._kept.append((energy, antennas))
         self._kept.sort(key=lambda piece: -piece[0])
         self._joined = None
 
     def samples(self) -> Array:
         """The pieces end to end, as (antennas, samples), with 0 for what is no usable number."""
         if self._joined is None:
-            pieces = [piece for _, piece in self._kept] or [np.zeros((1, 0), np.complex64)]
-            self._joined = joined = np.hstack(pieces)
+            pieces = [piece for _, piece in self._kept] or [[np.zeros(0, np.complex64)]]
+            ends = np.cumsum([len(piece[0]) for piece in pieces])
+            self._joined = joined = np.empty((len(pieces[0]), ends[-1]), np.complex64)
+            for piece, end in zip(pieces, ends, strict=True):
+                for row, samples in zip(joined, piece, strict=True):
+                    row[end - len(samples) : end] = as_complex(samples)
             parts = joined.view(np.float32)
             if not -1e14 < parts.min(initial=0) <= parts.max(initial=0) < 1e14:
                 with np.errstate(all="ignore"):

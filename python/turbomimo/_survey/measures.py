@@ -9,6 +9,7 @@ from scipy import fft
 from .._base.arguments import Array
 
 _FULL_SCALES = np.array([1, 127.5, 2047.5, 8191.5, 32767.5, 2**23, 2**31])
+_CACHED_BLOCKS = 16
 
 
 def _components(samples: Array) -> Array:
@@ -42,11 +43,12 @@ def burst_db(samples: Array) -> float:
     count = samples.shape[1] // 256
     if count < 2:
         return 0
+    blocks = samples[:, : 256 * count].reshape(len(samples), count, 256)
     power = np.full(count, 1e-300)
-    for antenna in samples:
-        blocks = antenna[: 256 * count].reshape(count, 256).astype(np.complex128)
-        blocks -= blocks.mean(axis=1, keepdims=True)
-        power += np.einsum("ij,ij->i", blocks.view(float), blocks.view(float))
+    for first in range(0, count, _CACHED_BLOCKS):
+        part = blocks[:, first : first + _CACHED_BLOCKS].astype(np.complex128, order="C")
+        part -= part.mean(axis=2, keepdims=True)
+        power[first : first + _CACHED_BLOCKS] += np.einsum("abn,abn->b", *[part.view(float)] * 2)
     return float(10 * (np.log10(power.max()) - np.log10(np.quantile(power, 0.1))))
 
 

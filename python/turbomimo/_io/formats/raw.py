@@ -2,6 +2,7 @@
 """Interleaved binary samples: alone in a file or a pipe, or between other formats' headers."""
 
 import sys
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -28,14 +29,17 @@ Extent = tuple[int, int]
 """Where a run of samples starts, and its length, in bytes."""
 
 
-def _room_for(position: int, size: int) -> memoryview:
+def _room_for(position: int, size: int, spare: list[bytearray]) -> memoryview:
     """Memory that lies in its pages as a file's bytes from `position` do in theirs.
 
-    On AMD's Zen 3, a read to where malloc puts a large block takes three to six times as long.
+    On AMD's Zen 3, a read to where malloc puts a large block may take six times as long. New
+    pages cost more than the read too, so the memory returns to `spare` once nothing refers to it.
     """
-    memory = np.empty(size + PAGESIZE, np.uint8)
-    first = (position - memory.ctypes.data) % PAGESIZE
-    return memory[first : first + size].data
+    whole = spare.pop() if spare else bytearray(size + PAGESIZE)
+    memory = np.frombuffer(whole, np.uint8)
+    weakref.finalize(memory, spare.append, whole)
+    first = (position - memory.__array_interface__["data"][0]) % PAGESIZE
+    return memory.data[first : first + size]
 
 
 @dataclass
@@ -68,12 +72,13 @@ class Packed:
                 yield from map(memoryview, iter(lambda: file.read(size), b""))
                 return
             block, held = memoryview(b""), 0
+            spare: list[bytearray] = []
             for start, length in self.extents:
                 file.seek(start)
                 left = length
                 while left > 0:
                     if held == 0:
-                        block = _room_for(start + length - left, size)
+                        block = _room_for(start + length - left, size, spare)
                     if not (count := file.readinto(block[held : held + left])):
                         break
                     left, held = left - count, (held + count) % size
