@@ -171,13 +171,9 @@ class Summary:
     def _swapped_chains(self, seen: Counter[str], source: Source) -> str | None:
         """Such a chain may cost only some packets, and passes for other faults in the rest."""
         trouble = self.failed + self._tally.lost + seen["bad_headers"] + seen["false_alarms"]
-        if source.antennas == 1 or not (
-            self._heard or trouble or any(seen[key] for key in _REASONS)
-        ):
-            return None  # a swapped chain's preambles would still have raised alarms
         clean = self.passed > _CLEAN * (trouble + self._findings.total)
         # Chains that hear unrelated signals give 1, whether one is swapped or not.
-        if self.excerpt.mirroring() < (2 if clean else 0.5):
+        if source.antennas == 1 or self.excerpt.mirroring() < (2 if clean else 0.5):
             return None
         from .._survey.diagnosis import swapped_chains  # noqa: PLC0415
 
