@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Successive cancellation: what is recovered, that nothing is lost or repeated, and its ports."""
 
+import time
 from collections import Counter
 
 import numpy as np
@@ -146,6 +147,30 @@ def test_the_result_depends_on_neither_threads_nor_pieces(waveform):
     ]
     assert results[0] == results[1] == results[2]
     assert samples.shape[1] > 40000
+
+
+def test_which_copy_brings_a_packet_does_not_depend_on_how_far_the_reading_runs_ahead():
+    rng, parts, start = np.random.default_rng(1), [], 1000
+    for number in range(14):  # each copy 0 is hidden, and is weak enough to fail now and then
+        data = rng.bytes(60)
+        parts.append((start, 0, modulate("link", rng.bytes(90), sequence=1000 + number)))
+        start += 500
+        for copy in range(2):
+            gain_db = rng.uniform(-14, -9) if copy else -14
+            parts.append((start, gain_db, modulate("link", data, sequence=number, copy=copy)))
+            start = max(first + sent.shape[1] for first, _, sent in parts) + 400
+    samples = air(parts, 1, rng.uniform(17, 19), seed=1)
+
+    def trickle():
+        for first in range(0, samples.shape[1], 997):
+            yield samples[:, first : first + 997]
+            time.sleep(0.004)
+
+    slowly = []
+    decode_chunks(trickle(), receiver("link", 1), slowly.extend)
+    at_once, _ = receive("link", samples)
+    assert comparable(slowly) == comparable(at_once)
+    assert {p["copy"] for p in at_once if p["crc_ok"] and p["sequence"] < 1000} == {0, 1}
 
 
 @pytest.mark.parametrize("waveform", WAVEFORMS)

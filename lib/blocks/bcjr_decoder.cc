@@ -268,7 +268,7 @@ private:
         if (const auto copy = label_in(meta, frame.format())) {
             recall(frame, *copy, d_deliveries);
             recall(frame, *copy, d_undelivered);
-            if (frame.progress.passed && !label.recovered)
+            if (frame.progress.passed)
                 d_undelivered.is_duplicate(*copy, frame.progress.contents);
         }
         if (label.attempt)

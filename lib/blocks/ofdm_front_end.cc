@@ -110,6 +110,7 @@ private:
             format_of(mode.format, mode.copy).train(mode.frames, frame_check::link).dictionary,
             {},
             field.basis};
+        frame.repeat = mode.copy > 0;
         describe(mode, field, frame.tag);
         frame.tag.add(TURBOMIMO_KEY("channel_estimate"), by_frequency(field.channel));
         return frame;

@@ -112,6 +112,11 @@ public:
     int64_t lag() const;
     /// Every packet that starts before this has had its ruling, of those noted so far.
     int64_t ruled_before() const;
+    /// Whether attempts may yet come from a step that is too early to take a packet at `start`.
+    bool busy_before(int64_t start) const
+    {
+        return d_horizon <= start && ruled_before() < start;
+    }
 
 private:
     /// A packet, through all attempts at it.

@@ -80,6 +80,19 @@ std::optional<int64_t> burst_front_end::attempt_at(ofdm::footprint packet)
     return d_canceller->note(std::move(packet), d_finder->samples(), d_stretch_start, d_pushed);
 }
 
+// What the loop makes of a repeat hangs on the copies that it has had. So from a file, a repeat
+// waits for the earlier ones that may be recovered, however far the first reading has run
+// ahead.
+void burst_front_end::queue_deferred()
+{
+    for (; !d_deferred.empty(); d_deferred.pop_front()) {
+        queued_frame& next = d_deferred.front();
+        if (next.repeat && !d_live && d_canceller && d_canceller->busy_before(next.start))
+            return;
+        queue(std::move(next));
+    }
+}
+
 void burst_front_end::on_verdict(const pmt::pmt_t& message)
 {
     if (!d_canceller)
@@ -170,10 +183,13 @@ void burst_front_end::check_patience()
         return;
     }
     const int64_t awaited = d_canceller->awaited().value_or(INT64_MAX);
-    if (awaited < d_latest_verdict) {
+    int64_t overtaken = d_latest_verdict; // the attempts before this, which have all been sent
+    for (const queued_frame& unsent : d_deferred)
+        overtaken = std::min(overtaken, unsent.attempt.value_or(INT64_MAX));
+    if (awaited < overtaken) {
         if (now - d_last_progress < straggler_patience)
             return;
-        for (auto lost = d_canceller->awaited(); lost && *lost < d_latest_verdict;
+        for (auto lost = d_canceller->awaited(); lost && *lost < overtaken;
              lost = d_canceller->awaited()) {
             d_canceller->take({*lost, false, 0, {}});
             report(d_timeouts, "a verdict never came, though later ones did");

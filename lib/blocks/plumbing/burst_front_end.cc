@@ -57,9 +57,10 @@ bool burst_front_end::start()
 
 void burst_front_end::start_afresh()
 {
-    if (const size_t lost = d_queue.size() + d_outbox.frames())
+    if (const size_t lost = d_deferred.size() + d_queue.size() + d_outbox.frames())
         report(d_dropped, "the flowgraph was restarted with packets queued",
                static_cast<int64_t>(lost));
+    d_deferred.clear();
     d_queue.clear();
     d_outbox.clear();
     d_queued = 0;
@@ -89,7 +90,8 @@ bool burst_front_end::any_input_ended()
 
 void burst_front_end::forecast(int, gr_vector_int& required)
 {
-    const bool busy = !d_outbox.empty() || !d_queue.empty() || d_burst_ended || cancelling() ||
+    const bool busy = !d_outbox.empty() || !d_queue.empty() || !d_deferred.empty() ||
+                      d_burst_ended || cancelling() ||
                       (d_flushed ? rulings_unread() : any_input_ended());
     std::fill(required.begin(), required.end(), !busy);
 }
@@ -116,6 +118,7 @@ int burst_front_end::advance(int room, gr_vector_int& available, gr_vector_const
     d_sent.reached(d_position);
     consume_each(consumed);
     const bool cancelled = cancel(count - consumed);
+    queue_deferred();
     d_missed = d_sent.missed_before(cancelling() ? d_canceller->ruled_before() : INT64_MAX);
 
     d_output.room += d_live && ending;
@@ -248,7 +251,8 @@ void burst_front_end::enqueue(found_frame frame, std::optional<int64_t> attempt)
 {
     const auto time = d_clock.time_at(frame.start);
     const auto tx_packet = d_sent.found_at(frame.start);
-    queue({std::move(frame), time, tx_packet, attempt, false});
+    d_deferred.push_back({std::move(frame), time, tx_packet, attempt, false});
+    queue_deferred();
 }
 
 void burst_front_end::enqueue_again(found_frame frame, int64_t attempt)
@@ -257,6 +261,7 @@ void burst_front_end::enqueue_again(found_frame frame, int64_t attempt)
     const auto time =
         (past == d_past_clocks.end() ? d_clock : past->second).time_at(frame.start);
     const auto tx_packet = d_sent.number_at(frame.start);
+    queue_deferred();
     queue({std::move(frame), time, tx_packet, attempt, true});
 }
 

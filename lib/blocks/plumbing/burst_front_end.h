@@ -43,6 +43,7 @@ protected:
         fields tag;
         /// Lets the detector estimate the channel again. Its samples are this block's.
         ofdm::estimate_basis basis{};
+        bool repeat = false; ///< the loop may combine it with earlier frames
     };
 
     /// `sample_rate` serves when the radio's tags give none, and may be 0. When live, packets
@@ -96,6 +97,7 @@ private:
 
     // Successive cancellation, in burst_cancellation.cc.
     void reset_canceller();
+    void queue_deferred();
     void on_verdict(const pmt::pmt_t& message);
     void on_ruling(const ofdm::ruling& ruling);
     /// `waiting` samples have not been taken yet. Returns whether it did anything.
@@ -141,6 +143,7 @@ private:
     int64_t d_first_attempt = 0, d_latest_verdict = -1;
     bool d_unanswered = false;
 
+    std::deque<queued_frame> d_deferred; ///< first readings, from a repeat that must wait on
     std::deque<queued_frame> d_queue;
     size_t d_queued = 0; ///< vectors
     std::map<std::tuple<const ofdm::grid*, bool, int, double, bool>, pmt::pmt_t> d_reestimate;

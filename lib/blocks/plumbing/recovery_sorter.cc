@@ -114,7 +114,8 @@ void recovery_sorter::add(decoded_frame& frame, const label& tag, bool live)
     else if (live)
         number(packet);
     d_last_attempt = std::max(d_last_attempt, tag.attempt.value_or(-1));
-    if (!tag.attempt || (live && !tag.recovered && !packet.frame.failed()))
+    if (!tag.attempt || (d_overtaken.erase(*tag.attempt) && !tag.recovered) ||
+        (live && !tag.recovered && !packet.frame.failed()))
         make_ready(std::move(packet));
     else
         d_unruled.insert_or_assign(*tag.attempt, std::move(packet));
@@ -142,6 +143,9 @@ void recovery_sorter::apply_rulings()
         for (const int64_t attempt : attempts)
             if (auto node = d_unruled.extract(attempt))
                 taken.push_back(std::move(node.mapped()));
+            else if (!d_live && attempt <= d_last_attempt &&
+                     d_overtaken.size() < max_sorted_frames)
+                d_overtaken.insert(attempt);
         return taken;
     };
     for (; !d_rulings.empty(); d_rulings.pop_front()) {
@@ -285,6 +289,7 @@ size_t recovery_sorter::clear()
     const size_t lost = d_ready.size() + first_readings;
     d_unruled.clear();
     d_rulings.clear();
+    d_overtaken.clear();
     d_ready.clear();
     d_parts.clear();
     d_before = INT64_MAX;

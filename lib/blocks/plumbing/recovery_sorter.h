@@ -5,6 +5,7 @@
 #include "ofdm/canceller.h"
 
 #include <map>
+#include <set>
 
 namespace gr::turbomimo
 {
@@ -64,8 +65,9 @@ private:
 
     std::function<void(decoded_frame&)> d_deliver;
     bool d_live = false;
-    std::map<int64_t, held> d_unruled;    ///< by attempt
-    std::deque<ofdm::ruling> d_rulings;   ///< on attempts that are still to come
+    std::map<int64_t, held> d_unruled;  ///< by attempt
+    std::deque<ofdm::ruling> d_rulings; ///< on attempts that are still to come
+    std::set<int64_t> d_overtaken; ///< attempts that later ones and their ruling came before
     std::multimap<int64_t, held> d_ready; ///< by start
     int64_t d_before = INT64_MAX;
     int64_t d_last_attempt = -1;
