@@ -44,7 +44,8 @@ endif()
 
 # GCC 12 vectorises Highway's one-lane sums of squares wrongly, counting a term twice. These
 # files have explicit SIMD and nothing to gain from it.
-set_property(SOURCE detect/qr.cc detect/batched_search.cc detect/direct_detection.cc
+set_property(SOURCE detect/qr.cc detect/batched_search.cc detect/axis_search.cc
+    detect/direct_detection.cc
     detect/mmse_pic.cc detect/expectation_propagation.cc detect/soft_symbols.cc
     detect/mmse_filter.cc detect/layered_detection.cc detect/log_map.cc ofdm/sample_history.cc
     APPEND PROPERTY COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-vectorize>)

@@ -93,6 +93,10 @@ def test_large_trees_equal_exhaustive_search(isa, size, tx, n):
         (16, 8, 8, 20, 4, 100),
         (256, 64, 8, 25, 5, 50),
         (64, 6, 5, 22, 3, 100),
+        (256, 3, 3, 20, math.inf, 9),  # lists that overflow
+        (256, 4, 4, 28, 8, 40),  # labels that fill a word
+        (16, 2, 4, 20, math.inf, 19),
+        (16, 6, 6, 12, math.inf, 9),
         (1024, 4, 4, 40, 6, 10),
         (1024, 16, 8, 35, 4, 10),
     ],
@@ -297,6 +301,35 @@ def test_budget_bounds_the_search_and_leaves_usable_llrs(isa, detector, budget):
     assert (
         np.mean((found.extrinsic > 0) == references.label_bits(labels, 4).reshape(200, -1)) > 0.93
     )
+
+
+@pytest.mark.parametrize(
+    ("size", "tx", "snr_db", "budget"), [(16, 4, 12, 100), (64, 4, 22, 90), (16, 6, 12, 600)]
+)
+def test_a_budget_changes_only_the_vectors_that_reach_it(isa, size, tx, snr_db, budget):
+    y, H, noise_var, _ = vectors(np.random.default_rng(6), 203, tx, tx, tm.qam(size), snr_db)
+    free, capped = (
+        tm.detect(y, H, noise_var, tm.qam(size), None, 8, max_nodes=m) for m in (None, budget)
+    )
+    assert capped.nodes.max() <= budget
+    cut = np.abs(free.extrinsic - capped.extrinsic).max(axis=1) > 1e-3
+    assert 10 < cut.sum() <= capped.budget_hits < 180
+    assert np.abs(capped.extrinsic[cut]).max() <= 4
+    assert np.mean((capped.extrinsic[cut] > 0) == (free.extrinsic[cut] > 0)) > 0.85
+
+
+@pytest.mark.parametrize("tx", [2, 3])
+def test_square_grids_of_any_levels_and_labels_stay_exact(isa, tx):
+    rng = np.random.default_rng(18)
+    points = (rng.standard_normal((4, 1)) + 1 + 3j * rng.standard_normal(4)).ravel()
+    points = points.astype(np.complex64)
+    y, H, noise_var, _ = vectors(rng, 43, tx, tx, points, 15)
+    priors = 3 * rng.standard_normal((43, 4 * tx))
+    llrs, labels = references.exhaustive(y, H, noise_var, points, priors)
+    for llr_max in (0, 3, math.inf):
+        found = tm.detect(y, H, noise_var, points, priors, llr_max)
+        assert_llrs(found.extrinsic, np.clip(llrs, -llr_max, llr_max))
+        np.testing.assert_array_equal(found.labels, labels)
 
 
 def test_budget_that_is_not_reached_changes_nothing():

@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The single tree search, rearranged for SIMD. It is still depth first, best first, but it
-// moves through the tree a batch of nodes at a time, so that it takes no branch per node.
+// The single tree search, rearranged for SIMD, for whatever axis_search.cc does not take. It is
+// still depth first, best first, but it moves through the tree a batch of nodes at a time, so
+// that it takes no branch per node.
 //
 // Its state is the least leaf metric seen for each value of each bit. A node survives if a leaf
 // below it could lower one of those, within the reach that clipping leaves. For a bit that the
 // node has not fixed yet, the leaf has that bit's prior cost still to pay, so the cost comes
 // off the bound. That prunes far earlier than the paper's criterion once priors are strong.
-#include "detect/search.h"
+#include "detect/axis_search.h"
 
 #include <memory>
 
@@ -117,19 +118,6 @@ private:
                     static_cast<int32_t>(1U << (nodes::shift_of(level) + bits(level) - 1 - b));
     }
 
-    /// Each lane's entry of a table by the labels of `level`.
-    HWY_INLINE vfloat lookup(const float* table, int level, vint label) const
-    {
-        if (lanes == 1 || points(level) > 4 * lanes)
-            return hn::GatherIndex(df, table, label & hn::Set(di, points(level) - 1));
-        const auto within = hn::IndicesFromVec(df, label & hn::Set(di, lanes - 1));
-        vfloat value = hn::TableLookupLanes(load(table), within);
-        for (int first = lanes; first < points(level); first += lanes)
-            value = hn::IfThenElse(hn::RebindMask(df, label > hn::Set(di, first - 1)),
-                                   hn::TableLookupLanes(load(table + first), within), value);
-        return value;
-    }
-
     /// For a register of labels, each one's entry of a (bit value, bit) table.
     HWY_INLINE vfloat by_bit(const float (*table)[max_vector_bits], int level, int b,
                              int first_label) const
@@ -228,7 +216,7 @@ private:
     {
         vfloat bound = splat(d_open_bound[open]);
         for (int i = level; i < levels(); ++i)
-            bound = hn::Max(bound, lookup(label_bound(i), i, some.label(i)));
+            bound = hn::Max(bound, lookup(label_bound(i), points(i), some.label(i)));
         return bound;
     }
 
@@ -240,9 +228,9 @@ private:
             const vint label = some.label(i);
             const vcomplex r{splat(d_block.r_re[level][i][d_lane]),
                              splat(d_block.r_im[level][i][d_lane])};
-            centre = sub_product(
-                centre, r,
-                {lookup(real_parts(i), i, label), lookup(imaginary_parts(i), i, label)});
+            centre = sub_product(centre, r,
+                                 {lookup(real_parts(i), points(i), label),
+                                  lookup(imaginary_parts(i), points(i), label)});
         }
         return centre;
     }
@@ -301,17 +289,16 @@ private:
             descend<Level>(level, least);
     }
 
-    static constexpr int max_side = 1 << (Bits ? Bits : nodes::label_bits) / 2;
+    static constexpr int max_side = 1 << nodes::label_bits / 2;
 
     /// One level of a separable constellation, as two one-dimensional problems.
     struct slicer {
         float position[2][max_side];
         float cost[2][max_side];
-        int run_time_bits[2];
+        int bits[2];
         int shift;
 
-        int bits(int axis) const { return Bits ? Bits / 2 : run_time_bits[axis]; }
-        int side(int axis) const { return 1 << bits(axis); }
+        int side(int axis) const { return 1 << bits[axis]; }
 
         /// For a node in each lane: fills the increments along each axis and their minima, and
         /// adds the best child's label.
@@ -324,7 +311,7 @@ private:
                     const vfloat error = along - splat(position[axis][i]);
                     return metric[axis][i] = hn::MulAdd(error, error, splat(cost[axis][i]));
                 };
-                const int place = shift + (axis == 0 ? bits(1) : 0);
+                const int place = shift + (axis == 0 ? bits[1] : 0);
                 vint nearest = hn::Zero(di);
                 vfloat lowest = increment(0);
                 for (int i = 1; i < side(axis); ++i) {
@@ -341,8 +328,9 @@ private:
         }
     };
 
-    /// For the other sizes of one constellation, it was measured to gain nothing.
-    bool sliceable() const { return (Bits > 0 || general) && d_separable; }
+    /// For mixtures of square QAMs, and 1,024 points. For what else comes here, it was measured
+    /// to gain nothing.
+    bool sliceable() const { return general && d_separable; }
 
     HWY_INLINE slicer slicer_for(int level) const
     {
@@ -351,9 +339,9 @@ private:
         slicer out;
         out.shift = nodes::shift_of(level);
         for (int axis = 0; axis < 2; ++axis) {
-            out.run_time_bits[axis] = set.parts[axis].bits;
-            const int width = out.bits(axis);
-            const int first = first_bit(level) + axis * out.bits(0);
+            out.bits[axis] = set.parts[axis].bits;
+            const int width = out.bits[axis];
+            const int first = first_bit(level) + axis * out.bits[0];
             const float* values = set.levels(axis).data();
             for (int i = 0; i < out.side(axis); ++i) {
                 out.position[axis][i] = d_block.r_re[level][level][d_lane] * values[i];
@@ -395,8 +383,8 @@ private:
         absorb_leaves();
 
         for (int k = 0; k < bits(0); ++k) {
-            const int axis = k >= last.bits(0);
-            const int place = (axis == 0 ? last.bits(0) : bits(0)) - 1 - k;
+            const int axis = k >= last.bits[0];
+            const int place = (axis == 0 ? last.bits[0] : bits(0)) - 1 - k;
             for (int value = 0; value < 2; ++value) {
                 vfloat least = splat(w.best[value][k]);
                 for (int i = 0; i < last.side(axis); ++i)
@@ -498,7 +486,7 @@ private:
                 return;
             }
             const int room = static_cast<int>(std::clamp<int64_t>(affordable, 1, full_batch));
-            const int too_few_to_slice = general && top ? 64 : room;
+            const int too_few_to_slice = top ? 64 : room;
             const int too_few_to_sort = sliced          ? too_few_to_slice
                                         : first_descent ? 1
                                         : top           ? 8
@@ -619,7 +607,13 @@ namespace gr::turbomimo
 
 HWY_EXPORT(batched_search_block);
 
-void batched_search(search_task& task) { TURBOMIMO_DISPATCH(batched_search_block)(task); }
+void batched_search(search_task& task)
+{
+    if (suits_axis_search(task.symbols, task.max_nodes))
+        axis_search(task);
+    else
+        TURBOMIMO_DISPATCH(batched_search_block)(task);
+}
 
 } // namespace gr::turbomimo
 #endif

@@ -174,7 +174,7 @@ bool frame_detector::suits(algorithm method) const
 
 detection_price frame_detector::price(algorithm method) const
 {
-    return price_of(method, *d_given.symbols, is_direct(*d_given.symbols));
+    return price_of(method, *d_given.symbols, is_direct(*d_given.symbols), d_options.max_nodes);
 }
 
 // Regularised QR has det(RᴴR) = det(HᴴH / noise + I / Es).

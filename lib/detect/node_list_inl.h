@@ -10,6 +10,7 @@
 #endif
 
 #include "base/complex_inl.h"
+#include "detect/search.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turbomimo::HWY_NAMESPACE
@@ -48,9 +49,37 @@ public:
         }
     }
 
+    HWY_INLINE vint operator()(vint value) const
+    {
+        return hn::BitCast(di, (*this)(hn::BitCast(df, value)));
+    }
+
 private:
     vmask d_keep;
 };
+
+/// Each lane's entry of a table, by the low bits of `index`. The table's size is a power of
+/// two, and it is padded to a register.
+HWY_INLINE vfloat lookup(const float* table, int size, vint index)
+{
+    index = index & hn::Set(di, size - 1);
+    if (lanes == 1 || size > 4 * lanes)
+        return hn::GatherIndex(df, table, index);
+    const auto within =
+        hn::IndicesFromVec(df, size > lanes ? index & hn::Set(di, lanes - 1) : index);
+    vfloat value = hn::TableLookupLanes(load(table), within);
+    for (int first = lanes; first < size; first += lanes)
+        value = hn::IfThenElse(hn::RebindMask(df, index > hn::Set(di, first - 1)),
+                               hn::TableLookupLanes(load(table + first), within), value);
+    return value;
+}
+
+/// Lowers the least metric with a bit's value by a leaf's.
+HWY_INLINE void offer(vfloat metric, vmask is_one, vfloat& zero, vfloat& one)
+{
+    zero = hn::Min(zero, hn::IfThenElse(is_one, splat(infinity), metric));
+    one = hn::Min(one, hn::IfThenElse(is_one, metric, splat(infinity)));
+}
 
 constexpr int list_capacity = 2048;
 
@@ -100,8 +129,7 @@ HWY_INLINE int append(const node_lanes<Words>& from, vmask keep, node_list& list
     const compressor front(keep);
     store(front(from.distance), list.distance + at);
     for (int i = 0; i < Words; ++i)
-        hn::StoreU(hn::BitCast(di, front(hn::BitCast(df, from.word[i]))), di,
-                   list.word[i] + at);
+        hn::StoreU(front(from.word[i]), di, list.word[i] + at);
     return at + static_cast<int>(hn::CountTrue(df, keep));
 }
 

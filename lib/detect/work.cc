@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/work.h"
+#include "detect/axis_search.h"
 
 #include <algorithm>
 #include <cmath>
@@ -9,7 +10,8 @@ namespace gr::turbomimo
 
 // Fitted to the times of `detect` on Rayleigh channels at the SNRs where each code rate begins
 // to work, from 2 streams of 16 points to 8 of 1,024, and doubled.
-detection_price price_of(algorithm method, const alphabet& symbols, bool direct)
+detection_price price_of(algorithm method, const alphabet& symbols, bool direct,
+                         int64_t max_nodes)
 {
     int bits = 0;
     for (int stream = 0; stream < symbols.streams; ++stream)
@@ -20,7 +22,13 @@ detection_price price_of(algorithm method, const alphabet& symbols, bool direct)
         if (direct)
             return {0.05 + 0.004 * points * (symbols.streams - 1)};
         const bool sliced = symbols.separable && symbols.streams <= 4 && bits <= 6;
-        const double node = std::max(6e-4 * points * bits * (sliced ? 0.35 : 1), 0.01);
+        // With 256 points the axis search is far quicker than this too. But the frames that a
+        // true price took from expectation propagation were measured to decode no more often.
+        const bool by_axes =
+            sliced && suits_axis_search(symbols, max_nodes ? max_nodes : INT64_MAX);
+        const double node = std::max(by_axes ? 3.3e-3 * std::sqrt(points)
+                                             : 6e-4 * points * bits * (sliced ? 0.35 : 1),
+                                     0.01);
         return {0.5 + 64 * node, node}; // the first descent has the fewest lanes in use
     }
     case algorithm::scalar:

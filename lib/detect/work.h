@@ -34,7 +34,8 @@ struct detection_price {
     }
 };
 
-/// A `direct` sphere detector needs no tree.
-detection_price price_of(algorithm method, const alphabet& symbols, bool direct);
+/// A `direct` sphere detector needs no tree. `max_nodes` is the user's, or 0 for any number.
+detection_price price_of(algorithm method, const alphabet& symbols, bool direct,
+                         int64_t max_nodes);
 
 } // namespace gr::turbomimo
