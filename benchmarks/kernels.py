@@ -5,12 +5,17 @@ Each round times every contender in turn. A ratio is the median over the rounds,
 whose speed wanders treats them alike.
 """
 
+import argparse
 import ctypes
 import math
 import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,12 +26,24 @@ from gnuradio.turbomimo import _native
 from gnuradio.turbomimo._channel.models import complex_normal
 from gnuradio.turbomimo._cli.output import print_table
 from gnuradio.turbomimo._code.convolutional import bcjr_metric
+from release import built_release
 
 ROUNDS = 15
 STEPS = 512
 CPU = time.thread_time
 Timer = Callable[[], float]
 rng = np.random.default_rng(0)
+SEARCHES = [
+    (16, 15, math.inf, 0),
+    (16, 5, math.inf, 0),
+    (16, 25, math.inf, 0),
+    (16, 15, math.inf, 3),
+    (16, 12, 8, 0),
+    (16, 12, 8, 3),
+    (64, 22.5, 8, 0),
+    (64, 22.5, 8, 3),
+]
+"""Points, SNR in dB, llr_max and the priors' standard deviation, all at 4x4."""
 
 
 def on(instruction_set: str, timer: Timer) -> float:
@@ -39,11 +56,55 @@ def race(timers: dict[str, Timer]) -> dict[str, Any]:
     return dict(zip(timers, times.T, strict=True))
 
 
-def detectors() -> None:
-    count, peer_count, points, noise_var = 20000, 20, tm.qam(16), 4 / 10**1.5
-    H = complex_normal(rng, (count, 4, 4))
-    y = np.einsum("nij,nj->ni", H, rng.choice(points, (count, 4)))
+def received(points: Any, snr_db: float, count: int) -> tuple[Any, Any, float, Any]:
+    """y, H and the noise variance of 4x4 Rayleigh vectors, and the labels that were sent."""
+    H, noise_var = complex_normal(rng, (count, 4, 4)), 4 / 10 ** (snr_db / 10)
+    labels = rng.integers(len(points), size=(count, 4))
+    y = np.einsum("nij,nj->ni", H, points[labels])
     y += complex_normal(rng, y.shape, noise_var)
+    return y, H, noise_var, labels
+
+
+def search_in(python: Path, folder: Path) -> tuple[Any, Any]:
+    """Each search's seconds a vector, and its LLRs."""
+    subprocess.run([python, Path(__file__).with_name("timed_search.py"), folder], check=True)
+    results = [dict(np.load(folder / f"found-{n}.npz")) for n in range(len(SEARCHES))]
+    return [each["seconds"] for each in results], [each["llrs"] for each in results]
+
+
+def against(commit: str, python: Path) -> None:
+    pythons = python, Path(sys.executable)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for number, (size, snr_db, llr_max, deviation) in enumerate(SEARCHES):
+            points, width = tm.qam(size), size.bit_length() - 1
+            y, H, noise_var, labels = received(points, snr_db, 8192)
+            signs = 2 * (labels[..., None] >> np.arange(width)[::-1] & 1).reshape(len(y), -1) - 1
+            priors = deviation * (deviation / 2 * signs + rng.standard_normal(signs.shape))
+            given = {"y": y, "H": H, "noise_var": noise_var, "points": points, "llr_max": llr_max}
+            np.savez(folder / f"given-{number}.npz", priors=priors.astype(np.float32), **given)
+        times = []
+        for _ in range(ROUNDS):
+            (before, expected), (after, found) = (search_in(each, folder) for each in pythons)
+            times.append((before, after))
+            # The race is over the same result.
+            np.testing.assert_allclose(np.hstack(found), np.hstack(expected), atol=0.01)
+    print_table(
+        ["4x4, QR included", "dB", "llr_max", "priors", f"{commit}, us/vector", "now", "times"],
+        (
+            [
+                f"{size}-QAM",
+                *(f"{setting:g}" for setting in settings),
+                *(f"{np.median(t):.2f}" for t in (1e6 * then, 1e6 * now, then / now)),
+            ]
+            for (size, *settings), (then, now) in zip(SEARCHES, np.transpose(times), strict=True)
+        ),
+    )
+
+
+def detectors() -> None:
+    count, peer_count, points = 20000, 20, tm.qam(16)
+    y, H, noise_var, _ = received(points, 15, count)
 
     library = ctypes.CDLL(str(ROOT / "build/benchmarks/itpp_peer/libitpp_peer.so"))
     wide = [array.astype(complex) for array in (y[:peer_count], H[:peer_count], points)]
@@ -146,9 +207,22 @@ def decoders() -> None:
     )
 
 
-if __name__ == "__main__":
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--against", metavar="COMMIT", help="first time the search against an earlier commit's"
+    )
+    commit = parser.parse_args().against
     print_machine()
+    earlier = built_release(commit) if commit else None  # while it may still use every core
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    if earlier:
+        against(commit, earlier)
+        print()
     detectors()
     print()
     decoders()
+
+
+if __name__ == "__main__":
+    main()
