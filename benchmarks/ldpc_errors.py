@@ -8,7 +8,7 @@ from gnuradio import turbomimo as tm
 from gnuradio.turbomimo._cli.output import print_table
 
 FRAMES = 1000
-# Detector, passes, sweeps, and the SNR that a floating-point sum-product model needed.
+# Detector, passes, sweeps, and the SNR from which to search.
 CASES = [
     ("mmse", 1, 20, 12.2),
     ("sphere", 1, 20, 11.5),
@@ -27,9 +27,7 @@ def needed_db(detector: str, passes: int, sweeps: int, near_db: float) -> str:
 
 if __name__ == "__main__":
     rows = []
-    for detector, passes, sweeps, model_db in CASES:
-        measured = {n: needed_db(detector, passes, n, model_db) for n in {sweeps, 20}}
-        rows.append(
-            [f"{detector}, {passes} x {sweeps}", f"{model_db}", measured[sweeps], measured[20]]
-        )
-    print_table(["detector, passes x sweeps", "model, dB", "dB", "with 20 sweeps"], rows)
+    for detector, passes, sweeps, near_db in CASES:
+        measured = {n: needed_db(detector, passes, n, near_db) for n in {sweeps, 20}}
+        rows.append([detector, passes, measured.get(5, ""), measured[20]])
+    print_table(["detector", "passes", "dB, 5 sweeps a pass", "dB, 20 sweeps"], rows)
