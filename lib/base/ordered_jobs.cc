@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/ordered_jobs.h"
 
+#include <chrono>
 #include <utility>
 
 namespace gr::turbomimo
@@ -17,50 +18,77 @@ ordered_jobs::~ordered_jobs()
         helper.join();
 }
 
-void ordered_jobs::add(job work)
+ordered_jobs::batch::~batch()
 {
-    if (d_wanted == 0)
-        return work()();
+    d_jobs.d_batching = false;
+    if (!d_jobs.d_results.empty())
+        d_jobs.d_wake.notify_all();
+}
+
+ordered_jobs::ticket ordered_jobs::add(job work)
+{
+    if (d_wanted == 0) {
+        work()();
+        return d_added++;
+    }
     while (d_helpers.size() < d_wanted)
         d_helpers.emplace_back([this] { help(); });
     {
         const std::lock_guard lock(d_mutex);
         d_results.push_back(d_waiting.emplace_back(std::move(work)).get_future());
     }
-    d_wake.notify_one();
+    if (!d_batching)
+        d_wake.notify_one();
+    return d_added++;
 }
 
-void ordered_jobs::finish()
+void ordered_jobs::finish(ticket last)
 {
-    if (d_results.empty())
-        return;
-    std::unique_lock lock(d_mutex);
-    take_jobs(lock);
-    lock.unlock();
+    try {
+        while (!d_results.empty() && d_added - d_results.size() <= last) {
+            std::future<sequel> result = std::move(d_results.front());
+            d_results.pop_front();
+            while (result.wait_for(std::chrono::seconds(0)) != std::future_status::ready)
+                if (std::unique_lock lock(d_mutex); !take_job(lock))
+                    break;
+            result.get()();
+        }
+    } catch (...) {
+        drop_all();
+        throw;
+    }
+}
+
+void ordered_jobs::drop_all()
+{
+    {
+        const std::lock_guard lock(d_mutex);
+        d_waiting.clear(); // which makes their results ready
+    }
     for (const std::future<sequel>& result : d_results)
         result.wait();
-    for (std::future<sequel>& result : std::exchange(d_results, {}))
-        result.get()();
+    d_results.clear();
 }
 
 void ordered_jobs::help()
 {
     std::unique_lock lock(d_mutex);
-    while (!d_closing) {
-        take_jobs(lock);
-        d_wake.wait(lock, [this] { return d_closing || !d_waiting.empty(); });
-    }
+    while (!d_closing)
+        if (!take_job(lock))
+            d_wake.wait(lock);
 }
 
-void ordered_jobs::take_jobs(std::unique_lock<std::mutex>& lock)
+bool ordered_jobs::take_job(std::unique_lock<std::mutex>& lock)
 {
-    while (!d_waiting.empty()) {
-        auto task = std::move(d_waiting.front());
-        d_waiting.pop_front();
-        lock.unlock();
-        task();
-        lock.lock();
-    }
+    if (d_waiting.empty())
+        return false;
+    auto task = std::move(d_waiting.front());
+    d_waiting.pop_front();
+    lock.unlock();
+    task();
+    task = {};
+    lock.lock();
+    return true;
 }
 
 } // namespace gr::turbomimo

@@ -3,6 +3,7 @@
 
 #include <condition_variable>
 #include <cstddef>
+#include <cstdint>
 #include <deque>
 #include <functional>
 #include <future>
@@ -20,6 +21,20 @@ class ordered_jobs
 public:
     using sequel = std::function<void()>;
     using job = std::function<sequel()>;
+    using ticket = uint64_t;
+
+    /// Jobs that are added while it lasts wake the helpers once, at its end.
+    class batch
+    {
+    public:
+        explicit batch(ordered_jobs& jobs) : d_jobs(jobs) { d_jobs.d_batching = true; }
+        batch(const batch&) = delete;
+        batch& operator=(const batch&) = delete;
+        ~batch();
+
+    private:
+        ordered_jobs& d_jobs;
+    };
 
     ordered_jobs() = default;
     ordered_jobs(const ordered_jobs&) = delete;
@@ -28,17 +43,22 @@ public:
 
     /// They start when first needed. With none, a job and its sequel run as it is added.
     void set_helpers(size_t count) { d_wanted = count; }
+    bool has_helpers() const { return d_wanted > 0; }
 
-    void add(job work);
-    /// Helps with the jobs that are left, and runs every sequel.
-    void finish();
+    ticket add(job work);
+    /// Runs the sequels up to that job's, and helps with the jobs while it has to wait. If one
+    /// throws, the rest are dropped, and none is left running.
+    void finish(ticket last = UINT64_MAX);
 
 private:
     void help();
-    void take_jobs(std::unique_lock<std::mutex>& lock);
+    bool take_job(std::unique_lock<std::mutex>& lock);
+    void drop_all();
 
     size_t d_wanted = 0;
-    std::vector<std::future<sequel>> d_results;
+    bool d_batching = false;
+    ticket d_added = 0;
+    std::deque<std::future<sequel>> d_results; ///< of the last jobs
     std::mutex d_mutex;
     std::condition_variable d_wake;
     std::deque<std::packaged_task<sequel()>> d_waiting;

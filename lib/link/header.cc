@@ -2,6 +2,7 @@
 #include "link/header.h"
 #include "code/bcjr.h"
 #include "code/crc.h"
+#include "code/hard_decisions.h"
 #include "link/sequence.h"
 #include <gnuradio/turbomimo/frame_format.h>
 
@@ -60,10 +61,13 @@ std::optional<header> decode_header(const std::vector<float>& llrs)
     std::array<float, header_coded_bits> coded{};
     for (size_t i = 0; i < llrs.size(); ++i)
         coded[place(i)] += whitening.sign(i) * llrs[i];
-    std::array<float, header_steps> info;
-    bcjr({code(), coded.data(), header_steps, true, nullptr, info.data(), {}});
     header_bits bits;
-    std::transform(info.begin(), info.end(), bits.begin(), [](float llr) { return llr > 0; });
+    if (!read_off_codeword(code(), coded.data(), header_steps, true, bits.data())) {
+        std::array<float, header_steps> info;
+        bcjr({code(), coded.data(), header_steps, true, nullptr, info.data(), {}});
+        std::transform(info.begin(), info.end(), bits.begin(),
+                       [](float llr) { return llr > 0; });
+    }
     uint64_t word = 0;
     for (int i = 0; i < field_bits; ++i)
         word |= uint64_t{bits[i]} << i;

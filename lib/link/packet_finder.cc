@@ -22,17 +22,18 @@ packet_finder::packet_finder(const settings& link, int antennas, packet_handler 
                    {[this](const ofdm::tuner& radio) { return read_header(radio); },
                     [this] { d_on_skip(skip_reason::false_alarm); },
                     [this] { d_on_skip(skip_reason::cut_off); }, [&jobs] { jobs.finish(); }},
-                   repair),
+                   repair, &jobs),
       d_link(link), d_on_packet(std::move(on_packet)), d_on_skip(std::move(on_skip))
 {
 }
 
-std::optional<ofdm::burst_finder::announcement>
-packet_finder::read_header(const ofdm::tuner& radio)
+ofdm::header_sequel packet_finder::read_header(const ofdm::tuner& radio)
 {
     const auto skip = [this](skip_reason reason) {
-        d_on_skip(reason);
-        return std::nullopt;
+        return [this, reason] {
+            d_on_skip(reason);
+            return std::nullopt;
+        };
     };
     const layout& air = d_link.air();
     const size_t tones = air.header_tones.data.size();
@@ -66,9 +67,12 @@ packet_finder::read_header(const ofdm::tuner& radio)
     // A tone's noise grows with the FFT's size.
     for (float& noise : heard.noise)
         noise *= static_cast<float>(air.tones.size) / static_cast<float>(air.header_tones.size);
-    return announcement{heard, mode.samples, [this, mode](const ofdm::reception& whole) {
-                            complete({whole, mode});
-                        }};
+    return [this, heard = std::move(heard), mode] {
+        return ofdm::announcement{heard, mode.samples,
+                                  [this, mode](const ofdm::reception& whole) {
+                                      complete({whole, mode});
+                                  }};
+    };
 }
 
 void packet_finder::complete(announced_packet packet)

@@ -53,7 +53,7 @@ public:
                   skip_handler on_skip, ordered_jobs& jobs, bool repair = true);
 
 private:
-    std::optional<announcement> read_header(const ofdm::tuner& radio);
+    ofdm::header_sequel read_header(const ofdm::tuner& radio);
     void complete(announced_packet packet);
 
     const settings& d_link;

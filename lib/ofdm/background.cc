@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/background.h"
-
-#include <tuple>
+#include "base/wide.h"
 
 namespace gr::turbomimo::ofdm
 {
@@ -12,22 +11,28 @@ namespace
 constexpr float strongly_related = 0.3F;
 constexpr int reviews_between_examinations = 64;
 
-/// An antenna's power, and the size of its correlation from block to block, per sample.
-std::pair<float, float> level_of(const sample_history& history, int antenna, int64_t first,
-                                 int count)
-{
-    const block_sums* block = history.sums(antenna, first);
-    float energy = 0;
-    cfloat correlation;
-    for (const block_sums* end = block + count / block_samples; block != end; ++block) {
-        energy += block->energy;
-        correlation += block->correlation;
+/// One antenna's blocks over `count` samples.
+struct level {
+    level(const sample_history& history, int antenna, int64_t first, int count)
+        : sum(history.sums(antenna, first).total(0, count / block_samples)),
+          power(sum.energy * (1 / static_cast<float>(count)))
+    {
     }
-    const auto samples = static_cast<float>(count);
-    const auto size =
-        static_cast<float>(std::sqrt(std::norm(std::complex<double>(correlation))));
-    return {energy / samples, size / samples};
-}
+
+    /// Whether the correlation from block to block is more than this share of the power.
+    bool repeats(double share) const
+    {
+        return std::norm(std::complex<double>(sum.correlation)) >
+               std::pow(share * sum.energy, 2);
+    }
+    float coefficient() const
+    {
+        return sum.energy > 0 ? std::sqrt(std::norm(sum.correlation / sum.energy)) : 0;
+    }
+
+    block_total sum;
+    float power; ///< per sample
+};
 
 } // namespace
 
@@ -45,16 +50,14 @@ bool background_watch::keeps_repeating(int64_t end) const
     const int64_t earlier = end - 16 * d_layout.unit;
     const auto repeats_from = [&](int64_t first) {
         float sum = 0;
-        for (int a = 0; a < scanned.antennas(); ++a) {
-            const auto [power, correlation] = level_of(scanned, a, first, count);
-            sum += power > 0 ? correlation / power : 0;
-        }
+        for (int a = 0; a < scanned.antennas(); ++a)
+            sum += level(scanned, a, first, count).coefficient();
         return sum > 0.64F * static_cast<float>(scanned.antennas());
     };
     return earlier >= scanned.begin() && repeats_from(end - count) && repeats_from(earlier);
 }
 
-void background_watch::review(int64_t position, int64_t quiet_from)
+TURBOMIMO_WIDE void background_watch::review(int64_t position, int64_t quiet_from)
 {
     // A preamble that has not been hit yet starts after `end`.
     const int antennas = d_history.antennas();
@@ -70,12 +73,12 @@ void background_watch::review(int64_t position, int64_t quiet_from)
     per_antenna<float> levels{};
     bool changed = false;
     for (int a = 0; a < antennas; ++a) {
-        float correlation = 0;
-        std::tie(levels[a], correlation) = level_of(d_history, a, first, count);
-        changed |= !d_filtered && correlation > 0.55F * levels[a];
+        const level heard(d_history, a, first, count);
+        levels[a] = heard.power;
+        changed |= !d_filtered && heard.repeats(0.55);
         changed |= levels[a] > 2 * d_levels[a] || 2 * levels[a] < d_levels[a];
         if (d_filtered && levels[a] > 0) {
-            const float left = level_of(d_filtered->samples(), a, first, count).first;
+            const float left = level(d_filtered->samples(), a, first, count).power;
             changed |= left > 2.5F || (left < 0.3F && d_reviews_left % 8 == 7);
         }
     }
@@ -111,10 +114,8 @@ void background_watch::fit(int64_t first, int count, int64_t position)
     if (!d_filtered || !d_repeats)
         d_repeats_from = position;
     d_repeats = false;
-    for (int a = 0; a < antennas; ++a) {
-        const auto [power, correlation] = level_of(d_history, a, first, count);
-        d_repeats |= correlation > 0.4F * power;
-    }
+    for (int a = 0; a < antennas; ++a)
+        d_repeats |= level(d_history, a, first, count).repeats(0.4);
     d_filtered = std::make_shared<mended_history>(
         d_history, std::move(to_do), position - 8 * d_layout.unit - 256, d_layout.look_back());
     d_scanner.emplace(d_layout, position + 4 * d_layout.unit);

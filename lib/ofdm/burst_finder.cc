@@ -13,15 +13,12 @@ namespace gr::turbomimo::ofdm
 namespace
 {
 
-int64_t end_of(const burst_finder::announcement& packet)
-{
-    return packet.heard.radio.start + packet.samples;
-}
+int64_t end_of(const announcement& packet) { return packet.heard.radio.start + packet.samples; }
 
 } // namespace
 
 burst_finder::burst_finder(const preamble& layout, int antennas, handlers waveform, bool repair,
-                           int lanes)
+                           ordered_jobs* jobs, int lanes)
     : d_layout(layout), d_repair(repair),
       d_lines(static_cast<int>(std::lrint(carrier_range * lanes * layout.period))),
       d_waveform(std::move(waveform)),
@@ -29,6 +26,8 @@ burst_finder::burst_finder(const preamble& layout, int antennas, handlers wavefo
       d_background(layout, d_history), d_position(d_scanner.position()),
       d_last_start(-layout.look_ahead() - layout.look_back())
 {
+    if (jobs)
+        d_previews.emplace(layout, d_lines, d_waveform.read_header, *jobs);
 }
 
 bool burst_finder::in_last_packet(int64_t index, int position, int distance) const
@@ -48,14 +47,19 @@ int64_t burst_finder::quiet_before(int64_t start)
     return *d_ends.erase(d_ends.begin(), running - 1) + d_layout.unit / 2;
 }
 
+tuner burst_finder::tuner_at(int64_t hit) const
+{
+    tuner radio(d_history, hit);
+    radio.may_repair = d_repair;
+    return radio;
+}
+
 std::optional<tuner> burst_finder::lock_on(int64_t hit, bool suspect) const
 {
     if (const auto& filtered = d_background.filtered())
         if (auto radio = synchronise(d_layout, tuner(filtered, hit), suspect, d_lines))
             return radio;
-    tuner radio(d_history, hit);
-    radio.may_repair = d_repair;
-    return synchronise(d_layout, std::move(radio), suspect, d_lines);
+    return synchronise(d_layout, tuner_at(hit), suspect, d_lines);
 }
 
 // An encore has five units, so wherever it lies among those that were scanned, three others do
@@ -66,16 +70,13 @@ bool burst_finder::repeats_briefly(int64_t hit) const
     const int blocks = d_layout.unit / block_samples;
     std::array<bool, outside + 1> repeats{}; // by how many of them come before it
     for (int a = 0; a < d_history.antennas(); ++a) {
-        const block_sums* block = d_history.sums(a, block_start(hit)) + blocks;
+        const block_sums sums = d_history.sums(a, block_start(hit) + block_samples * blocks);
         for (int before = 0; before <= outside; ++before) {
-            cfloat correlation;
-            float energy = 0;
-            for (int i = 0; i < outside * blocks; ++i) {
-                const int at = i < before * blocks ? i : i + (scan_units - outside) * blocks;
-                correlation += block[at].correlation;
-                energy += block[at].energy;
-            }
-            repeats[before] |= std::norm(correlation / energy) > 0.35F * 0.35F;
+            const block_total early = sums.total(0, before * blocks);
+            const block_total late = sums.total((before + scan_units - outside) * blocks,
+                                                (outside - before) * blocks);
+            repeats[before] |= std::norm((early.correlation + late.correlation) /
+                                         (early.energy + late.energy)) > 0.35F * 0.35F;
         }
     }
     return std::find(repeats.begin(), repeats.end(), false) != repeats.end();
@@ -91,8 +92,7 @@ void burst_finder::note_unread(int64_t hit) const
         first = std::max(block_start(first), d_history.begin());
         float sum = 0;
         for (int a = 0; a < d_history.antennas(); ++a)
-            for (int i = 0; i < blocks; ++i)
-                sum += d_history.sums(a, first)[i].energy;
+            sum += d_history.sums(a, first).total(0, blocks).energy;
         return sum;
     };
     constexpr float strong = 10; // noise alone spoils no header at this SNR
@@ -108,7 +108,9 @@ bool burst_finder::examine(int64_t hit)
     const bool encore = d_layout.encore && near(d_layout.encore); // a hit too, but no alarm
     if (encore && !d_background.filtered() && repeats_briefly(hit))
         return true;
-    const auto guide = lock_on(hit, encore);
+    const auto seen = d_previews && !encore && !d_background.filtered() ? d_previews->take(hit)
+                                                                        : std::nullopt;
+    const auto guide = seen ? seen->guide : lock_on(hit, encore);
     if (!guide) {
         // The prefixes of short symbols repeat too.
         if (!encore && !near(0) && hit >= d_busy_until) {
@@ -119,20 +121,28 @@ bool burst_finder::examine(int64_t hit)
     }
     if (in_last_packet(guide->start, 0, 2 * d_layout.unit)) // the same preamble again
         return true;
+    if (!seen || !seen->header ||
+        (d_repair && find_interference(d_layout, *guide, quiet_before(guide->start))))
+        return read_mended(hit, *guide, encore);
+    announce(hit, *guide, guide->clear(), seen->header);
+    return true;
+}
 
-    const auto& filter = guide->done().filter;
+bool burst_finder::read_mended(int64_t hit, const tuner& guide, bool encore)
+{
+    const auto& filter = guide.done().filter;
     const auto skew =
-        filter && !filter->apart ? per_antenna<int>{} : find_skew(d_layout, *guide);
+        filter && !filter->apart ? per_antenna<int>{} : find_skew(d_layout, guide);
     if (!skew)
         return false;
     const int latest = *std::max_element(skew->begin(), skew->end());
     if (latest > 0 &&
-        guide->start + latest + d_layout.look_ahead() - d_layout.lags() / 2 > d_history.end())
+        guide.start + latest + d_layout.look_ahead() - d_layout.lags() / 2 > d_history.end())
         return false;
-    const tuner unfiltered = aligned(d_layout, d_history, *guide, *skew);
+    const tuner unfiltered = aligned(d_layout, d_history, guide, *skew);
     tuner radio = mend(d_layout, unfiltered, quiet_before(unfiltered.start));
     // Interference itself can pass for a preamble, though hardly for a clear one.
-    bool clear = guide->clear();
+    bool clear = guide.clear();
     if (radio.done().filter) {
         const auto again = synchronise(d_layout, radio, encore, d_lines);
         if (again && std::abs(again->start - radio.start) < d_layout.unit) {
@@ -145,9 +155,17 @@ bool burst_finder::examine(int64_t hit)
             return true;
         }
     }
+    announce(hit, radio, clear, d_waveform.read_header(radio));
+    return true;
+}
+
+void burst_finder::announce(int64_t hit, const tuner& radio, bool clear,
+                            const header_sequel& header)
+{
+    d_mending = radio.done().any();
     d_last_start = radio.start;
     d_last_skew = radio.skew();
-    if (auto packet = d_waveform.read_header(radio)) {
+    if (auto packet = header()) {
         d_ends.push_back(end_of(*packet));
         if (clear) // a false packet must not keep the background from being reviewed
             d_busy_until = std::max(d_busy_until, end_of(*packet) + radio.done().most_skew() +
@@ -159,15 +177,30 @@ bool burst_finder::examine(int64_t hit)
     } else {
         note_unread(hit);
     }
-    return true;
+}
+
+void burst_finder::start_previews(const std::vector<int64_t>& hits)
+{
+    if (!d_previews)
+        return;
+    d_previews->clear(); // they saw fewer samples
+    if (!d_previews->wanted() || d_flushing || d_mending || d_background.filtered())
+        return;
+    std::vector<tuner> radios;
+    for (const int64_t hit : hits)
+        if (!d_layout.encore || !repeats_briefly(hit))
+            radios.push_back(tuner_at(hit));
+    if (radios.size() > 1) // for one, waking a helper would take as long
+        d_previews->start(radios);
 }
 
 // The background is reviewed at fixed places, and knows of the packets before each. So the
 // result does not depend on the pieces in which the samples come.
 void burst_finder::scan(int64_t limit)
 {
-    for (const int64_t hit : d_scanner.scan(d_history, limit))
-        d_raw_hits.push_back(hit);
+    const std::vector<int64_t>& found = d_scanner.scan(d_history, limit);
+    d_raw_hits.insert(d_raw_hits.end(), found.begin(), found.end());
+    start_previews(found);
     const int interval = background_watch::interval(d_layout);
     for (;;) {
         d_hits.erase(d_hits.begin(),

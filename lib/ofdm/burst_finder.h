@@ -3,7 +3,7 @@
 
 #include "ofdm/background.h"
 #include "ofdm/finder.h"
-#include "ofdm/header_reader.h"
+#include "ofdm/preview.h"
 #include "ofdm/scanner.h"
 
 #include <cstddef>
@@ -19,18 +19,9 @@ namespace gr::turbomimo::ofdm
 class burst_finder : public finder
 {
 public:
-    /// A packet whose header has been read.
-    struct announcement {
-        reception heard;
-        int64_t samples;
-        /// Called once the samples are all in. Null if another finder has the packet.
-        std::function<void(const reception&)> complete;
-    };
-
     /// The waveform's part.
     struct handlers {
-        /// Returns nothing for a packet that it cannot take, which it counts itself.
-        std::function<std::optional<announcement>(const tuner&)> read_header;
+        header_handler read_header;
         std::function<void()> false_alarm;
         std::function<void()> cut_off;
         /// Called before the samples move, until when `complete` may leave others reading them.
@@ -41,9 +32,10 @@ public:
     static constexpr double carrier_range = 0.1;
 
     /// `layout` must outlive it. Without `repair`, packets are read as they came. If the
-    /// samples are one of several `lanes` of a band, the carrier's range is the band's.
+    /// samples are one of several `lanes` of a band, the carrier's range is the band's. The
+    /// helpers of `jobs`, if it is given, look at preambles; `finish_reading` must finish it.
     burst_finder(const preamble& layout, int antennas, handlers waveform, bool repair,
-                 int lanes = 1);
+                 ordered_jobs* jobs, int lanes = 1);
     burst_finder(const burst_finder&) = delete; // its packets point into it
     burst_finder& operator=(const burst_finder&) = delete;
 
@@ -57,6 +49,11 @@ private:
     void scan(int64_t limit);
     /// Returns false if it has to be called again, with more samples.
     bool examine(int64_t hit);
+    /// The rest of that, for a packet that `guide` is tuned to.
+    bool read_mended(int64_t hit, const tuner& guide, bool encore);
+    void announce(int64_t hit, const tuner& radio, bool clear, const header_sequel& header);
+    void start_previews(const std::vector<int64_t>& hits);
+    tuner tuner_at(int64_t hit) const;
     /// Whether a hit is too brief for a preamble's short field.
     bool repeats_briefly(int64_t hit) const;
     void note_unread(int64_t hit) const;
@@ -76,7 +73,9 @@ private:
     sample_history d_history;
     preamble_scanner d_scanner;
     background_watch d_background;
-    int64_t d_position;             ///< hits before it have been examined, or are in d_hits
+    std::optional<previews> d_previews;
+    bool d_mending = false; ///< the last packet needed repairs, so a preview would be wasted
+    int64_t d_position;     ///< hits before it have been examined, or are in d_hits
     std::deque<int64_t> d_raw_hits; ///< the scanner's, from d_position on
     std::vector<int64_t> d_hits;
     std::deque<announcement> d_waiting;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/channel_estimate.h"
 #include "base/wide.h"
+#include "ofdm/phasor.h"
+#include "ofdm/rows.h"
 
 #include <algorithm>
 
@@ -20,10 +22,7 @@ float leakage(int miss)
 /// Replaces the pilot tones by what their neighbours suggest, whatever the mean delay.
 void bridge_pilots(const grid& tones, cfloat* h)
 {
-    cfloat slope;
-    for (int k = 0; k + 1 < tones.size; ++k)
-        slope += h[k + 1] * std::conj(h[k]);
-    const cfloat step = std::polar(1.0F, std::arg(slope));
+    const cfloat step = phasor_of_turns(turns_of(product_of(h + 1, h, tones.size - 1)));
     for (const int tone : tones.pilots)
         h[tones.bin(tone)] =
             0.5F * (h[tones.bin(tone - 1)] * step + h[tones.bin(tone + 1)] * std::conj(step));
@@ -36,32 +35,27 @@ channel_estimate::channel_estimate(const tuner& radio, const training_field& tra
     : antennas(radio.antennas()), streams(training.streams), window(window_offset),
       position(training.first + (training.symbols - 1) * training.spacing / 2),
       error(1 / static_cast<float>(training.symbols)),
-      d_h(antennas * streams, training.tones.size)
+      d_h(spectra::unset(antennas * streams, training.tones.size))
 {
     average(radio, training);
 }
 
-TURBOMIMO_WIDE void channel_estimate::average(const tuner& radio,
-                                              const training_field& training)
+void channel_estimate::average(const tuner& radio, const training_field& training)
 {
     const int size = training.tones.size;
-    const cfloat* __restrict known = training.values.data();
-    spectra received(antennas, size);
+    const cfloat* known = training.values.data();
+    spectra received = spectra::unset(antennas, size);
+    scratch<cfloat> sent(size);
     for (int n = 0; n < training.symbols; ++n) {
         radio.symbol(training.tones, training.first + n * training.spacing + window, received);
-        for (int a = 0; a < antennas; ++a) {
-            cfloat* __restrict look = received[a];
-            for (int k = 0; k < size; ++k)
-                look[k] *= std::conj(known[k]);
-        }
         for (int s = 0; s < streams; ++s) {
-            const cfloat weight = error * std::conj(training.cover ? training.cover(s, n) : 1);
-            for (int a = 0; a < antennas; ++a) {
-                cfloat* __restrict sum = h(a, s);
-                const cfloat* __restrict look = received[a];
-                for (int k = 0; k < size; ++k)
-                    sum[k] += look[k] * weight;
-            }
+            const cfloat cover = training.cover ? training.cover(s, n) : 1;
+            scale(known, error * cover, size, sent.data());
+            for (int a = 0; a < antennas; ++a)
+                if (n == 0)
+                    multiply_conj(received[a], sent.data(), size, h(a, s));
+                else
+                    add_products_conj(received[a], sent.data(), 1, size, h(a, s));
         }
     }
     // Shared pilots have the first stream's cover, which leaves only noise for the others.
@@ -72,29 +66,32 @@ TURBOMIMO_WIDE void channel_estimate::average(const tuner& radio,
 }
 
 /// Power over noise by delay after the window's start, with the cyclic shifts taken out.
-std::vector<float> channel_estimate::delay_profile(const training_field& training,
-                                                   const per_antenna<float>& noise) const
+scratch<float> channel_estimate::delay_profile(const training_field& training,
+                                               const per_antenna<float>& noise) const
 {
     const grid& tones = training.tones;
     const int size = tones.size;
-    std::vector<float> profile(size);
-    spectra work(2, size);
-    cfloat* __restrict tapered = work[0];
-    cfloat* __restrict taps = work[1];
+    scratch<float> profile(size, 0);
+    scratch<float> own(size);
+    spectra work = spectra::unset(2, size);
+    cfloat* tapered = work[0];
+    cfloat* taps = work[1];
     for (int s = 0; s < streams; ++s) {
-        const int early = training.shift ? -training.shift(s) : 0;
+        std::fill(own.begin(), own.end(), 0.0F);
         for (int a = 0; a < antennas; ++a) {
-            for (int k = 0; k < size; ++k)
-                tapered[k] = h(a, s)[k] * tones.taper[k];
+            multiply(h(a, s), tones.taper.data(), size, tapered);
             if (tones.shared_pilots && streams > 1)
                 bridge_pilots(tones, tapered);
             tones.transform.inverse(tapered, taps);
             const float weight = precision(noise[a]);
-            for (int delay = 0; delay < early; ++delay)
-                profile[delay] += weight * std::norm(taps[size - early + delay]);
-            for (int delay = early; delay < size; ++delay)
-                profile[delay] += weight * std::norm(taps[delay - early]);
+            for (int delay = 0; delay < size; ++delay)
+                own[delay] += weight * std::norm(taps[delay]);
         }
+        const int early = training.shift ? -training.shift(s) : 0;
+        for (int delay = 0; delay < early; ++delay)
+            profile[delay] += own[size - early + delay];
+        for (int delay = early; delay < size; ++delay)
+            profile[delay] += own[delay - early];
     }
     return profile;
 }
@@ -104,7 +101,7 @@ TURBOMIMO_WIDE int channel_estimate::best_window(const training_field& training,
                                                  const path_span& paths) const
 {
     const grid& tones = training.tones;
-    const std::vector<float> profile = delay_profile(training, noise);
+    const scratch<float> profile = delay_profile(training, noise);
     const auto pairs = static_cast<float>(antennas * streams);
     const float peak = *std::max_element(profile.begin(), profile.end());
     const float per_pair = 0.54F * static_cast<float>(tones.used.size()) * error; // the taper's
@@ -114,24 +111,36 @@ TURBOMIMO_WIDE int channel_estimate::best_window(const training_field& training,
     const int earliest = -tones.size / 4;
     const int latest = earliest + tones.size - 1;
     // What a path leaks through both ends of its guard, by the window's move less its delay.
-    std::vector<float> leaks(tones.size + 2 * reach);
+    const int moves = (2 * reach + 8) / 8 * 8; // whole registers
+    scratch<float> leaks(tones.size + moves);
     for (int i = 0; i < static_cast<int>(leaks.size()); ++i) {
         const int late = i - reach - latest;
         leaks[i] = leakage(late) + leakage(-guard - late);
     }
-    std::vector<float> cost(2 * reach + 1);
+    scratch<float> cost(moves, 0);
     for (int delay = earliest; delay <= latest; ++delay) {
         const float power = profile[tones.bin(delay)] - std::min(floor, peak / 2);
         if (power > 0)
-            for (int i = 0; i <= 2 * reach; ++i)
+            for (int i = 0; i < moves; ++i)
                 cost[i] += power * leaks[i + latest - delay];
     }
     // A move means transforming the training again, so it has to be worth something.
-    const auto best = std::min_element(cost.begin(), cost.end());
+    const auto best = std::min_element(cost.begin(), cost.begin() + 2 * reach + 1);
     const bool worth_it = cost[reach] > 1.1F * *best + 1e-4F * peak;
     const int chosen =
         worth_it ? window + static_cast<int>(best - cost.begin()) - reach : window;
     return paths.fits(guard) ? paths.nearest_window(chosen, guard) : chosen;
+}
+
+float channel_estimate::energy(const grid& tones, int antenna) const
+{
+    float sum = 0;
+    for (int s = 0; s < streams; ++s) {
+        sum += energy_of(h(antenna, s), tones.size);
+        for (const int bin : tones.pilot_bins)
+            sum -= std::norm(h(antenna, s)[bin]);
+    }
+    return std::max(sum, 0.0F);
 }
 
 void channel_estimate::smooth(const grid& tones, const per_antenna<float>& noise)

@@ -17,6 +17,10 @@ public:
     /// By bin.
     cfloat* h(int antenna, int stream) { return d_h[antenna * streams + stream]; }
     const cfloat* h(int antenna, int stream) const { return d_h[antenna * streams + stream]; }
+    /// From one row to the next, which is the next stream's or antenna's.
+    ptrdiff_t stride() const { return d_h.stride(); }
+    /// The sum of an antenna's squares, over the streams and the data tones.
+    float energy(const grid& tones, int antenna) const;
 
     /// The window at which the echoes leak least between symbols with this guard interval.
     /// The estimate blurs each path over a few samples, so `paths` has the last word if it
@@ -36,8 +40,8 @@ public:
 
 private:
     void average(const tuner& radio, const training_field& training);
-    std::vector<float> delay_profile(const training_field& training,
-                                     const per_antenna<float>& noise) const;
+    scratch<float> delay_profile(const training_field& training,
+                                 const per_antenna<float>& noise) const;
 
     spectra d_h;
 };

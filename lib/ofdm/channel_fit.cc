@@ -3,7 +3,7 @@
 #include "base/sum_of.h"
 #include "base/wide.h"
 #include "ofdm/phasor.h"
-#include "ofdm/row_sums.h"
+#include "ofdm/rows.h"
 
 #include <numeric>
 

@@ -1,14 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/data_reader.h"
-#include "base/sum_of.h"
 #include "base/wide.h"
 #include "ofdm/phasor.h"
-#include "ofdm/symbol_reader.h"
+#include "ofdm/rows.h"
+#include "ofdm/vectors.h"
 
 #include <algorithm>
 #include <cstring>
 #include <numeric>
-#include <type_traits>
 
 namespace gr::turbomimo::ofdm
 {
@@ -23,20 +22,6 @@ constexpr int steady_samples = 640;
 inline void move_value(const cfloat* from, cfloat* to)
 {
     std::memcpy(to, from, sizeof(cfloat));
-}
-
-/// Calls work(antennas), with a constant for the usual numbers so that its loops unroll.
-template <class Work>
-void with_antennas(int antennas, Work work)
-{
-    if (antennas == 1)
-        work(std::integral_constant<int, 1>());
-    else if (antennas == 2)
-        work(std::integral_constant<int, 2>());
-    else if (antennas == 4)
-        work(std::integral_constant<int, 4>());
-    else
-        work(antennas);
 }
 
 } // namespace
@@ -66,14 +51,13 @@ data_reader::data_reader(const reception& heard, const data_field& field,
     }
 }
 
-TURBOMIMO_WIDE void data_reader::make_room()
+void data_reader::make_room()
 {
-    for (std::vector<cfloat>* values : {&d_pilots, &d_expected, &d_corrected})
+    for (scratch<cfloat>* values : {&d_pilots, &d_expected, &d_corrected})
         values->resize(d_antennas * d_row);
     d_angles.resize(d_row);
     d_turns.resize(d_row);
-    d_carrier.resize(d_field.symbols);
-    d_y.resize(d_field.symbols * d_tones.data.size() * d_antennas);
+    d_received = spectra::unset(d_field.symbols * d_antennas, d_tones.size);
     d_sent.resize(d_channel.streams * (d_tile + d_pilot_count));
     d_pilot_channel.resize(d_antennas * d_channel.streams * d_tile);
     cfloat* h = d_pilot_channel.data();
@@ -85,21 +69,28 @@ TURBOMIMO_WIDE void data_reader::make_room()
 }
 
 /// Transforms each symbol with a window that follows the sampling offset.
-void data_reader::transform()
+TURBOMIMO_WIDE void data_reader::transform()
 {
-    symbol_reader symbols(d_heard.radio, d_tones);
-    spectra received(d_antennas, d_tones.size);
+    const tuner& radio = d_heard.radio;
+    const int spacing = d_tones.size + d_field.guard;
+    const cfloat hop = radio.phasor(spacing);
     for (int first = 0; first < d_field.symbols; first += d_block) {
         const int count = std::min(d_block, d_field.symbols - first);
-        for (int n = first; n < first + count; ++n) {
-            const int position =
-                d_field.first + d_field.guard + n * (d_tones.size + d_field.guard);
+        std::array<int, pilot_tracker::most_at_once> windows;
+        std::array<cfloat, pilot_tracker::most_at_once> turns;
+        for (int n = 0; n < count; ++n) {
+            const int position = d_field.first + d_field.guard + (first + n) * spacing;
             const int time = position - d_channel.position;
             const int slip = static_cast<int>(std::lrint(d_tracker.drift() * time));
-            d_carrier[n] = symbols.read(position + d_channel.window + slip, received);
             d_tracker.add(time, slip);
-            take_symbol(n, n - first, received);
+            windows[n] = position + d_channel.window + slip;
+            // A turn that follows from the last is found sooner.
+            const bool follows = n > 0 && windows[n] - windows[n - 1] == spacing;
+            turns[n] = follows ? turns[n - 1] * hop : radio.phasor(windows[n]);
         }
+        for (int n = 0; n < count; ++n)
+            radio.symbol(d_tones, windows[n], turns[n], d_received, (first + n) * d_antennas);
+        take_pilots(first, count);
         compare_pilots(first, count);
         d_tracker.update();
         if (d_following)
@@ -107,61 +98,40 @@ void data_reader::transform()
     }
 }
 
-/// `place` is the symbol's in its block.
-void data_reader::take_symbol(int symbol, int place, const spectra& received)
+void data_reader::take_pilots(int first, int count)
 {
     const size_t pilots = d_pilot_count;
-    const size_t row = d_row;
     const size_t tile = d_tile;
     const int streams = d_channel.streams;
-    cfloat* sent = d_sent.data() + streams * tile;
-    d_field.pilots(symbol, sent);
-    with_antennas(d_antennas, [&](auto antennas) {
-        per_antenna<const cfloat*> from;
-        for (int a = 0; a < antennas; ++a)
-            from[a] = received[a];
-        cfloat* y = d_y.data() + symbol * d_tones.data.size() * antennas;
-#pragma GCC unroll 4
-        for (const int bin : d_tones.data_bins)
-            for (int a = 0; a < antennas; ++a)
-                move_value(from[a] + bin, y++);
-        cfloat* seen = d_pilots.data() + symbol * pilots;
-        cfloat* known = d_sent.data() + place * pilots;
-        float* angle = d_angles.data() + place * pilots;
-        const float carrier = d_carrier[symbol];
-        for (const int bin : d_tones.pilot_bins) {
-            for (int a = 0; a < antennas; ++a)
-                move_value(from[a] + bin, seen + a * row);
+    cfloat* given = d_sent.data() + streams * tile;
+    for (int n = 0; n < count; ++n) {
+        d_field.pilots(first + n, given);
+        for (size_t i = 0; i < pilots; ++i)
             for (int s = 0; s < streams; ++s)
-                move_value(sent + s * pilots, known + s * tile);
-            *angle++ = carrier;
-            ++seen, ++sent, ++known;
+                move_value(given + s * pilots + i, d_sent.data() + s * tile + n * pilots + i);
+    }
+    const ptrdiff_t step = d_antennas * d_received.stride();
+    for (int a = 0; a < d_antennas; ++a)
+        for (size_t i = 0; i < pilots; ++i) {
+            const cfloat* from = d_received[first * d_antennas + a] + d_tones.pilot_bins[i];
+            cfloat* seen = d_pilots.data() + a * d_row + first * pilots + i;
+            for (int n = 0; n < count; ++n)
+                move_value(from + n * step, seen + n * pilots);
         }
-    });
 }
 
-TURBOMIMO_WIDE void data_reader::compare_pilots(int first, int count)
+void data_reader::compare_pilots(int first, int count)
 {
-    const size_t values = count * d_pilot_count;
-    cfloat* __restrict turns = d_turns.data();
-    for (size_t k = 0; k < values; ++k)
-        turns[k] = phasor_of_turns(d_angles[k]);
+    const auto values = static_cast<int>(count * d_pilot_count);
     for (int a = 0; a < d_antennas; ++a) {
-        cfloat* __restrict seen = d_pilots.data() + a * d_row + first * d_pilot_count;
-        cfloat* __restrict expected = d_expected.data() + a * d_row + first * d_pilot_count;
-        for (int s = 0; s < d_channel.streams; ++s) {
-            const cfloat* __restrict sent = d_sent.data() + s * d_tile;
-            const cfloat* __restrict h =
-                d_pilot_channel.data() + (a * d_channel.streams + s) * d_tile;
-            for (size_t k = 0; k < values; ++k)
-                expected[k] += sent[k] * h[k];
-        }
-        cfloat* __restrict sums = d_tracker.pilots(first, d_apart ? a : 0);
-        const float weight = d_precision[a];
-        for (size_t k = 0; k < values; ++k)
-            seen[k] *= turns[k];
-        for (size_t k = 0; k < values; ++k)
-            sums[k] += seen[k] * std::conj(expected[k]) * weight;
+        const size_t at = a * d_row + first * d_pilot_count;
+        cfloat* expected = d_expected.data() + at;
+        const cfloat* h = d_pilot_channel.data() + a * d_channel.streams * d_tile;
+        multiply(d_sent.data(), h, values, expected);
+        for (int s = 1; s < d_channel.streams; ++s)
+            add_products(d_sent.data() + s * d_tile, h + s * d_tile, 1, values, expected);
+        add_products_conj(d_pilots.data() + at, expected, d_precision[a], values,
+                          d_tracker.pilots(first, d_apart ? a : 0));
     }
 }
 
@@ -238,7 +208,7 @@ std::optional<double> data_reader::short_term_drift() const
 inline std::pair<float, float> data_reader::correction(int symbol, int chain) const
 {
     const double turns = d_tracker.phase(symbol, chain) * (-1 / two_pi);
-    return {turns - std::rint(turns), d_tracker.delay(symbol) / d_tones.size};
+    return {turns - std::rint(turns), d_tracker.delay(symbol) * (1.0 / d_tones.size)};
 }
 
 TURBOMIMO_WIDE void data_reader::correct_pilots()
@@ -251,11 +221,10 @@ TURBOMIMO_WIDE void data_reader::correct_pilots()
                 for (const int tone : d_tones.pilots)
                     *angle++ = phase + slope * static_cast<float>(tone);
             }
-            for (size_t k = 0; k < d_row; ++k)
-                d_turns[k] = phasor_of_turns(d_angles[k]);
+            write_phasors(d_angles.data(), 1, static_cast<int>(d_row), d_turns.data());
         }
-        for (size_t k = 0; k < d_row; ++k)
-            d_corrected[a * d_row + k] = d_pilots[a * d_row + k] * d_turns[k];
+        multiply(d_pilots.data() + a * d_row, d_turns.data(), static_cast<int>(d_row),
+                 d_corrected.data() + a * d_row);
     }
 }
 
@@ -359,13 +328,9 @@ TURBOMIMO_WIDE power_levels data_reader::unexplained() const
     for (int next = 0; next < pilots && pilots >= run; next += run) {
         const int first = std::min(next, pilots - run);
         float sum = 0;
-        for (int a = 0; a < d_antennas; ++a) {
-            const auto* seen = reinterpret_cast<const float*>(&d_corrected[a * d_row + first]);
-            const auto* known = reinterpret_cast<const float*>(&d_expected[a * d_row + first]);
-            sum += scale[a] * sum_of(2 * run, [&](int k) {
-                       return (seen[k] - known[k]) * (seen[k] - known[k]);
-                   });
-        }
+        for (int a = 0; a < d_antennas; ++a)
+            sum += scale[a] * distance_of(&d_corrected[a * d_row + first],
+                                          &d_expected[a * d_row + first], run);
         sum /= static_cast<float>(run) * (1 + d_estimate_error);
         out.least = std::min(out.least, sum);
         out.most = std::max(out.most, sum);
@@ -382,12 +347,10 @@ per_antenna<float> data_reader::whitening(bool outdated) const
     const float share = outdated ? 0 : 1 / static_cast<float>(stride);
     const float looks = share * static_cast<float>(d_row);
     per_antenna<float> scatter{};
-    for (int a = 0; a < d_antennas && !outdated; ++a) {
-        const cfloat* seen = d_corrected.data() + a * d_row;
-        const cfloat* expected = d_expected.data() + a * d_row;
-        scatter[a] = share * sum_of(static_cast<int>(d_row),
-                                    [&](int k) { return std::norm(seen[k] - expected[k]); });
-    }
+    for (int a = 0; a < d_antennas && !outdated; ++a)
+        scatter[a] =
+            share * distance_of(d_corrected.data() + a * d_row, d_expected.data() + a * d_row,
+                                static_cast<int>(d_row));
     constexpr float header_looks = 150;
     per_antenna<float> scale{};
     for (int a = 0; a < d_antennas; ++a) {
@@ -400,47 +363,55 @@ per_antenna<float> data_reader::whitening(bool outdated) const
     return scale;
 }
 
-void data_reader::correct(const per_antenna<float> scale, cfloat* __restrict y) const
+std::vector<cfloat> data_reader::corrected(const per_antenna<float>& scale) const
 {
-    // Laid out as a symbol is, the factors make one loop that vectorises.
     const size_t tones = d_tones.data.size();
-    const size_t padded = (tones + 7) / 8 * 8;
-    const size_t values = tones * d_antennas;
-    std::vector<float> numbers(padded);
+    const int padded = static_cast<int>(tones + 7) / 8 * 8;
+    scratch<float> numbers(padded, 0);
     std::copy(d_tones.data.begin(), d_tones.data.end(), numbers.begin());
-    std::vector<cfloat> work(padded + 2 * values);
-    cfloat* __restrict turn = work.data();
-    cfloat* __restrict turns = turn + padded;
-    cfloat* __restrict scales = turns + values;
-    for (size_t k = 0; k < tones; ++k)
-        for (int a = 0; a < d_antennas; ++a)
-            scales[k * d_antennas + a] = {scale[a], scale[a]};
-    const auto work_out = [&](int symbol, int chain) {
-        const auto [phase, slope] = correction(symbol, chain);
-        const float first = phase + d_carrier[symbol];
-        for (size_t k = 0; k < padded; ++k)
-            turn[k] = phasor_of_turns(first + slope * numbers[k]);
-    };
-    for (int n = 0; n < d_field.symbols; ++n, y += values) {
-        if (d_apart) {
-            for (int a = 0; a < d_antennas; ++a) {
-                work_out(n, a);
-                for (size_t k = 0; k < tones; ++k)
-                    move_value(turn + k, turns + k * d_antennas + a);
-            }
-        } else {
-            work_out(n, 0);
-            with_antennas(d_antennas, [&](auto antennas) {
-                for (size_t k = 0; k < tones; ++k)
-                    for (int a = 0; a < antennas; ++a)
-                        move_value(turn + k, turns + k * antennas + a);
-            });
-        }
-        for (size_t i = 0; i < values; ++i) {
-            const cfloat turned = y[i] * turns[i];
-            y[i] = {turned.real() * scales[i].real(), turned.imag() * scales[i].imag()};
+    spectra work = spectra::unset(3, padded);
+    cfloat* delay = work[0];
+    cfloat* step = work[1]; // what the drift adds to the delay, from a symbol to the next
+    cfloat* turns = work[2];
+    const double drift = d_tracker.drift() * (d_tones.size + d_field.guard);
+    write_phasors(numbers.data(), static_cast<float>(drift / d_tones.size), padded, step);
+    const vector_writer writer{d_tones.data_bins, d_received.stride(), d_antennas, turns};
+    const int together = d_apart ? 1 : d_antennas;
+    scratch<float> angles(d_field.symbols);
+    spectra phases = spectra::unset(d_apart ? d_antennas : 1, d_field.symbols);
+    for (int a = 0; a < d_antennas; a += together) {
+        for (int n = 0; n < d_field.symbols; ++n)
+            angles[n] = correction(n, a).first;
+        write_phasors(angles.data(), 1, d_field.symbols, phases[a]);
+    }
+    std::vector<cfloat> y(d_field.symbols * tones * d_antennas);
+    for (int n = 0; n < d_field.symbols; ++n) {
+        constexpr int most_steps = 16; // each is wrong by up to 1e-6
+        if (n % most_steps == 0 || d_tracker.slip(n) != d_tracker.slip(n - 1))
+            write_phasors(numbers.data(), correction(n, 0).second, padded, delay);
+        else
+            multiply(delay, step, padded, delay);
+        for (int a = 0; a < d_antennas; a += together) {
+            ofdm::scale(delay, phases[a][n], padded, turns);
+            writer.write(d_received[n * d_antennas + a], &scale[a], together,
+                         &y[n * tones * d_antennas + a]);
         }
     }
+    return y;
+}
+
+std::vector<cfloat> data_reader::channel(const per_antenna<float>& scale) const
+{
+    const size_t tones = d_tones.data.size();
+    const int rows = d_antennas * d_channel.streams;
+    scratch<float> scales(rows);
+    for (int a = 0; a < d_antennas; ++a)
+        std::fill_n(&scales[a * d_channel.streams], d_channel.streams, scale[a]);
+    const scratch<cfloat> ones(tones, cfloat(1));
+    std::vector<cfloat> matrices(tones * rows);
+    vector_writer{d_tones.data_bins, d_channel.stride(), rows, ones.data()}.write(
+        d_channel.h(0, 0), scales.data(), rows, matrices.data());
+    return matrices;
 }
 
 findings data_reader::found() const
@@ -466,29 +437,12 @@ TURBOMIMO_WIDE received_field data_reader::finish()
     if (outdated)
         d_tracker.steady();
     const auto scale = whitening(outdated);
-    correct(scale, d_y.data());
-    out.y = std::move(d_y);
-
-    out.channel.resize(d_tones.data.size() * d_antennas * d_channel.streams);
-    const int matrix = d_antennas * d_channel.streams;
-    std::vector<cfloat> gathered(d_tones.data.size());
+    out.y = corrected(scale);
+    out.channel = channel(scale);
     double snr = 0;
     double left = 0;
     for (int a = 0; a < d_antennas; ++a) {
-        cfloat* __restrict own = gathered.data();
-        const auto tones = static_cast<int>(d_tones.data.size());
-        float power = 0;
-        for (int s = 0; s < d_channel.streams; ++s) {
-            const cfloat* h = d_channel.h(a, s);
-            for (int k = 0; k < tones; ++k)
-                move_value(h + d_tones.data_bins[k], own + k);
-            power += sum_of(tones, [&](int k) { return std::norm(own[k]); });
-            for (int k = 0; k < tones; ++k)
-                own[k] *= scale[a];
-            cfloat* to = &out.channel[a * d_channel.streams + s];
-            for (int k = 0; k < tones; ++k)
-                move_value(own + k, to + k * matrix);
-        }
+        const float power = d_channel.energy(d_tones, a);
         snr += power * d_precision[a];
         left += power * d_precision[a] * (d_heard.radio.chain_offset[a] + frequency(a));
     }

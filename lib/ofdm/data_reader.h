@@ -49,7 +49,7 @@ public:
 private:
     void make_room();
     void transform();
-    void take_symbol(int symbol, int place, const spectra& received);
+    void take_pilots(int first, int count);
     void compare_pilots(int first, int count);
     void follow_channel(int symbol);
     void correct_pilots();
@@ -59,7 +59,9 @@ private:
     template <class Look>
     void each_pilot(int symbol, Look look) const;
     per_antenna<float> whitening(bool outdated) const;
-    void correct(per_antenna<float> scale, cfloat* y) const;
+    /// As received_field has them, with each antenna scaled.
+    std::vector<cfloat> corrected(const per_antenna<float>& scale) const;
+    std::vector<cfloat> channel(const per_antenna<float>& scale) const;
     findings found() const;
 
     const reception& d_heard;
@@ -76,13 +78,12 @@ private:
     int d_block;   ///< symbols whose pilots are compared at once
     size_t d_tile; ///< their pilots
     size_t d_row;  ///< all symbols' pilots
-    std::vector<cfloat> d_pilots, d_expected, d_corrected; ///< (antennas, row)
-    std::vector<cfloat> d_sent; ///< (streams, tile), then one symbol's as they are given
-    std::vector<cfloat> d_pilot_channel; ///< (antennas, streams, tile)
-    std::vector<float> d_carrier; ///< by symbol: the turn that is still to be applied to it
-    std::vector<float> d_angles;  ///< (row)
-    std::vector<cfloat> d_turns;  ///< (row)
-    std::vector<cfloat> d_y;
+    scratch<cfloat> d_pilots, d_expected, d_corrected; ///< (antennas, row)
+    scratch<cfloat> d_sent;          ///< (streams, tile), then one symbol's as they are given
+    scratch<cfloat> d_pilot_channel; ///< (antennas, streams, tile)
+    scratch<float> d_angles;         ///< (row)
+    scratch<cfloat> d_turns;         ///< (row)
+    spectra d_received;              ///< (symbols, antennas)
 };
 
 } // namespace gr::turbomimo::ofdm

@@ -1,16 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/dc_offset.h"
+#include "base/sum_of.h"
 #include "base/wide.h"
+#include "ofdm/phasor.h"
+#include "ofdm/rows.h"
 
 #include <algorithm>
-#include <numeric>
 
 namespace gr::turbomimo::ofdm
 {
 namespace
 {
-
-constexpr int max_period = 64;
 
 /// In the tuner's units, and from its present guess.
 struct field_dc {
@@ -19,90 +19,108 @@ struct field_dc {
     float noise; ///< per sample
 };
 
-field_dc from_short_field(const preamble& layout, const tuner& radio, int antenna)
+/// The field is periodic with zero mean, once its carrier offset is undone. This projects all
+/// such signals out of the samples, and out of what a DC offset would add to them.
+class short_field
 {
-    const int period = layout.period;
-    const int periods = 6 * layout.unit / period;
-    const cfloat* x = radio.raw(antenna, 3 * layout.unit); // a gain control has settled by then
-    const cfloat guess = radio.dc[antenna];
-    const float gain = radio.gain[antenna];
-
-    // The field is turned by the carrier offset; `folded` adds its periods up in phase.
-    std::array<cfloat, max_period> folded{};
-    std::array<cfloat, max_period> plain{};
-    std::array<float, max_period> power{};
-    const cfloat hop = radio.phasor(period);
-    cfloat turn = 1;
-    cfloat turns;
-    for (int p = 0; p < periods; ++p, x += period, turns += turn, turn *= hop)
-        for (int n = 0; n < period; ++n) {
-            const cfloat value = (x[n] - guess) * gain;
-            folded[n] += value * turn;
-            plain[n] += value;
-            power[n] += std::norm(value);
-        }
-    std::array<cfloat, max_period> folded_dc;
-    const cfloat step = radio.phasor(1);
-    turn = 1;
-    for (int n = 0; n < period; ++n, turn *= step) {
-        folded[n] *= turn;
-        folded_dc[n] = turns * turn;
+public:
+    short_field(const preamble& layout, const tuner& radio)
+        : d_radio(radio), d_position(3 * layout.unit), // a gain control has settled by then
+          d_period(layout.period), d_periods(6 * layout.unit / d_period),
+          d_rows(spectra::unset(rows, d_periods * d_period))
+    {
+        write_phasors(static_cast<float>(-radio.frequency() / two_pi), d_periods * d_period,
+                      d_rows[carrier]);
+        fold(d_rows[carrier], d_periods, d_period, d_rows[folded_dc]);
+        d_mean_dc = mean_of(d_rows[folded_dc], d_period);
+        d_dc_norm = static_cast<float>(d_periods * d_period) -
+                    periodic_energy(d_rows[folded_dc], d_mean_dc);
     }
-    const auto total = [&](const auto& values) {
-        return std::accumulate(values.begin() + 1, values.begin() + period, values[0]);
-    };
 
-    // The field is periodic with zero mean: project all such signals out.
-    const cfloat mean = total(folded) / static_cast<float>(period);
-    const cfloat mean_dc = total(folded_dc) / static_cast<float>(period);
-    const float share = 1 / static_cast<float>(periods);
-    cfloat overlap = total(plain);
-    float signal_norm = total(power);
-    auto dc_norm = static_cast<float>(periods * period);
-    for (int n = 0; n < period; ++n) {
-        overlap -= std::conj(folded_dc[n] - mean_dc) * (folded[n] - mean) * share;
-        dc_norm -= std::norm(folded_dc[n] - mean_dc) * share;
-        signal_norm -= std::norm(folded[n] - mean) * share;
+    field_dc look(int antenna)
+    {
+        const int count = d_periods * d_period;
+        mix(d_radio.raw(antenna, d_position), d_radio.dc[antenna], d_radio.gain[antenna],
+            d_rows[carrier], count, d_rows[mixed]);
+        fold(d_rows[mixed], d_periods, d_period, d_rows[folded]);
+        const cfloat mean = mean_of(d_rows[folded], d_period);
+        const cfloat overlap = product_of(d_rows[mixed], d_rows[carrier], count) -
+                               (product_of(d_rows[folded], d_rows[folded_dc], d_period) -
+                                mean * std::conj(d_mean_dc) * static_cast<float>(d_period)) /
+                                   static_cast<float>(d_periods);
+        const float energy = energy_of(d_rows[mixed], count);
+        const float rest = energy - periodic_energy(d_rows[folded], mean);
+        // With a carrier offset of a whole number of lines, one of them is at DC and hides it.
+        const float hidden = std::max(1 - d_dc_norm, 0.0F) * energy;
+        const float dc_norm = std::max(d_dc_norm, 1.0F);
+        const float noise = std::max(0.0F, rest - std::norm(overlap) / dc_norm) /
+                            static_cast<float>(count - d_period);
+        return {overlap / dc_norm, noise / dc_norm + hidden, noise};
     }
-    // With a carrier offset of a whole number of lines, one of them is at DC and hides it.
-    const float hidden = std::max(1 - dc_norm, 0.0F) * total(power);
-    dc_norm = std::max(dc_norm, 1.0F);
-    const float noise = std::max(0.0F, signal_norm - std::norm(overlap) / dc_norm) /
-                        static_cast<float>((periods - 1) * period);
-    return {overlap / dc_norm, noise / dc_norm + hidden, noise};
-}
 
-} // namespace
+private:
+    enum row : uint8_t { carrier, folded_dc, mixed, folded, rows };
 
-TURBOMIMO_WIDE cfloat estimate_dc(const preamble& layout, const tuner& radio, int antenna)
+    /// Of the signal whose periods add up to `sums`, which have this mean.
+    float periodic_energy(const cfloat* sums, cfloat mean) const
+    {
+        return (energy_of(sums, d_period) - std::norm(mean) * static_cast<float>(d_period)) /
+               static_cast<float>(d_periods);
+    }
+
+    const tuner& d_radio;
+    int d_position, d_period, d_periods;
+    spectra d_rows;
+    cfloat d_mean_dc;
+    float d_dc_norm;
+};
+
+cfloat with_quiet(const preamble& layout, const tuner& radio, int antenna, const field_dc field)
 {
     const float gain = radio.gain[antenna];
     const cfloat guess = radio.dc[antenna];
     const float signal_power = 1 / static_cast<float>(layout.tones.size);
-    const field_dc field = from_short_field(layout, radio, antenna);
     // The transmitter's carrier leakage, up to -30 dB, is in the field but not in the quiet.
     const float doubt = field.variance + 1e-3F * signal_power;
     // If nothing else tells, there is none.
     const float faith = 1 / (signal_power + std::norm(guess * gain));
-    float weight = 1 / doubt + faith;
-    cfloat sum = field.value / doubt - faith * guess * gain;
+    const float weight = 1 / doubt + faith;
+    const cfloat sum = field.value / doubt - faith * guess * gain;
 
-    const int64_t last = block_start(radio.start - layout.unit) - block_samples;
-    for (int i = 0; i < 32; ++i) {
-        const block_sums& block =
-            *radio.history().sums(antenna, last - int64_t{i} * block_samples);
-        const float variance = block.energy * gain * gain / (block_samples - 1);
-        const cfloat value = (block.mean - guess) * gain;
+    constexpr int blocks = 32;
+    const block_sums quiet = radio.history().sums(
+        antenna, block_start(radio.start - layout.unit) - blocks * block_samples);
+    std::array<float, blocks> trust, re, im;
+    for (int b = 0; b < blocks; ++b) {
+        const float variance = quiet.energy[b] * gain * gain * (1.0F / (block_samples - 1));
+        const cfloat value = (quiet.mean[b] - guess) * gain;
         // Skip zeros that fill a gap, stuck samples, and whatever contradicts the field
         // outright.
-        if (block.mean == cfloat() || variance < 0.1F * field.noise ||
-            std::norm(value - field.value) > 100 * (doubt + variance / block_samples))
-            continue;
-        const float trust = block_samples / (variance + 1e-6F * signal_power);
-        sum += trust * value;
-        weight += trust;
+        float share = block_samples / (variance + 1e-6F * signal_power);
+        share = std::abs(quiet.mean[b].real()) + std::abs(quiet.mean[b].imag()) > 0 ? share : 0;
+        share = variance < 0.1F * field.noise ? 0 : share;
+        trust[b] = std::norm(value - field.value) > 100 * (doubt + variance / block_samples)
+                       ? 0
+                       : share;
+        re[b] = trust[b] * value.real();
+        im[b] = trust[b] * value.imag();
     }
-    return guess + sum / (weight * gain);
+    const auto total = [](const auto& values) {
+        return sum_of(blocks, [&](int b) { return values[b]; });
+    };
+    return guess + (sum + cfloat(total(re), total(im))) / ((weight + total(trust)) * gain);
+}
+
+} // namespace
+
+TURBOMIMO_WIDE per_antenna<cfloat> estimate_dc(const preamble& layout, const tuner& radio)
+{
+    short_field field(layout, radio);
+    per_antenna<cfloat> dc = radio.dc;
+    for (int a = 0; a < radio.antennas(); ++a)
+        if (radio.gain[a] > 0)
+            dc[a] = with_quiet(layout, radio, a, field.look(a));
+    return dc;
 }
 
 } // namespace gr::turbomimo::ofdm

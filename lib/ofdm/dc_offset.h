@@ -6,8 +6,8 @@
 namespace gr::turbomimo::ofdm
 {
 
-/// An antenna's DC offset, from two sources weighted by their variances: the quiet before the
+/// Each antenna's DC offset, from two sources weighted by their variances: the quiet before the
 /// packet, and the part of the short training field that the field itself cannot explain.
-cfloat estimate_dc(const preamble& layout, const tuner& radio, int antenna);
+per_antenna<cfloat> estimate_dc(const preamble& layout, const tuner& radio);
 
 } // namespace gr::turbomimo::ofdm

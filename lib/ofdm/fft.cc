@@ -18,7 +18,7 @@ fftwf_complex* raw(const cfloat* values)
 
 } // namespace
 
-fft::fft(int size)
+fft::fft(int size) : d_short_forward(size, FFTW_FORWARD), d_short_inverse(size, FFTW_BACKWARD)
 {
     // Estimated plans round the same way in every run; measured ones would not.
     const spectra arrays(2, size);
@@ -40,12 +40,14 @@ const fft& fft::of(int size)
 
 void fft::forward(const cfloat* in, cfloat* out) const
 {
-    fftwf_execute_dft(d_forward, raw(in), raw(out));
+    if (!d_short_forward.run(in, out))
+        fftwf_execute_dft(d_forward, raw(in), raw(out));
 }
 
 void fft::inverse(const cfloat* in, cfloat* out) const
 {
-    fftwf_execute_dft(d_inverse, raw(in), raw(out));
+    if (!d_short_inverse.run(in, out))
+        fftwf_execute_dft(d_inverse, raw(in), raw(out));
 }
 
 } // namespace gr::turbomimo::ofdm

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "base/complex.h"
+#include "base/scratch.h"
+#include "ofdm/short_fft.h"
 
 #include <cstddef>
-#include <vector>
+#include <cstring>
 
 struct fftwf_plan_s;
 
@@ -28,6 +29,7 @@ private:
 
     fftwf_plan_s* d_forward;
     fftwf_plan_s* d_inverse;
+    short_fft d_short_forward, d_short_inverse;
 };
 
 /// Rows of one FFT's length, such as a symbol of each antenna.
@@ -35,14 +37,30 @@ class spectra
 {
 public:
     spectra() = default;
-    spectra(int rows, int size) : d_stride((size + 7) / 8 * 8), d_values(rows * d_stride) {}
+    /// Of zeros.
+    spectra(int rows, int size) : spectra(unset(rows, size))
+    {
+        if (!d_values.empty())
+            std::memset(static_cast<void*>(d_values.data()), 0,
+                        d_values.size() * sizeof(cfloat));
+    }
+
+    /// For rows that are written before they are read.
+    static spectra unset(int rows, int size)
+    {
+        spectra out;
+        out.d_stride = (size + 7) / 8 * 8;
+        out.d_values = scratch<cfloat>(rows * out.d_stride);
+        return out;
+    }
 
     cfloat* operator[](int row) { return d_values.data() + row * d_stride; }
     const cfloat* operator[](int row) const { return d_values.data() + row * d_stride; }
+    ptrdiff_t stride() const { return static_cast<ptrdiff_t>(d_stride); }
 
 private:
     size_t d_stride = 0;
-    std::vector<cfloat> d_values;
+    scratch<cfloat> d_values;
 };
 
 } // namespace gr::turbomimo::ofdm

@@ -2,20 +2,33 @@
 #include "ofdm/header_reader.h"
 #include "base/sum_of.h"
 #include "base/wide.h"
+#include "ofdm/rows.h"
 
 #include <algorithm>
 
 namespace gr::turbomimo::ofdm
 {
 
-bool header_symbol::rotated() const
+namespace
+{
+
+/// The phasor that turns a value on to the real axis.
+cfloat undoing(std::complex<double> value)
+{
+    const double size = std::sqrt(std::norm(value));
+    return size > 0 ? cfloat(std::conj(value) / size) : 1;
+}
+
+} // namespace
+
+TURBOMIMO_WIDE bool header_symbol::rotated() const
 {
     return sum_of(static_cast<int>(aligned.size()), [&](int k) {
                return std::abs(aligned[k].imag()) - std::abs(aligned[k].real());
            }) > 0;
 }
 
-void header_symbol::llrs(bool imaginary, float* out) const
+TURBOMIMO_WIDE void header_symbol::llrs(bool imaginary, float* out) const
 {
     for (const cfloat value : aligned)
         *out++ = 4 * (imaginary ? value.imag() : value.real());
@@ -41,103 +54,79 @@ header_reader::header_reader(const preamble& layout, const tuner& radio)
 }
 
 /// The first look differs from the channel estimate, the mean of two, as much as the second.
-TURBOMIMO_WIDE void header_reader::measure_training()
+void header_reader::measure_training()
 {
     const int size = d_tones.size;
-    d_mean = spectra(d_radio.antennas(), size);
-    d_scatter.resize(static_cast<size_t>(d_radio.antennas()) * size);
+    d_mean = spectra::unset(d_radio.antennas(), size);
     d_radio.symbol(d_tones, d_layout.long_start() + d_channel.window, d_mean);
-    const cfloat* __restrict known = d_layout.values.data();
     for (int a = 0; a < d_radio.antennas(); ++a) {
-        cfloat* __restrict mean = d_mean[a];
-        float* __restrict scatter = &d_scatter[a * size];
-        const cfloat* __restrict h = d_channel.h(a, 0);
-        for (int k = 0; k < size; ++k) {
-            scatter[k] = 2 * std::norm(mean[k] * std::conj(known[k]) - h[k]);
-            mean[k] = h[k];
-        }
+        multiply_conj(d_mean[a], d_layout.values.data(), size, d_mean[a]);
+        d_scatter[a] = 2 * distance_of(d_mean[a], d_channel.h(a, 0), size);
+        std::copy_n(d_channel.h(a, 0), size, d_mean[a]);
     }
     d_looks = 2;
     d_training_noise = noise();
 }
 
-void header_reader::add_look(const spectra& received, const cfloat* __restrict undo)
-{
-    const float share = 1 / static_cast<float>(++d_looks);
-    for (int a = 0; a < d_radio.antennas(); ++a) {
-        cfloat* __restrict mean = d_mean[a];
-        float* __restrict scatter = &d_scatter[a * d_tones.size];
-        const cfloat* __restrict look = received[a];
-        for (int k = 0; k < d_tones.size; ++k) {
-            const cfloat change = look[k] * undo[k] - mean[k];
-            mean[k] += change * share;
-            scatter[k] += std::norm(change) * (1 - share);
-        }
-    }
-}
-
 /// Of one tone.
 float header_reader::power(int antenna) const
 {
-    const cfloat* mean = d_mean[antenna];
-    return sum_of(d_tones.size, [&](int k) { return std::norm(mean[k]); }) /
-           static_cast<float>(d_tones.used.size());
+    return energy_of(d_mean[antenna], d_tones.size) / static_cast<float>(d_tones.used.size());
 }
 
-TURBOMIMO_WIDE per_antenna<float> header_reader::noise() const
+per_antenna<float> header_reader::noise() const
 {
     per_antenna<float> out{};
     const auto freedom = static_cast<float>((d_looks - 1) * d_tones.used.size());
     for (int a = 0; a < d_radio.antennas(); ++a) {
-        const float* scatter = &d_scatter[a * d_tones.size];
         // The floor, at -50 dB, is for signals with no noise at all.
-        out[a] = std::max(sum_of(d_tones.size, [&](int k) { return scatter[k]; }) / freedom,
-                          1e-5F * power(a));
+        out[a] = std::max(d_scatter[a] / freedom, 1e-5F * power(a));
         out[a] = out[a] > 1e-20F && out[a] < 1e20F ? out[a] : 0;
     }
     return out;
 }
 
-TURBOMIMO_WIDE header_symbol header_reader::read(int index, std::vector<cfloat> pilots) const
+header_symbol header_reader::read(int index, std::vector<cfloat> pilots) const
 {
-    header_symbol out{spectra(d_radio.antennas(), d_tones.size),
-                      std::vector<cfloat>(d_tones.size),
-                      std::vector<cfloat>(d_tones.data.size()), std::move(pilots)};
+    header_symbol out{spectra::unset(d_radio.antennas(), d_tones.size),
+                      spectra(1, d_tones.size), scratch<cfloat>(d_tones.data.size()),
+                      std::move(pilots)};
     d_radio.symbol(d_tones, d_layout.header_start(index) + d_layout.guard + d_channel.window,
                    out.received);
-    cfloat* __restrict combined = out.combined.data();
-    for (int a = 0; a < d_radio.antennas(); ++a) {
-        const float weight = precision(d_training_noise[a]);
-        const cfloat* __restrict h = d_channel.h(a, 0);
-        const cfloat* __restrict received = out.received[a];
-        for (int k = 0; k < d_tones.size; ++k)
-            combined[k] += weight * std::conj(h[k]) * received[k];
-    }
+    cfloat* combined = out.combined[0];
+    for (int a = 0; a < d_radio.antennas(); ++a)
+        add_products_conj(out.received[a], d_channel.h(a, 0), precision(d_training_noise[a]),
+                          d_tones.size, combined);
     // A few noisy pilots are trusted only as far as the phase can have drifted.
     constexpr float drift = 0.1F;
     cfloat sum = 1 / (2 * drift);
     for (size_t i = 0; i < out.pilots.size(); ++i)
         sum += combined[d_tones.pilot_bins[i]] * std::conj(out.pilots[i]);
-    const cfloat turn = std::polar(1.0F, -std::arg(sum));
-    for (size_t k = 0; k < out.aligned.size(); ++k)
-        out.aligned[k] = combined[d_tones.data_bins[k]] * turn;
+    cfloat* aligned = out.aligned.data();
+    for (const int bin : d_tones.data_bins)
+        std::memcpy(aligned++, combined + bin, sizeof(cfloat));
+    scale(out.aligned.data(), undoing(sum), static_cast<int>(out.aligned.size()),
+          out.aligned.data());
     return out;
 }
 
-TURBOMIMO_WIDE void header_reader::confirm(const header_symbol& symbol, const cfloat* sent,
-                                           cfloat axis)
+void header_reader::confirm(const header_symbol& symbol, const cfloat* sent, cfloat axis)
 {
-    std::vector<cfloat> undo(d_tones.size);
+    const int size = d_tones.size;
+    spectra work(2, size);
+    cfloat* known = work[0]; // over `axis`, which the phase then takes up
+    cfloat* look = work[1];
     for (const int bin : d_tones.data_bins)
-        undo[bin] = std::conj(*sent++ * axis);
+        std::memcpy(known + bin, sent++, sizeof(cfloat)); // in one move, not two
     for (size_t i = 0; i < symbol.pilots.size(); ++i)
-        undo[d_tones.pilot_bins[i]] = std::conj(symbol.pilots[i]);
-    const cfloat sum =
-        sum_of(d_tones.size, [&](int k) { return symbol.combined[k] * undo[k]; });
-    const cfloat turn = std::polar(1.0F, -std::arg(sum));
-    for (cfloat& value : undo)
-        value *= turn;
-    add_look(symbol.received, undo.data());
+        known[d_tones.pilot_bins[i]] = symbol.pilots[i] * std::conj(axis);
+    scale(known, std::conj(undoing(product_of(symbol.combined[0], known, size))), size, known);
+    const float share = 1 / static_cast<float>(++d_looks);
+    for (int a = 0; a < d_radio.antennas(); ++a) {
+        multiply_conj(symbol.received[a], known, size, look);
+        d_scatter[a] += (1 - share) * distance_of(look, d_mean[a], size);
+        combine(1 - share, d_mean[a], share, look, 0, size, d_mean[a]);
+    }
 }
 
 } // namespace gr::turbomimo::ofdm

@@ -22,8 +22,8 @@ struct header_symbol {
     void llrs(bool imaginary, float* out) const;
 
     spectra received;
-    std::vector<cfloat> combined; ///< by bin
-    std::vector<cfloat> aligned;  ///< by data tone, with the pilots' phase taken out
+    spectra combined;
+    scratch<cfloat> aligned; ///< by data tone, with the pilots' phase taken out
     std::vector<cfloat> pilots;
 };
 
@@ -42,8 +42,6 @@ public:
 
 private:
     void measure_training();
-    /// `undo` is what turns each tone of the symbol into the channel alone.
-    void add_look(const spectra& received, const cfloat* undo);
     per_antenna<float> noise() const;
     float power(int antenna) const;
 
@@ -52,7 +50,7 @@ private:
     const tuner& d_radio;
     channel_estimate d_channel;
     spectra d_mean;
-    std::vector<float> d_scatter; ///< by antenna and bin
+    per_antenna<float> d_scatter{}; ///< the sum of squares of the looks, about their mean
     int d_looks = 0;
     per_antenna<float> d_training_noise{};
 };

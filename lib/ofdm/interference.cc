@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/interference.h"
-#include "base/wide.h"
 #include "ofdm/phasor.h"
+#include "ofdm/rows.h"
 
 #include <numeric>
 
@@ -25,9 +25,9 @@ float block_power(const sample_history& history, int64_t first, int count, bool 
 {
     float sum = 0;
     for (int a = 0; a < history.antennas(); ++a) {
-        const block_sums* block = history.sums(a, first);
+        const block_sums sums = history.sums(a, first);
         for (int i = 0; i < count / block_samples; ++i)
-            sum += block[i].energy + (with_dc ? block_samples * std::norm(block[i].mean) : 0);
+            sum += sums.energy[i] + (with_dc ? block_samples * std::norm(sums.mean[i]) : 0);
     }
     return sum / static_cast<float>(count);
 }
@@ -70,18 +70,18 @@ std::optional<stretch> coloured_quiet(const preamble& layout, const tuner& radio
 
 /// What is left of `count` samples when those `lag` later are subtracted: noise and
 /// interference, at their own power, with no packet.
-TURBOMIMO_WIDE stretch unrepeated(const tuner& radio, int position, int count, int lag)
+stretch unrepeated(const tuner& radio, int position, int count, int lag)
 {
     constexpr int most = 512;
     count = std::min(count, most);
     stretch out(radio.antennas(), count);
     alignas(64) std::array<float, size_t{2} * most> values;
-    auto* __restrict difference = reinterpret_cast<cfloat*>(values.data());
+    auto* difference = reinterpret_cast<cfloat*>(values.data());
     for (int a = 0; a < radio.antennas(); ++a) {
         const cfloat turn = unit_phasor(-(radio.frequency() + radio.chain_offset[a]) * lag);
         const cfloat* x = radio.raw(a, position);
-        for (int n = 0; n < count; ++n)
-            difference[n] = (x[n + lag] * turn - x[n]) * static_cast<float>(M_SQRT1_2);
+        constexpr auto half = static_cast<float>(M_SQRT1_2);
+        combine(turn * half, x + lag, -half, x, 0, count, difference);
         out.assign_centred(a, difference);
     }
     return out;
@@ -113,8 +113,7 @@ public:
           d_lowest(-edge(-layout.tones.used.front(), layout.tones.size)),
           d_highest(edge(layout.tones.used.back(), layout.tones.size))
     {
-        for (int n = 0; n < probe_size; ++n)
-            d_turns[n] = phasor_of_turns(static_cast<float>(-d_centre * n));
+        write_phasors(static_cast<float>(-d_centre), probe_size, d_turns.data());
     }
 
     /// In nats: how much likelier the samples are as coloured by the filter's inverse than
@@ -155,8 +154,7 @@ private:
         for (int hop = 0; hop <= hops; ++hop)
             for (int a = 0; a < samples.antennas; ++a) {
                 samples.copy_to(a, first + (hop ? spare * hop / hops : 0), probe_size, work[0]);
-                for (int n = 0; n < probe_size; ++n)
-                    work[0][n] *= d_turns[n];
+                multiply(work[0], d_turns.data(), probe_size, work[0]);
                 d_transform.forward(work[0], work[1]);
                 for (int tone = d_lowest; tone <= d_highest; ++tone)
                     sums[a] +=
@@ -240,9 +238,7 @@ bool disturbed_after(const tuner& radio, int64_t samples, const per_antenna<floa
     for (int a = 0; a < radio.antennas(); ++a) {
         radio.read(a, static_cast<int>(samples) + block_samples, block_samples, 1,
                    after.data());
-        float energy = 0;
-        for (const cfloat value : after)
-            energy += std::norm(value);
+        const float energy = energy_of(after.data(), block_samples);
         if (energy * static_cast<float>(size) / block_samples > 4 * noise[a] + 1e-3F)
             return true;
     }

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/iq_image.h"
-#include "base/sum_of.h"
 #include "base/wide.h"
 #include "ofdm/phasor.h"
+#include "ofdm/rows.h"
 
 #include <algorithm>
 
@@ -16,9 +16,9 @@ struct image_fit {
     /// `weight` brings the noise of every part to the same power.
     void add(const cfloat* y, const cfloat* z, int count, float weight)
     {
-        overlap += weight * sum_of(count, [&](int n) { return y[n] * std::conj(z[n]); });
-        size += weight * sum_of(count, [&](int n) { return std::norm(z[n]); });
-        total += weight * sum_of(count, [&](int n) { return std::norm(y[n]); });
+        overlap += weight * product_of(y, z, count);
+        size += weight * energy_of(z, count);
+        total += weight * energy_of(y, count);
     }
 
     /// From this many values, or 0 if it may be chance.
@@ -41,7 +41,7 @@ struct image_fit {
 };
 
 /// The spectra that are kept for each antenna.
-enum row : uint8_t { channel, channel_image, header, header_image, rows };
+enum row : uint8_t { training, training_image, header, header_image, rows };
 
 } // namespace
 
@@ -52,72 +52,60 @@ TURBOMIMO_WIDE per_antenna<cfloat> estimate_image(const preamble& layout, const 
     const int window = radio.paths.nearest_window(layout.early_window(), layout.guard);
     const int position = layout.long_start() + window;
     const int header_position = layout.header_start() + layout.guard + window;
-    spectra work(6, size);
-    spectra kept(rows * radio.antennas(), size);
-    cfloat* __restrict first = work[0];
-    cfloat* __restrict second = work[1];
-    cfloat* __restrict first_image = work[2];
-    cfloat* __restrict second_image = work[3];
-    cfloat* __restrict carrier = work[4]; // twice over, since the image turns the other way
-    cfloat* __restrict sent = work[5];
-    const auto rate = static_cast<float>(-2 * radio.frequency() / two_pi);
-    for (int n = 0; n < size; ++n) {
-        carrier[n] = phasor_of_turns(rate * static_cast<float>(n));
-        sent[n] = 0;
-    }
+    spectra work = spectra::unset(8, size);
+    spectra kept = spectra::unset(rows * radio.antennas(), size);
+    cfloat* first = work[0];
+    cfloat* second = work[1];
+    cfloat* first_image = work[2];
+    cfloat* second_image = work[3];
+    cfloat* carrier = work[4]; // twice over, since the image turns the other way
+    cfloat* signs = work[5];
+    cfloat* expected = work[6];
+    cfloat* used = work[7]; // 1 on the tones, and 0 elsewhere
+    write_phasors(static_cast<float>(-2 * radio.frequency() / two_pi), size, carrier);
+    std::fill_n(signs, size, cfloat());
     const cfloat hop = radio.phasor(size);
     const cfloat header_hop = radio.phasor(header_position - position);
-    const cfloat* __restrict known = layout.values.data();
 
     per_antenna<image_fit> fits{};
     for (int a = 0; a < radio.antennas(); ++a) {
-        radio.read(a, position, size, 1, first);
-        radio.read(a, position + size, size, hop, second);
-        for (int n = 0; n < size; ++n) { // the two symbols' mean and difference
-            const cfloat early = std::conj(first[n]) * carrier[n];
-            const cfloat late = std::conj(second[n]) * carrier[n] * (hop * hop);
-            first_image[n] = 0.5F * (early + late);
-            second_image[n] = early - late;
-            const cfloat mean = 0.5F * (first[n] + second[n]);
-            second[n] = first[n] - second[n];
-            first[n] = mean;
-        }
-        fits[a].add(second, second_image, size, static_cast<float>(size) / 2);
-        cfloat* h = kept[rows * a + channel];
-        cfloat* g = kept[rows * a + channel_image];
-        tones.transform.forward(first, h);
-        tones.transform.forward(first_image, g);
+        radio.read(a, position, size, 0.5F, first);
+        radio.read(a, position + size, size, 0.5F * hop, second);
+        mirror(first, 1, carrier, size, first_image);
+        mirror(second, hop * hop, carrier, size, second_image);
+        // These halves become the symbols' mean, and half their difference.
+        add_and_subtract(first, second, size);
+        add_and_subtract(first_image, second_image, size);
+        fits[a].add(second, second_image, size, static_cast<float>(2 * size));
+        tones.transform.forward(first, kept[rows * a + training]);
+        tones.transform.forward(first_image, kept[rows * a + training_image]);
 
         radio.read(a, header_position, size, header_hop, first);
-        for (int n = 0; n < size; ++n)
-            first_image[n] = std::conj(first[n]) * carrier[n] * (header_hop * header_hop);
-        cfloat* y = kept[rows * a + header];
-        tones.transform.forward(first, y);
+        mirror(first, header_hop * header_hop, carrier, size, first_image);
+        tones.transform.forward(first, kept[rows * a + header]);
         tones.transform.forward(first_image, kept[rows * a + header_image]);
-        for (int k = 0; k < size; ++k) {
-            h[k] *= std::conj(known[k]);
-            g[k] *= std::conj(known[k]);
-            sent[k] += y[k] * std::conj(h[k]);
-        }
+        add_products_conj(kept[rows * a + header], kept[rows * a + training], 1, size, signs);
     }
-    for (int k = 0; k < size; ++k) // every header starts with BPSK
-        sent[k] = std::copysign(std::norm(known[k]), sent[k].real());
+    // Every header starts with BPSK. This is what turns a training symbol into that one.
+    const cfloat* known = layout.values.data();
+    multiply(signs, known, size, signs);
+    for (int k = 0; k < size; ++k)
+        signs[k] = std::conj(known[k]) * std::copysign(1.0F, signs[k].real());
+    multiply_conj(known, known, size, used);
 
     per_antenna<cfloat> images{};
     for (int a = 0; a < radio.antennas(); ++a) {
-        const cfloat* h = kept[rows * a + channel];
-        const cfloat* g = kept[rows * a + channel_image];
-        const cfloat* y = kept[rows * a + header];
-        const cfloat* z = kept[rows * a + header_image];
-        const float power = sum_of(size, [&](int k) { return std::norm(h[k]); }) + 1e-30F;
+        cfloat* y = kept[rows * a + header];
+        cfloat* z = kept[rows * a + header_image];
+        multiply(kept[rows * a + training], signs, size, expected);
+        const float power = energy_of(expected, size) + 1e-30F;
         // The common phase error and any change of gain since the training.
-        const cfloat change =
-            sum_of(size, [&](int k) { return y[k] * sent[k].real() * std::conj(h[k]); }) /
-            power;
-        for (int k = 0; k < size; ++k) {
-            first[k] = y[k] * sent[k].real() - change * h[k];
-            first_image[k] = z[k] * sent[k].real() - change * g[k];
-        }
+        const cfloat change = product_of(y, expected, size) / power;
+        multiply(y, used, size, y);
+        combine(1, y, -change, expected, 0, size, first);
+        multiply(kept[rows * a + training_image], signs, size, expected);
+        multiply(z, used, size, z);
+        combine(1, z, -change, expected, 0, size, first_image);
         fits[a].add(first, first_image, size, 1 / 1.5F);
         fits[a].total += 1e-4F * power; // with no noise, rounding must not pass for evidence
         images[a] = fits[a].image(2 * tones.used.size());

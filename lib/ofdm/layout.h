@@ -42,7 +42,7 @@ public:
     std::vector<int> data_bins, pilot_bins;
     bool shared_pilots;
     std::vector<cfloat> rotation; ///< by bin; empty if there is none
-    std::vector<float> taper;     ///< by bin: a window over the used tones
+    std::vector<cfloat> taper;    ///< by bin: a window over the used tones
     const fft& transform;
     smoother smoothing;
 };

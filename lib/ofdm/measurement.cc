@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/measurement.h"
-#include "base/sum_of.h"
-#include "base/wide.h"
 
 #include <algorithm>
 #include <climits>
@@ -18,18 +16,13 @@ float scale_of(const tuner& radio, const grid& tones, int antenna)
     return gain > 0 ? std::sqrt(static_cast<float>(tones.used.size())) / gain : 0;
 }
 
-TURBOMIMO_WIDE double power_of(const tuner& radio, const grid& tones,
-                               const channel_estimate& estimate)
+double power_of(const tuner& radio, const grid& tones, const channel_estimate& estimate)
 {
     const auto count = static_cast<int>(tones.data.size());
     double sum = 0;
     for (int a = 0; a < estimate.antennas; ++a) {
         const double scale = scale_of(radio, tones, a);
-        for (int s = 0; s < estimate.streams; ++s) {
-            const cfloat* h = estimate.h(a, s);
-            sum += scale * scale *
-                   sum_of(count, [&](int k) { return std::norm(h[tones.data_bins[k]]); });
-        }
+        sum += scale * scale * estimate.energy(tones, a);
     }
     return sum / (count * estimate.antennas);
 }

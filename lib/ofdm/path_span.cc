@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/path_span.h"
-#include "base/sum_of.h"
 #include "base/wide.h"
+#include "ofdm/rows.h"
 #include "ofdm/tuner.h"
 
 namespace gr::turbomimo::ofdm
@@ -41,30 +41,23 @@ TURBOMIMO_WIDE path_span measure_paths(const preamble& layout, const tuner& radi
     // A cyclic shift makes the start seem earlier than any path.
     const int beyond = std::min(layout.guard, size) / 2;
     const int count = layout.long_guard + size + beyond;
-    const auto mean = [&](auto value) {
-        return sum_of(third, [&](int n) { return value(third + n); }) /
-               static_cast<float>(third);
-    };
-    std::vector<float> excess(count);
-    spectra work(1, count);
-    cfloat* __restrict mismatch = work[0];
+    scratch<float> excess(count, 0);
+    scratch<cfloat> mismatch(count);
     for (int a = 0; a < radio.antennas(); ++a) {
         const float gain = radio.gain[a];
-        const cfloat dc = radio.dc[a];
         const cfloat* x = radio.raw(a, layout.short_samples());
-        const auto level = [&](int n) { return (x[n] - dc) * gain; };
-        const cfloat early = mean(level);
-        const cfloat late = mean([&](int n) { return level(n + size); });
-        const cfloat match =
-            mean([&](int n) { return (level(n + size) - late) * std::conj(level(n) - early); });
-        const float power = std::sqrt(std::norm(match));
-        if (!(power > 0 && std::isfinite(power)))
+        const self_likeness middle =
+            compare_with_later(x + third, size, radio.dc[a], gain, third);
+        const float match = std::sqrt(std::norm(middle.correlation));
+        if (!(match > 0 && std::isfinite(match)))
             continue;
-        const cfloat carrier = match / power;
-        for (int n = 0; n < count; ++n)
-            mismatch[n] = level(n + size) - late - (level(n) - early) * carrier;
-        const float noise = mean([&](int n) { return std::norm(mismatch[n]); });
-        const float scale = 1 / (above_noise * noise + above_nothing * power);
+        const cfloat carrier = middle.correlation / match;
+        const cfloat dc = radio.dc[a] * gain;
+        combine(gain, x + size, -gain * carrier, x,
+                (middle.early + dc) * carrier - (middle.late + dc), count, mismatch.data());
+        const float noise = energy_of(&mismatch[third], third);
+        const float scale =
+            static_cast<float>(third) / (above_noise * noise + above_nothing * match);
         for (int n = 0; n < count; ++n)
             excess[n] += scale * std::norm(mismatch[n]) - 1;
     }

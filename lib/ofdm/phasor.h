@@ -25,6 +25,10 @@ inline cfloat phasor_of_turns(float turns)
     return {1 - 2 * sine * sine, 2 * sine * cosine};
 }
 
+/// exp(j 2 pi n step), and exp(j 2 pi turns step).
+void write_phasors(float step, int count, cfloat* out);
+void write_phasors(const float* turns, float step, int count, cfloat* out);
+
 /// arg(value) / 2 pi to within 1e-6, likewise. It is 0 for 0.
 inline float turns_of(cfloat value)
 {
@@ -36,8 +40,11 @@ inline float turns_of(cfloat value)
     const float q = t * t;
     const float half =
         t * (1 - q * (1 / 3.F - q * (1 / 5.F - q * (1 / 7.F - q * (1 / 9.F - q / 12.6F)))));
-    const float acute = x + y > 0 ? 0.125F + half * static_cast<float>(2 / two_pi) : 0;
-    return std::copysign(value.real() < 0 ? 0.5F - acute : acute, value.imag());
+    // With no branch, which would keep a caller's loop from vectorising. -0 + 0 is 0.
+    const float any = (x + y) / (x + y + 1e-37F);
+    const float acute = any * (0.125F + half * static_cast<float>(2 / two_pi));
+    return std::copysign(0.25F - std::copysign(0.25F - acute, value.real() + 0.0F),
+                         value.imag());
 }
 
 } // namespace gr::turbomimo::ofdm

@@ -21,7 +21,11 @@ public:
 
     /// Takes a symbol `time` samples after the channel estimate, whose window was moved by
     /// `slip`.
-    void add(int time, int slip) { d_symbols.push_back({time, slip}); }
+    void add(int time, int slip)
+    {
+        d_times[d_count] = time;
+        d_slips[d_count++] = slip;
+    }
     /// For the caller to fill, a symbol after another: the sums over a chain's antennas of
     /// received * conj(expected) / noise variance.
     cfloat* pilots(int symbol, int chain)
@@ -49,14 +53,9 @@ public:
     void steady();
 
     /// What a symbol's tones have been turned by: phase - 2 pi tone * delay / fft_size.
-    double phase(int symbol, int chain = 0) const
-    {
-        return d_phases[chain * d_symbols.size() + symbol];
-    }
-    double delay(int symbol) const
-    {
-        return d_drift * d_symbols[symbol].time - d_symbols[symbol].slip;
-    }
+    double phase(int symbol, int chain = 0) const { return d_phases[chain * d_count + symbol]; }
+    double delay(int symbol) const { return d_drift * d_times[symbol] - d_slips[symbol]; }
+    int slip(int symbol) const { return d_slips[symbol]; }
     /// The carrier offset that was left, in radians per sample.
     double frequency(int chain = 0) const { return d_frequencies[chain]; }
 
@@ -73,21 +72,23 @@ private:
         std::pair<double, double> solve(double offset_prior, double slope_prior) const;
     };
 
-    struct record {
-        int time;
-        int slip;
-    };
+    /// The real parts of one pilot by symbol, or with `imaginary` 1, the others.
+    float* part(int chain, size_t pilot, int imaginary)
+    {
+        return &d_parts[(2 * (chain * d_levers.size() + pilot) + imaginary) * d_times.size()];
+    }
+    /// Calls look(n, lever, value) for each pilot of most_at_once symbols from `first` on, with
+    /// their delay taken out. Symbols that have not been added count as 0.
+    template <class Look>
+    void without_delay(size_t first, int chain, Look look);
 
-    /// Fills d_level with the pilots of the symbols from `first` on, less their delay.
-    void undo_delay(size_t first, int chain);
-
-    std::vector<float> d_levers; ///< each pilot's turns per sample of delay
-    size_t d_length;             ///< in symbols
-    size_t d_learnt = 0;
-    std::vector<cfloat> d_pilots, d_level;
-    std::vector<float> d_work;
-    std::vector<record> d_symbols;
-    std::vector<double> d_phases; ///< (chains, symbols)
+    scratch<float> d_levers; ///< each pilot's turns per sample of delay
+    size_t d_length;         ///< in symbols
+    size_t d_count = 0, d_learnt = 0;
+    scratch<cfloat> d_pilots;
+    scratch<float> d_parts;
+    scratch<int> d_times, d_slips;
+    scratch<double> d_phases; ///< (chains, symbols)
     line_fit d_delay_fit;
     double d_estimate_error;
     double d_drift = 0;

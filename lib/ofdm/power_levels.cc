@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/power_levels.h"
-#include "base/wide.h"
-#include "ofdm/row_sums.h"
+#include "ofdm/rows.h"
 
 namespace gr::turbomimo::ofdm
 {
 
-TURBOMIMO_WIDE float power_at(const tuner& radio, int position, int count)
+float power_at(const tuner& radio, int position, int count)
 {
     radio.reach(position + count);
     float sum = 0;

@@ -2,7 +2,7 @@
 #include "ofdm/replica.h"
 #include "base/add_scaled.h"
 #include "base/wide.h"
-#include "ofdm/row_sums.h"
+#include "ofdm/rows.h"
 
 namespace gr::turbomimo::ofdm
 {
@@ -14,14 +14,14 @@ TURBOMIMO_WIDE void write_model(const cfloat* __restrict heard, const cfloat* __
                                 int count, float scale, cfloat* __restrict out)
 {
     for (int n = 0; n < count; ++n)
-        out[n] = heard[n] - left[n];
+        out[n] = std::conj(heard[n] - left[n]);
     const float energy = energy_of(out, count);
     const float rest = energy_of(left, count);
-    const cfloat match = product_of<false>(left, out, count);
+    const cfloat match = product_of(left, out, count);
     const bool shown = std::norm(match) * static_cast<float>(count) > 12 * energy * rest;
     const cfloat image = shown ? match / energy : 0;
     for (int n = 0; n < count; ++n)
-        out[n] = (out[n] + image * std::conj(out[n])) * scale;
+        out[n] = (std::conj(out[n]) + image * out[n]) * scale;
 }
 
 TURBOMIMO_WIDE void write_centred(const cfloat* __restrict from, float factor, int count,
@@ -93,7 +93,7 @@ void replica::add(const part& which, float factor, spectra& rows) const
         which.model.add_to(a, factor, rows[a] + (which.model.first() - d_first));
 }
 
-TURBOMIMO_WIDE float replica::power_between(const spectra& rows, int from, int to) const
+float replica::power_between(const spectra& rows, int from, int to) const
 {
     float sum = 0;
     for (int a = 0; a < d_antennas; ++a)

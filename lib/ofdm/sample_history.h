@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "base/complex.h"
+#include "base/scratch.h"
+#include "ofdm/block_sums.h"
 
 #include <array>
 #include <cstddef>
@@ -16,22 +17,6 @@ constexpr int max_antennas = 16;
 template <class T>
 using per_antenna = std::array<T, max_antennas>;
 
-/// The period of a short training field that can be scanned for.
-constexpr int block_samples = 16;
-
-constexpr int64_t block_start(int64_t index) { return index & -int64_t{block_samples}; }
-
-/// Sums over one block of one antenna. The block's own mean is taken out of the last two, so
-/// that a DC offset does not look like a preamble.
-struct block_sums {
-    cfloat mean;
-    cfloat correlation; ///< with the block before
-    float energy;
-};
-
-/// Below this, all that varies about a DC offset of this power is its rounding.
-inline float least_energy(float dc_power) { return 1e-34F + 1e-9F * dc_power; }
-
 /// The recent samples of every antenna, by their index in the stream.
 class sample_history
 {
@@ -45,27 +30,36 @@ public:
     /// Nothing before `index` will be read again.
     void forget_before(int64_t index);
 
-    int antennas() const { return static_cast<int>(d_samples.size()); }
+    int antennas() const { return static_cast<int>(d_rows.size()); }
     int64_t begin() const { return d_first; }
     int64_t end() const { return d_first + static_cast<int64_t>(d_size); }
     const cfloat* at(int antenna, int64_t index) const
     {
-        return &d_samples[antenna][index - d_first];
+        return &d_rows[antenna].samples[index - d_first];
     }
     /// Writing leaves the sums as they were.
-    cfloat* at(int antenna, int64_t index) { return &d_samples[antenna][index - d_first]; }
+    cfloat* at(int antenna, int64_t index) { return &d_rows[antenna].samples[index - d_first]; }
 
-    /// The sums of the block that starts at `index`, a multiple of block_samples.
-    const block_sums* sums(int antenna, int64_t index) const
+    /// The sums of the blocks from `index` on, a multiple of block_samples.
+    block_sums sums(int antenna, int64_t index) const
     {
-        return &d_sums[antenna][(index - d_first) / block_samples];
+        const antenna_rows& rows = d_rows[antenna];
+        const size_t block = static_cast<size_t>(index - d_first) / block_samples;
+        return {&rows.mean[block], &rows.re[block], &rows.im[block], &rows.energy[block]};
     }
 
 private:
+    struct antenna_rows {
+        /// For this many samples. What is new is zero.
+        void make_room(size_t count);
+
+        scratch<cfloat> samples, mean;
+        scratch<float> re, im, energy;
+    };
+
     size_t d_size;
     int64_t d_first;
-    std::vector<std::vector<cfloat>> d_samples;
-    std::vector<std::vector<block_sums>> d_sums;
+    std::vector<antenna_rows> d_rows;
 };
 
 } // namespace gr::turbomimo::ofdm

@@ -3,6 +3,7 @@
 #include "base/wide.h"
 
 #include <algorithm>
+#include <optional>
 
 namespace gr::turbomimo::ofdm
 {
@@ -12,29 +13,29 @@ namespace
 constexpr int batch = 64;
 constexpr float threshold = 14; // about one false hit a second, and sensitive to -3 dB
 
-/// One antenna's block sums, added up over each unit.
-struct unit_sums {
-    void gather(const block_sums* block, int blocks, int count)
+/// One antenna's block sums, added up over each unit. A unit's mean is its first block's.
+class unit_sums
+{
+public:
+    block_sums gather(const block_sums& each, int blocks, int count)
     {
-        for (int i = 0; i < count; ++i, block += blocks) {
-            block_sums sum = *block;
-            for (int k = 1; k < blocks; ++k) {
-                sum.correlation += block[k].correlation;
-                sum.energy += block[k].energy;
-            }
-            re[i] = sum.correlation.real();
-            im[i] = sum.correlation.imag();
-            energy[i] = sum.energy;
-            dc[i] = std::norm(sum.mean);
+        for (int i = 0; i < count; ++i) {
+            const block_total sum = each.total(i * blocks, blocks);
+            d_mean[i] = each.mean[i * blocks];
+            d_re[i] = sum.correlation.real();
+            d_im[i] = sum.correlation.imag();
+            d_energy[i] = sum.energy;
         }
+        return {d_mean.data(), d_re.data(), d_im.data(), d_energy.data()};
     }
 
-    using row = std::array<float, batch + scan_units>;
-    row re{}, im{}, energy{}, dc{};
+private:
+    std::array<cfloat, batch + scan_units> d_mean;
+    std::array<float, batch + scan_units> d_re{}, d_im{}, d_energy{};
 };
 
 /// The sum of the scan_units values after each place.
-float after(const unit_sums::row& values, int n)
+float after(const float* values, int n)
 {
     static_assert(scan_units == 8);
     const float* v = &values[n + 1];
@@ -48,16 +49,20 @@ void score(const sample_history& history, int64_t first, int blocks, int count, 
     std::array<float, batch> re{};
     std::array<float, batch> im{};
     std::array<float, batch> alive{};
-    unit_sums unit;
+    std::optional<unit_sums> longer;
+    if (blocks > 1)
+        longer.emplace();
     for (int a = 0; a < history.antennas(); ++a) {
-        unit.gather(history.sums(a, first), blocks, count + scan_units);
+        block_sums unit = history.sums(a, first);
+        if (longer)
+            unit = longer->gather(unit, blocks, count + scan_units);
         for (int n = 0; n < count; ++n) {
             // A window that the field has only begun to fill has to score less than a full one.
             const float fall = 0.5F * (unit.energy[n] - unit.energy[n + scan_units]);
             const float energy =
                 after(unit.energy, n) + edge * fall + (1 - edge) * std::abs(fall);
             // Each antenna is normalised alone, since chains differ in gain.
-            const float least = least_energy(unit.dc[n + 1]);
+            const float least = least_energy(std::norm(unit.mean[n + 1]));
             const float counts = energy > least ? 1.0F : 0.0F;
             const float scale = counts / (energy + (1 - counts));
             re[n] += after(unit.re, n) * scale;
@@ -89,7 +94,9 @@ TURBOMIMO_WIDE const std::vector<int64_t>& preamble_scanner::scan(const sample_h
         float* scores = d_scores.data(); // the first are those that the last batch ended with
         score(history, d_next, static_cast<int>(d_unit / block_samples), count,
               scores + 2 * reach);
-        for (int n = 0; n < count; ++n)
+        const bool any = std::count_if(scores + reach, scores + reach + count,
+                                       [](float value) { return value > threshold; }) > 0;
+        for (int n = 0; any && n < count; ++n)
             if (scores[n + reach] > threshold &&
                 std::max_element(scores + n, scores + n + 2 * reach + 1) == scores + n + reach)
                 d_hits.push_back(position() + n * d_unit);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/seams.h"
 #include "base/wide.h"
-#include "ofdm/row_sums.h"
+#include "ofdm/rows.h"
 
 namespace gr::turbomimo::ofdm
 {

@@ -15,11 +15,12 @@ bool repeats_near(const preamble& layout, const tuner& radio, int antenna, int s
     const int first = shift - layout.lags() / 2;
     const int count = layout.lags() + layout.short_samples();
     radio.reach(first + count);
-    const block_sums* block = radio.history().sums(antenna, block_start(radio.start + first));
+    const block_sums sums = radio.history().sums(antenna, block_start(radio.start + first));
+    const int blocks = count / block_samples;
     cfloat sum;
-    int blocks = 0;
-    for (; blocks < count / block_samples; ++blocks, ++block)
-        sum += block->energy > 0 ? block->correlation / (block->energy + block[-1].energy) : 0;
+    for (int b = 0; b < blocks; ++b)
+        sum += sums.energy[b] > 0 ? sums.correlation(b) / (sums.energy[b] + sums.energy[b - 1])
+                                  : 0;
     return 2 * std::abs(sum) > 0.17F * static_cast<float>(blocks);
 }
 

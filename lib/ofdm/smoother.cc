@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/smoother.h"
-#include "base/sum_of.h"
 #include "base/wide.h"
+#include "ofdm/fft.h"
 #include "ofdm/phasor.h"
+#include "ofdm/rows.h"
 
 #include <algorithm>
 #include <numeric>
@@ -15,61 +16,35 @@ namespace
 constexpr int band_tones = smoother::band_tones;
 using row = smoother::row;
 
-struct alignas(64) split_row {
-    row re, im;
-};
+/// Few channels need more degrees than this.
+constexpr int low_degrees = band_tones / 2;
 
-/// The sum of the first `count` rows, weighted by `v`.
-void combine(const std::array<row, band_tones>& rows, const split_row& v, int count,
-             split_row& out)
+/// Writes half a band's values from `first` on: the sum of `count` rows, weighted by `v`.
+void add_rows(const std::array<row, band_tones>& rows, int first, const cfloat* v, int count,
+              cfloat* out)
 {
 #ifdef __GNUC__
     using floats = float __attribute__((vector_size(32), may_alias));
 #else
     using floats = float;
 #endif
-    constexpr int width = sizeof(floats) / sizeof(float);
-    constexpr int part = 4; // eight sums leave registers for the operands
-    for (int first = 0; first < band_tones; first += part * width) {
-        floats re[part] = {};
-        floats im[part] = {};
-        for (int i = 0; i < count; ++i)
-            for (int k = 0; k < part; ++k) {
-                const floats basis = reinterpret_cast<const floats*>(&rows[i][first])[k];
-                re[k] += basis * v.re[i];
-                im[k] += basis * v.im[i];
-            }
-        for (int k = 0; k < part; ++k) {
-            reinterpret_cast<floats*>(&out.re[first])[k] = re[k];
-            reinterpret_cast<floats*>(&out.im[first])[k] = im[k];
+    constexpr int parts = low_degrees * sizeof(float) /
+                          sizeof(floats); // eight sums leave registers for the operands
+    floats re[parts] = {};
+    floats im[parts] = {};
+    for (int i = 0; i < count; ++i)
+        for (int k = 0; k < parts; ++k) {
+            const floats basis = reinterpret_cast<const floats*>(&rows[i][first])[k];
+            re[k] += basis * v[i].real();
+            im[k] += basis * v[i].imag();
         }
+    alignas(64) std::array<float, low_degrees> x, y;
+    for (int k = 0; k < parts; ++k) {
+        reinterpret_cast<floats*>(x.data())[k] = re[k];
+        reinterpret_cast<floats*>(y.data())[k] = im[k];
     }
-}
-
-/// Multiplies by `turn`, or with a `sign` of -1, by its conjugate.
-void rotate(split_row& values, const split_row& turn, float sign)
-{
-    for (int k = 0; k < band_tones; ++k) {
-        const cfloat value =
-            cfloat(values.re[k], values.im[k]) * cfloat(turn.re[k], sign * turn.im[k]);
-        values.re[k] = value.real();
-        values.im[k] = value.imag();
-    }
-}
-
-/// The sum of each value times the conjugate of the next, where `adjacent` is 1.
-cfloat neighbours(const split_row& values, const row& adjacent)
-{
-    row re{};
-    row im{};
-    for (int k = 0; k + 1 < band_tones; ++k) {
-        re[k] =
-            adjacent[k] * (values.re[k] * values.re[k + 1] + values.im[k] * values.im[k + 1]);
-        im[k] =
-            adjacent[k] * (values.im[k] * values.re[k + 1] - values.re[k] * values.im[k + 1]);
-    }
-    return {sum_of(band_tones, [&](int k) { return re[k]; }),
-            sum_of(band_tones, [&](int k) { return im[k]; })};
+    for (int k = 0; k < low_degrees; ++k)
+        out[first + k] = {x[k], y[k]};
 }
 
 /// Wiener weights from each degree's power over the error variance, cut off at the degree that
@@ -106,10 +81,9 @@ smoother::band::band(const int* first, int count, int fft_size) : size(count)
     for (int k = 0; k < size; ++k) {
         const int bin = (first[k] + fft_size) % fft_size;
         if (runs.empty() || bin != runs.back().bin + runs.back().count)
-            runs.push_back({bin, 0});
+            runs.push_back({bin, k, 0});
         ++runs.back().count;
         tones[k] = static_cast<float>(first[k]);
-        adjacent[k] = k + 1 < size && first[k + 1] == first[k] + 1 ? 1 : 0;
     }
     std::vector<std::vector<double>> rows;
     for (int degree = 0; degree < size; ++degree) {
@@ -133,24 +107,6 @@ smoother::band::band(const int* first, int count, int fft_size) : size(count)
     }
 }
 
-void smoother::band::gather(const cfloat* h, float* __restrict re, float* __restrict im) const
-{
-    std::fill(re + size, re + band_tones, 0.0F);
-    std::fill(im + size, im + band_tones, 0.0F);
-    for (const auto& [bin, count] : runs)
-        for (const cfloat* value = h + bin; value != h + bin + count; ++value) {
-            *re++ = value->real();
-            *im++ = value->imag();
-        }
-}
-
-void smoother::band::scatter(const float* re, const float* im, cfloat* __restrict h) const
-{
-    for (const auto& [bin, count] : runs)
-        for (cfloat* value = h + bin; value != h + bin + count; ++value)
-            *value = {*re++, *im++};
-}
-
 smoother::smoother(const std::vector<int>& tones, int fft_size)
 {
     const int count = static_cast<int>(tones.size());
@@ -167,70 +123,73 @@ TURBOMIMO_WIDE float smoother::smooth(const std::vector<path>& paths) const
     int streams = 0;
     for (const path& p : paths)
         streams = std::max(streams, p.stream + 1);
-    thread_local std::vector<split_row> turns, levels, coefficients;
-    turns.resize(streams * d_bands.size());
-    levels.resize(paths.size() * d_bands.size());
-    coefficients.resize(levels.size());
-    std::vector<cfloat> slopes(streams);
-    split_row* level = levels.data();
-    for (const path& p : paths)
-        for (const band& b : d_bands) {
-            b.gather(p.h, level->re.data(), level->im.data());
-            ++level;
-        }
-    level = levels.data();
-    for (const path& p : paths)
-        for (const band& b : d_bands)
-            slopes[p.stream] += neighbours(*level++, b.adjacent) / p.error;
+    const auto bands = static_cast<int>(d_bands.size());
+    const auto looks = static_cast<int>(paths.size()) * bands;
+    // Calls work(path, band, row of the look, row of its stream's turns).
+    const auto each_look = [&](auto work) {
+        int look = 0;
+        for (const path& p : paths)
+            for (int b = 0; b < bands; ++b)
+                work(p, d_bands[b], look++, p.stream * bands + b);
+    };
 
     // Each stream's mean delay, cyclic shift included, is turned out first.
-    split_row* turn = turns.data();
-    for (const cfloat slope : slopes) {
-        const float delay = std::arg(slope) / static_cast<float>(two_pi); // in turns per tone
-        for (const band& b : d_bands) {
-            for (int k = 0; k < band_tones; ++k) {
-                const cfloat value = phasor_of_turns(delay * b.tones[k]);
-                turn->re[k] = value.real();
-                turn->im[k] = value.imag();
-            }
-            ++turn;
-        }
+    scratch<cfloat> slopes(streams, 0);
+    each_look([&](const path& p, const band& b, int, int) {
+        for (const band::run& run : b.runs)
+            slopes[p.stream] +=
+                product_of(p.h + run.bin, p.h + run.bin + 1, run.count - 1) / p.error;
+    });
+    spectra turns = spectra::unset(streams * bands, band_tones);
+    for (int s = 0; s < streams; ++s) {
+        const float delay = turns_of(slopes[s]); // in turns per tone
+        for (int b = 0; b < bands; ++b)
+            write_phasors(d_bands[b].tones.data(), delay, band_tones, turns[s * bands + b]);
     }
 
+    spectra levels = spectra::unset(looks, band_tones);
+    spectra coefficients = spectra::unset(looks, band_tones);
     row power{};
-    level = levels.data();
-    split_row* c = coefficients.data();
-    for (const path& p : paths) {
-        const float unit = 1 / (p.error * static_cast<float>(coefficients.size()));
-        turn = &turns[p.stream * d_bands.size()];
-        for (const band& b : d_bands) {
-            rotate(*level, *turn++, 1);
-            combine(b.by_tone, *level++, b.size, *c);
-            for (int degree = 0; degree < band_tones; ++degree)
-                power[degree] +=
-                    unit * (c->re[degree] * c->re[degree] + c->im[degree] * c->im[degree]);
-            ++c;
-        }
-    }
+    const auto expand = [&](int first) {
+        each_look([&](const path& p, const band& b, int look, int) {
+            add_rows(b.by_tone, first, levels[look], b.size, coefficients[look]);
+            const float unit = 1 / (p.error * static_cast<float>(looks));
+            for (int degree = first; degree < first + low_degrees; ++degree)
+                power[degree] += unit * std::norm(coefficients[look][degree]);
+        });
+    };
+    float total = 0;
+    each_look([&](const path& p, const band& b, int look, int turn) {
+        for (const band::run& run : b.runs)
+            multiply(p.h + run.bin, turns[turn] + run.place, run.count,
+                     levels[look] + run.place);
+        total += energy_of(levels[look], b.size) / (p.error * static_cast<float>(looks));
+    });
+    expand(0);
+    // By Parseval's theorem, this is in the higher degrees. Noise alone gives each of them 1,
+    // to within what the header tells of it.
+    const float rest =
+        total - std::accumulate(power.begin(), power.begin() + low_degrees, 0.0F);
+    int size = d_bands[0].size;
+    if (size > low_degrees && rest > 1.3F * static_cast<float>(size - low_degrees))
+        expand(low_degrees);
+    else
+        size = std::min(size, low_degrees);
 
     row weight{};
-    const int size = d_bands[0].size;
-    const int kept = choose_weights(power, size, coefficients.size(), weight);
-    c = coefficients.data();
-    for (const path& p : paths) {
-        turn = &turns[p.stream * d_bands.size()];
-        for (const band& b : d_bands) {
-            for (int degree = 0; degree < band_tones; ++degree) {
-                c->re[degree] *= weight[degree];
-                c->im[degree] *= weight[degree];
-            }
-            split_row smoothed;
-            combine(b.by_degree, *c++, kept, smoothed);
-            rotate(smoothed, *turn++, -1);
-            b.scatter(smoothed.re.data(), smoothed.im.data(), p.h);
-        }
-    }
-    return std::accumulate(weight.begin(), weight.end(), 0.0F) / static_cast<float>(size);
+    const int kept = choose_weights(power, size, looks, weight);
+    each_look([&](const path& p, const band& b, int look, int turn) {
+        cfloat* c = coefficients[look];
+        for (int degree = 0; degree < (kept + 7) / 8 * 8; ++degree)
+            c[degree] *= weight[degree];
+        for (int first = 0; first < b.size; first += low_degrees)
+            add_rows(b.by_degree, first, c, kept, levels[look]);
+        for (const band::run& run : b.runs)
+            multiply_conj(levels[look] + run.place, turns[turn] + run.place, run.count,
+                          p.h + run.bin);
+    });
+    return std::accumulate(weight.begin(), weight.begin() + kept, 0.0F) /
+           static_cast<float>(d_bands[0].size);
 }
 
 } // namespace gr::turbomimo::ofdm

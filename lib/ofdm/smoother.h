@@ -35,18 +35,13 @@ private:
     struct band {
         band(const int* first, int count, int fft_size);
 
-        /// Between values by bin, and rows of their two parts.
-        void gather(const cfloat* h, float* re, float* im) const;
-        void scatter(const float* re, const float* im, cfloat* h) const;
-
         struct run {
-            int bin, count;
+            int bin, place, count;
         };
 
         int size;
         std::vector<run> runs; ///< of consecutive bins
         row tones{};
-        row adjacent{}; ///< 1 where the next tone is a neighbour
         alignas(64) std::array<row, band_tones> by_degree{}, by_tone{};
     };
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/stretch.h"
 #include "base/wide.h"
+#include "ofdm/rows.h"
 
 #include <algorithm>
 
@@ -27,36 +28,22 @@ stretch::stretch(const sample_history& history, int64_t first, int samples)
         assign_centred(a, history.at(a, first));
 }
 
-TURBOMIMO_WIDE void stretch::assign(int antenna, const cfloat* __restrict samples)
+TURBOMIMO_WIDE void stretch::assign(int antenna, const cfloat* __restrict samples,
+                                    cfloat offset)
 {
     float* __restrict x = re(antenna);
     float* __restrict y = im(antenna);
     const int count = size;
     for (int n = 0; n < count; ++n) {
-        x[n] = samples[n].real();
-        y[n] = samples[n].imag();
+        x[n] = samples[n].real() - offset.real();
+        y[n] = samples[n].imag() - offset.imag();
     }
 }
 
-TURBOMIMO_WIDE cfloat stretch::assign_centred(int antenna, const cfloat* samples)
+cfloat stretch::assign_centred(int antenna, const cfloat* samples)
 {
-    assign(antenna, samples);
-    float* __restrict x = re(antenna);
-    float* __restrict y = im(antenna);
-    const int count = size;
-    const auto mean_of = [&](const float* values) { // the slack holds zeros
-        partial_sums sums{};
-        for (int n = 0; n < count; n += ways, values += ways)
-#pragma GCC unroll 1
-            for (int i = 0; i < ways; ++i)
-                sums[i] += values[i];
-        return total(sums) / static_cast<float>(count);
-    };
-    const cfloat mean(mean_of(x), mean_of(y));
-    for (int n = 0; n < count; ++n) {
-        x[n] -= mean.real();
-        y[n] -= mean.imag();
-    }
+    const cfloat mean = mean_of(samples, size);
+    assign(antenna, samples, mean);
     return mean;
 }
 

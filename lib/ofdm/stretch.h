@@ -17,7 +17,7 @@ public:
 
     stretch(int antenna_count, int samples)
         : antennas(antenna_count), size(samples),
-          d_values(size_t{2} * antennas * (samples + slack))
+          d_values(size_t{2} * antennas * (samples + slack), 0)
     {
     }
 
@@ -33,8 +33,8 @@ public:
     const float* im(int antenna) const { return re(antenna) + size + slack; }
     cfloat at(int antenna, int n) const { return {re(antenna)[n], im(antenna)[n]}; }
 
-    /// Fills a row with `size` samples.
-    void assign(int antenna, const cfloat* samples);
+    /// Fills a row with `size` samples, less `offset`.
+    void assign(int antenna, const cfloat* samples, cfloat offset = 0);
     /// The same, less their mean, which it returns.
     cfloat assign_centred(int antenna, const cfloat* samples);
     void copy_to(int antenna, int first, int count, cfloat* out) const
@@ -60,7 +60,7 @@ public:
     int size;
 
 private:
-    std::vector<float> d_values;
+    scratch<float> d_values;
 };
 
 } // namespace gr::turbomimo::ofdm

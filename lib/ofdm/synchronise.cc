@@ -3,6 +3,7 @@
 #include "base/wide.h"
 #include "ofdm/dc_offset.h"
 #include "ofdm/phasor.h"
+#include "ofdm/rows.h"
 #include "ofdm/scanner.h"
 #include "ofdm/training_search.h"
 
@@ -26,19 +27,13 @@ per_antenna<cfloat> level(const preamble& layout, tuner& radio)
     per_antenna<cfloat> repetition{};
     radio.gain = {};
     for (int a = 0; a < radio.antennas(); ++a) {
-        const block_sums* block = radio.history().sums(a, block_start(radio.start));
-        cfloat correlation;
-        cfloat mean;
-        float energy = 0.5F * (block[0].energy - block[blocks].energy);
-        for (int i = 1; i <= blocks; ++i) {
-            correlation += block[i].correlation;
-            energy += block[i].energy;
-            mean += block[i].mean;
-        }
-        radio.dc[a] = mean / count;
+        const block_sums sums = radio.history().sums(a, block_start(radio.start));
+        const block_total sum = sums.total(1, blocks);
+        const float energy = sum.energy + 0.5F * (sums.energy[0] - sums.energy[blocks]);
+        radio.dc[a] = mean_of(sums.mean + 1, blocks);
         if (!(energy > least_energy(std::norm(radio.dc[a]))))
             continue;
-        repetition[a] = correlation / energy;
+        repetition[a] = sum.correlation / energy;
         // This brings the tones of a symbol to about unit power.
         radio.gain[a] =
             std::sqrt(count * block_samples / static_cast<float>(layout.tones.size)) /
@@ -131,46 +126,24 @@ struct repeat {
     }
 };
 
-/// Compares about `count` samples with those `lag` later. Antennas count by their
+/// Compares `count` samples with those `lag` later. Antennas count by their
 /// signal-to-noise ratio, and DC offsets not at all.
 repeat measure_repeat(const tuner& radio, int position, int count, int lag)
 {
-    // Partial sums side by side, since the compiler may not reorder a sum of floats.
-    constexpr int ways = 4;
-    count -= count % ways;
-    std::complex<double> sum;
+    cfloat sum;
     float likeness = 0;
     per_antenna<cfloat> coefficients{};
     for (int a = 0; a < radio.antennas(); ++a) {
-        const cfloat* x = radio.raw(a, position);
-        std::array<cfloat, ways> sums[3] = {};
-        std::array<float, ways> energies{};
-        for (int n = 0; n < count; n += ways)
-            for (int i = 0; i < ways; ++i) {
-                const cfloat p = (x[n + i] - radio.dc[a]) * radio.gain[a];
-                const cfloat q = (x[n + i + lag] - radio.dc[a]) * radio.gain[a];
-                sums[0][i] += p;
-                sums[1][i] += q;
-                sums[2][i] += std::conj(p) * q;
-                energies[i] += std::norm(p) + std::norm(q);
-            }
-        const auto total = [](const auto& parts) {
-            return parts[0] + parts[1] + parts[2] + parts[3];
-        };
-        const cfloat early = total(sums[0]);
-        const cfloat late = total(sums[1]);
-        cfloat correlation = total(sums[2]);
-        float energy = total(energies) / 2;
-        const auto size = static_cast<float>(count);
-        correlation -= std::conj(early) * late / size;
-        energy -= 0.5F * (std::norm(early) + std::norm(late)) / size;
+        const auto [early, late, correlation, energy] =
+            compare_with_later(radio.raw(a, position), lag, radio.dc[a], radio.gain[a], count);
         if (!(energy > 0))
             continue;
-        sum += correlation / std::max(energy - std::abs(correlation), 1e-3F * energy);
         coefficients[a] = correlation / energy;
-        likeness = std::max(likeness, std::abs(correlation) / energy);
+        const float size = std::sqrt(std::norm(coefficients[a]));
+        sum += coefficients[a] / std::max(1 - size, 1e-3F);
+        likeness = std::max(likeness, size);
     }
-    return {std::arg(sum) / lag, likeness, lag, count, coefficients};
+    return {two_pi * turns_of(sum) / lag, likeness, lag, count, coefficients};
 }
 
 /// Also finds the tuner's paths.
@@ -260,9 +233,7 @@ void settle(const preamble& layout, tuner& radio, const repeat& training, double
     if (radio.may_repair)
         radio.chain_offset = chain_offsets(training, radio.antennas());
     radio.drift = 0;
-    for (int a = 0; a < radio.antennas(); ++a)
-        if (radio.gain[a] > 0)
-            radio.dc[a] = estimate_dc(layout, radio, a);
+    radio.dc = estimate_dc(layout, radio);
     // Shorter symbols hardly stretch, and the pilots follow their drift.
     if (layout.tones.size < 512)
         return;
@@ -283,7 +254,8 @@ TURBOMIMO_WIDE std::optional<tuner> synchronise(const preamble& layout, tuner ra
     radio.chain_offset = {};
     const auto repetition = level(layout, radio);
     const cfloat sum = std::accumulate(repetition.begin(), repetition.end(), cfloat());
-    radio.set_frequency(sharpened(layout, radio, layout.unit, std::arg(sum) / block_samples));
+    radio.set_frequency(
+        sharpened(layout, radio, layout.unit, two_pi * turns_of(sum) / block_samples));
     if (!find_long_training(layout, radio, repetition, suspect ? 0 : lines))
         return std::nullopt;
 

@@ -2,6 +2,7 @@
 #include "ofdm/training_search.h"
 #include "base/sum_of.h"
 #include "base/wide.h"
+#include "ofdm/rows.h"
 
 #include <algorithm>
 #include <numeric>
@@ -17,7 +18,7 @@ int training_search::width(const preamble& layout)
 training_search::training_search(const preamble& layout, const tuner& radio,
                                  const per_antenna<float>& weights, int shift)
     : d_size(layout.tones.size), d_lags(layout.lags()), d_width(width(layout)), d_shift(shift),
-      d_rows(row(radio.antennas()))
+      d_rows(row(radio.antennas()), 0)
 {
     add(layout, radio, weights);
 }
@@ -27,7 +28,8 @@ TURBOMIMO_WIDE void training_search::add(const preamble& layout, const tuner& ra
 {
     const int size = d_size;
     const int lags = d_lags;
-    spectra work(3, layout.search_size + size);
+    spectra work = spectra::unset(3, layout.search_size + size);
+    std::fill(work[1] + lags + size, work[1] + layout.search_size, cfloat());
     for (int a = 0; a < radio.antennas(); ++a) {
         if (weights[a] == 0)
             continue;
@@ -41,8 +43,7 @@ TURBOMIMO_WIDE void training_search::add(const preamble& layout, const tuner& ra
             own[lags + n] = std::norm(folded[n]);
         }
         layout.search.forward(folded, tones);
-        for (int k = 0; k < layout.search_size; ++k)
-            tones[k] *= layout.matched_filter[k];
+        multiply(tones, layout.matched_filter.data(), layout.search_size, tones);
         layout.search.inverse(tones, samples);
         for (int lag = 0; lag < lags; ++lag)
             own[lag] = std::norm(samples[lag]);

@@ -46,7 +46,7 @@ private:
 
     int d_size, d_lags, d_width, d_shift;
     /// For all antennas and then each: the match at each place, and the power of each sample.
-    std::vector<float> d_rows;
+    scratch<float> d_rows;
 };
 
 } // namespace gr::turbomimo::ofdm

@@ -2,6 +2,7 @@
 #include "ofdm/tuner.h"
 #include "base/wide.h"
 #include "ofdm/phasor.h"
+#include "ofdm/rows.h"
 
 #include <algorithm>
 
@@ -35,12 +36,8 @@ const auto& interpolators()
 void tuner::set_frequency(double frequency)
 {
     d_frequency = frequency;
-    const std::complex<double> step = std::polar(1.0, -frequency);
-    std::complex<double> phasor = 1;
-    for (cfloat& value : d_ramp) {
-        value = cfloat(phasor);
-        phasor *= step;
-    }
+    write_phasors(static_cast<float>(-frequency / two_pi), ramp_samples, d_ramp.data());
+    d_ramp.back() = phasor(ramp_samples);
 }
 
 void tuner::follow(const tuner& other)
@@ -55,7 +52,7 @@ const repairs& tuner::done() const
     return d_mended ? d_mended->done() : nothing;
 }
 
-void tuner::interpolate(int antenna, int position, int count, cfloat* out) const
+TURBOMIMO_WIDE void tuner::interpolate(int antenna, int position, int count, cfloat* out) const
 {
     const auto& filters = interpolators();
     for (int n = 0; n < count; ++n) {
@@ -72,65 +69,41 @@ void tuner::interpolate(int antenna, int position, int count, cfloat* out) const
     }
 }
 
-inline void tuner::retune_chain(int antenna, int position, int count, cfloat* samples) const
+TURBOMIMO_WIDE void tuner::retune_chain(int antenna, int position, int count,
+                                        cfloat* samples) const
 {
-    if (chain_offset[antenna] == 0)
-        return;
     const double rate = -chain_offset[antenna] / two_pi;
     const auto first = static_cast<float>(std::remainder(rate * position, 1.0));
     for (int n = 0; n < count; ++n)
         samples[n] *= phasor_of_turns(first + static_cast<float>(rate) * static_cast<float>(n));
 }
 
-TURBOMIMO_WIDE void tuner::read(int antenna, int position, int count, cfloat turn,
-                                cfloat* __restrict out) const
+void tuner::read(int antenna, int position, int count, const cfloat& turn, cfloat* out) const
 {
     reach(position + count +
           (drift != 0 ? taps / 2 + 1 + static_cast<int>(drift * (position + count)) : 0));
-    const cfloat offset = dc[antenna];
-    turn *= gain[antenna];
-    std::array<float, size_t{2} * ramp_samples> moved;
-    for (int done = 0; done < count; done += ramp_samples, turn *= d_ramp.back()) {
-        const int part = std::min(ramp_samples, count - done);
-        const cfloat* in = raw(antenna, position + done);
-        if (drift != 0) {
-            interpolate(antenna, position + done, part,
-                        reinterpret_cast<cfloat*>(moved.data()));
-            in = reinterpret_cast<const cfloat*>(moved.data());
-        }
-        for (int n = 0; n < part; ++n)
-            out[done + n] = (in[n] - offset) * turn * d_ramp[n];
-    }
-    retune_chain(antenna, position, count, out);
+    if (drift != 0)
+        interpolate(antenna, position, count, out);
+    const cfloat* in = drift != 0 ? out : raw(antenna, position);
+    cfloat factor = turn * gain[antenna];
+    for (int done = 0; done < count; done += ramp_samples, factor *= d_ramp.back())
+        mix(in + done, dc[antenna], factor, d_ramp.data(), std::min(ramp_samples, count - done),
+            out + done);
+    if (chain_offset[antenna] != 0)
+        retune_chain(antenna, position, count, out);
 }
 
-TURBOMIMO_WIDE void tuner::symbol(const grid& tones, int position, spectra& out) const
+void tuner::symbol(const grid& tones, int position, const cfloat& turn, spectra& out,
+                   int first_row) const
 {
-    alignas(64) std::array<float, size_t{2} * max_fft_size> window;
-    alignas(64) std::array<float, size_t{2} * (max_fft_size + ramp_samples)> oscillator;
-    auto* __restrict samples = reinterpret_cast<cfloat*>(window.data());
-    auto* __restrict carrier = reinterpret_cast<cfloat*>(oscillator.data());
-    const int size = tones.size;
-    const cfloat first = phasor(position);
-    cfloat turn = first;
-    for (int done = 0; done < size; done += ramp_samples, turn *= d_ramp.back())
-        for (int n = 0; n < ramp_samples; ++n)
-            carrier[done + n] = turn * d_ramp[n];
-    reach(position + size);
+    alignas(64) std::array<float, size_t{2} * max_fft_size> parts;
+    auto* window = reinterpret_cast<cfloat*>(parts.data());
     for (int a = 0; a < antennas(); ++a) {
-        if (drift == 0) { // as read() would, with one carrier for all antennas
-            const cfloat* __restrict in = raw(a, position);
-            const cfloat offset = dc[a];
-            const float scale = gain[a];
-            for (int n = 0; n < size; ++n)
-                samples[n] = (in[n] - offset) * scale * carrier[n];
-            retune_chain(a, position, size, samples);
-        } else {
-            read(a, position, size, first, samples);
-        }
-        tones.transform.forward(samples, out[a]);
-        for (size_t k = 0; k < tones.rotation.size(); ++k)
-            out[a][k] *= std::conj(tones.rotation[k]);
+        cfloat* row = out[first_row + a];
+        read(a, position, tones.size, turn, window);
+        tones.transform.forward(window, row);
+        if (!tones.rotation.empty())
+            multiply_conj(row, tones.rotation.data(), tones.size, row);
     }
 }
 

@@ -4,6 +4,7 @@
 #include "ofdm/layout.h"
 #include "ofdm/mended_history.h"
 #include "ofdm/path_span.h"
+#include "ofdm/phasor.h"
 
 #include <memory>
 #include <utility>
@@ -60,12 +61,22 @@ public:
     bool chains_apart() const { return chain_offset != per_antenna<float>{}; }
 
     /// The correction for the carrier offset at a position.
-    cfloat phasor(int position) const { return unit_phasor(-d_frequency * position); }
+    cfloat phasor(int position) const
+    {
+        const double turns = d_frequency * position * (-1 / two_pi);
+        return phasor_of_turns(
+            static_cast<float>(turns - static_cast<double>(static_cast<int64_t>(turns))));
+    }
 
     /// Writes `count` samples. `turn` is phasor(position).
-    void read(int antenna, int position, int count, cfloat turn, cfloat* out) const;
+    void read(int antenna, int position, int count, const cfloat& turn, cfloat* out) const;
     /// Transforms the window at `position`, into a row per antenna.
-    void symbol(const grid& tones, int position, spectra& out) const;
+    void symbol(const grid& tones, int position, const cfloat& turn, spectra& out,
+                int first_row) const;
+    void symbol(const grid& tones, int position, spectra& out) const
+    {
+        symbol(tones, position, phasor(position), out, 0);
+    }
 
     /// Whether some antenna's long training field was plainer than noise ever makes it look.
     bool clear() const

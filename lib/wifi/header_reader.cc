@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/header_reader.h"
 #include "code/bcjr.h"
+#include "code/hard_decisions.h"
 #include "wifi/coding.h"
 #include "wifi/he_signal.h"
 #include "wifi/layout.h"
@@ -20,38 +21,49 @@ struct on_axis {
     bool imaginary;
 };
 
+struct decoded_header : header_bits {
+    bool plain; ///< every tone had the right sign
+};
+
 /// Tones that `format` has beyond the legacy ones, as HE-SIG-A does, are left to the code.
-header_bits decode(const frame_format& format, std::initializer_list<on_axis> symbols)
+decoded_header decode(const frame_format& format, std::initializer_list<on_axis> symbols)
 {
     const size_t tones = format.vectors() / symbols.size();
     float llrs[2 * he_signal_bits] = {};
     float coded[2 * he_signal_bits];
-    float info[he_signal_bits];
     size_t next = (tones - legacy_data_tones) / 2;
     for (const auto& [symbol, imaginary] : symbols) {
         symbol.llrs(imaginary, llrs + next);
         next += tones;
     }
     format.deinterleave(llrs, coded);
+    decoded_header out{};
+    out.plain = read_off_codeword(format.code(), coded, format.steps(), true, out.data());
+    if (out.plain)
+        return out;
+    float info[he_signal_bits];
     bcjr({format.code(), coded, static_cast<size_t>(format.steps()), true, nullptr, info, {}});
-    header_bits bits{};
     for (int i = 0; i < format.steps(); ++i)
-        bits[i] = info[i] > 0;
-    return bits;
+        out[i] = info[i] > 0;
+    return out;
 }
 
-header_bits decode(std::initializer_list<on_axis> symbols)
+decoded_header decode(std::initializer_list<on_axis> symbols)
 {
     return decode(legacy_header_format(static_cast<int>(symbols.size())), symbols);
 }
 
-void confirm(ofdm::header_reader& reader, const header_bits& bits,
+void confirm(ofdm::header_reader& reader, const decoded_header& header,
              std::initializer_list<on_axis> symbols)
 {
     cfloat sent[2 * legacy_data_tones];
-    legacy_header_format(static_cast<int>(symbols.size())).encode(bits.data(), sent);
-    const cfloat* next = sent;
+    if (!header.plain)
+        legacy_header_format(static_cast<int>(symbols.size())).encode(header.data(), sent);
+    cfloat* next = sent;
     for (const auto& [symbol, imaginary] : symbols) {
+        for (int k = 0; header.plain && k < legacy_data_tones; ++k)
+            next[k] = std::copysign(1.0F, imaginary ? symbol.aligned[k].imag()
+                                                    : symbol.aligned[k].real());
         reader.confirm(symbol, next, imaginary ? cfloat(0, 1) : 1);
         next += legacy_data_tones;
     }
@@ -100,7 +112,7 @@ std::optional<skipped_packet> read_later_format(ofdm::header_reader& reader,
     }
     if (!ht && !second.rotated())
         return std::nullopt;
-    const header_bits bits = decode({{first, ht}, {second, true}});
+    const auto bits = decode({{first, ht}, {second, true}});
     if (const auto reason = (ht ? parse_ht_signal : parse_vht_signal)(bits.data(), mode))
         return skipped_packet{*reason, mode.width};
     confirm(reader, bits, {{first, ht}, {second, true}});
@@ -109,7 +121,7 @@ std::optional<skipped_packet> read_later_format(ofdm::header_reader& reader,
 
 } // namespace
 
-std::variant<announced_packet, skipped_packet> read_headers(const ofdm::tuner& radio)
+header_result read_headers(const ofdm::tuner& radio)
 {
     static const ofdm::preamble& layout = legacy_preamble();
     ofdm::header_reader reader(layout, radio);
@@ -122,7 +134,7 @@ std::variant<announced_packet, skipped_packet> read_headers(const ofdm::tuner& r
             return skipped_packet{skip_reason::greenfield, mode.width};
         }
     }
-    const header_bits legacy_bits = decode({{signal, false}});
+    const auto legacy_bits = decode({{signal, false}});
     auto mode = parse_legacy_signal(legacy_bits.data());
     if (!mode)
         return skipped_packet{skip_reason::bad_header};

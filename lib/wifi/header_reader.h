@@ -14,7 +14,9 @@ struct announced_packet : ofdm::reception {
     packet_mode mode;
 };
 
+using header_result = std::variant<announced_packet, skipped_packet>;
+
 /// Reads the headers in 20 MHz, which a wider packet repeats in each of its sub-channels.
-std::variant<announced_packet, skipped_packet> read_headers(const ofdm::tuner& radio);
+header_result read_headers(const ofdm::tuner& radio);
 
 } // namespace gr::turbomimo::wifi

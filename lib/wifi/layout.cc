@@ -49,12 +49,33 @@ const auto& kept(const Key& key, Make make)
     return (known != values.end() ? known : values.emplace(key, make()).first)->second;
 }
 
-void write_legacy_pilots(int symbol, int lanes, cfloat* values)
+void write_legacy_pilots(int polarity, int lanes, cfloat* values)
 {
-    const auto sign = static_cast<float>(pilot_polarity(symbol));
+    const auto sign = static_cast<float>(polarity);
     for (int lane = 0; lane < lanes; ++lane)
         for (const float pilot : {sign, sign, sign, -sign})
             *values++ = pilot;
+}
+
+/// In symbols: a whole number of turns of the patterns of 4, 6 and 8 pilots.
+constexpr int pilot_period = 24;
+
+/// The data field's pilots without their polarity, as (pilot_period, streams, pilots).
+const std::vector<cfloat>& pilot_cycle(const packet_mode& mode)
+{
+    const int streams = mode.duplicated() ? 0 : mode.space_time_streams();
+    return kept(std::tuple(mode.width, mode.vht(), streams), [&] {
+        const channel_plan& plan = mode.plan();
+        const size_t pilots = streams == 0 ? size_t{4} * plan.lanes() : plan.pilots.size();
+        std::vector<cfloat> cycle(pilot_period * std::max(streams, 1) * pilots);
+        if (streams == 0)
+            write_legacy_pilots(1, pilot_period * plan.lanes(), cycle.data());
+        for (int symbol = 0; symbol < pilot_period; ++symbol)
+            for (int s = 0; s < streams; ++s)
+                write_pilot_pattern(plan, mode.vht() ? 1 : streams, mode.vht() ? 0 : s, symbol,
+                                    1, &cycle[(symbol * streams + s) * pilots]);
+        return cycle;
+    });
 }
 
 } // namespace
@@ -94,7 +115,7 @@ std::vector<cfloat> header_pilots(int symbol, int width)
 {
     const int lanes = width / base_width;
     std::vector<cfloat> values(size_t{4} * lanes);
-    write_legacy_pilots(symbol, lanes, values.data());
+    write_legacy_pilots(pilot_polarity(symbol), lanes, values.data());
     return values;
 }
 
@@ -116,15 +137,13 @@ ofdm::data_field data_symbols(const packet_mode& mode, int oversampling)
 {
     const channel_plan& plan = mode.plan();
     const int scale = plan.lanes() * oversampling;
-    const auto pilots = [&plan, mode, before = mode.rules().signal_symbols](int symbol,
-                                                                            cfloat* values) {
-        if (mode.duplicated())
-            return write_legacy_pilots(symbol + before, plan.lanes(), values);
-        const int polarity = pilot_polarity(symbol + before);
-        const int patterns = mode.vht() ? 1 : mode.space_time_streams();
-        for (int stream = 0; stream < mode.space_time_streams(); ++stream)
-            write_pilot_pattern(plan, patterns, mode.vht() ? 0 : stream, symbol, polarity,
-                                values + stream * plan.pilots.size());
+    const auto pilots = [&cycle = pilot_cycle(mode),
+                         before = mode.rules().signal_symbols](int symbol, cfloat* values) {
+        const size_t count = cycle.size() / pilot_period;
+        const cfloat* pattern = &cycle[symbol % pilot_period * count];
+        const auto polarity = static_cast<float>(pilot_polarity(symbol + before));
+        for (size_t i = 0; i < count; ++i)
+            values[i] = polarity * pattern[i];
     };
     return {mode.legacy() ? legacy_preamble(mode.width, oversampling).training()
                           : later_training(mode, mode.duplicated() ? phy::legacy : mode.format,

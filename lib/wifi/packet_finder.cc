@@ -14,19 +14,24 @@ packet_finder::packet_finder(int antennas, int width, handlers user, ordered_job
       d_user(std::move(user)), d_jobs(jobs)
 {
     require_range("antennas", antennas, 1, max_chains);
-    for (int index = 0; index < d_scale; ++index)
+    for (int index = 0; index < d_scale; ++index) {
+        const auto read_header = [this, index](const ofdm::tuner& radio) {
+            return [this, index, start = radio.start, result = read_headers(radio)] {
+                return announce({base_width, index}, start, result);
+            };
+        };
+        // A lane of a wider band is given too few samples at a time for helpers to take.
         d_lanes.emplace_back(
             legacy_preamble(), antennas,
-            ofdm::burst_finder::handlers{[this, index](const ofdm::tuner& radio) {
-                                             return read_header({base_width, index}, radio);
-                                         },
+            ofdm::burst_finder::handlers{read_header,
                                          [this] { d_user.on_skip({skip_reason::false_alarm}); },
                                          [this] { d_user.on_skip({skip_reason::cut_off}); },
                                          [this] {
                                              if (!d_band)
                                                  d_jobs.finish();
                                          }},
-            repair, d_scale);
+            repair, d_scale == 1 ? &d_jobs : nullptr, d_scale);
+    }
     for (int wider = 2 * base_width; wider <= width; wider *= 2)
         legacy_preamble(wider); // plans its FFTs
     if (d_scale > 1)
@@ -34,10 +39,9 @@ packet_finder::packet_finder(int antennas, int width, handlers user, ordered_job
                                  {width, antennas}});
 }
 
-std::optional<ofdm::burst_finder::announcement>
-packet_finder::read_header(const sub_channel& lane, const ofdm::tuner& radio)
+std::optional<ofdm::announcement> packet_finder::announce(const sub_channel& lane,
+                                                          int64_t start, header_result result)
 {
-    auto result = read_headers(radio);
     if (const auto* packet = std::get_if<announced_packet>(&result);
         packet && packet->mode.width > d_width) {
         const int needed = packet->mode.width;
@@ -46,7 +50,7 @@ packet_finder::read_header(const sub_channel& lane, const ofdm::tuner& radio)
     }
     auto* skipped = std::get_if<skipped_packet>(&result);
     const int width = skipped ? skipped->width : std::get<announced_packet>(result).mode.width;
-    const sighting seen{radio.start, lane.widened(std::min(width, d_width))};
+    const sighting seen{start, lane.widened(std::min(width, d_width))};
     const bool first_seen = seen.place.width == base_width || d_band->reports.claim(seen);
     if (skipped) {
         if (first_seen)
@@ -55,15 +59,14 @@ packet_finder::read_header(const sub_channel& lane, const ofdm::tuner& radio)
     }
     const auto& packet = std::get<announced_packet>(result);
     if (!first_seen) // this lane must still know of it, or would fit filters against it
-        return ofdm::burst_finder::announcement{packet, packet.mode.samples(), nullptr};
-    return ofdm::burst_finder::announcement{
-        packet, packet.mode.samples(),
-        [this, seen, mode = packet.mode](const ofdm::reception& heard) {
-            if (mode.width > base_width)
-                complete_wide({heard, mode}, seen);
-            else
-                complete({heard, mode}, seen);
-        }};
+        return ofdm::announcement{packet, packet.mode.samples(), nullptr};
+    return ofdm::announcement{packet, packet.mode.samples(),
+                              [this, seen, mode = packet.mode](const ofdm::reception& heard) {
+                                  if (mode.width > base_width)
+                                      complete_wide({heard, mode}, seen);
+                                  else
+                                      complete({heard, mode}, seen);
+                              }};
 }
 
 void packet_finder::complete(announced_packet packet, const sighting& seen,

@@ -53,8 +53,8 @@ private:
         int64_t split = 0; ///< samples that each lane has been given
     };
 
-    std::optional<ofdm::burst_finder::announcement> read_header(const sub_channel& lane,
-                                                                const ofdm::tuner& radio);
+    std::optional<ofdm::announcement> announce(const sub_channel& lane, int64_t start,
+                                               header_result result);
     /// `samples` keeps alive any that were cut out for this packet.
     void complete(announced_packet packet, const sighting& seen,
                   std::shared_ptr<const ofdm::sample_history> samples = nullptr);
