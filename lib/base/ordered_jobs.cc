@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/ordered_jobs.h"
+#include "base/worker_pool.h"
 
 #include <chrono>
 #include <utility>
@@ -25,9 +26,11 @@ ordered_jobs::batch::~batch()
         d_jobs.d_wake.notify_all();
 }
 
+bool ordered_jobs::has_helpers() const { return d_wanted > 0 && pieces_at_work() == 1; }
+
 ordered_jobs::ticket ordered_jobs::add(job work)
 {
-    if (d_wanted == 0) {
+    if (!has_helpers() && d_results.empty()) {
         work()();
         return d_added++;
     }

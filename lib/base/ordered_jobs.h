@@ -43,7 +43,7 @@ public:
 
     /// They start when first needed. With none, a job and its sequel run as it is added.
     void set_helpers(size_t count) { d_wanted = count; }
-    bool has_helpers() const { return d_wanted > 0; }
+    bool has_helpers() const;
 
     ticket add(job work);
     /// Runs the sequels up to that job's, and helps with the jobs while it has to wait. If one

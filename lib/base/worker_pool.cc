@@ -3,6 +3,7 @@
 #include "base/require.h"
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
 #include <utility>
 
@@ -18,6 +19,8 @@ namespace
 /// Waking a thread, and filling its cache, takes about 20 microseconds. That has to be repaid
 /// many times where it is taken from other work.
 constexpr double least_share_microseconds = 200, least_share_for_idle_core = 50;
+
+std::atomic<int> working_pieces{0};
 
 int usable_cores()
 {
@@ -36,6 +39,10 @@ int thread_count(int threads)
     return threads ? threads : std::clamp(usable_cores(), 1, 8);
 }
 
+void count_pieces_at_work(int change) { working_pieces += change; }
+
+size_t pieces_at_work() { return std::max(1, working_pieces.load()); }
+
 worker_pool::~worker_pool()
 {
     {
@@ -53,7 +60,7 @@ void worker_pool::run(size_t count, const std::function<void(size_t)>& job, doub
     const auto shares =
         static_cast<size_t>(microseconds / (has_idle_cores() ? least_share_for_idle_core
                                                              : least_share_microseconds));
-    const size_t threads = std::min({d_threads, count, shares});
+    const size_t threads = std::min({this->threads(), count, shares});
     if (threads <= 1) {
         for (size_t index = 0; index < count; ++index)
             job(index);

@@ -3,6 +3,7 @@
 
 #include "base/poll.h"
 
+#include <algorithm>
 #include <condition_variable>
 #include <cstddef>
 #include <exception>
@@ -17,6 +18,12 @@ namespace gr::turbomimo
 /// `threads`, or for 0, one for each core that the process may use, up to 8.
 int thread_count(int threads);
 
+/// Receivers that work on pieces of a recording at once divide the cores among them, so each
+/// then wakes fewer helpers. They count themselves in with 1, and out with -1.
+void count_pieces_at_work(int change);
+/// At least 1.
+size_t pieces_at_work();
+
 /// Spreads jobs over the caller and threads - 1 helpers, which start when first needed and
 /// sleep in between. OpenMP's would spin, on cores that the other blocks need.
 class worker_pool
@@ -27,9 +34,9 @@ public:
     worker_pool& operator=(const worker_pool&) = delete;
     ~worker_pool();
 
-    size_t threads() const { return d_threads; }
+    size_t threads() const { return std::max<size_t>(1, d_threads / pieces_at_work()); }
     /// Whether the threads are more than a receiver's blocks keep busy by themselves.
-    bool has_idle_cores() const { return d_threads >= 4; }
+    bool has_idle_cores() const { return threads() >= 4; }
 
     /// Calls job(0) to job(count - 1), and returns when all have. If one throws, the rest
     /// are skipped and that is thrown here. `poll` is called while it waits, and may throw too.

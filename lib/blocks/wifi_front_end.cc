@@ -95,6 +95,8 @@ private:
     void skip(const wifi::skipped_packet& packet)
     {
         using reason = wifi::skip_reason;
+        if (muted())
+            return;
         counter& count = *d_skipped[static_cast<size_t>(packet.reason)];
         const bool heard = !pmt::is_null(message_subscribers(TURBOMIMO_KEY("skipped")));
         if (!heard &&

@@ -62,7 +62,7 @@ TURBOMIMO_WIDE void background_watch::review(int64_t position, int64_t quiet_fro
     // A preamble that has not been hit yet starts after `end`.
     const int antennas = d_history.antennas();
     const int64_t end = block_start(position - 3 * d_layout.unit);
-    if (end < quiet_from && position / interval(d_layout) % 4 == 0 && keeps_repeating(end))
+    if (end < quiet_from && position % period(d_layout) == 0 && keeps_repeating(end))
         quiet_from = 0;
     const int64_t first = std::max(end - std::max(128, 16 * antennas),
                                    block_start(quiet_from + block_samples - 1));
@@ -119,6 +119,21 @@ void background_watch::fit(int64_t first, int count, int64_t position)
     d_filtered = std::make_shared<mended_history>(
         d_history, std::move(to_do), position - 8 * d_layout.unit - 256, d_layout.look_back());
     d_scanner.emplace(d_layout, position + 4 * d_layout.unit);
+}
+
+void background_watch::digest(finder_state& state, int64_t now, int64_t past) const
+{
+    state.add(d_reviews_left);
+    for (int a = 0; a < d_history.antennas(); ++a)
+        state.add(d_levels[a]);
+    if (!d_filtered)
+        return;
+    if (const auto& filter = d_filtered->done().filter)
+        state.add(filter->log_error, filter->order, filter->apart);
+    if (d_scanner)
+        state.add(d_scanner->position() - now);
+    if (d_repeats)
+        state.add(std::max(d_repeats_from, past) - now);
 }
 
 void background_watch::scan(int64_t limit, std::vector<int64_t>& hits)

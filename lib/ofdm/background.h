@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/finder.h"
 #include "ofdm/mended_history.h"
 #include "ofdm/scanner.h"
 
@@ -16,12 +17,23 @@ class background_watch
 public:
     /// The places in a stream at which the background is reviewed are multiples of this.
     static int interval(const preamble& layout) { return 128 * ((layout.unit + 63) / 64); }
+    /// At multiples of this, it also looks inside what seems to be a packet.
+    static int period(const preamble& layout) { return 4 * interval(layout); }
 
     background_watch(const preamble& layout, const sample_history& history);
 
     /// Looks at the samples before `position`, but not at those before `quiet_from`, unless
     /// they repeat for longer than a packet's could.
     void review(int64_t position, int64_t quiet_from);
+
+    /// Makes the next review an examination, whatever earlier ones have shown.
+    void refresh()
+    {
+        d_levels = {};
+        d_reviews_left = 0;
+    }
+    /// As a finder's. Nothing before `past` matters any more.
+    void digest(finder_state& state, int64_t now, int64_t past) const;
 
     /// Adds the filtered copy's hits up to `limit`, if there is a copy.
     void scan(int64_t limit, std::vector<int64_t>& hits);

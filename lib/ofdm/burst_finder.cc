@@ -7,6 +7,7 @@
 #include "ofdm/synchronise.h"
 
 #include <algorithm>
+#include <numeric>
 
 namespace gr::turbomimo::ofdm
 {
@@ -226,6 +227,42 @@ int64_t burst_finder::settled() const
     const int earlier = d_layout.lags() * (d_history.antennas() > 1 ? 4 : 1) / 2;
     const int64_t next = (d_hits.empty() ? d_position : d_hits.front()) - earlier;
     return d_waiting.empty() ? next : std::min(next, d_waiting.front().heard.radio.start);
+}
+
+int burst_finder::period() const
+{
+    return std::lcm(d_layout.unit, background_watch::period(d_layout));
+}
+
+void burst_finder::digest(finder_state& state) const
+{
+    const int64_t now = d_history.end();
+    // No hit that is still to come reads this far back, so all earlier places are alike.
+    const int64_t past = (d_hits.empty() ? d_position : d_hits.front()) -
+                         2 * (d_layout.look_back() + d_layout.look_ahead() + max_skew);
+    state.add(now % period(), d_position - now, std::max(d_busy_until, past) - now,
+              std::max(d_last_start, past) - now, d_raw_hits.size(), d_hits.size(),
+              d_waiting.size());
+    for (int a = 0; a < d_history.antennas() && d_last_start > past; ++a)
+        state.add(d_last_skew[a]);
+    for (const int64_t hit : d_raw_hits)
+        state.add(hit - now);
+    for (const int64_t hit : d_hits)
+        state.add(hit - now);
+    for (const announcement& packet : d_waiting) {
+        const tuner& radio = packet.heard.radio;
+        const auto& filter = radio.done().filter;
+        state.add(radio.start - now, packet.samples, packet.heard.window, radio.frequency(),
+                  radio.interference, filter ? filter->log_error : 0);
+        for (int a = 0; a < d_history.antennas(); ++a)
+            state.add(packet.heard.noise[a], radio.gain[a], radio.dc[a].real(),
+                      radio.skew()[a]);
+    }
+    std::vector<int64_t> ends = d_ends;
+    std::sort(ends.begin(), ends.end());
+    for (auto end = std::upper_bound(ends.begin(), ends.end(), past); end != ends.end(); ++end)
+        state.add(*end - now);
+    d_background.digest(state, now, past);
 }
 
 int64_t burst_finder::needed_for(const announcement& packet) const

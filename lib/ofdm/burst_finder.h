@@ -44,6 +44,9 @@ public:
     void report_unread(const unread_handler& handler) override { d_on_unread = handler; }
     int64_t settled() const override;
     const sample_history& samples() const override { return d_history; }
+    int period() const override;
+    void refresh() override { d_background.refresh(); }
+    void digest(finder_state& state) const override;
 
 private:
     void scan(int64_t limit);

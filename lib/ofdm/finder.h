@@ -6,9 +6,19 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <vector>
 
 namespace gr::turbomimo::ofdm
 {
+
+/// What a finder carries forward, but for the samples. Positions count from the latest sample.
+struct finder_state : std::vector<double> {
+    template <class... Numbers>
+    void add(Numbers... numbers)
+    {
+        (push_back(static_cast<double>(numbers)), ...);
+    }
+};
 
 /// What a front end gives its samples to: a burst_finder, or several behind filters.
 class finder
@@ -32,6 +42,13 @@ public:
     virtual int64_t settled() const = 0;
     /// As a packet comes out, these reach back from it as far as its preamble's look_back().
     virtual const sample_history& samples() const = 0;
+
+    /// Two finders work on the same grid if their first samples are a multiple of this apart.
+    virtual int period() const = 0;
+    /// Has it learn again what it would otherwise remember for ever.
+    virtual void refresh() = 0;
+    /// Two that add the same to `state` will make the same of the samples that follow.
+    virtual void digest(finder_state& state) const = 0;
 };
 
 } // namespace gr::turbomimo::ofdm

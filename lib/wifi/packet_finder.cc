@@ -4,6 +4,7 @@
 #include "wifi/layout.h"
 
 #include <algorithm>
+#include <numeric>
 
 namespace gr::turbomimo::wifi
 {
@@ -167,6 +168,27 @@ int64_t packet_finder::lanes_settled() const
 int64_t packet_finder::settled() const
 {
     return d_band ? (lanes_settled() - sighting::tolerance) * d_scale : d_lanes[0].settled();
+}
+
+int packet_finder::period() const
+{
+    return std::lcm(d_lanes[0].period(), d_band ? channeliser::block : 1) * d_scale;
+}
+
+void packet_finder::refresh()
+{
+    for (ofdm::burst_finder& lane : d_lanes)
+        lane.refresh();
+}
+
+void packet_finder::digest(ofdm::finder_state& state) const
+{
+    for (const ofdm::burst_finder& lane : d_lanes)
+        lane.digest(state);
+    if (!d_band)
+        return;
+    state.add(d_band->samples.end() - d_band->split * d_scale);
+    d_band->reports.digest(state, d_band->split);
 }
 
 void packet_finder::release(int64_t settled)

@@ -43,6 +43,9 @@ public:
     {
         return d_band ? d_band->samples : d_lanes[0].samples();
     }
+    int period() const override;
+    void refresh() override;
+    void digest(ofdm::finder_state& state) const override;
 
 private:
     /// What only a receiver of several lanes has.

@@ -71,6 +71,17 @@ void report_queue::push(report found)
     d_reports.insert(after.base(), std::move(found));
 }
 
+void report_queue::digest(ofdm::finder_state& state, int64_t now) const
+{
+    state.add(d_reports.size(), d_claims.size());
+    for (const auto& [seen, packet] : d_reports) {
+        const auto* received = std::get_if<received_packet>(&packet);
+        state.add(seen.start - now, seen.place.lanes(), received ? received->snr_db : 0);
+    }
+    for (const sighting& wide : d_claims)
+        state.add(wide.start - now, wide.place.lanes());
+}
+
 /// A lane in a fade makes nothing of a wide packet's headers, or takes its L-SIG at its word.
 bool report_queue::misread(const report& found) const
 {

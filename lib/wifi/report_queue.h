@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/finder.h"
 #include "wifi/demodulator.h"
 
 #include <deque>
@@ -38,6 +39,9 @@ public:
     /// The first report, once no lane can find another that starts with it: none will before
     /// `settled`. The copies of a legacy duplicate come as one.
     std::optional<report> pop(int64_t settled);
+
+    /// As a finder's.
+    void digest(ofdm::finder_state& state, int64_t now) const;
 
 private:
     bool claimed(const sighting& seen) const;

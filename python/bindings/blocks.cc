@@ -6,6 +6,7 @@
 #include "blocks/plumbing/pdu_outlet.h"
 #include "blocks/plumbing/protocol.h"
 #include "chunk_source.h"
+#include "handover.h"
 #include "last_words.h"
 #include "packet_log.h"
 #include "radio_tap.h"
@@ -151,4 +152,5 @@ PYBIND11_MODULE(_native, m)
     gr::turbomimo::bind_link(m);
     gr::turbomimo::bind_air(m);
     gr::turbomimo::bind_blocks(m);
+    gr::turbomimo::bind_handover(m);
 }

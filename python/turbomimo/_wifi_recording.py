@@ -15,6 +15,7 @@ from ._io.recordings import Recording
 from ._io.resampling import Resampling
 from ._io.tuning import Tuner
 from ._io.wide_channels import WideChannels
+from ._options import DETECTORS
 from ._wifi import SAMPLE_RATE, WIDTHS, WIFI_LLR_MAX, wifi_receiver
 
 MAX_ANTENNAS = 4
@@ -59,6 +60,7 @@ def wifi_tuner(
     offset: float | None,
     with_arrays: bool = False,
     width: int | None = None,
+    threads: int = 1,
 ) -> Tuner:
     """For the channel at `offset`, or else for every occupied one, up to `width`."""
     if recording.antennas > MAX_ANTENNAS:
@@ -78,7 +80,7 @@ def wifi_tuner(
             resampling.rate, resampling.bandwidth, offset, width or 20, width or WIDTHS[-1]
         )
     make_receiver = partial(make_receiver, width=20 * resampling.lanes)
-    return Tuner(recording, resampling, make_receiver, offset, search, with_arrays, widener)
+    return Tuner(recording, resampling, make_receiver, offset, search, with_arrays, widener, threads)
 
 
 def wifi_decode_recording(
@@ -103,6 +105,7 @@ def wifi_decode_recording(
         offset: decodes only the channel that is this many hertz above the centre.
         bandwidth: the transmitter's sample rate, if not 20e6; 10e6 for 802.11p.
         width: of the channel in MHz. By default the packets' headers tell.
+        **options: go to `wifi_receiver`. Its `threads` also share a long recording by time.
     """
     if not isinstance(recording, Recording):
         recording = open_recording(recording)
@@ -115,6 +118,8 @@ def wifi_decode_recording(
         None if offset is None else real("offset", offset),
         with_arrays=True,
         width=width,
+        # A detector in Python would only wait for the GIL, and may count on the packets' order.
+        threads=options.get("threads", 0) if options.get("detector", "sphere") in DETECTORS else 1,
     )
     packets: list[Packet] = []
     tuner.run(packets.extend)

@@ -178,7 +178,8 @@ void burst_front_end::check_patience()
 {
     const auto now = clock::now();
     if (d_cancelling == cancel_state::needs_samples) {
-        if (now - d_last_progress > pause_patience)
+        // A piece of a recording pauses only to wait for its turn.
+        if (!d_piece.goes_on && now - d_last_progress > pause_patience)
             d_canceller->give_up();
         return;
     }

@@ -68,10 +68,9 @@ void burst_front_end::start_afresh()
     d_burst_ended.reset();
     d_sent.give_up();
     reset_canceller();
-    d_position = d_stretch_start = 0;
     d_past_clocks.clear();
     d_shifts.clear();
-    begin_stretch();
+    begin_run();
 
     // Resamplers move the radio's tags, but leave the rate in them as it was.
     double resampling = 1;
@@ -108,8 +107,8 @@ int burst_front_end::advance(int room, gr_vector_int& available, gr_vector_const
     // Unless it is behind, a live call is short, so that the detector can start on its packets.
     const int live_count =
         count > 2 * chunk_samples ? count : std::min(count, chunk_samples / 2);
-    const int consumed = take_samples(in, d_live ? live_count : count);
-    const bool ending = count == 0 && !d_flushed && any_input_ended();
+    const int consumed = d_handed_over ? count : take_samples(in, d_live ? live_count : count);
+    const bool ending = count == 0 && !d_flushed && !d_at_checkpoint && any_input_ended();
     if (ending ||
         (count == 0 && d_burst_ended && clock::now() - *d_burst_ended > burst_patience))
         end_stretch();
@@ -120,6 +119,7 @@ int burst_front_end::advance(int room, gr_vector_int& available, gr_vector_const
     const bool cancelled = cancel(count - consumed);
     queue_deferred();
     d_missed = d_sent.missed_before(cancelling() ? d_canceller->ruled_before() : INT64_MAX);
+    const bool passed = pass_checkpoint();
 
     d_output.room += d_live && ending;
     send_queued();
@@ -127,7 +127,7 @@ int burst_front_end::advance(int room, gr_vector_int& available, gr_vector_const
     if (ending || (d_flushed && cancelled && !cancelling()) ||
         clock::now() - d_last_stats > stats_interval)
         publish_stats();
-    if (produced == 0 && consumed == 0 && !ending && !cancelled)
+    if (produced == 0 && consumed == 0 && !ending && !cancelled && !passed)
         wait_for_news(1);
     return produced;
 }
@@ -142,13 +142,14 @@ int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count
     int consumed = 0;
     // With its output full, a live one still takes a chunk in each call.
     while (consumed < count && (d_output.used < d_output.room || (d_live && consumed == 0)) &&
-           !must_wait_for_verdicts()) {
+           !must_wait_for_verdicts() && !d_at_checkpoint) {
         if (mark != marks.end() && mark->offset == first + consumed)
             follow(*mark++);
         if (!d_finder)
             begin_stretch();
         const int until = mark == marks.end() ? count : static_cast<int>(mark->offset - first);
-        const int taken = std::min(until - consumed, chunk_samples);
+        const auto taken = static_cast<int>(std::min<int64_t>(
+            {until - consumed, chunk_samples, d_checkpoints.next_stop() - d_position}));
         for (; next_tag != tags.end() && next_tag->offset < first + consumed + taken;
              ++next_tag)
             note_tag(*next_tag,
@@ -165,6 +166,8 @@ int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count
             d_canceller->settle(d_stretch_start + d_finder->settled());
         consumed += taken;
         d_position += taken;
+        if (d_position == d_checkpoints.next_stop())
+            reach_stop();
     }
     const auto ends_burst = [&](const tag_t& tag) {
         return tag.offset + 1 == first + consumed && tag.key == TURBOMIMO_KEY("tx_eob");
@@ -216,7 +219,8 @@ void burst_front_end::begin_stretch()
     d_finder = make_finder();
     d_stretch_start = d_position;
     d_finder->report_unread([this](int64_t start, unsigned lanes) {
-        if (d_canceller)
+        d_checkpoints.note_packet();
+        if (d_canceller && !d_muted)
             d_canceller->note_unread(d_stretch_start + start, lanes, d_finder->samples(),
                                      d_stretch_start, d_pushed);
     });
@@ -240,6 +244,9 @@ void burst_front_end::end_stretch()
 
 bool burst_front_end::admit(bool counted)
 {
+    d_checkpoints.note_packet();
+    if (d_muted)
+        return false;
     d_packets += counted;
     const bool full = d_live && d_queued >= d_queue_vectors;
     if (full && counted)
@@ -267,6 +274,8 @@ void burst_front_end::enqueue_again(found_frame frame, int64_t attempt)
 
 void burst_front_end::queue(queued_frame frame)
 {
+    if (frame.repeat)
+        d_heard_repeats = true;
     d_queued += frame.y.size() / d_antennas;
     d_queue.push_back(std::move(frame));
     send_queued(); // while the vectors are in cache, where the next packet's then find room

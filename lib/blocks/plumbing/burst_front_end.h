@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/ordered_jobs.h"
+#include "blocks/plumbing/checkpoint_schedule.h"
 #include "blocks/plumbing/counting_block.h"
 #include "blocks/plumbing/fields.h"
 #include "blocks/plumbing/outbox.h"
@@ -25,6 +26,23 @@ public:
     void share_cores(int threads) override;
     /// Adds each packet's measured channel to its tag. Call it before the flowgraph starts.
     void report_csi() { d_reports_csi = true; }
+
+    struct checkpoint {
+        int64_t mark, position;
+        ofdm::finder_state state; ///< empty if no other front end could take over here
+    };
+    /// A part of a recording, whose samples are all counted from the recording's first.
+    struct piece {
+        int64_t origin = 0; ///< the first sample that comes
+        int64_t entry = 0;  ///< a mark, before whose checkpoint nothing goes out; or 0
+        /// Asked at each checkpoint. Once it says no, the input is ignored.
+        std::function<bool(const checkpoint&)> goes_on;
+    };
+    /// Call it before the flowgraph starts.
+    void take_piece(piece part) { d_piece = std::move(part); }
+    checkpoint_schedule& checkpoints() { return d_checkpoints; }
+    /// If so, the loop's results hang on packets from long before any checkpoint.
+    bool heard_repeats() const { return d_heard_repeats; }
 
     bool has_msg_port(pmt::pmt_t port) override;
     bool check_topology(int inputs, int outputs) override;
@@ -65,6 +83,9 @@ protected:
     std::optional<int64_t> attempt_at(ofdm::footprint packet);
     void enqueue(found_frame frame, std::optional<int64_t> attempt);
     void enqueue_again(found_frame frame, int64_t attempt);
+
+    /// Whether what is found now is another front end's to report.
+    bool muted() const { return d_muted; }
 
     ordered_jobs& jobs() { return d_jobs; }
     int antennas() const { return d_antennas; }
@@ -107,6 +128,14 @@ private:
     bool must_wait_for_verdicts() const;
     bool cancelling() const { return d_cancelling != ofdm::canceller::state::idle; }
 
+    // Checkpoints, in burst_handover.cc.
+    void begin_run();
+    void reach_stop();
+    /// Whether it has had all the samples that the packets still to come will read.
+    bool warmed_up() const;
+    /// Returns false if there is none here, or cancellation has yet to do what it can.
+    bool pass_checkpoint();
+
     double backlog() const;
     const pmt::pmt_t& reestimate_entry(const ofdm::estimate_basis& basis);
     void dequeue();
@@ -142,6 +171,11 @@ private:
     clock::time_point d_last_progress;
     int64_t d_first_attempt = 0, d_latest_verdict = -1;
     bool d_unanswered = false;
+
+    checkpoint_schedule d_checkpoints{d_geometry.lead};
+    piece d_piece;
+    bool d_muted = false, d_at_checkpoint = false, d_handed_over = false;
+    std::atomic<bool> d_heard_repeats{false};
 
     std::deque<queued_frame> d_deferred; ///< first readings, from a repeat that must wait on
     std::deque<queued_frame> d_queue;

@@ -241,13 +241,14 @@ bool recovery_sorter::drop_repeated_parts(held& packet)
             std::hash<std::string_view>()(bytes_of(contents, each)) ^ each.offset;
         const bool recovered = packet.tag.recovered && !each.first_reading;
         const auto same = [&](const delivered_part& old) {
-            return old.digest == digest && std::abs(old.start - packet.tag.start) < reach &&
+            return old.digest == digest &&
+                   std::abs(old.start - packet.tag.start) < std::min(reach, old.reach) &&
                    (old.recovered || recovered);
         };
         if (each.ok && std::any_of(d_parts.begin(), d_parts.begin() + known, same))
             continue;
         if (each.ok)
-            d_parts.push_back({packet.tag.start, digest, recovered});
+            d_parts.push_back({packet.tag.start, reach, digest, recovered});
         kept.push_back(std::move(each));
     }
     contents.packets = std::move(kept);

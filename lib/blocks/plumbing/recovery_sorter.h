@@ -78,7 +78,7 @@ private:
 
     /// Of the last aggregates that collided.
     struct delivered_part {
-        int64_t start;
+        int64_t start, reach;
         size_t digest;
         bool recovered;
     };

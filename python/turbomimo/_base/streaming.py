@@ -103,10 +103,12 @@ def decode_chunks(
     with_arrays: bool = False,
     other_ports: Mapping[str, Callable[[list[Packet]], None]] | None = None,
     full_scale: float = 1,
+    tick: Callable[[], None] = lambda: None,
 ) -> None:
     """Runs the receiver over the chunks, in constant memory.
 
     `deliver` gets the PDUs of "pdus", and `other_ports` says who gets those of other ports.
+    `tick` is called now and then, and ends the run by raising.
     """
     antennas = receiver.input_signature().max_streams()
     takers = {"pdus": deliver, **(other_ports or {})}
@@ -124,7 +126,7 @@ def decode_chunks(
     for name, log in logs.items():
         flowgraph.msg_connect(receiver, name, log, "pdus")
     try:
-        run_until_done(flowgraph)
+        run_until_done(flowgraph, tick)
     finally:
         if not errors:
             drain()

@@ -9,8 +9,8 @@ from gnuradio import gr
 from .._base.arguments import Array, real, whole
 from .._base.streaming import chunk_source
 from .._io.formats import open_recording
+from .._io.one_channel import checked_offset, tuned
 from .._io.resampling import Resampling
-from .._io.tuning import checked_offset, tuned
 
 
 class recording_source(gr.hier_block2):

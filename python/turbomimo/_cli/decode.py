@@ -6,14 +6,12 @@ import os
 import re
 import sys
 from collections import Counter
-from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 
 from tqdm import tqdm
 
-from .._base.arguments import Array
 from .._base.streaming import Packet
 from .._io.datatypes import TYPE_NAMES
 from .._io.formats import CAPTURE_AXES, open_recording
@@ -24,7 +22,7 @@ from .._wifi import WIDTHS
 from .._wifi_recording import in_true_units, wifi_resampling, wifi_tuner
 from .csi_file import CsiFile
 from .link_report import LinkReport
-from .output import check_outputs, counted, link_files, note
+from .output import check_outputs, counted, link_files, names_own_pieces, note
 from .own_link import OwnLink, add_own_link_options, own_link_from, take_files_back
 from .packet_report import PacketReport, add_receiver_options, receiver_from
 from .payload_file import PayloadFile, add_payload_options, payload_output
@@ -99,15 +97,19 @@ def _tuning(
     options: argparse.Namespace, recording: Recording, link: OwnLink | None
 ) -> tuple[Resampling, Tuner]:
     with_arrays = options.csi is not None
+    # A detector or a code in Python would only wait for the GIL.
+    threads = 1 if names_own_pieces(options) else options.threads
     if link:
         resampling = link.resampling(recording, options.bandwidth)
         make = partial(link.receiver, options, recording.antennas, live=False)
         search = link.search(resampling) if options.offset is None else None
-        return resampling, Tuner(recording, resampling, make, options.offset, search, with_arrays)
+        return resampling, Tuner(
+            recording, resampling, make, options.offset, search, with_arrays, threads=threads
+        )
     resampling = wifi_resampling(recording, options.bandwidth, options.width, options.offset)
     receiver = partial(receiver_from, options, recording.antennas, live=False)
     return resampling, wifi_tuner(
-        recording, resampling, receiver, options.offset, with_arrays, options.width
+        recording, resampling, receiver, options.offset, with_arrays, options.width, threads
     )
 
 
@@ -134,10 +136,8 @@ def run(options: argparse.Namespace) -> int:
         bar = tqdm(total=recording.samples, unit="S", unit_scale=True, disable=hidden, leave=False)
         stack.enter_context(bar)
 
-        def watch(chunk: Sequence[Array]) -> None:
-            bar.update(len(chunk[0]))
-            if report.wants_samples:
-                report.excerpt.add(chunk)
+        def progress(samples: int) -> None:
+            bar.update(max(0, min(samples, recording.samples or samples) - bar.n))
 
         def deliver(packets: list[Packet]) -> None:
             if packets and not hidden and sys.stdout.isatty():
@@ -149,7 +149,7 @@ def run(options: argparse.Namespace) -> int:
 
         if not link:
             tuner.on_skipped = report.show_skipped
-        tuner.run(deliver, watch)
+        tuner.run(deliver, report.excerpt.add, progress)
     if by_channel and len(tuner.receivers) > 1:
         listed = (f"{counted(count, 'packet')} at {name}" for name, count in by_channel.items())
         note(f"Found {', '.join(listed)}.")

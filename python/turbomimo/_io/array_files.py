@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Arrays that stay on disk, and NumPy's files of them."""
 
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -9,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+_WARNINGS_LOCK = threading.RLock()  # all threads have the same filters
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Stored:
 def numpy_file(path: Path, kind: str = "NumPy file of numbers") -> Iterator[None]:
     """Around np.load, which raises a dozen kinds of error on a damaged file."""
     try:
-        with warnings.catch_warnings():
+        with _WARNINGS_LOCK, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Python's, on the header that NumPy evaluates
             yield
     except (FileNotFoundError, PermissionError, IsADirectoryError):

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A bounded part of a stream, kept in case it has to be explained."""
 
+import math
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,27 +24,33 @@ class Excerpt:
     """The loudest few chunks, which must not change afterwards. Each costs microseconds."""
 
     def __init__(self) -> None:
-        self._kept: list[tuple[float, list[Array]]] = []
+        self._kept: dict[tuple[float, int], list[Array]] = {}
+        """By rank: the quietness and then the place."""
+        self._added = 0
+        self._lock = threading.Lock()
         self._joined: Array | None = None
 
-    def add(self, chunk: Sequence[Array] | Array) -> None:
-        """Takes the same number of consecutive samples from each antenna."""
+    def add(self, chunk: Sequence[Array] | Array, place: int | None = None) -> None:
+        """Takes the same number of consecutive samples from each antenna.
+
+        Chunks that have their `place` in the stream may come in any order, and from any thread.
+        """
         antennas = [samples[:_PIECE_SAMPLES] for samples in chunk[:_ANTENNAS]]
         energy = _native.energy_of(antennas, _STRIDE)
-        if not energy < np.inf:
-            energy = 0
-        if len(self._kept) == _PIECES:
-            if energy <= 1.1 * self._kept[-1][0]:
-                return
-            self._kept.pop()
-        self._kept.append((energy, antennas))
-        self._kept.sort(key=lambda piece: -piece[0])
-        self._joined = None
+        # Of those within about a tenth of each other, the earliest are kept.
+        quietness = -math.floor(math.log(energy, 1.1)) if 0 < energy < math.inf else math.inf
+        with self._lock:
+            self._added += 1
+            self._kept[quietness, self._added if place is None else place] = antennas
+            if len(self._kept) > _PIECES:
+                del self._kept[max(self._kept)]
+            self._joined = None
 
     def samples(self) -> Array:
         """The pieces end to end, as (antennas, samples), with 0 for what is no usable number."""
         if self._joined is None:
-            pieces = [piece for _, piece in self._kept] or [[np.zeros(0, np.complex64)]]
+            pieces = [self._kept[rank] for rank in sorted(self._kept)]
+            pieces = pieces or [[np.zeros(0, np.complex64)]]
             ends = np.cumsum([len(piece[0]) for piece in pieces])
             self._joined = joined = np.empty((len(pieces[0]), ends[-1]), np.complex64)
             for piece, end in zip(pieces, ends, strict=True):

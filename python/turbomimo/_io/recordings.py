@@ -51,8 +51,9 @@ class Track:
     """One file's antennas."""
 
     name: str
-    chunks: Callable[[Warn], Iterator[Array]]
-    """(channels, n) complex or (channels, n, 2) real; n is CHUNK_SAMPLES in all but the last."""
+    chunks: Callable[[Warn, int], Iterator[Array]]
+    """Skips some, and gives (channels, n) complex or (channels, n, 2) real; n is CHUNK_SAMPLES in
+    all but the last."""
     channels: int
     samples: int | None
     """None where only reading to the end would tell."""
@@ -70,6 +71,8 @@ class Track:
     """Of each capture, where an array's are laid end to end."""
     full_scale: float = 1
     """The size of I or Q that is 0 dBFS."""
+    seekable: bool = False
+    """Whether skipping chunks costs nothing, and several threads may read at once."""
 
 
 def paired(columns: Array) -> Array:
@@ -136,6 +139,7 @@ class Recording:
             self._captures = [replace(c, frequency=given.frequency) for c in self._captures]
         self._extension = {k: v for track in tracks[::-1] for k, v in track.extension.items()}
         self._full_scale = max(track.full_scale for track in tracks)
+        self._seekable = all(track.seekable for track in tracks)
         self.antennas = sum(track.channels for track in tracks)
         self.samples = max(lengths, default=None)
         self.rate = next(iter(rates), None) if rate is None else rate
@@ -152,9 +156,9 @@ class Recording:
             for packet in packets:  # one that opens a capture may be timed a little early
                 packet["capture"] = (packet["start"] + _EARLY_SAMPLES) // length
 
-    def _stored_chunks(self) -> Iterator[list[Array]]:
+    def _stored_chunks(self, skip: int = 0, warn: Warn | None = None) -> Iterator[list[Array]]:
         """Every antenna's samples as `chunk_source` takes them. Zeros extend the shorter files."""
-        sources = [track.chunks(self._warn) for track in self._tracks]
+        sources = [track.chunks(warn or self._warn, skip) for track in self._tracks]
         while True:
             parts = [
                 next(source, np.empty((track.channels, 0), np.complex64))
@@ -168,15 +172,19 @@ class Recording:
 
     def chunks(self) -> Iterator[Array]:
         """All the samples in turn, as complex64 (antennas, n), in constant memory."""
-        for chunk in self._stored_chunks():
+        return self._complex_chunks(0)
+
+    def _complex_chunks(self, skip: int) -> Iterator[Array]:
+        for chunk in self._stored_chunks(skip):
             yield np.array([as_complex(samples) for samples in chunk], np.complex64)
 
     def read(self, start: int = 0, count: int | None = None) -> Array:
         """`count` samples from `start`, or all the rest, as complex64 (antennas, samples)."""
         start = whole("start", start, 0, 2**62)
         end = start + (2**62 if count is None else whole("count", count, 0, 2**62))
-        parts, position = [np.empty((self.antennas, 0), np.complex64)], 0
-        for chunk in self.chunks():
+        skip = min(start, self.samples or 0) // CHUNK_SAMPLES
+        parts, position = [np.empty((self.antennas, 0), np.complex64)], skip * CHUNK_SAMPLES
+        for chunk in self._complex_chunks(skip):
             if position + chunk.shape[1] > start:
                 parts.append(chunk[:, max(0, start - position) : end - position])
             position += chunk.shape[1]

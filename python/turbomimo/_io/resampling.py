@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Bringing a wider recording down to the signal's own rate."""
 
+import math
 from fractions import Fraction
 from typing import Any
 
@@ -56,4 +57,15 @@ class Resampling:
 
     def input_index(self, index: int) -> int:
         """The input sample that an output sample stands for."""
-        return max(0, round(index * self._ratio + self.delay)) if self.needed else index
+        if not self.needed:
+            return index
+        ratio = self._ratio  # whose own arithmetic takes microseconds
+        return round(index * ratio.numerator / ratio.denominator + self.delay)
+
+    def common_sample(self, index: int) -> tuple[int, int]:
+        """An input sample from which a new resampler gives the same as one that began at 0, and
+        the number of its first output. That is the last such, up to `index`."""
+        # GNU Radio's filter sums in an order that hangs on the input's alignment in memory.
+        inputs = math.lcm(self._ratio.numerator, 8)
+        outputs = int(inputs / self._ratio)
+        return index // outputs * inputs, index // outputs * outputs

@@ -4,18 +4,23 @@
 import math
 import threading
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import count, takewhile
 from queue import Queue
 from typing import Any, Protocol
 
 import numpy as np
 
+from .. import _native
 from .._base.arguments import Array
-from .._base.streaming import Packet, decode_chunks
+from .._base.streaming import Packet
 from .excerpt import as_complex
+from .one_channel import Channel, Chunks, Deliver, checked_offset
+from .pieces import Watch
 from .recordings import CHUNK_SAMPLES, CaptureTimeline, Recording
 from .resampling import Resampling
+from .sharing import Progress, SharedDecoding
 
 MAX_CHANNELS = 32
 _IN_BUFFERS = 1 << 21  # more input samples than a flowgraph holds
@@ -23,8 +28,6 @@ _LONGEST_PACKET = 1 << 18  # in the channel's samples
 _SAME_START = 160
 _ACQUIRED = 0.2  # of the width: beyond any receiver's reach, and short of the next 802.11 channel
 
-Chunks = Iterable[Sequence[Array]]
-Deliver = Callable[[list[Packet]], None]
 Search = Callable[[Array, Sequence[float], float | None], list[float]]
 """From the next chunk, the offsets so far and the centre frequency, any further offsets."""
 
@@ -43,44 +46,6 @@ class Widener(Protocol):
 
     def skip_counts(self) -> Counter[str]:
         """With each packet once, and none that a wider receiver took."""
-
-
-def checked_offset(offset: float, rate: float) -> float:
-    if not abs(offset) < rate / 2:
-        raise ValueError(
-            f"the offset is {offset / 1e6:g} MHz, but the recording reaches only "
-            f"{rate / 2e6:g} MHz either side of its centre, from which the offset counts"
-        )
-    return offset
-
-
-def dc_offset(samples: Array) -> Any:
-    """A radio's DC offset is a tone in a channel off the centre. Bad samples leave a median be."""
-    with np.errstate(all="ignore"):
-        means = samples[: len(samples) // 256 * 256].reshape(-1, 256).mean(axis=1)
-    means = means[np.isfinite(means)]
-    if len(means) < 8:
-        return np.complex64(0)
-    return np.complex64(np.median(means.real) + 1j * np.median(means.imag))
-
-
-def tuned(chunks: Chunks, offset: float, resampling: Resampling) -> Iterator[Sequence[Array]]:
-    """Moves `offset` to the centre, and ends with zeros that push the last samples through."""
-    step, phase, antennas = -offset / resampling.rate, 0.0, 0
-    if offset:
-        turns = np.exp(2j * np.pi * step * np.arange(CHUNK_SAMPLES)).astype(np.complex64)
-    for chunk in chunks:
-        antennas, length = len(chunk), len(chunk[0])
-        if not offset:
-            yield chunk
-            continue
-        carrier = turns[:length] * np.complex64(np.exp(2j * np.pi * phase))
-        phase = (phase + step * length) % 1
-        with np.errstate(over="ignore", invalid="ignore"):
-            mixed = [(samples - dc_offset(samples)) * carrier for samples in map(as_complex, chunk)]
-        yield mixed
-    if resampling.needed and antennas:
-        yield [np.zeros(math.ceil(4 * resampling.delay) + 4096, np.complex64)] * antennas
 
 
 class _Lane(threading.Thread):
@@ -131,11 +96,12 @@ def _without_echoes(packets: list[Packet], bandwidth: float) -> list[Packet]:
 
 
 class Tuner:
-    """Gives packets their "start" in the recording, and "frequency_hz" and "time_ns" if known.
+    """Decodes a recording's channels, and places their packets as `Channel` does.
 
-    With an `offset` or a `search`, they also get "offset_hz". A search adds to the channel at the
+    With an `offset` or a `search`, packets get "offset_hz". A search adds to the channel at the
     centre, which is always decoded. A `widener` adds wider ones, for which `make_receiver` is
-    given a `width`. `on_skipped` gets what comes on the receivers' "skipped" ports.
+    given a `width`. `on_skipped` gets what comes on the receivers' "skipped" ports. Without
+    either, `threads` receivers share a recording that can be read from anywhere; 0 is as for them.
     """
 
     def __init__(
@@ -147,24 +113,40 @@ class Tuner:
         search: Search | None = None,
         with_arrays: bool = False,
         widener: Widener | None = None,
+        threads: int = 1,
     ) -> None:
         self._widener = widener
         self.on_skipped: Deliver | None = None
         self._recording, self._resampling = recording, resampling
-        self._make_receiver, self._search, self._with_arrays = make_receiver, search, with_arrays
+        self._make_receiver, self._search = make_receiver, search
         self._timeline = CaptureTimeline(recording._captures, resampling.rate)
         self.names_offsets = offset is not None or search is not None or resampling.lanes > 1
-        self.receivers = {checked_offset(offset or 0.0, resampling.rate): make_receiver()}
+        offset = checked_offset(offset or 0.0, resampling.rate)
+        self._channel = Channel(
+            recording, resampling, self._timeline, offset, self.names_offsets, with_arrays
+        )
+        self.receivers = {offset: make_receiver()}
         """By offset."""
         self.wide_receivers: dict[tuple[float, int], Any] = {}
         """By offset and lanes."""
         self.samples = 0
         """Read so far."""
         self._read_error: Exception | None = None
+        self._shared: SharedDecoding | None = None
+        if recording._seekable and not (search or widener):
+            count = _native.thread_count(int(threads))
+            shared = SharedDecoding(self._channel, self.receivers[offset], make_receiver, count)
+            self._shared = shared if count > 1 and len(shared.entries) > 1 else None
 
-    def run(self, deliver: Deliver, watch: Callable[[Sequence[Array]], None] | None = None) -> None:
-        """Shows each chunk to `watch`. What precedes a flaw in the file is still delivered."""
-        chunks = self._read(watch)
+    def run(
+        self, deliver: Deliver, watch: Watch | None = None, progress: Progress = lambda _: None
+    ) -> None:
+        """What precedes a flaw in the file is still delivered."""
+        if self._shared:
+            self._shared.run(deliver, self.on_skipped, watch, progress)
+            self.samples = self._shared.samples
+            return
+        chunks = self._read(watch, progress)
         if self._search or self._widener:
             self._run_lanes(chunks, deliver)
         else:
@@ -174,6 +156,8 @@ class Tuner:
 
     def counters(self) -> Counter[str]:
         """Of all front ends, but for one that heard only the edges of other channels."""
+        if self._shared:
+            return self._shared.counters
         each = [receiver.stats()["front_end"] for receiver in self.receivers.values()]
         decoded = next(iter(self.receivers.values())).stats()["decoder"]
         if len(each) > 1 and decoded["frames"] == decoded["crc_failures"]:
@@ -192,58 +176,37 @@ class Tuner:
             total.update(receiver._loop_troubles())
         return total
 
-    def _read(self, watch: Callable[[Sequence[Array]], None] | None) -> Chunks:
+    def _read(self, watch: Watch | None, progress: Progress) -> Chunks:
         try:
             for chunk in self._recording._stored_chunks():
                 yield chunk
-                self.samples += len(chunk[0])
                 if watch:
-                    watch(chunk)
+                    watch(chunk, self.samples)
+                self.samples += len(chunk[0])
+                progress(self.samples)
         except (ValueError, OSError) as error:
             self._read_error = error
 
     def _decode(
         self, offset: float, first: int, chunks: Chunks, deliver: Deliver, lanes: int = 1
     ) -> None:
-        resampling, timeline = self._resampling, self._timeline
+        channel = replace(self._channel, offset=offset, first=first)
         if lanes > 1:
-            resampling = Resampling(resampling.rate, lanes * resampling.bandwidth, lanes)
-
-        def placed(packets: list[Packet]) -> list[Packet]:
-            if lanes > 1:  # narrower packets have receivers of their own
-                packets = [packet for packet in packets if packet["width"] >= 20 * lanes]
-            for packet in packets:
-                if "offset_hz" in packet:
-                    packet["offset_hz"] *= resampling.lane_rate / 20e6
-                packet["start"] = first + resampling.input_index(packet["start"])
-                if "sample_rate" in packet:
-                    packet["sample_rate"] = resampling.rate
-                if self.names_offsets:
-                    packet["offset_hz"] = offset + packet.get("offset_hz", 0)
-                if timeline.says_anything:
-                    frequency, time_ns = timeline.at(packet["start"])
-                    if frequency is not None:
-                        packet["frequency_hz"] = frequency + packet.get("offset_hz", 0)
-                    if timeline.timed:
-                        packet["time_ns"] = time_ns
-            return packets
+            rate, width = self._resampling.rate, lanes * self._resampling.bandwidth
+            channel = replace(
+                channel, resampling=Resampling(rate, width, lanes), least_width=20 * lanes
+            )
 
         def skipped(packets: list[Packet]) -> None:
             if self._widener:
-                packets = placed(packets)
+                packets = channel.placed(packets)
                 self._widener.note(packets, lanes)
             if self.on_skipped:
                 self.on_skipped(packets)
 
-        decode_chunks(
-            tuned(chunks, offset, resampling),
-            self.wide_receivers[offset, lanes] if lanes > 1 else self.receivers[offset],
-            lambda packets: deliver(placed(packets)),
-            resampling.block if resampling.needed else None,
-            self._with_arrays,
-            {"skipped": skipped} if self._widener or self.on_skipped else None,
-            self._recording._full_scale,
-        )
+        receiver = self.wide_receivers[offset, lanes] if lanes > 1 else self.receivers[offset]
+        heard = self._widener or self.on_skipped
+        channel.decode(receiver, chunks, deliver, skipped if heard else None)
 
     def _lane(self, offset: float, first: int, lanes: int = 1) -> _Lane:
         return _Lane(lambda chunks, deliver: self._decode(offset, first, chunks, deliver, lanes))

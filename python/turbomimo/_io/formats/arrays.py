@@ -30,9 +30,9 @@ def _is_numeric(dtype: np.dtype[Any]) -> bool:
     return dtype.kind in "iufc"
 
 
-def _pieces(array: Any, axis: int) -> Iterator[Array]:
+def _pieces(array: Any, axis: int, skip: int) -> Iterator[Array]:
     """With time first, and everything else flattened."""
-    for start in range(0, array.shape[axis], CHUNK_SAMPLES):
+    for start in range(skip * CHUNK_SAMPLES, array.shape[axis], CHUNK_SAMPLES):
         index = (slice(None),) * axis + (slice(start, start + CHUNK_SAMPLES),)
         piece = np.moveaxis(np.asarray(array[index]), axis, 0)
         if piece.dtype.names:
@@ -58,8 +58,8 @@ def _track(name: str, array: Any, imaginary: Any = None) -> Track:
             "side by side as in (samples, 2)"
         )
 
-    def chunks(warn: Warn) -> Iterator[Array]:
-        parts = (_pieces(part, axis) for part in (array, imaginary) if part is not None)
+    def chunks(warn: Warn, skip: int) -> Iterator[Array]:
+        parts = (_pieces(part, axis, skip) for part in (array, imaginary) if part is not None)
         for first, *second in zip(*parts, strict=True):
             with np.errstate(over="ignore", invalid="ignore"):
                 piece = first + 1j * second[0] if second else first
@@ -70,7 +70,7 @@ def _track(name: str, array: Any, imaginary: Any = None) -> Track:
     # NumPy's default integers are no converter's.
     scale = full_scale(component) if component.itemsize < 8 else 1
     channels = columns // 2 if in_pairs else columns
-    return Track(name, chunks, channels, shape[axis], full_scale=scale)
+    return Track(name, chunks, channels, shape[axis], full_scale=scale, seekable=True)
 
 
 def _part(array: Any, axis: int, start: int, count: int) -> Stored:
@@ -101,17 +101,21 @@ def _captures_track(name: str, parts: Sequence[Any], captures: str) -> Track:
         )
     at_once = step * max(1, _BLOCK_VALUES * shape[axis] // step // max(1, math.prod(shape)))
 
-    def pieces(warn: Warn) -> Iterator[Array]:
-        for start in range(0, shape[axis], at_once):
+    def pieces(warn: Warn, skip: int) -> Iterator[Array]:
+        whole, unwanted = divmod(skip * CHUNK_SAMPLES, length)
+        for start in range(whole * step, shape[axis], at_once):
             block: list[Any] = [_part(array, axis, start, at_once) for array in parts]
             if at_once > step:
                 block = [array[()] for array in block]
             for n in range(0, block[0].shape[axis], step):
-                yield from _track(name, *(_part(a, axis, n, step) for a in block)).chunks(warn)
+                capture = _track(name, *(_part(a, axis, n, step) for a in block))
+                for piece in capture.chunks(warn, unwanted // CHUNK_SAMPLES):
+                    yield piece[:, unwanted % CHUNK_SAMPLES :]
+                    unwanted = 0
 
     return replace(
         _track(name, *(_part(array, axis, 0, step) for array in parts)),
-        chunks=lambda warn: rechunked(pieces(warn)),
+        chunks=lambda warn, skip: rechunked(pieces(warn, skip)),
         samples=length * (shape[axis] // step),
         capture_samples=length,
     )
@@ -128,7 +132,8 @@ def _variables(path: Path, captures: str | None) -> dict[str, Any]:
 
     def read(index: Any) -> Any:
         with numpy_file(path):
-            return np.array(np.load(path, mmap_mode="r")[index])
+            part = np.load(path, mmap_mode="r")[index]
+        return np.array(part)
 
     if is_npy:
         with numpy_file(path):

@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Interleaved binary samples: alone in a file or a pipe, or between other formats' headers."""
 
+import math
 import sys
+import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from itertools import islice
 from mmap import PAGESIZE
 from pathlib import Path
 from typing import Any
@@ -24,6 +27,7 @@ from ..recordings import CHUNK_SAMPLES, Track, Warn, paired
 from .names import named_format
 
 _SPECIMEN_BYTES = 1 << 17
+_SPECIMEN_LOCK = threading.Lock()
 
 Extent = tuple[int, int]
 """Where a run of samples starts, and its length, in bytes."""
@@ -53,7 +57,8 @@ class Packed:
     """None for a pipe."""
     remedy: str = "The file's header is wrong: give --format {format}."
     """For a wrong type, with the likelier one as {format} and, in SigMF's words, {datatype}."""
-    _specimen: bytes = b""
+    _specimen: tuple[float, bytes] = (math.inf, b"")
+    """After the number of the chunk that it is from."""
 
     @property
     def _sample_bytes(self) -> int:
@@ -64,18 +69,21 @@ class Packed:
         if self.extents is not None:
             samples = sum(length for _, length in self.extents) // self._sample_bytes
         facts.setdefault("full_scale", full_scale(self.component))
+        facts.setdefault("seekable", self.extents is not None)
         return Track(self.name, self._chunks, self.channels, samples, doubt=self._doubt, **facts)
 
-    def _blocks(self, size: int) -> Iterator[memoryview]:
+    def _blocks(self, size: int, skip: int) -> Iterator[memoryview]:
         with self.open() as file:
             if self.extents is None:
-                yield from map(memoryview, iter(lambda: file.read(size), b""))
+                yield from islice(map(memoryview, iter(lambda: file.read(size), b"")), skip, None)
                 return
             block, held = memoryview(b""), 0
             spare: list[bytearray] = []
+            unwanted = skip * size
             for start, length in self.extents:
-                file.seek(start)
-                left = length
+                left, unwanted = max(0, length - unwanted), max(0, unwanted - length)
+                if left:
+                    file.seek(start + length - left)
                 while left > 0:
                     if held == 0:
                         block = _room_for(start + length - left, size, spare)
@@ -86,22 +94,24 @@ class Packed:
                         yield block
             yield block[:held]
 
-    def _chunks(self, warn: Warn) -> Iterator[Array]:
-        for data in self._blocks(CHUNK_SAMPLES * self._sample_bytes):
+    def _chunks(self, warn: Warn, skip: int) -> Iterator[Array]:
+        for number, data in enumerate(self._blocks(CHUNK_SAMPLES * self._sample_bytes, skip), skip):
             count, rest = divmod(len(data), self._sample_bytes)
             if rest:
                 warn(f"{self.name}: ignored {rest} trailing byte(s), less than a whole sample")
-            if not self._specimen:
-                self._keep_specimen(data)
+            if number < self._specimen[0]:
+                self._keep_specimen(number, data)
             if count:
                 yield self._convert(data, count)
 
-    def _keep_specimen(self, data: memoryview) -> None:
+    def _keep_specimen(self, number: int, data: memoryview) -> None:
         """The first bytes that are not mere padding."""
         probes = np.frombuffer(data, np.uint64, len(data) // 8)[::61]
         if len(changes := np.flatnonzero(probes[1:] != probes[:-1])):
             start = int(changes[0]) * 61 * 8 // 16 * 16
-            self._specimen = bytes(data[start : start + _SPECIMEN_BYTES])
+            found = (number, bytes(data[start : start + _SPECIMEN_BYTES]))
+            with _SPECIMEN_LOCK:
+                self._specimen = min(self._specimen, found)
 
     def _convert(self, data: memoryview, count: int) -> Array:
         values: Array = np.frombuffer(data, self.component, 2 * count * self.channels)
@@ -112,7 +122,7 @@ class Packed:
         return values.reshape(count, self.channels, 2).transpose(1, 0, 2)
 
     def _doubt(self) -> str | None:
-        likelier = likelier_datatype(self._specimen, self.component)
+        likelier = likelier_datatype(self._specimen[1], self.component)
         if likelier is None:
             return None
         datatype = datatype_name(likelier)

@@ -251,7 +251,8 @@ def _archived(name: str, given: Given) -> list[Track]:
                 data = str(Path(member).parent / str(metadata["global"].get("core:dataset")))
             if data not in sizes:
                 raise ValueError(f"{name} has no samples for {member}")
-            found.append(_describe(name, metadata, opener(data), sizes[data]))
+            track = _describe(name, metadata, opener(data), sizes[data])
+            found.append(replace(track, seekable=name.lower().endswith(".sigmf")))
     if not found:
         raise ValueError(f"{name} holds no {META} file")
     return found

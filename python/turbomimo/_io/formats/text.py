@@ -255,7 +255,7 @@ def tracks(name: str, given: Given) -> list[Track]:
             "Head those two I and Q."
         )
 
-    def chunks(warn: Warn) -> Iterator[Array]:
+    def every_chunk(warn: Warn) -> Iterator[Array]:
         if line := table.doubtful_line():
             warn(f"{name}: line {line} is not all numbers, and is taken as a title")
         batches = table.batches()
@@ -272,7 +272,7 @@ def tracks(name: str, given: Given) -> list[Track]:
     rate = next(filter(None, rates + [_rate_of(first[:, n]) for n in axes]), None)
     channels = len(columns) if is_complex else len(columns) // 2
     captures = [Capture(0, frequency)] if frequency else []
-    track = Track(name, chunks, channels, None)
+    track = Track(name, lambda warn, skip: islice(every_chunk(warn), skip, None), channels, None)
     if given.captures:  # which each reach through the whole file
-        track = array_track(name, [np.hstack(list(chunks(given.warn)))], "rows")
+        track = array_track(name, [np.hstack(list(every_chunk(given.warn)))], "rows")
     return [replace(track, rate=rate, captures=captures)]

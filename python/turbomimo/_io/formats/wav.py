@@ -122,10 +122,15 @@ def tracks(name: str, given: Given) -> list[Track]:
                 reason = "its header is damaged"
             raise ValueError(f"{name} is not a readable WAV file: {reason}") from error
 
-    def chunks(warn: Warn) -> Iterator[Array]:
+    def chunks(warn: Warn, skip: int) -> Iterator[Array]:
         if overrun is not None:
             warn(f"{name} is longer than its header says, and is read to its end.")
         with opened() as wav:
+            if skip and wav.seekable():
+                wav.seek(min(skip * CHUNK_SAMPLES, wav.frames))
+            else:
+                for _ in range(skip):
+                    wav.read(CHUNK_SAMPLES, "float32")
             while len(frames := wav.read(CHUNK_SAMPLES, "float32")):
                 yield paired(frames)
 
@@ -136,4 +141,5 @@ def tracks(name: str, given: Given) -> list[Track]:
                 "Record the baseband, not the audio."
             )
         rate = None if header else float(wav.samplerate)
-        return [Track(name, chunks, wav.channels // 2, wav.frames, rate, captures)]
+        channels = wav.channels // 2
+        return [Track(name, chunks, channels, wav.frames, rate, captures, seekable=wav.seekable())]

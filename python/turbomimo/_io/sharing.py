@@ -1,0 +1,238 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sharing one channel of a recording among cores by time, with the results of one receiver.
+
+Every receiver forgets what it has learnt at the same checkpoints. A piece's receiver starts a
+little before one, and the receiver before it stops there only if both then have the same state.
+Otherwise that one carries on, and the piece is thrown away. So only the speed hangs on how the
+pieces are chosen, or on when they are started and given up.
+"""
+
+import math
+import threading
+from bisect import bisect_right
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import Any
+
+from .. import _native
+from .._base.streaming import Packet
+from .one_channel import Channel, Deliver
+from .pieces import Checkpoint, Piece, Result, Watch
+
+LONGEST_PIECE = 75
+"""In warm-ups: 0.4 s of 802.11. Longer ones save about 1% of the time, and hold more packets."""
+_MOST_REFUSALS = 3
+
+Progress = Callable[[int], None]
+"""Is told how many samples have been read in all."""
+
+
+def entries_for(samples: int, schedule: Any, receivers: int) -> list[int]:
+    """Where pieces begin: as many for each receiver, and as equal as the marks allow."""
+    count = receivers * math.ceil(samples / (receivers * LONGEST_PIECE * schedule.warm_up()))
+    entries, mark = [0], 0
+    for index in range(1, count):
+        target = samples * index // count
+        while (later := schedule.mark_after(mark)) + mark < 2 * target:
+            mark = later
+        if entries[-1] < mark < samples - schedule.warm_up():
+            entries.append(mark)
+    return entries
+
+
+@dataclass(frozen=True)
+class _Handover:
+    """Where a piece took over, and all that came before."""
+
+    entry: int = 0
+    position: int = 0
+    packets: int = 0
+    frames: int = 0
+    counters: Counter[str] = field(default_factory=Counter)
+
+
+class SharedDecoding:
+    """Runs up to `receivers` pieces at once. `first` is a receiver that has yet to run."""
+
+    def __init__(
+        self, channel: Channel, first: Any, make_receiver: Callable[[], Any], receivers: int
+    ) -> None:
+        self._channel, self._make_receiver, self._receivers = channel, make_receiver, receivers
+        self._unused = [first]
+        schedule = _native.checkpoints(first._front)
+        resampling = channel.resampling
+        samples = round((channel.recording.samples or 0) * resampling.bandwidth / resampling.rate)
+        self.entries = entries_for(samples, schedule, receivers)
+        self._warm_up: int = schedule.warm_up()
+        self._changed = threading.Condition()
+        self._pieces: dict[int, Piece] = {}
+        """By entry, from the one whose results are being taken."""
+        self._threads: list[Piece] = []
+        self._next = 0
+        """The first of the entries that no piece has started at, or passed."""
+        self._handovers = deque([_Handover()])
+        self._alone = False
+        self._packets = self._delivered = 0
+        """So far: the same, unless a piece is being done again."""
+        self._warned: set[str] = set()
+        self.counters: Counter[str] = Counter()
+        self.samples = 0
+
+    def run(
+        self, deliver: Deliver, skipped: Deliver | None, watch: Watch | None, progress: Progress
+    ) -> None:
+        """Calls all but `watch` on this thread. What precedes a flaw is still delivered."""
+        self._deliver, self._skipped, self._watch = deliver, skipped, watch
+        try:
+            with self._changed:
+                self._start_more(first := self._start(0))
+            head: Piece | None = first
+            while head:
+                head = self._take_results(head, progress)
+        finally:
+            with self._changed:
+                for piece in self._threads:
+                    piece.cancel()
+            for piece in filter(Piece.is_alive, self._threads):
+                piece.join()
+
+    def _take_results(self, head: Piece, progress: Progress) -> Piece | None:
+        """Returns the piece whose results come next."""
+        head.awaited = True
+        while True:
+            with self._changed:
+                if head.heard_repeats and not self._alone:
+                    return self._go_on_alone(head)
+                if head.done and not head.results:
+                    return self._close(head)
+                self._start_more(head)
+                if not (result := head.take() if head.results else None):
+                    self._changed.wait(0.1)
+                ahead = (p for p in self._pieces.values() if p is not head and not p.cancelled)
+                read = head.next_sample + sum(p.next_sample - p.first_sample for p in ahead)
+            if result:
+                self._pass_on(result, head)
+            progress(read)
+
+    def _pass_on(self, result: Result, head: Piece) -> None:
+        if result.kind == "packets":
+            self._pass_on_packets(result.value, head)
+        elif result.kind == "skipped" and self._skipped:
+            self._skipped(result.value)
+        elif result.value not in self._warned:  # pieces overlap
+            self._warned.add(result.value)
+            self._channel.recording._warn(result.value)
+
+    def _pass_on_packets(self, packets: list[Packet], head: Piece) -> None:
+        if (longest := max(map(itemgetter("samples"), packets))) > self._warm_up:
+            with self._changed:  # a piece must see the start of any packet that its entry cuts
+                self._warm_up = 2 * longest
+                self._drop_unneeded(head)
+        self._packets += len(packets)
+        if (fresh := self._packets - self._delivered) > 0:
+            self._delivered = self._packets
+            if before := self._handovers[-1].frames:
+                for packet in packets:
+                    packet["frame"] += before
+            self._deliver(packets[-fresh:])
+
+    def _close(self, head: Piece) -> Piece | None:
+        if head.error:
+            raise head.error
+        last = self._handovers[-1]
+        self.counters = last.counters + head.counters
+        del self._pieces[head.entry]
+        if not ((successor := head.successor) and successor.entered):
+            self.samples = head.next_sample
+            if head.read_error:
+                raise head.read_error
+            return None
+        self._handovers.append(
+            _Handover(
+                successor.entry,
+                successor.entered.position,
+                self._packets,
+                last.frames + head.frames,
+                self.counters,
+            )
+        )
+        forgotten = successor.entry - successor.warm_up - _native.remembered_samples
+        while self._handovers[1].position < forgotten:
+            self._handovers.popleft()
+        return successor
+
+    def _go_on_alone(self, head: Piece) -> Piece:
+        """A repeat needs all the packets that a receiver remembers, so one must have heard them."""
+        self._alone = True
+        for piece in self._pieces.values():
+            if piece.entry:
+                piece.cancel()
+        if head.entry == 0:
+            self._pieces = {0: head}
+            return head
+        self._pieces, self._handovers = {}, deque([since := self._handovers[0]])
+        self._packets = since.packets
+        again = self._start(since.entry)
+        again.needed = True
+        return again
+
+    def _start(self, entry: int) -> Piece:
+        make = self._unused.pop if entry == 0 and self._unused else self._make_receiver
+        self._pieces[entry] = piece = Piece(
+            self._channel,
+            make,
+            entry,
+            self._warm_up,
+            self._goes_on,
+            self._changed,
+            self._watch,
+            self._skipped is not None,
+        )
+        self._next = bisect_right(self.entries, entry)
+        self._threads = [*filter(Piece.is_alive, self._threads), piece]
+        piece.start()
+        return piece
+
+    @staticmethod
+    def _chain(head: Piece) -> Iterator[Piece]:
+        """The pieces whose results are known to be right."""
+        piece: Piece | None = head
+        while piece:
+            yield piece
+            piece = piece.successor
+
+    def _drop_unneeded(self, head: Piece) -> None:
+        chain = list(self._chain(head))
+        for entry in self._pieces.keys() - {piece.entry for piece in chain}:
+            self._pieces.pop(entry).cancel()
+        self._next = bisect_right(self.entries, chain[-1].latest_mark)
+
+    def _start_more(self, head: Piece) -> None:
+        *_, last = self._chain(head)
+        if self._alone or last.refusals >= _MOST_REFUSALS:
+            self._drop_unneeded(head)
+            return
+        running = sum(not (piece.done or piece.cancelled) for piece in self._pieces.values())
+        room = min(self._receivers - running, 2 * self._receivers - len(self._pieces))
+        for entry in self.entries[self._next : self._next + max(room, 0)]:
+            self._start(entry)
+
+    def _goes_on(self, piece: Piece, here: Checkpoint) -> bool:
+        def undecided() -> bool:
+            other = self._pieces.get(here.mark)
+            return bool(other and not (other.entered or other.done or other.cancelled))
+
+        self._changed.wait_for(lambda: piece.cancelled or not (here.state and undecided()))
+        if piece.cancelled:
+            return False
+        piece.latest_mark = here.mark
+        self._next = max(self._next, bisect_right(self.entries, here.mark))
+        if not (other := self._pieces.get(here.mark)):
+            return True
+        if here.state and other.entered == here and not (other.cancelled or piece.heard_repeats):
+            piece.successor, other.needed = other, True
+            return False
+        self._pieces.pop(here.mark).cancel()
+        return True
