@@ -21,9 +21,14 @@ ordered_jobs::~ordered_jobs()
 
 ordered_jobs::batch::~batch()
 {
-    d_jobs.d_batching = false;
-    if (!d_jobs.d_results.empty())
-        d_jobs.d_wake.notify_all();
+    if (--d_jobs.d_batches == 0)
+        d_jobs.wake_all();
+}
+
+void ordered_jobs::wake_all()
+{
+    if (std::exchange(d_untold, false))
+        d_wake.notify_all();
 }
 
 bool ordered_jobs::has_helpers() const { return d_wanted > 0 && pieces_at_work() == 1; }
@@ -40,7 +45,9 @@ ordered_jobs::ticket ordered_jobs::add(job work)
         const std::lock_guard lock(d_mutex);
         d_results.push_back(d_waiting.emplace_back(std::move(work)).get_future());
     }
-    if (!d_batching)
+    if (d_batches > 0)
+        d_untold = true;
+    else
         d_wake.notify_one();
     return d_added++;
 }
@@ -51,7 +58,12 @@ void ordered_jobs::finish(ticket last)
         while (!d_results.empty() && d_added - d_results.size() <= last) {
             std::future<sequel> result = std::move(d_results.front());
             d_results.pop_front();
-            while (result.wait_for(std::chrono::seconds(0)) != std::future_status::ready)
+            const auto ready = [&] {
+                return result.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
+            };
+            if (!ready())
+                wake_all();
+            while (!ready())
                 if (std::unique_lock lock(d_mutex); !take_job(lock))
                     break;
             result.get()();

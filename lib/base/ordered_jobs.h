@@ -23,11 +23,12 @@ public:
     using job = std::function<sequel()>;
     using ticket = uint64_t;
 
-    /// Jobs that are added while it lasts wake the helpers once, at its end.
+    /// Jobs that are added while it lasts wake the helpers only at its end, or once finish()
+    /// has to wait.
     class batch
     {
     public:
-        explicit batch(ordered_jobs& jobs) : d_jobs(jobs) { d_jobs.d_batching = true; }
+        explicit batch(ordered_jobs& jobs) : d_jobs(jobs) { ++d_jobs.d_batches; }
         batch(const batch&) = delete;
         batch& operator=(const batch&) = delete;
         ~batch();
@@ -54,9 +55,11 @@ private:
     void help();
     bool take_job(std::unique_lock<std::mutex>& lock);
     void drop_all();
+    void wake_all();
 
     size_t d_wanted = 0;
-    bool d_batching = false;
+    int d_batches = 0;
+    bool d_untold = false; ///< jobs have been added with no helper woken
     ticket d_added = 0;
     std::deque<std::future<sequel>> d_results; ///< of the last jobs
     std::mutex d_mutex;

@@ -85,19 +85,15 @@ HWY_INLINE vpairs mean_at(const cfloat* mean)
 }
 
 /// The means come first, so that no block waits for its own.
-HWY_INLINE void copy_with_means(const cfloat* from, size_t blocks, cfloat* to, cfloat* means)
+HWY_INLINE void find_means(const cfloat* from, size_t blocks, cfloat* means)
 {
     constexpr hn::FixedTag<float, 4> d4;
     constexpr hn::FixedTag<float, 2> d2;
-    for (size_t b = 0; b < blocks; ++b, from += block_samples, to += block_samples) {
-        vpairs values[registers];
-        for (int i = 0; i < registers; ++i)
-            values[i] = samples_at{i * width}(from);
-        for (int i = 0; i < registers; ++i)
-            samples_at{i * width}.put(values[i], to);
+    for (size_t b = 0; b < blocks; ++b, from += block_samples) {
+        vpairs sum = samples_at{0}(from);
         for (int i = 1; i < registers; ++i)
-            values[0] = values[0] + values[i];
-        const auto two = folded(dp, values[0].parts) * hn::Set(d4, 1.0F / block_samples);
+            sum = sum + samples_at{i * width}(from);
+        const auto two = folded(dp, sum.parts) * hn::Set(d4, 1.0F / block_samples);
         hn::StoreU(hn::LowerHalf(d2, two + hn::Shuffle1032(two)), d2,
                    reinterpret_cast<float*>(means + b));
     }
@@ -108,29 +104,33 @@ HWY_INLINE void copy_with_means(const cfloat* from, size_t blocks, cfloat* to, c
 float sum_blocks(const cfloat* from, size_t blocks, const ofdm::block_rows rows)
 {
     constexpr hn::FixedTag<float, 4> d4;
-    copy_with_means(from, blocks, rows.samples, rows.mean);
+    find_means(from, blocks, rows.mean);
     const cfloat* next = from + blocks * block_samples;
-    const cfloat* x = rows.samples;
+    cfloat* to = rows.samples;
     const cfloat* mean = rows.mean;
     vpairs before[registers];
     for (int i = 0; i < registers; ++i)
-        before[i] = samples_at{i * width}(x - block_samples) - mean_at(mean - 1);
+        before[i] = samples_at{i * width}(to - block_samples) - mean_at(mean - 1);
     const auto next_block = [&]() HWY_ATTR {
         hwy::Prefetch(next);
         hwy::Prefetch(next + block_samples / 2);
+        const vpairs centre = mean_at(mean++);
         partial_sums sums{hn::Zero(dp), hn::Zero(dp), hn::Zero(dp)};
         for (int i = 0; i < registers; ++i) {
-            const floats centred = (samples_at{i * width}(x)-mean_at(mean)).parts;
+            const samples_at at{i * width};
+            const vpairs values = at(from);
+            at.put(values, to);
+            const floats centred = (values - centre).parts;
             sums = {hn::MulAdd(centred, centred, sums.energy),
                     hn::MulAdd(before[i].parts, centred, sums.straight),
                     hn::MulAdd(before[i].parts, hn::Shuffle2301(centred), sums.crossed)};
             before[i] = {centred};
         }
-        x += block_samples, next += block_samples, ++mean;
+        from += block_samples, to += block_samples, next += block_samples;
         return sums;
     };
     auto size = hn::Zero(d4);
-    for (size_t b = 0; b < blocks; b += 4) {
+    for (size_t b = 0; b < blocks; b += ofdm::block_rows::group) {
         partial_sums two[2];
 #pragma GCC unroll 2
         for (partial_sums& both : two) {

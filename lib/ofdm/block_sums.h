@@ -43,10 +43,10 @@ struct block_sums {
     const float* energy;
 };
 
-/// Where blocks are to go, and their sums. Each row is preceded by the block before, and
-/// followed by `slack` blocks that may be read, and their sums written.
+/// Where blocks are to go, and their sums. Each row is preceded by the block before.
 struct block_rows {
-    static constexpr int slack = 8;
+    /// Blocks are read and written in groups of this many, whatever their number.
+    static constexpr int group = 4;
     /// A larger I or Q would let sums of squares overflow.
     static constexpr float largest = 1e15F;
 

@@ -22,7 +22,7 @@ burst_finder::burst_finder(const preamble& layout, int antennas, handlers wavefo
                            ordered_jobs* jobs, int lanes)
     : d_layout(layout), d_repair(repair),
       d_lines(static_cast<int>(std::lrint(carrier_range * lanes * layout.period))),
-      d_waveform(std::move(waveform)),
+      d_waveform(std::move(waveform)), d_jobs(jobs),
       d_history(antennas, layout.look_back() + 8 * layout.unit), d_scanner(layout),
       d_background(layout, d_history), d_position(d_scanner.position()),
       d_last_start(-layout.look_ahead() - layout.look_back())
@@ -180,19 +180,21 @@ void burst_finder::announce(int64_t hit, const tuner& radio, bool clear,
     }
 }
 
-void burst_finder::start_previews(const std::vector<int64_t>& hits)
+bool burst_finder::start_previews(const std::vector<int64_t>& hits)
 {
     if (!d_previews)
-        return;
+        return false;
     d_previews->clear(); // they saw fewer samples
     if (!d_previews->wanted() || d_flushing || d_mending || d_background.filtered())
-        return;
+        return false;
     std::vector<tuner> radios;
     for (const int64_t hit : hits)
         if (!d_layout.encore || !repeats_briefly(hit))
             radios.push_back(tuner_at(hit));
-    if (radios.size() > 1) // for one, waking a helper would take as long
-        d_previews->start(radios);
+    if (radios.size() < 2) // for one, waking a helper would take as long
+        return false;
+    d_previews->start(radios);
+    return true;
 }
 
 // The background is reviewed at fixed places, and knows of the packets before each. So the
@@ -201,7 +203,10 @@ void burst_finder::scan(int64_t limit)
 {
     const std::vector<int64_t>& found = d_scanner.scan(d_history, limit);
     d_raw_hits.insert(d_raw_hits.end(), found.begin(), found.end());
-    start_previews(found);
+    // With previews, the data fields follow each other too fast to wake a helper for each.
+    std::optional<ordered_jobs::batch> together;
+    if (start_previews(found))
+        together.emplace(*d_jobs);
     const int interval = background_watch::interval(d_layout);
     for (;;) {
         d_hits.erase(d_hits.begin(),
@@ -285,7 +290,7 @@ void burst_finder::complete_ready()
 
 int64_t burst_finder::push(const cfloat* const* samples, size_t count)
 {
-    const int64_t bad = d_history.append(samples, count);
+    const int64_t bad = d_history.append(samples, count, d_jobs);
     complete_ready();
     scan(d_history.end() - d_layout.look_ahead());
     complete_ready();

@@ -33,7 +33,8 @@ public:
 
     /// `layout` must outlive it. Without `repair`, packets are read as they came. If the
     /// samples are one of several `lanes` of a band, the carrier's range is the band's. The
-    /// helpers of `jobs`, if it is given, look at preambles; `finish_reading` must finish it.
+    /// helpers of `jobs`, if it is given, take samples in and look at preambles;
+    /// `finish_reading` must finish it.
     burst_finder(const preamble& layout, int antennas, handlers waveform, bool repair,
                  ordered_jobs* jobs, int lanes = 1);
     burst_finder(const burst_finder&) = delete; // its packets point into it
@@ -55,7 +56,7 @@ private:
     /// The rest of that, for a packet that `guide` is tuned to.
     bool read_mended(int64_t hit, const tuner& guide, bool encore);
     void announce(int64_t hit, const tuner& radio, bool clear, const header_sequel& header);
-    void start_previews(const std::vector<int64_t>& hits);
+    bool start_previews(const std::vector<int64_t>& hits);
     tuner tuner_at(int64_t hit) const;
     /// Whether a hit is too brief for a preamble's short field.
     bool repeats_briefly(int64_t hit) const;
@@ -72,6 +73,7 @@ private:
     const bool d_repair;
     const int d_lines; ///< as synchronise() takes them
     handlers d_waveform;
+    ordered_jobs* d_jobs;
     unread_handler d_on_unread;
     sample_history d_history;
     preamble_scanner d_scanner;

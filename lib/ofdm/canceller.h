@@ -119,6 +119,9 @@ public:
     }
 
 private:
+    /// In a step, which ends the chain of a sender's echoes and of false headers.
+    static constexpr size_t most_entries = 1024;
+
     /// A packet, through all attempts at it.
     struct entry {
         entry(footprint seen, int64_t earliest) : packet(std::move(seen)), floor(earliest) {}
@@ -166,7 +169,6 @@ private:
     void keep_from(int64_t floor, const sample_history& history, int64_t origin, int64_t end);
     entry& arrive(footprint packet, int64_t floor);
     bool is_awaited(const entry& of) const;
-    std::optional<beam> next_beam(entry& of);
     sample_range reach(const entry& of) const;
     bool overlap(const entry& one, const entry& other) const;
     bool alone(const entry& of) const;
@@ -177,22 +179,29 @@ private:
     std::optional<int64_t> break_after(int64_t position) const;
 
     bool begin_step();
+    void forget();
+
+    // canceller_fits.cc
     void judge(entry& of);
     bool repeats_another(const entry& of) const;
     bool worth_subtracting(entry& of);
     void plan_fits();
     void plan_fit(entry& of);
-    void plan_searches();
-    bool sought(int64_t start, unsigned lanes, const entry* retried) const;
     void fit(entry& of, const std::vector<uint8_t>& bits, int64_t end);
     bool run_fits(size_t most_jobs);
+
+    // canceller_searches.cc
+    std::optional<beam> next_beam(entry& of);
+    void plan_searches();
+    bool sought(int64_t start, unsigned lanes, const entry* retried) const;
     bool run_searches(size_t most_jobs);
     const entry* known_as(const footprint& packet, const entry* but) const;
     void send_candidates();
     void send(entry& of, candidate& found, int64_t origin);
+
+    // canceller_rulings.cc
     void end_step();
     void rule_on(entry& of, ruling& out);
-    void forget();
 
     const int d_antennas;
     const geometry d_sizes;

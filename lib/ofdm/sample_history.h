@@ -9,6 +9,11 @@
 #include <cstdint>
 #include <vector>
 
+namespace gr::turbomimo
+{
+class ordered_jobs;
+}
+
 namespace gr::turbomimo::ofdm
 {
 
@@ -26,7 +31,8 @@ public:
     sample_history(int antennas, int lead_in, int64_t first = 0);
 
     /// Samples that are not finite, or absurdly large, are stored as 0. Returns their number.
-    int64_t append(const cfloat* const* samples, size_t count);
+    /// The helpers of `jobs` may take antennas, which finishes it.
+    int64_t append(const cfloat* const* samples, size_t count, ordered_jobs* jobs = nullptr);
     /// Nothing before `index` will be read again.
     void forget_before(int64_t index);
 
@@ -52,6 +58,8 @@ private:
     struct antenna_rows {
         /// For this many samples. What is new is zero.
         void make_room(size_t count);
+        /// As append() does, from a place in the rows.
+        int64_t write(size_t first, const cfloat* from, size_t count);
 
         scratch<cfloat> samples, mean;
         scratch<float> re, im, energy;

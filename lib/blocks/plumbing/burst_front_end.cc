@@ -10,7 +10,9 @@ namespace gr::turbomimo
 namespace
 {
 
-constexpr int chunk_samples = 16384; // stays in cache from the scan to the FFTs
+/// Stays in cache from the scan to the FFTs. Helpers get twice as many, and are woken half as
+/// often.
+constexpr int chunk_samples = 16384;
 /// Live cancellation that is this many samples behind has no time to spare.
 constexpr int64_t pressing_lag = 1 << 15;
 constexpr auto stats_interval = std::chrono::milliseconds(250);
@@ -148,8 +150,9 @@ int burst_front_end::take_samples(const gr_vector_const_void_star& in, int count
         if (!d_finder)
             begin_stretch();
         const int until = mark == marks.end() ? count : static_cast<int>(mark->offset - first);
+        const int chunk = (d_jobs.has_helpers() ? 2 : 1) * chunk_samples;
         const auto taken = static_cast<int>(std::min<int64_t>(
-            {until - consumed, chunk_samples, d_checkpoints.next_stop() - d_position}));
+            {until - consumed, chunk, d_checkpoints.next_stop() - d_position}));
         for (; next_tag != tags.end() && next_tag->offset < first + consumed + taken;
              ++next_tag)
             note_tag(*next_tag,
