@@ -236,7 +236,8 @@ int64_t burst_finder::settled() const
 
 int burst_finder::period() const
 {
-    return std::lcm(d_layout.unit, background_watch::period(d_layout));
+    // It is never 0, which the analyser cannot tell.
+    return std::max(1, std::lcm(d_layout.unit, background_watch::period(d_layout)));
 }
 
 void burst_finder::digest(finder_state& state) const
