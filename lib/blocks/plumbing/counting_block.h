@@ -78,6 +78,8 @@ public:
     {
         const lifted_marks of_buffers_that_never_move(*this,
                                                       buffer_mapping_type::double_mapped);
+        if (d_packs_tags)
+            empty_read_tags();
         const int produced = advance(room, available, in, out);
         if (produced == 0)
             do_not_wait_for_readers(*this);
@@ -184,11 +186,28 @@ private:
         return true;
     }
 
+    /// GNU Radio keeps a tag until a whole buffer more has been read. The memory of thousands
+    /// of short packets would so have left the cache by the time that it was used again.
+    void empty_read_tags()
+    {
+        const auto output = detail()->output(0);
+        const gr::thread::scoped_lock lock(*output->mutex());
+        uint64_t read = output->nitems_written();
+        for (size_t i = 0; i < output->nreaders(); ++i)
+            read = std::min(read, output->reader(i)->nitems_read());
+        const auto end = output->get_tags_lower_bound(read);
+        for (auto tag = output->get_tags_lower_bound(std::min(d_emptied, read)); tag != end;
+             ++tag)
+            tag->second.value = TURBOMIMO_KEY("read");
+        d_emptied = read;
+    }
+
     std::map<std::string, counter> d_counters;
     std::map<const counter*, int64_t> d_reports;
     std::weak_ptr<block_detail> d_last_detail;
     bool d_has_run = false;
     bool d_packs_tags = false;
+    uint64_t d_emptied = 0; ///< the tags before this item
     dictionary_series d_tag_values;
     std::vector<unread_output> d_unread_outputs;
     std::vector<std::vector<char>> d_unread_inputs;
