@@ -12,12 +12,34 @@ from .._base.arguments import Array
 
 _PIECES, _PIECE_SAMPLES, _ANTENNAS = 3, 1 << 17, 4
 _STRIDE = 251  # shorter than any packet, and a multiple of no period in one
+_BLOCK = 256
 _MIRROR_BLOCKS = 256  # leave unrelated chains within about a tenth of 1
 
 
 def as_complex(samples: Array) -> Array:
     """One antenna's samples, which may be (samples, 2) of any real type."""
     return samples if samples.ndim == 1 else _native.to_complex(samples)
+
+
+def _mended(samples: Array) -> Array:
+    """With 0 in place of what is no usable number."""
+    parts = samples.view(np.float32)
+    if not -1e14 < parts.min(initial=0) <= parts.max(initial=0) < 1e14:
+        with np.errstate(all="ignore"):
+            samples[~(np.abs(samples) < 1e15)] = 0
+    return samples
+
+
+def _from_blocks(piece: list[Array], blocks: Array | slice, step: int = 1) -> Array:
+    """One sample in `step` of some blocks, as (blocks, antennas, samples)."""
+    rows = []
+    for samples in piece:
+        parts = samples.shape[1:]
+        whole = samples[: len(samples) // _BLOCK * _BLOCK].reshape(-1, _BLOCK, *parts)
+        rows.append(
+            as_complex(whole[blocks, ::step].reshape(-1, *parts)).reshape(-1, _BLOCK // step)
+        )
+    return _mended(np.stack(rows, axis=1).astype(np.complex64, copy=False))
 
 
 class Excerpt:
@@ -46,20 +68,19 @@ class Excerpt:
                 del self._kept[max(self._kept)]
             self._joined = None
 
+    def _pieces(self) -> list[list[Array]]:
+        return [self._kept[rank] for rank in sorted(self._kept)] or [[np.zeros(0, np.complex64)]]
+
     def samples(self) -> Array:
         """The pieces end to end, as (antennas, samples), with 0 for what is no usable number."""
         if self._joined is None:
-            pieces = [self._kept[rank] for rank in sorted(self._kept)]
-            pieces = pieces or [[np.zeros(0, np.complex64)]]
+            pieces = self._pieces()
             ends = np.cumsum([len(piece[0]) for piece in pieces])
             self._joined = joined = np.empty((len(pieces[0]), ends[-1]), np.complex64)
             for piece, end in zip(pieces, ends, strict=True):
                 for row, samples in zip(joined, piece, strict=True):
                     row[end - len(samples) : end] = as_complex(samples)
-            parts = joined.view(np.float32)
-            if not -1e14 < parts.min(initial=0) <= parts.max(initial=0) < 1e14:
-                with np.errstate(all="ignore"):
-                    joined[~(np.abs(joined) < 1e15)] = 0
+            _mended(joined)
         return self._joined
 
     def mirroring(self) -> float:
@@ -67,11 +88,13 @@ class Excerpt:
 
         Well under 1 if all chains have I and Q the same way round, and hear the same senders.
         """
-        samples = self.samples()
-        blocks = samples[:, : samples.shape[1] // 256 * 256].reshape(len(samples), -1, 256)
-        loudness = blocks[..., ::16].astype(complex).var(axis=2).sum(axis=0)
-        blocks = blocks[:, np.argsort(loudness)[-_MIRROR_BLOCKS:]]
-        blocks = blocks.transpose(1, 0, 2) / max(np.abs(blocks).max(initial=0), 1e-30)
+        pieces = self._pieces()
+        probes = [_from_blocks(piece, slice(None), 16) for piece in pieces]
+        loudness = [each.astype(complex).var(axis=2).sum(axis=1) for each in probes]
+        least = np.sort(np.concatenate(loudness))[-_MIRROR_BLOCKS:].min(initial=np.inf)
+        loudest = (np.flatnonzero(each >= least)[:_MIRROR_BLOCKS] for each in loudness)
+        blocks = np.concatenate(list(map(_from_blocks, pieces, loudest)))
+        blocks /= max(np.abs(blocks.view(np.float32)).max(initial=0), 1e-30)
         blocks -= blocks.mean(axis=2, keepdims=True)
         mirrored, alike = (
             np.square(np.abs(blocks @ other.transpose(0, 2, 1))).sum(axis=0)

@@ -7,7 +7,7 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from mmap import PAGESIZE
 from pathlib import Path
@@ -39,7 +39,10 @@ def _room_for(position: int, size: int, spare: list[bytearray]) -> memoryview:
     On AMD's Zen 3, a read to where malloc puts a large block may take six times as long. New
     pages cost more than the read too, so the memory returns to `spare` once nothing refers to it.
     """
-    whole = spare.pop() if spare else bytearray(size + PAGESIZE)
+    try:
+        whole = spare.pop()  # as other threads may
+    except IndexError:
+        whole = bytearray(size + PAGESIZE)
     memory = np.frombuffer(whole, np.uint8)
     weakref.finalize(memory, spare.append, whole)
     first = (position - memory.__array_interface__["data"][0]) % PAGESIZE
@@ -59,6 +62,7 @@ class Packed:
     """For a wrong type, with the likelier one as {format} and, in SigMF's words, {datatype}."""
     _specimen: tuple[float, bytes] = (math.inf, b"")
     """After the number of the chunk that it is from."""
+    _spare: list[bytearray] = field(default_factory=list)
 
     @property
     def _sample_bytes(self) -> int:
@@ -75,10 +79,10 @@ class Packed:
     def _blocks(self, size: int, skip: int) -> Iterator[memoryview]:
         with self.open() as file:
             if self.extents is None:
-                yield from islice(map(memoryview, iter(lambda: file.read(size), b"")), skip, None)
+                for data in islice(iter(lambda: file.read(size), b""), skip, None):
+                    yield memoryview(data)
                 return
             block, held = memoryview(b""), 0
-            spare: list[bytearray] = []
             unwanted = skip * size
             for start, length in self.extents:
                 left, unwanted = max(0, length - unwanted), max(0, unwanted - length)
@@ -86,7 +90,7 @@ class Packed:
                     file.seek(start + length - left)
                 while left > 0:
                     if held == 0:
-                        block = _room_for(start + length - left, size, spare)
+                        block = _room_for(start + length - left, size, self._spare)
                     if not (count := file.readinto(block[held : held + left])):
                         break
                     left, held = left - count, (held + count) % size
