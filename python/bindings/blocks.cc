@@ -101,6 +101,7 @@ void bind_blocks(py::module_& m)
         .def(
             py::init([](size_t limit) { return gnuradio::make_block_sptr<packet_log>(limit); }),
             "limit"_a = SIZE_MAX)
+        .def("waiting", &packet_log::waiting)
         .def("dropped", &packet_log::dropped)
         .def("drain", &packet_log::drain, "with_arrays"_a = false);
 

@@ -74,7 +74,7 @@ public:
           d_full_scale(full_scale)
     {
         for (int port = 0; port < antennas; ++port)
-            set_min_output_buffer(port, 1 << 17);
+            set_min_output_buffer(port, 1 << 16);
     }
 
     int work(int room, gr_vector_const_void_star&, gr_vector_void_star& out) override

@@ -80,6 +80,12 @@ public:
         return out;
     }
 
+    size_t waiting()
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_pdus.size();
+    }
+
     int64_t dropped() const { return d_dropped; }
 
 private:

@@ -4,13 +4,14 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from gnuradio import gr
 
 from .. import _native
 from .arguments import Array
+from .courier import Courier
 
 Packet = dict[str, Any]
 Chunk = Sequence[Array] | Array
@@ -104,11 +105,13 @@ def decode_chunks(
     other_ports: Mapping[str, Callable[[list[Packet]], None]] | None = None,
     full_scale: float = 1,
     tick: Callable[[], None] = lambda: None,
+    aside: bool = False,
 ) -> None:
     """Runs the receiver over the chunks, in constant memory.
 
     `deliver` gets the PDUs of "pdus", and `other_ports` says who gets those of other ports.
-    `tick` is called now and then, and ends the run by raising.
+    `tick` is called now and then, and ends the run by raising. Packets are delivered before each
+    chunk is taken; or with `aside`, in larger batches and on another thread than the chunks'.
     """
     antennas = receiver.input_signature().max_streams()
     takers = {"pdus": deliver, **(other_ports or {})}
@@ -119,15 +122,31 @@ def decode_chunks(
             takers[port](log.drain(with_arrays))
 
     errors: list[BaseException] = []
-    source = chunk_source(antennas, chunks, errors.append, drain, full_scale)
+    courier: Courier | None = None
+
+    def paced() -> Iterator[Chunk]:
+        pending = iter(chunks)
+        while courier and courier.keep_up() and (chunk := next(pending, None)) is not None:
+            yield chunk
+
+    if aside:
+        source = chunk_source(antennas, paced(), errors.append, full_scale=full_scale)
+    else:
+        source = chunk_source(antennas, chunks, errors.append, drain, full_scale)
     flowgraph = gr.top_block()
     for port in range(antennas):
         flowgraph.connect((source, port), *([resampler()] if resampler else []), (receiver, port))
     for name, log in logs.items():
         flowgraph.msg_connect(receiver, name, log, "pdus")
     try:
+        if aside:
+            courier = Courier(
+                lambda: sum(log.waiting() for log in logs.values()), drain, errors.append
+            )
         run_until_done(flowgraph, tick)
     finally:
+        if courier:
+            courier.close()
         if not errors:
             drain()
     if errors:

@@ -77,6 +77,8 @@ class Channel:
     """The sample from which its receiver counts."""
     least_width: int = 0
     """In MHz. Narrower packets have receivers of their own."""
+    aside: bool = True
+    """As for `decode_chunks`. Channels that are merged by their samples must keep step."""
 
     def decode(
         self,
@@ -98,6 +100,7 @@ class Channel:
             {"skipped": skipped} if skipped else None,
             self.recording._full_scale,
             tick,
+            self.aside,
         )
 
     def placed(self, packets: list[Packet]) -> list[Packet]:

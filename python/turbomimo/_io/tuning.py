@@ -190,7 +190,8 @@ class Tuner:
     def _decode(
         self, offset: float, first: int, chunks: Chunks, deliver: Deliver, lanes: int = 1
     ) -> None:
-        channel = replace(self._channel, offset=offset, first=first)
+        alone = not (self._search or self._widener)
+        channel = replace(self._channel, offset=offset, first=first, aside=alone)
         if lanes > 1:
             rate, width = self._resampling.rate, lanes * self._resampling.bandwidth
             channel = replace(
