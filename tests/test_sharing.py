@@ -72,6 +72,11 @@ def ordinary(length=400_000, snr_db=28, **impairments):
     return tm.impair(train(length, wifi(*modes)), snr_db=snr_db, cfo_hz=4e4, **impairments)
 
 
+def repeated(length):
+    packet = tm.impair(tm.wifi_modulate(bytes(500), 3), snr_db=30, gap=400)
+    return np.tile(packet, length // packet.shape[1] + 1)[:, :length]
+
+
 def assert_same(one, other):
     assert [list(packet) for packet in one] == [list(packet) for packet in other]
     for first, second in zip(one, other, strict=True):
@@ -310,8 +315,8 @@ def test_pieces_hold_little_and_progress_reaches_the_end(monkeypatch):
     monkeypatch.setattr(pieces, "MOST_HELD_BYTES", 1)
     held, take = [], pieces.Piece.take
     monkeypatch.setattr(pieces.Piece, "take", lambda p: held.append(len(p.results)) or take(p))
-    monkeypatch.setattr(sharing, "LONGEST_PIECE", 2)
-    file = saved(np.tile(ordinary(100_000), 12))
+    monkeypatch.setattr(sharing, "LONGEST_LEAD", 2)
+    file = saved(repeated(1_200_000))
     with mock.patch.object(command, "tqdm") as made:
         bar = made.return_value
         bar.n, bar.update.side_effect = 0, lambda more: setattr(bar, "n", bar.n + more)
@@ -321,7 +326,7 @@ def test_pieces_hold_little_and_progress_reaches_the_end(monkeypatch):
 
 @pytest.mark.parametrize(("ending", "status"), [("interrupt", 130), ("closed pipe", 141)])
 def test_an_early_end(ending, status):
-    file = saved(np.tile(ordinary(100_000), 24))
+    file = saved(repeated(2_400_000))
     arguments = [*COMMAND, "decode", *map(str, file), "--json", "--threads", "4"]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.readline()  # the rest is more than a pipe holds

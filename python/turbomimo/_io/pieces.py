@@ -4,9 +4,11 @@
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple
+
+from gnuradio import gr
 
 from .. import _native
 from .._base.arguments import Array
@@ -14,8 +16,9 @@ from .._base.streaming import Packet
 from .one_channel import Channel, Chunks
 from .recordings import CHUNK_SAMPLES
 
-MOST_HELD_BYTES = 32 << 20
+MOST_HELD_BYTES = 16 << 20
 _PACKET_BYTES = 1500  # of a dict and its numbers
+_ONE_START = threading.Lock()
 
 Watch = Callable[[Sequence[Array], int], None]
 """Is shown chunks with their first samples: from any thread, in any order, and some twice."""
@@ -51,6 +54,20 @@ def _counted(change: int) -> Iterator[None]:
         _native.count_pieces_at_work(-change)
 
 
+@contextmanager
+def _no_log() -> Iterator[None]:
+    """GNU Radio logs an error, and tries again, if another thread maps memory as it makes a buffer.
+
+    A block that is made meanwhile would stay silent for good.
+    """
+    level = gr.logging().default_level()
+    gr.logging().set_default_level(gr.log_levels.off)
+    try:
+        yield
+    finally:
+        gr.logging().set_default_level(level)
+
+
 def _size_of(packets: list[Packet]) -> int:
     arrays = sum(getattr(packets[0].get(key), "nbytes", 0) for key in ("channel_estimate", "csi"))
     return len(packets) * (_PACKET_BYTES + len(packets[0]["data"]) + arrays)
@@ -80,8 +97,9 @@ class Piece(threading.Thread):
         self._changed, self._watch, self._wants_skipped = changed, watch, wants_skipped
         self._begin, self._origin = channel.resampling.common_sample(max(0, entry - warm_up))
         self._receiver: Any = None
+        self._starting = ExitStack()
         self._uncounted: Counter[str] = Counter()
-        self._held = 0
+        self._held = self._produced = 0
         self.results: deque[Result] = deque()
         self.entered: Checkpoint | None = None
         self.latest_mark = entry
@@ -99,6 +117,10 @@ class Piece(threading.Thread):
         self.error: BaseException | None = None
         self.read_error: Exception | None = None
 
+    def bytes_per_sample(self) -> float:
+        """Of its results so far."""
+        return self._produced / (self.next_sample - self.first_sample + 1)
+
     def cancel(self) -> None:
         """With `changed` held."""
         self.cancelled = True
@@ -115,7 +137,7 @@ class Piece(threading.Thread):
 
     def run(self) -> None:
         try:
-            with suppress(_Cancelled), _counted(1):
+            with suppress(_Cancelled), _counted(1), self._starting:
                 self._decode()
         except BaseException as error:  # raised again when its turn comes
             self.error = error
@@ -124,7 +146,9 @@ class Piece(threading.Thread):
             self._changed.notify_all()
 
     def _decode(self) -> None:
+        self._starting.enter_context(_ONE_START)
         self._receiver = receiver = self._make_receiver()
+        self._starting.enter_context(_no_log())
         _native.take_piece(receiver._front, self._origin, self.entry, self._at_checkpoint)
         if self.entry:  # or each piece would repeat the warnings, whose totals the summary has
             receiver._front.set_log_level("error")
@@ -146,6 +170,7 @@ class Piece(threading.Thread):
         self.counters.subtract(self._uncounted)
 
     def _read(self) -> Chunks:
+        self._starting.close()
         skip = self._begin // CHUNK_SAMPLES
         position = skip * CHUNK_SAMPLES
         warn = partial(self._hold, "warning")
@@ -173,6 +198,7 @@ class Piece(threading.Thread):
             if not self.cancelled:
                 self.results.append(Result(kind, value, size))
                 self._held += size
+                self._produced += size
                 if self.awaited:
                     self._changed.notify_all()
 

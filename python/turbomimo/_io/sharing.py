@@ -9,7 +9,6 @@ pieces are chosen, or on when they are started and given up.
 
 import math
 import threading
-from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -19,27 +18,18 @@ from typing import Any
 from .. import _native
 from .._base.streaming import Packet
 from .one_channel import Channel, Deliver
-from .pieces import Checkpoint, Piece, Result, Watch
+from .pieces import MOST_HELD_BYTES, Checkpoint, Piece, Result, Watch
 
-LONGEST_PIECE = 75
-"""In warm-ups: 0.4 s of 802.11. Longer ones save about 1% of the time, and hold more packets."""
+# Lengths in warm-ups, of 5.6 ms for 802.11.
+LONGEST_LEAD = 400
+"""Of a new piece over the last. Starting one takes as long as searching five for packets."""
+_SHORT_LEAD, _FIRST_LOOK = 40, 8
+"""The first holds few packets however dense they are. The second shows how dense they are."""
+_HELD_BYTES = MOST_HELD_BYTES * 2 // 3
 _MOST_REFUSALS = 3
 
 Progress = Callable[[int], None]
 """Is told how many samples have been read in all."""
-
-
-def entries_for(samples: int, schedule: Any, receivers: int) -> list[int]:
-    """Where pieces begin: as many for each receiver, and as equal as the marks allow."""
-    count = receivers * math.ceil(samples / (receivers * LONGEST_PIECE * schedule.warm_up()))
-    entries, mark = [0], 0
-    for index in range(1, count):
-        target = samples * index // count
-        while (later := schedule.mark_after(mark)) + mark < 2 * target:
-            mark = later
-        if entries[-1] < mark < samples - schedule.warm_up():
-            entries.append(mark)
-    return entries
 
 
 @dataclass(frozen=True)
@@ -61,17 +51,16 @@ class SharedDecoding:
     ) -> None:
         self._channel, self._make_receiver, self._receivers = channel, make_receiver, receivers
         self._unused = [first]
-        schedule = _native.checkpoints(first._front)
-        resampling = channel.resampling
-        samples = round((channel.recording.samples or 0) * resampling.bandwidth / resampling.rate)
-        self.entries = entries_for(samples, schedule, receivers)
+        self._schedule = schedule = _native.checkpoints(first._front)
+        self._ratio = channel.resampling.rate / channel.resampling.bandwidth
+        self._length = (channel.recording.samples or 0) / self._ratio
+        """In the channel's samples, as marks are."""
         self._warm_up: int = schedule.warm_up()
+        self.worthwhile = receivers > 1 and self._length > schedule.mark_after(0) + self._warm_up
         self._changed = threading.Condition()
         self._pieces: dict[int, Piece] = {}
         """By entry, from the one whose results are being taken."""
         self._threads: list[Piece] = []
-        self._next = 0
-        """The first of the entries that no piece has started at, or passed."""
         self._handovers = deque([_Handover()])
         self._alone = False
         self._packets = self._delivered = 0
@@ -190,7 +179,6 @@ class SharedDecoding:
             self._watch,
             self._skipped is not None,
         )
-        self._next = bisect_right(self.entries, entry)
         self._threads = [*filter(Piece.is_alive, self._threads), piece]
         piece.start()
         return piece
@@ -204,10 +192,8 @@ class SharedDecoding:
             piece = piece.successor
 
     def _drop_unneeded(self, head: Piece) -> None:
-        chain = list(self._chain(head))
-        for entry in self._pieces.keys() - {piece.entry for piece in chain}:
+        for entry in self._pieces.keys() - {piece.entry for piece in self._chain(head)}:
             self._pieces.pop(entry).cancel()
-        self._next = bisect_right(self.entries, chain[-1].latest_mark)
 
     def _start_more(self, head: Piece) -> None:
         *_, last = self._chain(head)
@@ -216,8 +202,28 @@ class SharedDecoding:
             return
         running = sum(not (piece.done or piece.cancelled) for piece in self._pieces.values())
         room = min(self._receivers - running, 2 * self._receivers - len(self._pieces))
-        for entry in self.entries[self._next : self._next + max(room, 0)]:
+        while room > 0 and (entry := self._next_entry(room)):
             self._start(entry)
+            room -= 1
+
+    def _next_entry(self, idle: int) -> int | None:
+        """As far ahead of the last piece as memory allows, and so that all end together."""
+        last, unit = self._pieces[max(self._pieces)], self._schedule.warm_up()
+        reached = max(last.latest_mark, last.next_sample / self._ratio)
+        share = self._length / self._receivers
+        if reached < _FIRST_LOOK * unit and share > _SHORT_LEAD * unit:
+            return None
+        density = self._ratio * max(piece.bytes_per_sample() for piece in self._pieces.values())
+        longest = _HELD_BYTES / max(density, _HELD_BYTES / (LONGEST_LEAD * unit))
+        left = self._length - reached
+        later_rounds = max(0, math.ceil((left / longest - idle - 1) / self._receivers))
+        lead = left / (idle + 1 + later_rounds * self._receivers)
+        if lead < min(longest, share) / 3:  # the last piece's helpers can see to that
+            return None
+        mark: int = self._schedule.mark_after(int(reached))
+        while (later := self._schedule.mark_after(mark)) + mark < 2 * (reached + lead):
+            mark = later
+        return mark if mark < self._length - unit else None
 
     def _goes_on(self, piece: Piece, here: Checkpoint) -> bool:
         def undecided() -> bool:
@@ -228,7 +234,6 @@ class SharedDecoding:
         if piece.cancelled:
             return False
         piece.latest_mark = here.mark
-        self._next = max(self._next, bisect_right(self.entries, here.mark))
         if not (other := self._pieces.get(here.mark)):
             return True
         if here.state and other.entered == here and not (other.cancelled or piece.heard_repeats):

@@ -136,7 +136,7 @@ class Tuner:
         if recording._seekable and not (search or widener):
             count = _native.thread_count(int(threads))
             shared = SharedDecoding(self._channel, self.receivers[offset], make_receiver, count)
-            self._shared = shared if count > 1 and len(shared.entries) > 1 else None
+            self._shared = shared if shared.worthwhile else None
 
     def run(
         self, deliver: Deliver, watch: Watch | None = None, progress: Progress = lambda _: None
