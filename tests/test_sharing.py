@@ -23,9 +23,9 @@ from gnuradio.turbomimo._cli import decode as command
 from gnuradio.turbomimo._cli.own_link import own_link_from
 from gnuradio.turbomimo._io import pieces, sharing
 from gnuradio.turbomimo._io.recordings import CHUNK_SAMPLES
-from recording_support import write_pair
+from recording_support import band, write_pair
 from support import COMMAND, gaussian, turbomimo
-from wifi_support import ht_signal, with_header
+from wifi_support import ht_signal, receive, with_header
 
 SPACING = 150 * 400
 """Of the first 16 marks, at 20 MS/s."""
@@ -121,7 +121,8 @@ def saved(samples, name="r.cf32"):
 def test_packets_that_entries_cut(handovers):
     samples = ordinary()
     packets = both_ways(samples, csi=True)
-    assert len(handovers) == 4 and all(packet["crc_ok"] for packet in packets[:-1])
+    assert len(handovers) == 4
+    assert all(packet["crc_ok"] for packet in packets[:-1])
     plain = tm.wifi_decode(samples, csi=True)
     assert_same(plain, [{key: p[key] for key in q} for p, q in zip(packets, plain, strict=True)])
 
@@ -131,7 +132,9 @@ def test_the_longest_aggregates(handovers):
         return tm.wifi_modulate([rng.bytes(1080) for _ in range(4)], 0)
 
     packets = both_ways(tm.impair(train(450_000, make, (320, 321)), snr_db=20))
-    assert packets[0]["samples"] > 106_000 and len(packets) == 16 and len(handovers) >= 4
+    assert packets[0]["samples"] > 106_000
+    assert len(packets) == 16
+    assert len(handovers) >= 4
 
 
 def test_short_packets_with_no_lull(handovers):
@@ -142,7 +145,8 @@ def test_short_packets_with_no_lull(handovers):
 
 def test_weak_packets(handovers):
     packets = both_ways(tm.impair(train(320_000, wifi({"mcs": 11})), snr_db=10, doppler_hz=200))
-    assert {packet["crc_ok"] for packet in packets} == {False, True} and len(handovers) >= 2
+    assert {packet["crc_ok"] for packet in packets} == {False, True}
+    assert len(handovers) >= 2
     assert max(packet["iterations"] for packet in packets) > 1
 
 
@@ -152,14 +156,26 @@ def test_weak_packets(handovers):
         {"tone_db": 5},
         {"wideband_db": 0, "interference_length": 1.7e-3, "interference_period": 2.9e-3},
         {"gfsk_db": 0, "interference_length": 4e-4, "interference_period": 1.1e-3},
-        {"evm_db": -19, "image_db": -22, "skew": 40, "chain_offset_hz": 2e3},
+        {"image_db": -22, "skew": 40, "chain_offset_hz": 2e3},
     ],
     ids=["tone", "wideband", "gfsk", "radios"],
 )
 def test_interference_and_poor_radios(faults, handovers):
+    """Looking under such packets finds nothing, which would leave only the major marks."""
     sent = train(320_000, wifi({"mcs": 1}, sizes=(10, 400)), (320, 9000))
-    packets = both_ways(tm.impair(sent, 2, snr_db=30, **faults))
-    assert sum(packet["crc_ok"] for packet in packets) > 25 and handovers
+    packets = both_ways(tm.impair(sent, 2, snr_db=30, **faults), cancel=False)
+    assert sum(packet["crc_ok"] for packet in packets) > 25
+    assert len(handovers) >= 2
+
+
+def test_a_transmitter_that_seems_to_hide_others_is_shared_at_major_marks(handovers):
+    """Backing off from it takes searches that a receiver should not have to make again soon."""
+    sent = train(2_100_000, wifi({"mcs": 1}, sizes=(50, 100)), (9000, 20_000))
+    heard = tm.impair(sent, snr_db=35, evm_db=-15)
+    assert len(both_ways(heard)) > 100
+    assert handovers == [32 * SPACING]
+    counters = receive(heard)[1]
+    assert 5 < counters["cancelled_packets"] < 20
 
 
 @pytest.mark.parametrize("gaps", [(200, 400), (2000, 30_000)], ids=["always", "sometimes"])
@@ -177,7 +193,8 @@ def test_a_hidden_packet_that_reaches_over_a_checkpoint(handovers):
     delays = [2 * SPACING, 2 * SPACING + 1000, 6 * SPACING]
     heard = tm.impair([loud, soft, loud], 1, snr_db=30, delay=delays, gain_db=[0, -14, 0], gap=900)
     assert [p.get("recovered") for p in both_ways(heard)] == [None, True, None]
-    assert 2 * SPACING not in handovers and handovers
+    assert 2 * SPACING not in handovers
+    assert handovers
 
 
 def test_a_piece_that_missed_a_packets_start_is_not_believed(handovers):
@@ -199,7 +216,8 @@ def test_resampled_and_off_the_centre(rate, offset, handovers):
     wide = scipy.signal.resample_poly(ordinary(320_000), round(rate / 1e4), 2000, axis=1)
     wide = wide * np.exp(2j * np.pi * offset / rate * np.arange(wide.shape[1])) + 0.01
     packets = both_ways(tm.open_recording(wide, rate=rate, frequency=2.4e9), offset=offset)
-    assert sum(packet["crc_ok"] for packet in packets) > 40 and len(handovers) >= 2
+    assert sum(packet["crc_ok"] for packet in packets) > 40
+    assert len(handovers) >= 2
 
 
 def test_a_wide_channel_with_narrower_packets(handovers):
@@ -207,7 +225,18 @@ def test_a_wide_channel_with_narrower_packets(handovers):
     modes += [{"mcs": 3, "channel_width": 40, "subchannel": side} for side in (0, 1)]
     heard = tm.impair(train(640_000, wifi(*modes), (700, 9000)), snr_db=25, sample_rate=40e6)
     packets = both_ways(tm.open_recording(heard, rate=40e6), width=40)
-    assert {packet["offset_hz"] for packet in packets} == {-10e6, 0, 10e6} and len(handovers) >= 2
+    assert {packet["offset_hz"] for packet in packets} == {-10e6, 0, 10e6}
+    assert len(handovers) >= 2
+
+
+def test_a_search_for_channels_that_runs_ahead():
+    """Each channel is heard again in chunks that were searched before it was known."""
+    bursts = [
+        (tm.wifi_modulate(bytes([n]) * 100, 3), 50_000 * n + 1000, [5e6, -5e6, 5e6][n // 4])
+        for n in range(12)
+    ]
+    packets = both_ways(tm.open_recording(band(32e6, 620_000, bursts), rate=32e6))
+    assert [p["offset_hz"] for p in packets if p["crc_ok"]] == [offset for *_, offset in bursts]
 
 
 def test_every_output_and_counter(handovers):
@@ -225,23 +254,27 @@ def test_every_output_and_counter(handovers):
     ]
     outputs = ("a.pcap", "a.npy")
     flags = ("--pcap", outputs[0], "--csi", outputs[1], "--frame-budget", 1e-5)
-    said = decode_both_ways(*files, *flags, "--json", outputs=outputs).said
+    said = decode_both_ways(*files, *flags, "--json", "--no-cancel", outputs=outputs).said
     for words in ("corrupt header", "of 40 MHz", "samples were NaN", "trailing byte"):
         assert words in said
-    assert "2437" in decode_both_ways(*files).out and len(handovers) == 8
+    assert "2437" in decode_both_ways(*files, "--no-cancel").out
+    assert len(handovers) == 8
 
 
 def test_the_diagnosis_of_a_recording_that_gives_nothing(handovers):
-    samples = 0.01 * gaussian(np.random.default_rng(0), 2, 700_000)
-    samples[:, 400_000:500_000] += ordinary(100_000).conj()
-    assert "swapped" in decode_both_ways(*saved(samples)).said and handovers
+    samples = 0.01 * gaussian(np.random.default_rng(0), 1, 700_000)
+    samples[:, 600_000:620_000] += repeated(20_000).conj()
+    assert "swapped" in decode_both_ways(*saved(samples)).said
+    assert handovers
 
 
 def test_a_payload_over_the_own_link(handovers):
     Path("sent").write_bytes(np.random.default_rng(0).bytes(60_000))
     turbomimo("tx", "--out", "r", *LINK, "--payload", "sent", "--length", 900, "--interval", 3e-4)
     done = decode_both_ways("r.sigmf-meta", "--json", "--payload", "got", outputs=["got"])
-    assert done.status == 0 and done.files == [Path("sent").read_bytes()] and len(handovers) >= 3
+    assert done.status == 0
+    assert done.files == [Path("sent").read_bytes()]
+    assert len(handovers) >= 3
 
 
 @pytest.mark.parametrize("fft_size", [64, 256])
@@ -304,11 +337,13 @@ def test_what_precedes_a_flaw_is_delivered(handovers):
     for threads in (1, 6):
         out = io.StringIO()
         opened = mock.patch.object(command, "_open", return_value=recording)
-        with opened, redirect_stdout(out), mock.patch("os.sched_setscheduler"):
-            with pytest.raises(OSError, match="a bad sector"):
-                command.run(options_of("r", "--threads", threads))
+        failure = pytest.raises(OSError, match="a bad sector")
+        with opened, failure, redirect_stdout(out), mock.patch("os.sched_setscheduler"):
+            command.run(options_of("r", "--threads", threads))
         printed.append(out.getvalue())
-    assert printed[0] == printed[1] and printed[0].count(" ok ") > 50 and handovers
+    assert printed[0] == printed[1]
+    assert printed[0].count(" ok ") > 50
+    assert handovers
 
 
 def test_pieces_hold_little_and_progress_reaches_the_end(monkeypatch):
@@ -321,7 +356,9 @@ def test_pieces_hold_little_and_progress_reaches_the_end(monkeypatch):
         bar = made.return_value
         bar.n, bar.update.side_effect = 0, lambda more: setattr(bar, "n", bar.n + more)
         shared = decode(*file, "--threads", 3)
-    assert set(held) == {1} and bar.n == 1_200_000 and shared == decode(*file, "--threads", 1)
+    assert set(held) == {1}
+    assert bar.n == 1_200_000
+    assert shared == decode(*file, "--threads", 1)
 
 
 @pytest.mark.parametrize(("ending", "status"), [("interrupt", 130), ("closed pipe", 141)])
@@ -335,4 +372,5 @@ def test_an_early_end(ending, status):
         else:
             process.stdout.close()
         said = process.communicate(timeout=30)[1]
-    assert process.returncode == status and b"Traceback" not in said
+    assert process.returncode == status
+    assert b"Traceback" not in said

@@ -27,6 +27,8 @@ public:
         d_skips = (1 << 2 * std::max(0, d_misses - free_misses)) - 1; // up to 255
     }
 
+    int misses() const { return d_misses; }
+
 private:
     static constexpr int free_misses = 3;
 

@@ -108,6 +108,11 @@ public:
     {
         return d_samples ? d_samples->end() - d_samples->begin() : 0;
     }
+    /// The searches that have found nothing since one last did, as far as they are counted.
+    int misses() const
+    {
+        return d_backoffs[0].misses() + d_backoffs[1].misses() + d_unread_backoff.misses();
+    }
     /// How far the first reading is ahead.
     int64_t lag() const;
     /// Every packet that starts before this has had its ruling, of those noted so far.

@@ -17,12 +17,13 @@ inline void bind_handover(py::module_& m)
     };
     py::class_<checkpoint_schedule>(m, "checkpoint_schedule")
         .def("mark_after", &checkpoint_schedule::mark_after)
+        .def("major_mark_after", &checkpoint_schedule::major_mark_after)
         .def("warm_up", &checkpoint_schedule::warm_up);
     m.def("checkpoints", [=](gr::basic_block& block) { return front(block).checkpoints(); });
     m.def("space_checkpoints", [=](gr::basic_block& block, int64_t leads) {
         front(block).checkpoints().set_least_spacing(leads);
     });
-    // `goes_on` takes a checkpoint's mark, position and state.
+    // `goes_on` takes a checkpoint's members.
     m.def("take_piece",
           [=](gr::basic_block& block, int64_t origin, int64_t entry, py::object goes_on) {
               const auto ask = [call = shared_reference(std::move(goes_on))](
@@ -32,7 +33,7 @@ inline void bind_handover(py::module_& m)
                       return false;
                   const py::gil_scoped_acquire locked;
                   const std::vector<double>& state = here.state;
-                  return (*call)(here.mark, here.position, state).cast<bool>();
+                  return (*call)(here.mark, here.position, state, here.backs_off).cast<bool>();
               };
               front(block).take_piece({origin, entry, ask});
           });

@@ -80,7 +80,9 @@ def wifi_tuner(
             resampling.rate, resampling.bandwidth, offset, width or 20, width or WIDTHS[-1]
         )
     make_receiver = partial(make_receiver, width=20 * resampling.lanes)
-    return Tuner(recording, resampling, make_receiver, offset, search, with_arrays, widener, threads)
+    return Tuner(
+        recording, resampling, make_receiver, offset, search, with_arrays, widener, threads
+    )
 
 
 def wifi_decode_recording(

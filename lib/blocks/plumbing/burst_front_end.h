@@ -30,6 +30,7 @@ public:
     struct checkpoint {
         int64_t mark, position;
         ofdm::finder_state state; ///< empty if no other front end could take over here
+        bool backs_off;           ///< so that none can before a major mark
     };
     /// A part of a recording, whose samples are all counted from the recording's first.
     struct piece {

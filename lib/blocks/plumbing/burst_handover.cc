@@ -48,9 +48,11 @@ bool burst_front_end::pass_checkpoint()
     if (!d_at_checkpoint || (cancelling() && d_cancelling != state::needs_samples))
         return false;
     d_at_checkpoint = false;
-    checkpoint here{d_checkpoints.mark(), d_position, {}};
+    const bool backs_off =
+        d_canceller && d_canceller->misses() > 1 && !d_checkpoints.at_major_mark();
+    checkpoint here{d_checkpoints.mark(), d_position, {}, backs_off};
     d_checkpoints.await(d_checkpoints.mark_after(d_position));
-    if (!cancelling() && !d_unanswered) {
+    if (!cancelling() && !backs_off && !d_unanswered) {
         reset_canceller();
         if (d_finder && d_piece.goes_on && warmed_up())
             d_finder->digest(here.state);

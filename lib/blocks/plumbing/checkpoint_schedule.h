@@ -26,8 +26,7 @@ public:
         d_least_spacing = std::max(leads, (last_step + 1) * step_leads);
     }
 
-    /// Each checkpoint costs a few fruitless searches under a poor transmitter's packets. So
-    /// marks are close only at first, where a short recording needs them: 26 ms, then to 205.
+    /// Marks are close only at first, where a short recording needs them: 26 ms, rising to 205.
     int64_t mark_after(int64_t position) const
     {
         const int64_t least = d_least_spacing * d_lead;
@@ -36,6 +35,14 @@ public:
             spacing *= 2;
         return (position / spacing + 1) * spacing;
     }
+    /// Only at every 0.8 s does the canceller forget to back off, since learning that again
+    /// takes seven searches, each as dear as 25 strong packets.
+    int64_t major_mark_after(int64_t position) const
+    {
+        const int64_t spacing = 32 * d_least_spacing * d_lead;
+        return (position / spacing + 1) * spacing;
+    }
+    bool at_major_mark() const { return major_mark_after(d_mark - 1) == d_mark; }
     /// The samples before a mark that hold the start of 802.11's longest packet, of 5.5 ms.
     int64_t warm_up() const { return 280 * d_lead; }
 

@@ -7,7 +7,7 @@ import re
 import sys
 from collections import Counter
 from contextlib import ExitStack, suppress
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 from tqdm import tqdm
@@ -69,10 +69,11 @@ def _from_a_pipe(options: argparse.Namespace) -> bool:
     return any(name == "-" or Path(name).is_fifo() for name in options.files)
 
 
-def _channel(packet: Packet) -> str:
-    if "frequency_hz" in packet:
-        return f"{packet['frequency_hz'] / 1e6:.7g} MHz"
-    return f"{packet['offset_hz'] / 1e6:+.7g} MHz from the centre"
+@lru_cache(256)
+def _channel(frequency: float | None, offset: float) -> str:
+    if frequency is not None:
+        return f"{frequency / 1e6:.7g} MHz"
+    return f"{offset / 1e6:+.7g} MHz from the centre"
 
 
 def _source(recording: Recording, resampling: Resampling, tuner: Tuner) -> Source:
@@ -143,7 +144,9 @@ def run(options: argparse.Namespace) -> int:
             if packets and not hidden and sys.stdout.isatty():
                 bar.clear()
             if tuner.names_offsets:
-                by_channel.update(_channel(packet) for packet in packets if packet["crc_ok"])
+                by_channel.update(
+                    _channel(p.get("frequency_hz"), p["offset_hz"]) for p in packets if p["crc_ok"]
+                )
             recording._number_captures(packets)
             report.write_placed(in_true_units(packets, resampling.lane_rate))
 

@@ -107,7 +107,7 @@ class Channel:
         """What holds for all of them is decided once, since they come by the ten thousand."""
         if self.least_width:
             packets = [packet for packet in packets if packet["width"] >= self.least_width]
-        resampling, timeline = self.resampling, self.timeline
+        resampling = self.resampling
         if self.first or resampling.needed:
             for packet in packets:
                 packet["start"] = self.first + resampling.input_index(packet["start"])
@@ -119,11 +119,5 @@ class Channel:
             hertz = resampling.lane_rate / 20e6
             for packet in packets:
                 packet["offset_hz"] = self.offset + packet.get("offset_hz", 0) * hertz
-        if timeline.says_anything:
-            for packet in packets:
-                frequency, time_ns = timeline.at(packet["start"])
-                if frequency is not None:
-                    packet["frequency_hz"] = frequency + packet.get("offset_hz", 0)
-                if timeline.timed:
-                    packet["time_ns"] = time_ns
+        self.timeline.stamp(packets)
         return packets

@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A receiver's run over one piece of a recording, whose results wait for their turn."""
 
+import pickle
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from gnuradio import gr
@@ -16,8 +18,8 @@ from .._base.streaming import Packet
 from .one_channel import Channel, Chunks
 from .recordings import CHUNK_SAMPLES
 
-MOST_HELD_BYTES = 16 << 20
-_PACKET_BYTES = 1500  # of a dict and its numbers
+MOST_HELD_BYTES = 12 << 20
+_PICKLED_BYTES, _DICT_BYTES = 160, 1100  # of a packet, without its data and its arrays
 _ONE_START = threading.Lock()
 
 Watch = Callable[[Sequence[Array], int], None]
@@ -31,13 +33,19 @@ class Checkpoint(NamedTuple):
     position: int
     state: list[float]
     """Empty where no other receiver could take over."""
+    backs_off: bool
+    """From searches for hidden packets. None can then take over before a major mark."""
 
 
 class Result(NamedTuple):
     kind: str
     """It is "packets", "skipped" or "warning"."""
-    value: Any
+    stored: Any
+    """Packets that have to wait are pickled, which takes a microsecond and saves a kilobyte."""
     size: int
+
+    def value(self) -> Any:
+        return pickle.loads(self.stored) if isinstance(self.stored, bytes) else self.stored
 
 
 class _Cancelled(Exception):
@@ -68,9 +76,10 @@ def _no_log() -> Iterator[None]:
         gr.logging().set_default_level(level)
 
 
-def _size_of(packets: list[Packet]) -> int:
+def _size_of(packets: list[Packet], with_arrays: bool) -> int:
     arrays = sum(getattr(packets[0].get(key), "nbytes", 0) for key in ("channel_estimate", "csi"))
-    return len(packets) * (_PACKET_BYTES + len(packets[0]["data"]) + arrays)
+    data = sum(map(len, map(itemgetter("data"), packets)))
+    return data + len(packets) * (_DICT_BYTES + arrays if with_arrays else _PICKLED_BYTES)
 
 
 class Piece(threading.Thread):
@@ -190,7 +199,11 @@ class Piece(threading.Thread):
         self.heard_repeats = _native.heard_repeats(self._receiver._front)
         if not value:
             return
-        size = 0 if kind == "warning" else _size_of(value)
+        size, with_arrays = 0, self._channel.with_arrays  # which are slow to pickle
+        if kind != "warning":
+            size = _size_of(value, with_arrays)
+            if not with_arrays and (len(self.results) > 2 or not self.awaited):
+                value = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         with self._changed:
             while self._held >= MOST_HELD_BYTES and not self.cancelled:
                 with _counted(-1):
@@ -202,19 +215,19 @@ class Piece(threading.Thread):
                 if self.awaited:
                     self._changed.notify_all()
 
-    def _at_checkpoint(self, mark: int, position: int, state: list[float]) -> bool:
+    def _at_checkpoint(self, *members: Any) -> bool:
         """On the front end's thread, which an exception would end for good."""
-        here = Checkpoint(mark, position, state)
+        here = Checkpoint(*members)
         with self._changed:
             try:
                 self.heard_repeats = _native.heard_repeats(self._receiver._front)
-                if mark == self.entry:
+                if here.mark == self.entry:
                     self.entered = here
                     self._uncounted = Counter(self._receiver._front.stats())
                     self._changed.notify_all()
                     return True
                 self._count_front_end()
-                self.refusals = 0 if state else self.refusals + 1
+                self.refusals = 0 if here.state or here.backs_off else self.refusals + 1
                 return self._goes_on(self, here)
             except BaseException as error:
                 self.error = error

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What every kind of sample file is opened as, and several of them as one set of antennas."""
 
+import math
 import warnings
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -199,6 +200,7 @@ class CaptureTimeline:
     def __init__(self, captures: Sequence[Capture], rate: float) -> None:
         self._rate = rate
         self._starts = [capture.start for capture in captures]
+        self._ends = [*self._starts[1:], math.inf]
         self._frequencies = [capture.frequency for capture in captures]
         ticks, lost = [], 0
         for capture in captures:
@@ -216,7 +218,22 @@ class CaptureTimeline:
             origin = origin if own is None else own
             self._times.append((origin or 0) + tick)
 
-    def at(self, sample: int) -> tuple[float | None, int]:
-        index = max(0, bisect_right(self._starts, sample) - 1)
-        elapsed = round(1e9 * (sample - self._starts[index]) / self._rate)
-        return self._frequencies[index], self._times[index] + elapsed
+    def _index(self, sample: int) -> int:
+        return max(0, bisect_right(self._starts, sample) - 1)
+
+    def frequency_at(self, sample: int) -> float | None:
+        return self._frequencies[self._index(sample)]
+
+    def stamp(self, packets: list[dict[str, Any]]) -> None:
+        """Gives them "frequency_hz" and "time_ns" where those are known."""
+        rate, timed = self._rate, self.timed
+        first = end = 0.0
+        for packet in packets if self.says_anything else ():
+            if not first <= (start := packet["start"]) < end:  # most are in the last one's capture
+                index = self._index(start)
+                first, end = self._starts[index], self._ends[index]
+                frequency, time_ns = self._frequencies[index], self._times[index]
+            if frequency is not None:
+                packet["frequency_hz"] = frequency + packet.get("offset_hz", 0)
+            if timed:
+                packet["time_ns"] = time_ns + round(1e9 * (start - first) / rate)

@@ -52,6 +52,7 @@ class SharedDecoding:
         self._channel, self._make_receiver, self._receivers = channel, make_receiver, receivers
         self._unused = [first]
         self._schedule = schedule = _native.checkpoints(first._front)
+        self._mark_after: Callable[[int], int] = schedule.mark_after
         self._ratio = channel.resampling.rate / channel.resampling.bandwidth
         self._length = (channel.recording.samples or 0) / self._ratio
         """In the channel's samples, as marks are."""
@@ -106,13 +107,14 @@ class SharedDecoding:
             progress(read)
 
     def _pass_on(self, result: Result, head: Piece) -> None:
+        value = result.value()
         if result.kind == "packets":
-            self._pass_on_packets(result.value, head)
+            self._pass_on_packets(value, head)
         elif result.kind == "skipped" and self._skipped:
-            self._skipped(result.value)
-        elif result.value not in self._warned:  # pieces overlap
-            self._warned.add(result.value)
-            self._channel.recording._warn(result.value)
+            self._skipped(value)
+        elif value not in self._warned:  # pieces overlap
+            self._warned.add(value)
+            self._channel.recording._warn(value)
 
     def _pass_on_packets(self, packets: list[Packet], head: Piece) -> None:
         if (longest := max(map(itemgetter("samples"), packets))) > self._warm_up:
@@ -220,10 +222,16 @@ class SharedDecoding:
         lead = left / (idle + 1 + later_rounds * self._receivers)
         if lead < min(longest, share) / 3:  # the last piece's helpers can see to that
             return None
-        mark: int = self._schedule.mark_after(int(reached))
-        while (later := self._schedule.mark_after(mark)) + mark < 2 * (reached + lead):
+        mark = self._mark_after(int(reached))
+        while (later := self._mark_after(mark)) + mark < 2 * (reached + lead):
             mark = later
         return mark if mark < self._length - unit else None
+
+    def _keep_to_major_marks(self, mark: int) -> None:
+        self._mark_after = self._schedule.major_mark_after
+        for entry, piece in list(self._pieces.items()):
+            if mark < entry < self._mark_after(mark) and not piece.needed:
+                self._pieces.pop(entry).cancel()
 
     def _goes_on(self, piece: Piece, here: Checkpoint) -> bool:
         def undecided() -> bool:
@@ -234,6 +242,8 @@ class SharedDecoding:
         if piece.cancelled:
             return False
         piece.latest_mark = here.mark
+        if here.backs_off:
+            self._keep_to_major_marks(here.mark)
         if not (other := self._pieces.get(here.mark)):
             return True
         if here.state and other.entered == here and not (other.cancelled or piece.heard_repeats):

@@ -10,16 +10,14 @@ from itertools import count, takewhile
 from queue import Queue
 from typing import Any, Protocol
 
-import numpy as np
-
 from .. import _native
 from .._base.arguments import Array
 from .._base.streaming import Packet
-from .excerpt import as_complex
 from .one_channel import Channel, Chunks, Deliver, checked_offset
 from .pieces import Watch
 from .recordings import CHUNK_SAMPLES, CaptureTimeline, Recording
 from .resampling import Resampling
+from .search_ahead import Search, searched
 from .sharing import Progress, SharedDecoding
 
 MAX_CHANNELS = 32
@@ -27,9 +25,6 @@ _IN_BUFFERS = 1 << 21  # more input samples than a flowgraph holds
 _LONGEST_PACKET = 1 << 18  # in the channel's samples
 _SAME_START = 160
 _ACQUIRED = 0.2  # of the width: beyond any receiver's reach, and short of the next 802.11 channel
-
-Search = Callable[[Array, Sequence[float], float | None], list[float]]
-"""From the next chunk, the offsets so far and the centre frequency, any further offsets."""
 
 
 class Widener(Protocol):
@@ -100,8 +95,10 @@ class Tuner:
 
     With an `offset` or a `search`, packets get "offset_hz". A search adds to the channel at the
     centre, which is always decoded. A `widener` adds wider ones, for which `make_receiver` is
-    given a `width`. `on_skipped` gets what comes on the receivers' "skipped" ports. Without
-    either, `threads` receivers share a recording that can be read from anywhere; 0 is as for them.
+    given a `width`. `on_skipped` gets what comes on the receivers' "skipped" ports.
+
+    A recording that can be read from anywhere is shared by time among `threads`, which are counted
+    as a receiver's are: the search, if there is one, or else the decoding of a lone channel.
     """
 
     def __init__(
@@ -133,9 +130,10 @@ class Tuner:
         """Read so far."""
         self._read_error: Exception | None = None
         self._shared: SharedDecoding | None = None
-        if recording._seekable and not (search or widener):
-            count = _native.thread_count(int(threads))
-            shared = SharedDecoding(self._channel, self.receivers[offset], make_receiver, count)
+        self._threads = _native.thread_count(int(threads)) if recording._seekable else 1
+        if not (search or widener):
+            first = self.receivers[offset]
+            shared = SharedDecoding(self._channel, first, make_receiver, self._threads)
             self._shared = shared if shared.worthwhile else None
 
     def run(
@@ -227,7 +225,9 @@ class Tuner:
         return started
 
     def _run_lanes(self, chunks: Chunks, deliver: Deliver) -> None:
-        search = self._search or (lambda *_: [])
+        search, threads = (self._search, self._threads) if self._search else (lambda *_: [], 1)
+        found = searched(chunks, search, self.receivers, self._timeline, threads)
+        position = 0
         ratio = self._resampling.rate / self._resampling.bandwidth
         lanes, warned = [self._lane(next(iter(self.receivers)), 0)], False
         recent: deque[Array] = deque(maxlen=_IN_BUFFERS // CHUNK_SAMPLES if self._widener else 0)
@@ -251,14 +251,12 @@ class Tuner:
             deliver(ready)
 
         try:
-            for chunk in chunks:
-                samples = np.array([as_complex(antenna) for antenna in chunk], np.complex64)
-                frequency, _ = self._timeline.at(self.samples)
-                for offset in search(samples, list(self.receivers), frequency):
+            for samples, offsets in found:
+                for offset in offsets:
                     if len(lanes) < MAX_CHANNELS:
                         self.receivers[offset] = self._make_receiver()
                         # The packet that gave the channel away may begin in the chunk before.
-                        lanes.append(self._lane(offset, self.samples - CHUNK_SAMPLES * len(before)))
+                        lanes.append(self._lane(offset, position - CHUNK_SAMPLES * len(before)))
                         for earlier in before:
                             lanes[-1].chunks.put(earlier)
                     elif not warned:
@@ -273,14 +271,16 @@ class Tuner:
                     break
                 before = [samples]
                 recent.append(samples)
-                lanes += self._wider_lanes(recent, self.samples + samples.shape[1])
-                release(self.samples - _IN_BUFFERS - _LONGEST_PACKET * ratio)
+                lanes += self._wider_lanes(recent, position + samples.shape[1])
+                release(position - _IN_BUFFERS - _LONGEST_PACKET * ratio)
+                position += samples.shape[1]
             running = list(lanes)
             while running and not any(lane.error for lane in lanes):
                 _finish(running)  # their last packets may show further channels
-                running = self._wider_lanes(recent, self.samples)
+                running = self._wider_lanes(recent, position)
                 lanes += running
         finally:
+            found.close()
             _finish(lanes)
             release(math.inf)
         for lane in lanes:

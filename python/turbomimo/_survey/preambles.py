@@ -162,18 +162,17 @@ def channel_centre(offset: float, width: float, frequency: float | None) -> floa
 
 
 class ChannelSearch:
-    """Reports each occupied channel once, as the samples go by."""
+    """The offsets of the channels in a chunk, and in the end of the one before, but for `known`."""
 
     def __init__(self, rate: float, width: float, waveform: Waveform = WIFI) -> None:
         self._rate, self._width, self._waveform = rate, width, waveform
-        self._tail: Array | None = None
 
     def __call__(
-        self, chunk: Array, known: Sequence[float], frequency: float | None
+        self, before: Array | None, chunk: Array, frequency: float | None, known: Sequence[float]
     ) -> list[float]:
         rate, width = self._rate, self._width
-        samples = chunk if self._tail is None else np.hstack([self._tail, chunk])
-        self._tail = samples[:, -round(self._waveform.span * rate / width) :]
+        tail = round(self._waveform.span * rate / width)
+        samples = chunk if before is None else np.hstack([before[:, -tail:], chunk])
         new: list[float] = []
         for preamble in find_preambles(samples, rate, width, self._waveform, known):
             distance = min((abs(preamble.offset - o) for o in [*known, *new]), default=np.inf)
