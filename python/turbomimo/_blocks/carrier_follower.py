@@ -11,7 +11,7 @@ from gnuradio import gr
 
 from .._base.arguments import Array
 from .._base.lifetimes import GeneralPythonBlock
-from .._io.tuning import dc_offset
+from .._io.one_channel import dc_offset
 from .._survey.preambles import SAME_CHANNEL, Preamble, find_preambles, lies_inside
 from .._survey.waveforms import Waveform
 
