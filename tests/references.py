@@ -107,6 +107,35 @@ def mmse_pic(y, H, noise_var, points, priors):
     return np.concatenate(llrs)
 
 
+def layered(y, H, noise_var, points, priors):
+    """Each stream's symbols in turn, the rest by ordered MMSE cancellation and MAP slicing.
+
+    A stream's LLRs come from its own candidates and from the best of all.
+    """
+    streams, bits = H.shape[1], bits_of(points)
+    priors = np.reshape(priors, (streams, -1))
+    costs, lists = -priors @ bits.T, []
+    for root in range(streams):
+        labels = np.zeros((len(points), streams), int)
+        labels[:, root] = range(len(points))
+        rest, others = y - np.outer(points, H[:, root]), list(np.delete(range(streams), root))
+        while others:
+            h = H[:, others]
+            errors = np.linalg.inv(h.conj().T @ h / noise_var + np.eye(len(others)))
+            best = np.argmin(errors.diagonal().real)
+            gain, stream = 1 - errors[best, best].real, others.pop(best)
+            estimate = rest @ (errors @ h.conj().T)[best] / noise_var / gain
+            distances = np.abs(estimate[:, None] - points) ** 2 * gain / (1 - gain)
+            labels[:, stream] = np.argmin(distances + costs[stream], axis=1)
+            rest = rest - np.outer(points[labels[:, stream]], H[:, stream])
+        metrics = np.sum(np.abs(rest) ** 2, axis=1) / noise_var
+        lists.append((metrics + costs[range(streams), labels].sum(axis=1), labels))
+    least, winner = min((metrics.min(), list(labels[metrics.argmin()])) for metrics, labels in lists)
+    for root, (metrics, _) in enumerate(lists):
+        metrics[winner[root]] = least
+    return np.concatenate([max_log(metrics, bits) for metrics, _ in lists]) - priors.ravel()
+
+
 def expectation_propagation(y, H, noise_var, points, priors, iterations=3, step=0.6):
     """For one vector, in natural parameters and with an explicit posterior covariance."""
     sets = per_stream(points, H.shape[1])

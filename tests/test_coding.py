@@ -3,13 +3,14 @@ import pickle
 import zlib
 
 import numpy as np
+import pmt
 import pytest
 import references
 from gnuradio import blocks, fec, gr, trellis
 from gnuradio import turbomimo as tm
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import run
+from support import run, tag
 
 CODES = [
     (0o7, 0o5),
@@ -220,3 +221,35 @@ INTERLEAVER_END = [18301848765998365067 % 1023, 2947667278772165694 % 1024]
 def test_errors_name_the_cause(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("terminated", [True, False])
+@pytest.mark.parametrize(
+    ("steps", "generators", "puncture"),
+    [
+        (2100, (0o133, 0o171), None),
+        (12_007, (0o171, -0o133), [1, 1, 1, 0, 0, 1, 1, 0, 0, 1]),
+        (40_001, (0o133, 0o171), [1, 1, 1, 0]),
+    ],
+)
+def test_a_long_checked_frames_rough_priors_are_near_the_exact_ones(
+    isa, steps, generators, puncture, terminated
+):
+    """They come from the 8-bit BCJR, in windows, on every instruction set but the portable one."""
+    rate = len(puncture) / sum(puncture) / 2 if puncture else 0.5
+    code = {"code": tm.conv_code(generators), "puncture": puncture, "terminated": terminated}
+    fmt = tm.frame_format(1, tm.qam(2), vectors=int(steps / rate), crc=True, **code)
+    rng = np.random.default_rng(steps)
+    sent = fmt.encode(rng.integers(2, size=fmt.info_bits, dtype=np.uint8)).real.ravel()
+    mean = 9 * rate**2 + 0.5
+    llrs = np.round(4 * rng.normal(mean * sent, np.sqrt(2 * mean))).clip(-40, 40) / 4
+    entries = pmt.to_pmt({"frame": 0, "pass": 1, "last": False, "oldest": 0})
+    source = blocks.vector_source_f(llrs, tags=[tag(0, "pass", entries)])
+    decoder, answers = tm.bcjr_decoder(fmt, fixed_point=True), blocks.message_debug()
+    top = gr.top_block()
+    top.connect(source, decoder, blocks.null_sink(1))
+    top.msg_connect(decoder, "feedback", answers, "store")
+    run(top)
+    priors = pmt.to_python(answers.get_message(0))["priors"]
+    exact = fmt.interleave(tm.bcjr(fmt.deinterleave(llrs), fmt.code, terminated).extrinsic)
+    assert np.mean(np.abs(priors.clip(-15, 15) - np.ravel(exact).clip(-15, 15)) < 0.01) > 0.96

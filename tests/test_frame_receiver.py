@@ -65,10 +65,11 @@ def weak_packet(size, snr_db, **mode):
 
 
 @pytest.mark.parametrize(("size", "snr_db"), [(1, 20), (1, 24), (10, 24)])
-def test_a_weak_packets_work_is_bounded_and_the_same_on_any_threads(size, snr_db):
+@pytest.mark.parametrize("shortcuts", [False, True])
+def test_a_weak_packets_work_is_bounded_and_the_same_on_any_threads(size, snr_db, shortcuts):
     heard = weak_packet(size, snr_db)
     live, alone, shared = (
-        tm.wifi_receiver(4, live=is_live, threads=threads)
+        tm.wifi_receiver(4, live=is_live, threads=threads, shortcuts=shortcuts)
         for is_live, threads in ((True, 1), (False, 1), (False, 3))
     )
     results = [[(p["data"], p["nodes"]) for p in each._decode(heard)] for each in (alone, shared)]
@@ -77,7 +78,7 @@ def test_a_weak_packets_work_is_bounded_and_the_same_on_any_threads(size, snr_db
     # Such a node takes about half a microsecond, and a search to the end millions of them.
     assert live.stats()["detector"]["nodes"] < 50_000
     assert alone.stats()["detector"]["nodes"] < 600_000
-    assert alone.stats()["detector"]["over_budget_frames"] == 1
+    assert shortcuts or alone.stats()["detector"]["over_budget_frames"] == 1
 
 
 def test_a_frame_that_the_search_cannot_afford_still_decodes():
@@ -174,7 +175,7 @@ def test_quality_is_judged_on_every_tone(weak):
     assert first_llrs(sent, 234, 8)[1]  # a trial, wherever the fade is
 
 
-@pytest.mark.parametrize("snr_db", [24, 12], ids=["linear", "layered"])
+@pytest.mark.parametrize("snr_db", [24, 12], ids=["linear", "ep"])
 def test_shortcuts_scale_their_llrs_too(snr_db):
     sent = sent_on_tones(4, 4, tm.qam(16), snr_db, 52)
     tags = [frame_tag(sent, 0, channel=sent.H[0, :52], backlog=1.0)]

@@ -11,10 +11,12 @@ from support import Loop, frame_tag, frames, gaussian, json_lines, tagged
 from wifi_support import good, impair, receive, with_fcs
 
 FMT = tm.frame_format(crc=True)
+THREE_QUARTERS = [1, 1, 1, 0, 0, 1]
 
 
-def sent_on_tones(streams, rx, points, snr_db, tones, vectors=91):
-    sent = frames(tm.frame_format(streams, points, vectors=vectors, crc=True), 1, snr_db, rx)
+def sent_on_tones(streams, rx, points, snr_db, tones, vectors=91, **code):
+    fmt = tm.frame_format(streams, points, vectors=vectors, crc=True, **code)
+    sent = frames(fmt, 1, snr_db, rx)
     sent.H = sent.H[:, np.arange(vectors) % tones]
     noise = np.sqrt(sent.noise_var) * gaussian(np.random.default_rng(5), vectors, rx)
     sent.y = (np.einsum("nij,nj->ni", sent.H[0], sent.fmt.encode(sent.bits[0])) + noise)[None]
@@ -31,22 +33,28 @@ def first_llrs(sent, tones, llr_max, backlog=0.0):
     return llrs, pmt.dict_has_key(sink.tags()[0].value, pmt.intern("trial"))
 
 
-def layered(y, H, noise_var, points):
-    """Each stream's symbols in turn, the rest by ordered MMSE cancellation."""
-    bits, llrs = int(np.log2(len(points))), []
-    for root in range(H.shape[1]):
-        rest, others = y - np.outer(points, H[:, root]), list(np.delete(range(H.shape[1]), root))
-        while others:
-            h = H[:, others]
-            errors = np.linalg.inv(h.conj().T @ h / noise_var + np.eye(len(others)))
-            best = np.argmin(errors.diagonal().real)
-            estimate = rest @ (errors @ h.conj().T)[best] / noise_var / (1 - errors[best, best])
-            nearest = points[np.argmin(np.abs(estimate[:, None] - points), axis=1)]
-            rest = rest - np.outer(nearest, H[:, others.pop(best)])
-        metric = np.sum(np.abs(rest) ** 2, axis=1) / noise_var
-        ones = (np.arange(len(points)) >> np.arange(bits)[::-1, None]) & 1 == 1
-        llrs += [metric[~one].min() - metric[one].min() for one in ones]
-    return llrs
+def first_two_passes(sent, tones, llr_max):
+    """The priors and the LLRs of each, as (vectors, bits). A trial's are left out."""
+    tags = [frame_tag(sent, 0, channel=sent.H[0, :tones])]
+    loop = tagged(sent, tags, shortcuts=True, llr_max=llr_max)
+    sink, answers = blocks.vector_sink_f(), blocks.message_debug()
+    loop.top.connect(loop.detector, sink)
+    loop.top.msg_connect(loop.decoder, "feedback", answers, "store")
+    loop.run()
+    llrs = np.reshape(sink.data(), (-1, sent.fmt.vectors, sent.fmt.channel_bits // sent.fmt.vectors))
+    priors = pmt.to_python(answers.get_message(0)).get("priors")
+    if priors is None:  # the first was a trial
+        return [(0 * llrs[0], llrs[0])]
+    return [(0 * llrs[0], llrs[0]), (0.5 * priors.reshape(llrs[0].shape), llrs[1])]
+
+
+def by_vector(reference, sent, priors, **options):
+    return np.array(
+        [
+            reference(y, H, sent.noise_var, sent.fmt.points, own, **options)
+            for y, H, own in zip(sent.y[0], sent.H[0], priors, strict=True)
+        ]
+    )
 
 
 @pytest.mark.parametrize(
@@ -84,20 +92,74 @@ def test_a_strong_frame_gets_linear_mmse(isa, streams, rx, size, snr_db, tones):
     [
         (3, 3, 4, 3, 91),
         (4, 4, 16, 12, 52),
-        (4, 5, 64, 14, 3),
-        (3, 3, 256, 18, 20),
+        (4, 5, 64, 16, 3),
+        (3, 3, 256, 21, 20),
         (6, 6, 16, 12, 9),
     ],
 )
 def test_a_weak_frame_gets_the_layered_detector(isa, streams, rx, size, snr_db, tones):
-    sent = sent_on_tones(streams, rx, tm.qam(size), snr_db, tones)
-    llrs, trial = first_llrs(sent, tones, 5, backlog=1.0)  # so however weak, it is not searched
-    wanted = [
-        layered(y, H, sent.noise_var, sent.fmt.points)
-        for y, H in zip(sent.y[0], sent.H[0], strict=True)
-    ]
-    assert trial == (streams > 4)
-    assert np.mean(np.abs(llrs - np.clip(wanted, -5, 5)) < 0.02) > 0.998  # slicers can tie
+    sent = sent_on_tones(streams, rx, tm.qam(size), snr_db, tones, puncture=THREE_QUARTERS)
+    passes = first_two_passes(sent, tones, np.inf)
+    assert len(passes) == (1 if streams > 4 else 2)
+    for priors, llrs in passes:
+        wanted = by_vector(references.layered, sent, priors)
+        assert np.mean(np.abs(llrs - wanted) < 0.03 + 1e-3 * np.abs(wanted)) > 0.99  # slicers tie
+
+
+@pytest.mark.parametrize(("size", "snr_db"), [(16, 13), (64, 19)])
+def test_the_symbols_that_clipping_leaves_out_seldom_decide_a_weak_llr(isa, size, snr_db):
+    sent = sent_on_tones(4, 4, tm.qam(size), snr_db, 52, puncture=THREE_QUARTERS)
+    for priors, llrs in first_two_passes(sent, 52, 8):
+        wanted = by_vector(references.layered, sent, priors)
+        assert np.mean(np.abs(llrs - wanted)[np.abs(wanted) < 3] < 0.03) > 0.9
+        assert np.mean(llrs * wanted > 0) > 0.99
+
+
+@pytest.mark.parametrize(("streams", "size", "snr_db"), [(3, 4, 0), (4, 16, 7), (4, 64, 12)])
+def test_at_rate_one_half_it_gets_expectation_propagation(isa, streams, size, snr_db):
+    sent = sent_on_tones(streams, streams, tm.qam(size), snr_db, 52)
+    passes = first_two_passes(sent, 52, 8)
+    assert len(passes) == 2
+    for priors, llrs in passes:
+        wanted = by_vector(references.expectation_propagation, sent, priors, iterations=1)
+        np.testing.assert_allclose(llrs, wanted.clip(-8, 8), atol=0.02)
+
+
+def test_streams_that_are_hard_to_separate_lose_nothing_at_rate_one_half():
+    """Expectation propagation would lose them."""
+    sent = frames(FMT, 60, 20)
+    noise = sent.y - np.einsum("fnij,fnj->fni", sent.H, FMT.encode(sent.bits))
+    sent.H[..., 2:] = sent.H[..., :2] + 0.15 * sent.H[..., 2:]
+    sent.y = np.einsum("fnij,fnj->fni", sent.H, FMT.encode(sent.bits)) + noise
+    soft, exact, quick = (
+        sum(pdu["crc_ok"] for pdu in Loop(sent, **options).run().pdus)
+        for options in ({"detector": "ep", "ep_iterations": 1}, {}, {"shortcuts": True})
+    )
+    assert soft + 10 < exact <= quick + 1
+
+
+@pytest.mark.parametrize(
+    ("mode", "snr_db"),
+    [({"mcs": 11}, 10), ({"mcs": 15}, 21), ({"mcs": 27}, 10), ({"mcs": 31}, 22)],
+    ids=str,
+)
+def test_shortcuts_deliver_no_less_and_give_up_on_the_hopeless(mode, snr_db):
+    sent = tm.wifi_modulate(np.random.default_rng(0).bytes(700), **mode)
+    levels = snr_db + np.linspace(-6, 3, 60)
+    heard = np.hstack([tm.impair(sent, gap=500, snr_db=db, seed=n) for n, db in enumerate(levels)])
+    exact, quick = (tm.wifi_decode(heard, shortcuts=on) for on in (False, True))
+    assert 5 < len(good(exact)) <= len(good(quick)) + 1 < 55
+    assert {p["iterations"] for p in exact if not p["crc_ok"]} == {4}
+    assert np.mean([p["iterations"] for p in quick if not p["crc_ok"]]) < 3
+
+
+def test_an_aggregates_short_mpdus_get_every_pass_where_one_long_would_not():
+    rng = np.random.default_rng(0)
+    sent = tm.wifi_modulate([rng.bytes(20) for _ in range(60)], 11)
+    heard = np.hstack([tm.impair(sent, gap=500, snr_db=8, seed=n) for n in range(12)])
+    exact, quick = (len(good(tm.wifi_decode(heard, shortcuts=on))) for on in (False, True))
+    assert 50 < exact < 600
+    assert quick > 0.97 * exact
 
 
 @pytest.mark.parametrize("iterations", [1, 2])

@@ -36,9 +36,13 @@ struct code_task {
 /// What a pass's LLRs foretell, by their cutoff rate over the code's rate. These are a
 /// convolutional code's, measured on 802.11n's rates 1/2 to 5/6.
 struct headroom_marks {
-    double checks = 1.04;   ///< above it, a frame checks at once more often than not
-    double marginal = 0.97; ///< below it, a frame may need all its passes
-    double fails = 0.97;    ///< below it, a long frame all but never checks on its first pass
+    /// A cutoff rate is at least half the capacity, so no code works below this.
+    static constexpr double capacity = 0.5;
+
+    double checks = 1.04; ///< above it, a frame checks at once more often than not
+    double fails = 0.97;  ///< below it, a long frame all but never checks on its first pass
+    /// Below it, nor on a later one, whose priors make the LLRs look better than they are.
+    double hopeless = 1.07;
 };
 
 /// A code at the size of one frame. The frame is one or more words, each decoded on its own.
@@ -60,6 +64,8 @@ public:
     /// Whether decode() can tell by itself that a word is right.
     virtual bool checks_itself() const { return false; }
     virtual headroom_marks marks() const { return {}; }
+    /// The factor on its extrinsic LLRs that serves the loop best.
+    virtual float feedback_scale() const { return 1; }
 
     /// (frames, steps) bits, one per byte, to (frames, coded_bits).
     virtual void encode(const uint8_t* bits, size_t frames, uint8_t* coded) const = 0;
@@ -69,6 +75,8 @@ public:
     /// decision is what decode() would give.
     virtual bool would_guess(const code_task& task) const = 0;
     virtual bool guess(const code_task& task, const int8_t* levels) const = 0;
+    /// A guess with the task's `extrinsic` too.
+    virtual bool guess_softly(const code_task&, const int8_t*) const { return false; }
     virtual bool decide(const code_task&) const { return false; }
 
     virtual void decode(const code_task& task) const = 0;

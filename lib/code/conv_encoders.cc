@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "code/conv_encoders.h"
+#include "code/rough_bcjr.h"
 #include "code/rough_viterbi.h"
 
 #include <algorithm>
@@ -175,6 +176,14 @@ bool conv_encoders::guess(const code_task& task, const int8_t* levels) const
 {
     return each_trellis(task, levels, nullptr, [&](const trellis<int8_t>& t) {
         return guess_input(d_code, t.llrs, t.steps, t.terminated, t.bits);
+    });
+}
+
+bool conv_encoders::guess_softly(const code_task& task, const int8_t* levels) const
+{
+    return each_trellis(task, levels, task.extrinsic, [&](const trellis<int8_t>& t) {
+        return rough_bcjr(
+            {d_code, t.llrs, t.steps, t.terminated, t.extrinsic, t.bits, task.poll});
     });
 }
 

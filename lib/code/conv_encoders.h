@@ -19,8 +19,12 @@ public:
     size_t coded_bits() const override { return d_steps * d_code.outputs(); }
     void encode(const uint8_t* bits, size_t frames, uint8_t* coded) const override;
     bit_range determined_by(bit_range inputs) const override;
+    /// Max-log LLRs are too sure, and wrong in bursts. Near the thresholds of 802.11n's modes,
+    /// 0.4 to 0.6 delivered 5 to 15% more packets than 1 does.
+    float feedback_scale() const override { return 0.5F; }
     bool would_guess(const code_task& task) const override;
     bool guess(const code_task& task, const int8_t* levels) const override;
+    bool guess_softly(const code_task& task, const int8_t* levels) const override;
     bool decide(const code_task& task) const override;
     void decode(const code_task& task) const override;
 

@@ -8,7 +8,7 @@
 #define HWY_TARGET_INCLUDE "code/levels.cc"
 #include <hwy/foreach_target.h>
 
-#include "code/parts_inl.h"
+#include "code/byte_tiles_inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turbomimo::HWY_NAMESPACE
@@ -47,22 +47,7 @@ namespace
 constexpr hn::Repartition<int8_t, float_tag> d8;
 using vbyte = hn::Vec<decltype(d8)>;
 constexpr size_t width = 4 * lanes;
-constexpr size_t side = 16;
-
-/// Transposes the 16 by 16 bytes in each 128 bits.
-HWY_INLINE void transpose(vbyte* tile)
-{
-    HWY_UNROLL(4)
-    for (int round = 0; round < 4; ++round) {
-        vbyte next[side];
-        for (size_t i = 0; i < side / 2; ++i) {
-            next[2 * i] = hn::InterleaveLower(d8, tile[i], tile[i + side / 2]);
-            next[2 * i + 1] = hn::InterleaveUpper(d8, tile[i], tile[i + side / 2]);
-        }
-        for (size_t i = 0; i < side; ++i)
-            tile[i] = next[i];
-    }
-}
+constexpr size_t side = tile_side;
 
 } // namespace
 
@@ -83,7 +68,7 @@ bool scatter_by_columns(const row_scatter& given)
             const size_t left = std::min(next, task.from_length - width);
             for (size_t i = 0; i < side; ++i)
                 tile[i] = hn::LoadU(d8, task.from + row(i) * task.from_length + left);
-            transpose(tile);
+            transpose_bytes(d8, tile);
             for (size_t i = 0; i < side; ++i)
                 store_parts(d8, tile[i], [&](size_t part) {
                     return columns + side * task.place[left + side * part + i];
@@ -93,7 +78,7 @@ bool scatter_by_columns(const row_scatter& given)
             const size_t left = std::min(next, task.to_length - width);
             for (size_t i = 0; i < side; ++i)
                 tile[i] = load_parts(d8, columns + side * (left + i), side * side);
-            transpose(tile);
+            transpose_bytes(d8, tile);
             for (size_t i = 0; i < side; ++i)
                 hn::StoreU(tile[i], d8, task.to + row(i) * task.to_length + left);
         }

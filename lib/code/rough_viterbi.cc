@@ -13,8 +13,8 @@
 #define HWY_TARGET_INCLUDE "code/rough_viterbi.cc"
 #include <hwy/foreach_target.h>
 
+#include "base/parts_inl.h"
 #include "code/butterfly_inl.h"
-#include "code/parts_inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turbomimo::HWY_NAMESPACE

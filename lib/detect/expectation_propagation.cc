@@ -26,14 +26,17 @@ constexpr int max_unknowns = 2 * max_levels;
 /// best, and damping the sites themselves needed twice the iterations.
 constexpr float step = 0.6F;
 
+/// Size is the number of unknowns, or 0 if that is only known at run time.
+template <int Size>
 class propagation
 {
 public:
     propagation(lane_io& io, int streams) : d_io(io), d_size(2 * streams)
     {
+        soft_symbol prior{};
         for (int j = 0; j < streams; ++j) {
-            const soft_symbol prior =
-                expected_symbol(io.symbols(j), io.priors_from(io.first_bit(j)));
+            if (j == 0 || !io.alike())
+                prior = expected_symbol(io.symbols(j), io.priors_from(io.first_bit(j)));
             for (int axis = 0; axis < 2; ++axis) {
                 d_mean[2 * j + axis] = prior.mean[axis];
                 d_variance[2 * j + axis] = splat(2) * prior.variance[axis];
@@ -51,9 +54,8 @@ public:
     void run(int iterations)
     {
         for (int done = 0; done <= iterations; ++done) {
-            factorise_covariance();
-            whiten_residual();
-            for (int stream = 0; 2 * stream < d_size; ++stream)
+            filter();
+            for (int stream = 0; 2 * stream < size(); ++stream)
                 if (done < iterations)
                     move_sites(stream, cavity(stream));
                 else
@@ -62,17 +64,42 @@ public:
     }
 
 private:
+    int size() const { return Size ? Size : d_size; }
+
+    /// Calls visit(i) from `last` down to 0. The loops here are triangular, so a compiler knows
+    /// their lengths only if the outer ones are unrolled.
+    template <class Visit>
+    static HWY_INLINE void downwards(int last, Visit visit)
+    {
+        if constexpr (Size > 0) {
+            HWY_UNROLL(8)
+            for (int i = Size - 1; i >= 0; --i)
+                if (i <= last)
+                    visit(i);
+        } else {
+            for (int i = last; i >= 0; --i)
+                visit(i);
+        }
+    }
+
+    HWY_NOINLINE HWY_FLATTEN void filter()
+    {
+        factorise_covariance();
+        whiten_residual();
+        downwards(size() - 1, [&](int unknown) HWY_ATTR { match(unknown); });
+    }
+
     /// R V R^T + I = U U^T. With U upper triangular, U^-1 R is too, which halves the work.
     void factorise_covariance()
     {
-        for (int j = d_size - 1; j >= 0; --j) {
+        downwards(size() - 1, [&](int j) HWY_ATTR {
             vfloat weighted[max_unknowns];
-            for (int k = j; k < d_size; ++k)
+            for (int k = j; k < size(); ++k)
                 weighted[k] = d_r[j][k] * d_variance[k];
-            for (int i = j; i >= 0; --i) {
+            downwards(j, [&](int i) HWY_ATTR {
                 vfloat entry = d_r[i][j] * weighted[j];
                 vfloat explained = hn::Zero(df);
-                for (int k = j + 1; k < d_size; ++k) {
+                for (int k = j + 1; k < size(); ++k) {
                     entry = hn::MulAdd(d_r[i][k], weighted[k], entry);
                     explained = hn::MulAdd(d_u[i][k], d_u[j][k], explained);
                 }
@@ -82,45 +109,48 @@ private:
                         hn::Sqrt(splat(1) + hn::Max(entry - explained, entry * splat(1e-6F)));
                 else
                     d_u[i][j] = (entry - explained) * d_inverse[j];
-            }
-        }
+            });
+        });
     }
 
     /// U^-1 (y - R m)
     void whiten_residual()
     {
-        for (int i = d_size - 1; i >= 0; --i) {
+        downwards(size() - 1, [&](int i) HWY_ATTR {
             vfloat residual = hn::NegMulAdd(d_r[i][i], d_mean[i], d_y[i]);
             vfloat explained = hn::Zero(df);
-            for (int k = d_size - 1; k > i; --k) {
+            for (int k = size() - 1; k > i; --k) {
                 residual = hn::NegMulAdd(d_r[i][k], d_mean[k], residual);
                 explained = hn::MulAdd(d_u[i][k], d_residual[k], explained);
             }
             d_residual[i] = (residual - explained) * d_inverse[i];
-        }
+        });
+    }
+
+    /// From an unknown's column of U^-1 R.
+    void match(int unknown)
+    {
+        vfloat column[max_unknowns];
+        vfloat gain = hn::Zero(df);
+        vfloat matched = hn::Zero(df);
+        downwards(unknown, [&](int i) HWY_ATTR {
+            vfloat sum = d_r[i][unknown];
+            for (int k = unknown; k > i; --k)
+                sum = hn::NegMulAdd(d_u[i][k], column[k], sum);
+            column[i] = sum * d_inverse[i];
+            gain = hn::MulAdd(column[i], column[i], gain);
+            matched = hn::MulAdd(column[i], d_residual[i], matched);
+        });
+        d_gain[unknown] = gain;
+        d_matched[unknown] = matched;
     }
 
     observation cavity(int stream) const
     {
-        const int first = 2 * stream;
-        vfloat column[max_unknowns][2]; // the stream's two of U^-1 R
-        vfloat gain[2] = {hn::Zero(df), hn::Zero(df)};
-        vfloat matched[2] = {hn::Zero(df), hn::Zero(df)};
-        for (int i = first + 1; i >= 0; --i) {
-            vfloat sum[2] = {d_r[i][first], d_r[i][first + 1]};
-            for (int k = first + 1; k > i; --k)
-                for (int axis = 0; axis < 2; ++axis)
-                    sum[axis] = hn::NegMulAdd(d_u[i][k], column[k][axis], sum[axis]);
-            for (int axis = 0; axis < 2; ++axis) {
-                column[i][axis] = sum[axis] * d_inverse[i];
-                gain[axis] = hn::MulAdd(column[i][axis], column[i][axis], gain[axis]);
-                matched[axis] = hn::MulAdd(column[i][axis], d_residual[i], matched[axis]);
-            }
-        }
         observation seen{};
-        for (int axis = 0; axis < 2; ++axis)
-            seen.set(axis, d_io.symbols(stream), d_mean[first + axis], d_variance[first + axis],
-                     gain[axis], matched[axis]);
+        for (int axis = 0, i = 2 * stream; axis < 2; ++axis, ++i)
+            seen.set(axis, d_io.symbols(stream), d_mean[i], d_variance[i], d_gain[i],
+                     d_matched[i]);
         return seen;
     }
 
@@ -146,8 +176,10 @@ private:
             // Dividing by the cavity gives the site. One with a negative variance is not taken.
             const vfloat new_share = hn::NegMulAdd(precision, joint_variance, splat(1));
             const vmask valid = new_share > splat(1e-3F);
-            mean = hn::IfThenElse(valid, estimate + (joint_mean - estimate) / new_share, mean);
-            variance = hn::IfThenElse(valid, joint_variance / new_share, variance);
+            const vfloat growth = splat(1) / new_share;
+            mean = hn::IfThenElse(valid, hn::MulAdd(joint_mean - estimate, growth, estimate),
+                                  mean);
+            variance = hn::IfThenElse(valid, joint_variance * growth, variance);
         }
     }
 
@@ -159,6 +191,8 @@ private:
     vfloat d_residual[max_unknowns];
     vfloat d_mean[max_unknowns];     ///< m, of the sites
     vfloat d_variance[max_unknowns]; ///< V
+    vfloat d_gain[max_unknowns];
+    vfloat d_matched[max_unknowns];
     lane_io& d_io;
     int d_size;
 };
@@ -169,7 +203,10 @@ void expectation_propagation_block(search_task& task, int iterations)
 {
     for (int first = 0; first < task.block.count; first += lanes) {
         lane_io io(task, first);
-        propagation(io, task.block.levels).run(iterations);
+        if (task.block.levels == 4)
+            propagation<8>(io, 4).run(iterations);
+        else
+            propagation<0>(io, task.block.levels).run(iterations);
         io.write(0);
     }
 }

@@ -6,7 +6,6 @@
 #include "detect/log_map.h"
 #include "detect/mmse_filter.h"
 
-#include <atomic>
 #include <cmath>
 #include <utility>
 
@@ -140,15 +139,15 @@ qr_kind frame_detector::qr_for(algorithm method, const alphabet& symbols) const
 
 void frame_detector::give(const alphabet& symbols, size_t vectors, const channel_state& channel)
 {
-    static std::atomic<uint64_t> frames{0};
-    d_given = {&symbols, vectors, channel, ++frames, false};
+    d_given = {&symbols, vectors, channel, false};
 }
 
 void frame_detector::prepare_as_given()
 {
-    if (d_algorithm == algorithm::linear || d_algorithm == algorithm::layered ||
-        (d_given.prepared && d_qr.kind == qr_for(d_algorithm, *d_given.symbols)))
+    if (d_algorithm == algorithm::linear)
         return;
+    if (d_given.prepared && d_qr.kind == qr_for(d_algorithm, *d_given.symbols))
+        return plan_if_layered();
     prepare(*d_given.symbols, d_given.vectors, d_given.channel);
     d_given.prepared = true;
 }
@@ -159,8 +158,9 @@ bool frame_detector::suits(algorithm method) const
     switch (method) {
     case algorithm::linear:
         return filtered_frame::suits(symbols, d_given.channel);
+    case algorithm::brief_ep:
     case algorithm::layered: // two streams need no tree, and slicing needs an antenna for each
-        return suits(algorithm::linear) && symbols.streams > 2 &&
+        return symbols.uniform() && symbols[0].gray_unit > 0 && symbols.streams > 2 &&
                d_given.channel.rx >= symbols.streams && symbols[0].bits >= 2 &&
                symbols[0].bits <= 8;
     case algorithm::qr_linear:
@@ -175,6 +175,13 @@ bool frame_detector::suits(algorithm method) const
 detection_price frame_detector::price(algorithm method) const
 {
     return price_of(method, *d_given.symbols, is_direct(*d_given.symbols), d_options.max_nodes);
+}
+
+double frame_detector::given_linear_loss()
+{
+    use(algorithm::layered);
+    prepare_as_given();
+    return d_layers.linear_loss(d_qr.tones);
 }
 
 // Regularised QR has det(RᴴR) = det(HᴴH / noise + I / Es).
@@ -211,11 +218,19 @@ void frame_detector::prepare(const alphabet& symbols, size_t vectors,
     if (d_algorithm == algorithm::function)
         return d_function.prepare(symbols, channel);
     reduce_channel(channel, vectors);
+    d_planned = false;
+    plan_if_layered();
     if (d_chosen == algorithm::list) {
         d_lists.resize(vectors);
         for (auto& list : d_lists)
             list.clear();
     }
+}
+
+void frame_detector::plan_if_layered()
+{
+    if (d_algorithm == algorithm::layered && !std::exchange(d_planned, true))
+        plan_layers(d_qr, d_layers);
 }
 
 void frame_detector::reduce_channel(const channel_state& channel, size_t vectors)
@@ -283,12 +298,16 @@ void frame_detector::solve(search_task& task, const cfloat* y, size_t first)
         return list_search(task, d_options.list_size, &d_lists[first]);
     case algorithm::ep:
         return expectation_propagation(task, d_options.ep_iterations);
+    case algorithm::brief_ep:
+        return expectation_propagation(task, 1);
     case algorithm::mmse:
     case algorithm::qr_linear:
         task.priors = nullptr;
         return mmse_pic(task);
     case algorithm::mmse_pic:
         return mmse_pic(task);
+    case algorithm::layered:
+        return layered_detection(task, d_layers, first % d_qr.tones);
     case algorithm::log_map:
         return sum_hypotheses(task, y, first);
     default: // the others take no triangular blocks
@@ -307,16 +326,10 @@ void frame_detector::correct(float* llrs, size_t count, float llr_max) const
 
 search_tally frame_detector::filter(const pass_arrays& arrays, float llr_max) const
 {
-    // One for each thread stays in cache, and the layered detector finds the linear one's.
-    thread_local filtered_frame frame;
-    thread_local uint64_t serial = 0;
-    thread_local bool finite = false;
-    if (std::exchange(serial, d_given.serial) != d_given.serial)
-        finite = frame.filter(*d_given.symbols, d_given.vectors, d_given.channel, arrays.y);
+    thread_local filtered_frame frame; // one for each thread stays in cache
     search_tally tally;
-    if (finite) {
-        (d_algorithm == algorithm::linear ? linear_llrs : layered_llrs)(frame, llr_max,
-                                                                        arrays.extrinsic);
+    if (frame.filter(*d_given.symbols, d_given.vectors, d_given.channel, arrays.y)) {
+        linear_llrs(frame, llr_max, arrays.extrinsic);
         correct(arrays.extrinsic, d_given.vectors * d_given.symbols->bits, llr_max);
         tally.vectors = static_cast<int64_t>(d_given.vectors);
     }
@@ -340,7 +353,7 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
 {
     const poll_hook never;
     const poll_hook& poll = limits.poll ? *limits.poll : never;
-    if (d_algorithm == algorithm::linear || d_algorithm == algorithm::layered)
+    if (d_algorithm == algorithm::linear)
         return filter(arrays, limits.llr_max);
     if (d_algorithm == algorithm::function) {
         poll();

@@ -78,6 +78,8 @@ public:
     detection_price price(algorithm method) const;
     /// In bits a vector. It is infinite unless the search's QR shows it.
     double given_capacity();
+    /// What linear MMSE loses of that, in bits a stream. The layered detector must suit.
+    double given_linear_loss();
 
     /// Starts a frame, or goes on with it under a better estimate of its channel. `symbols`
     /// must outlive the frame; the channel's arrays need not.
@@ -88,8 +90,8 @@ public:
     std::optional<size_t> first_bad_covariance() const;
 
     /// Detects vectors [first, last). Threads may work on disjoint ranges at once. The
-    /// linear and layered filters take only the whole given frame, and detect no vectors if any
-    /// of it is not finite.
+    /// linear filter takes only the whole given frame, and detects no vectors if any of it is
+    /// not finite.
     search_tally detect(const pass_arrays& arrays, size_t first, size_t last, effort limits);
 
     /// Throws if a frame of this many vectors would need unreasonable memory.
@@ -101,6 +103,7 @@ private:
     search_tally filter(const pass_arrays& arrays, float llr_max) const;
     search_tally call_function(const pass_arrays& arrays, size_t first, size_t last,
                                float llr_max) const;
+    void plan_if_layered();
     void reduce_channel(const channel_state& channel, size_t vectors);
     const cfloat* whitened(const cfloat* y, size_t first, int count) const;
     void solve(search_task& task, const cfloat* y, size_t first);
@@ -118,7 +121,6 @@ private:
         const alphabet* symbols;
         size_t vectors;
         channel_state channel;
-        uint64_t serial; ///< unlike any other frame's
         bool prepared;
     } d_given{};
     bool d_direct = false;
@@ -126,6 +128,8 @@ private:
     whitening d_whitening;
     std::vector<cfloat> d_channel; ///< whitened, repeated for each tone, or kept for log-MAP
     factorisation d_qr;
+    layer_plan d_layers;
+    bool d_planned = false; ///< d_layers is that of d_qr
     std::vector<std::vector<candidate>> d_lists;
     function_detector d_function;
 };

@@ -8,7 +8,7 @@
 #define TURBOMIMO_LANE_IO_INL
 #endif
 
-#include "base/complex_inl.h"
+#include "base/columns_inl.h"
 #include "detect/search.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -23,13 +23,12 @@ public:
         : d_task(task), d_first(first), d_count(std::min(lanes, task.block.count - first)),
           d_bits(task.vector_bits())
     {
-        for (int k = 0; k < d_bits; ++k)
-            store(hn::Zero(df), d_prior[k]);
-        if (!task.priors)
-            return;
-        for (int lane = 0; lane < d_count; ++lane)
+        if (!task.priors) {
             for (int k = 0; k < d_bits; ++k)
-                d_prior[k][lane] = task.priors[(first + lane) * d_bits + k];
+                store(hn::Zero(df), d_prior[k]);
+            return;
+        }
+        load_columns(task.priors + first * d_bits, d_count, d_bits, d_prior);
         const vfloat limit = load(task.block.prior_limit + first);
         for (int k = 0; k < d_bits; ++k) {
             const vfloat value = load(d_prior[k]);
@@ -52,6 +51,8 @@ public:
 
     const constellation& symbols(int stream) const { return d_task.symbols[stream]; }
     int first_bit(int stream) const { return d_task.symbols.first_bit(stream); }
+    /// Whether the streams have one constellation and no priors.
+    bool alike() const { return !d_task.priors && d_task.symbols.uniform(); }
     bool wants_labels() const { return d_task.wants_labels; }
 
     vfloat prior(int bit) const { return load(d_prior[bit]); }
@@ -79,9 +80,14 @@ public:
                 vfloat& slot = least[(label >> (width - 1 - b)) & 1];
                 slot = hn::Min(slot, metric[label]);
             }
-            store(clamp(least[0] - least[1] - prior(first_bit + b), splat(d_task.llr_max)),
-                  d_llr[first_bit + b]);
+            set_llr(first_bit + b, least[0], least[1]);
         }
+    }
+
+    /// The same for one bit.
+    HWY_INLINE void set_llr(int bit, vfloat if_zero, vfloat if_one)
+    {
+        store(clamp(if_zero - if_one - prior(bit), splat(d_task.llr_max)), d_llr[bit]);
     }
 
     static HWY_INLINE vfloat arg_min(const vfloat* metric, int count)
@@ -99,22 +105,8 @@ public:
 
     void write(int64_t nodes)
     {
-        const int bits = d_bits;
         const int streams = d_task.block.levels;
-        float* out = d_task.extrinsic + d_first * bits;
-        if (d_count == lanes && bits == 8) { // 2x2 16-QAM, worth a transposition in registers
-            HWY_ALIGN float pairs[4][2 * lanes];
-            for (int k = 0; k < 4; ++k)
-                hn::StoreInterleaved2(load(d_llr[k]), load(d_llr[k + 4]), df, pairs[k]);
-            for (int part = 0; part < 2 * lanes; part += lanes)
-                hn::StoreInterleaved4(load(pairs[0] + part), load(pairs[1] + part),
-                                      load(pairs[2] + part), load(pairs[3] + part), df,
-                                      out + 4 * part);
-        } else {
-            for (int lane = 0; lane < d_count; ++lane)
-                for (int k = 0; k < bits; ++k)
-                    *out++ = d_llr[k][lane];
-        }
+        store_columns(d_llr, d_count, d_bits, d_task.extrinsic + d_first * d_bits);
         std::fill_n(d_task.nodes + d_first, d_count, nodes);
         for (int lane = 0; d_task.wants_labels && lane < d_count; ++lane)
             for (int stream = 0; stream < streams; ++stream)

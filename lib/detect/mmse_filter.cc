@@ -11,7 +11,7 @@
 #define HWY_TARGET_INCLUDE "detect/mmse_filter.cc"
 #include <hwy/foreach_target.h>
 
-#include "base/complex_inl.h"
+#include "detect/hermitian_inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turbomimo::HWY_NAMESPACE
@@ -21,8 +21,6 @@ namespace
 
 /// The complex values in a row of weights: 128 bits, or a multiple of 256.
 constexpr int padded(int streams) { return streams <= 2 ? 2 : (streams + 3) / 4 * 4; }
-
-HWY_INLINE vcomplex conjugate(vcomplex a) { return {a.re, hn::Neg(a.im)}; }
 
 HWY_INLINE void scatter(vcomplex value, cfloat* to, size_t stride)
 {
@@ -56,7 +54,7 @@ public:
             }
             diagonal[i] = d_p[i][i].re;
         }
-        invert();
+        invert(d_p, d_streams);
         for (int i = 0; i < d_streams; ++i) {
             // How much of its precision the stream lost to cancellation.
             const vfloat loss = d_p[i][i].re * diagonal[i];
@@ -93,32 +91,8 @@ private:
             }
     }
 
-    /// Gauss-Jordan elimination in place, which a positive definite matrix allows unpivoted.
-    void invert()
-    {
-        for (int p = 0; p < d_streams; ++p) {
-            const vfloat reciprocal = splat(1) / d_p[p][p].re;
-            d_p[p][p] = {splat(1), hn::Zero(df)};
-            for (int j = 0; j < d_streams; ++j)
-                d_p[p][j] = scaled(d_p[p][j], reciprocal);
-            for (int i = 0; i < d_streams; ++i) {
-                if (i == p)
-                    continue;
-                const vcomplex factor = d_p[i][p];
-                d_p[i][p] = czero();
-                for (int j = 0; j < d_streams; ++j)
-                    d_p[i][j] = sub_product(d_p[i][j], factor, d_p[p][j]);
-            }
-        }
-    }
-
     void write_stream(int i, size_t first)
     {
-        for (int j = 0; j < d_streams; ++j) {
-            float* row = &d_out.covariance[d_out.covariance_row(i, j) * d_out.stride + first];
-            store(d_p[i][j].re, row);
-            store(d_p[i][j].im, row + d_out.stride);
-        }
         const vfloat gain = splat(4) / d_p[i][i].re;
         const vfloat slope = hn::Max(gain - splat(4 / d_out.energy), hn::Zero(df));
         auto* slopes = reinterpret_cast<cfloat*>(d_out.slopes.data());
@@ -243,7 +217,6 @@ bool filter_frame(const channel_state& channel, float unit, const cfloat* y,
     const int row = padded(frame.streams);
     const size_t symbols = frame.vectors * frame.streams;
     frame.weights.resize(frame.stride * frame.rx * 2 * row);
-    frame.covariance.resize(frame.covariance_row(frame.streams, 0) * frame.stride);
     frame.slopes.resize(2 * frame.stride * frame.streams);
     frame.estimates.resize(symbols + max_lanes);
     designer filters(channel, unit, frame);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Approximate detectors for a first pass, built on a filter that is worked out once per tone.
+// The linear detector for a first pass, by a filter that is worked out once per tone.
 #pragma once
 
 #include "detect/frame_detector.h"
@@ -19,9 +19,6 @@ struct filtered_frame {
     bool filter(const alphabet& symbols, size_t vectors, const channel_state& channel,
                 const cfloat* y);
 
-    /// The row of an entry of `covariance`. Its imaginary part is in the next.
-    size_t covariance_row(int i, int j) const { return 2 * (i * streams + j); }
-
     int rx = 0;
     int streams = 0;
     int bits = 0; ///< of a symbol
@@ -32,8 +29,6 @@ struct filtered_frame {
 
     /// (period, rx, real or imaginary part of y, streams and padding)
     std::vector<cfloat> weights;
-    /// Of the estimates' errors, as rows of `stride`.
-    std::vector<float> covariance;
     /// (period, streams, axis): what moving an estimate by 1 does to its LLRs.
     std::vector<float> slopes;
     /// (vectors, streams): 4 estimate / error variance, which is each axis's first LLR.
@@ -43,9 +38,5 @@ struct filtered_frame {
 /// Demaps each stream on its own. The LLRs are max-log near a decision boundary, and smaller
 /// far from one.
 void linear_llrs(const filtered_frame& frame, float llr_max, float* llrs);
-
-/// For each stream, tries all its symbols and slices the other streams in turn, the most
-/// reliable first. Needs 4 to 256 points.
-void layered_llrs(const filtered_frame& frame, float llr_max, float* llrs);
 
 } // namespace gr::turbomimo

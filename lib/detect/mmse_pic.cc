@@ -57,12 +57,11 @@ private:
 void detect_lanes(const search_task& task, lane_io& io)
 {
     const int streams = task.block.levels;
-    const bool alike = !task.priors && task.symbols.uniform();
     soft_symbol soft[max_levels];
     vfloat variance[max_levels];
     vcomplex residual[max_levels];
     for (int j = 0; j < streams; ++j) {
-        soft[j] = j > 0 && alike
+        soft[j] = j > 0 && io.alike()
                       ? soft[0]
                       : expected_symbol(io.symbols(j), io.priors_from(io.first_bit(j)));
         variance[j] = soft[j].total_variance();

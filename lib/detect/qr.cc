@@ -8,7 +8,7 @@
 #define HWY_TARGET_INCLUDE "detect/qr.cc"
 #include <hwy/foreach_target.h>
 
-#include "base/complex_inl.h"
+#include "base/columns_inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turbomimo::HWY_NAMESPACE
@@ -155,7 +155,7 @@ private:
     int d_rows;
 };
 
-/// Splits `count` vectors into registers. Lanes past the last vector repeat it.
+/// Splits `count` vectors into registers. Lanes past the last vector get 0.
 HWY_INLINE void load_vectors(const cfloat* y, int rx, int count, vcomplex* out)
 {
     const auto* parts = reinterpret_cast<const float*>(y);
@@ -164,8 +164,7 @@ HWY_INLINE void load_vectors(const cfloat* y, int rx, int count, vcomplex* out)
     if (count >= lanes && rx == 2)
         return hn::LoadInterleaved4(df, parts, out[0].re, out[0].im, out[1].re, out[1].im);
     HWY_ALIGN float raw[2 * max_antennas][lanes];
-    for (int lane = 0; lane < lanes; ++lane)
-        put_lane(y + std::min(lane, count - 1) * rx, rx, lane, raw);
+    load_columns(parts, std::min(count, lanes), 2 * rx, raw);
     for (int i = 0; i < rx; ++i)
         out[i] = {load(raw[2 * i]), load(raw[2 * i + 1])};
 }
@@ -232,9 +231,12 @@ void factorise_tones(const cfloat* channel, const double* noise_var, size_t nois
 void rotate_block(const factorisation& qr, const cfloat* y, size_t tone, int count,
                   triangular_block& out)
 {
-    const bool two_by_two = qr.streams == 2 && qr.rows() == 2;
+    const int square = qr.streams == qr.rows() ? qr.streams : 0;
+    const auto kernel = square == 2   ? rotate_lanes<2>
+                        : square == 4 ? rotate_lanes<4>
+                                      : rotate_lanes<0>;
     for (int first = 0; first < count; first += lanes)
-        (two_by_two ? rotate_lanes<2> : rotate_lanes<0>)(qr, y, tone, first, count, out);
+        kernel(qr, y, tone, first, count, out);
 }
 
 } // namespace gr::turbomimo::HWY_NAMESPACE
@@ -255,8 +257,13 @@ void factorise(const cfloat* channel, size_t tones, const double* noise_var, siz
     const size_t quantities = out.q_row(out.streams, 0);
     out.table.resize(quantities * out.stride);
     TURBOMIMO_DISPATCH(factorise_tones)(channel, noise_var, noise_step, out);
-    for (size_t row = 0; row < quantities; ++row) {
-        float* values = &out.table[row * out.stride];
+    repeat_first_tones(out.table, out.stride, tones);
+}
+
+void repeat_first_tones(std::vector<float>& table, size_t stride, size_t tones)
+{
+    for (size_t first = 0; first < table.size(); first += stride) {
+        float* values = &table[first];
         if (tones >= max_lanes)
             std::copy_n(values, max_lanes, values + tones);
         else

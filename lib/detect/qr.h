@@ -62,6 +62,9 @@ struct factorisation : qr_layout {
 void factorise(const cfloat* channel, size_t tones, const double* noise_var, size_t noise_step,
                factorisation& out);
 
+/// For a table like a factorisation's, whose rows are filled up to `tones`.
+void repeat_first_tones(std::vector<float>& table, size_t stride, size_t tones);
+
 /// Applies Q^H to `count` received vectors, the first of which is on `tone`.
 void rotate(const factorisation& qr, const cfloat* y, size_t tone, int count,
             triangular_block& out);

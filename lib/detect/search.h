@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/poll.h"
-#include "detect/qr.h"
+#include "detect/layer_plan.h"
 
 #include <algorithm>
 #include <limits>
@@ -83,6 +83,11 @@ void mmse_pic(search_task& task);
 
 /// Expectation propagation, one vector per lane. Needs plain QR.
 void expectation_propagation(search_task& task, int iterations);
+
+/// For each stream, tries its likelier symbols and slices the other streams in turn. Needs
+/// plain QR, and one Gray-labelled QAM of 4 to 256 points. The block's first vector is on
+/// `tone`.
+void layered_detection(search_task& task, const layer_plan& plan, size_t tone);
 
 /// A leaf of the tree: its channel metric, and its label on each level.
 struct candidate {

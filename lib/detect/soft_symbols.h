@@ -13,4 +13,16 @@ namespace gr::turbomimo
 void soft_symbols(const alphabet& symbols, size_t vectors, const float* extrinsic,
                   const float* priors, cfloat* mean, float* variance);
 
+/// Where the soft symbols of each stream go, as rows of `stride` floats. Whole registers are
+/// written, with zeros after the last vector.
+struct symbol_rows {
+    float* means;     ///< (streams, real or imaginary part)
+    float* variances; ///< (streams)
+    size_t stride;
+    const float* scales; ///< (streams): multiply the symbols
+};
+
+void soft_symbols(const alphabet& symbols, size_t vectors, const float* extrinsic,
+                  const float* priors, const symbol_rows& out);
+
 } // namespace gr::turbomimo

@@ -42,7 +42,9 @@ detection_price price_of(algorithm method, const alphabet& symbols, bool direct,
         return {0.2 * symbols.bits + 4e-3 * std::exp2(symbols.bits - split) * sides};
     }
     case algorithm::layered:
-        return {0.05 + 1e-3 * points * symbols.streams * symbols.streams};
+        return {0.1 + 1.2e-3 * points * symbols.streams * symbols.streams};
+    case algorithm::brief_ep:
+        return {0.025 * symbols.bits};
     case algorithm::linear:
         return {2e-3 * symbols.bits};
     case algorithm::function:

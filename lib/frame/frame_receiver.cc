@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // A frame's way through its passes. docs/algorithm.md has the same ladder as a table.
 #include "frame/frame_receiver.h"
+#include "base/llr.h"
+#include "base/wide.h"
 #include "code/channel_code.h"
 #include "frame/headroom.h"
 
 #include <algorithm>
 #include <cmath>
-#include <iterator>
+#include <utility>
 
 namespace gr::turbomimo
 {
@@ -25,6 +27,26 @@ constexpr double most_starved = 0.2;
 /// Of a frame's rate, in its channel's capacity. The given noise includes the channel
 /// estimate's error, so some frames decode a little under 1.
 constexpr double least_capacity = 0.8;
+/// One iteration of expectation propagation decodes more than the search at rate 1/2, and less
+/// at 2/3. So it is up to this loss of linear MMSE in bits a stream, which TGn B seldom
+/// reaches.
+constexpr double soft_code_rate = 0.55;
+constexpr double soft_linear_loss = 1.25;
+/// In vectors. A shorter frame takes more time to find than to estimate again.
+constexpr int long_frame = 256;
+
+bool has_check(const frame_format& format)
+{
+    return format.check() != frame_check::none || format.crc();
+}
+
+TURBOMIMO_WIDE void scale_unless_certain(const float* llrs, float scale,
+                                         std::vector<float>& out)
+{
+    std::transform(llrs, llrs + out.size(), out.begin(), [scale](float llr) {
+        return std::abs(llr) < certain_llr ? scale * llr : llr;
+    });
+}
 
 } // namespace
 
@@ -35,15 +57,35 @@ struct frame_receiver::situation {
     int streams;
     bool may_try; ///< a check will say whether a trial did
     bool shortcuts;
+    /// Estimates are made later and less often, which saves a third of a long frame's time. It
+    /// loses a few frames, so it is for codes whose scaled feedback gains more.
+    bool thrifty;
     bool shortcuts_open; ///< the user has neither asked for them nor refused them
     bool filter_suits;
-    bool after_layered;
     bool reestimating; ///< has begun, or is due
     bool may_reestimate_at_once;
     bool given_decoded;
 
     bool opening() const { return pass == 1 && !reestimating; }
     bool last() const { return pass >= allowed.iterations; }
+    /// The search has the last word, and all of them where there are few passes or many
+    /// streams.
+    bool search_follows() const
+    {
+        return allowed.iterations < 3 || streams > 4 || (last() && !allowed.reduced);
+    }
+    /// A first pass that is bound to fail need not wait for the decoder's word.
+    double to_keep_the_model() const
+    {
+        const double mark = thrifty ? headroom_marks::capacity : marks.fails;
+        return may_reestimate_at_once && !reestimating ? mark : 0;
+    }
+    model resolve(model under) const
+    {
+        return under != model::latest ? under
+               : reestimating         ? model::reestimated
+                                      : model::given;
+    }
     bool falls_back() const
     {
         return reestimating && last() && !given_decoded && may_try && !allowed.reduced;
@@ -69,16 +111,6 @@ const frame_receiver::rung frame_receiver::ladder[] = {
      [](const situation& s) { return s.opening() && s.shortcuts_open && s.allowed.reduced && !s.last(); },
      [](const situation&) { return false; },
      [](const situation& s) { return s.marks.checks; }},
-    // So near the search, up to four streams, that three passes end no worse for it.
-    {algorithm::layered, model::given,
-     [](const situation& s) { return s.opening() && s.shortcuts; },
-     [](const situation& s) { return s.allowed.iterations < 3 || s.streams > 4; },
-     [](const situation& s) { return s.allowed.reduced ? 0 : s.marks.marginal; }},
-    // Its priors are then often good enough for cancellation.
-    {algorithm::mmse_pic, model::given,
-     [](const situation& s) { return s.pass == 2 && s.after_layered && s.shortcuts; },
-     [](const situation&) { return true; },
-     [](const situation&) { return 0.0; }},
     // Estimating again can go wrong, and its priors with it. Before the last pass, a frame that
     // has only been decoded so is tried as it came: by the linear filter, which a change of gain
     // misleads least, and by the search.
@@ -90,15 +122,17 @@ const frame_receiver::rung frame_receiver::ladder[] = {
      [](const situation& s) { return s.falls_back(); },
      [](const situation&) { return true; },
      [](const situation&) { return 0.0; }},
-    // The paper's loop. A first pass that is bound to fail need not wait for the decoder's word.
-    {std::nullopt, model::given,
-     [](const situation& s) { return !s.reestimating; },
-     [](const situation&) { return false; },
-     [](const situation& s) { return s.may_reestimate_at_once ? s.marks.fails : 0; }},
-    {std::nullopt, model::reestimated,
+    // Up to four streams, this is so near the search that only the last pass needs that. At low
+    // code rates, the soft LLRs of expectation propagation are both cheaper and better.
+    {algorithm::layered, model::latest,
+     [](const situation& s) { return s.shortcuts; },
+     [](const situation& s) { return s.search_follows(); },
+     [](const situation& s) { return s.to_keep_the_model(); }},
+    // The paper's loop.
+    {std::nullopt, model::latest,
      [](const situation&) { return true; },
      [](const situation&) { return false; },
-     [](const situation&) { return 0.0; }},
+     [](const situation& s) { return s.to_keep_the_model(); }},
 };
 // clang-format on
 
@@ -116,7 +150,11 @@ void frame_receiver::open(const received_frame& frame)
     d_given_llrs.clear();
     d_pass = 1;
     d_rung = 0;
-    d_trial = d_after_layered = d_given_decoded = d_cut = d_search_too_dear = false;
+    d_model = model::given;
+    d_refitted_in = 0;
+    d_prospects = {};
+    d_soft.reset();
+    d_trial = d_given_decoded = d_cut = d_search_too_dear = false;
     d_beyond_capacity.reset();
     d_work_left = frame.budget > 0 ? 1e6 * frame.budget : INFINITY;
     d_erasures = 0;
@@ -125,8 +163,7 @@ void frame_receiver::open(const received_frame& frame)
 frame_receiver::situation frame_receiver::now(const frame_effort& allowed) const
 {
     const frame_format& format = *d_frame.format;
-    const bool may_try =
-        allowed.answered && (format.check() != frame_check::none || format.crc());
+    const bool may_try = allowed.answered && has_check(format);
     const bool may_begin = d_frame.reestimate && !d_estimator && !allowed.reduced &&
                            d_work_left > 2 * upkeep(true);
     const int from = may_begin ? d_frame.reestimate->from_pass : INT32_MAX;
@@ -135,13 +172,20 @@ frame_receiver::situation frame_receiver::now(const frame_effort& allowed) const
             d_pass,
             format.streams(),
             may_try,
-            may_try && d_shortcuts.value_or(false) && d_detector.chosen() == algorithm::sphere,
+            allowed.answered && takes_shortcuts(),
+            allowed.answered && takes_shortcuts() && format.vectors() >= long_frame &&
+                format.coding().feedback_scale() < 1,
             !d_shortcuts.has_value(),
             d_detector.suits(algorithm::linear),
-            d_after_layered,
             d_estimator || from <= d_pass,
             d_pass == 1 && from == 2,
             d_given_decoded};
+}
+
+bool frame_receiver::takes_shortcuts() const
+{
+    return d_shortcuts.value_or(false) && d_detector.chosen() == algorithm::sphere &&
+           has_check(*d_frame.format);
 }
 
 size_t frame_receiver::first_offered(const situation& state) const
@@ -158,13 +202,14 @@ pass_report frame_receiver::next_pass(const frame_effort& allowed, const pass_ou
     const bool was_cut = d_cut;
     pass_report report;
     report.tally = go_down_ladder(allowed, output);
-    const model under = ladder[d_rung].under;
+    const bool hopeless = gives_up(now(allowed), output.llrs);
+    d_trial = d_trial && !hopeless;
     report.pass = d_pass;
     report.trial = d_trial;
-    report.reestimated = under == model::reestimated;
-    report.fallback = under == model::given_afresh;
+    report.reestimated = d_model == model::reestimated;
+    report.fallback = d_model == model::given_afresh;
     d_work_left -= upkeep(report.reestimated) / (d_trial ? 4 : 1); // a trial is only guessed at
-    report.last = !d_trial && is_last(allowed, output.llrs);
+    report.last = hopeless || (!d_trial && is_last(allowed, output.llrs));
     report.over_budget = d_cut && !was_cut;
     int64_t& erasures = report.tally.erasures;
     erasures = d_pass == 1 ? std::max<int64_t>(erasures - d_erasures, 0) : 0;
@@ -181,10 +226,9 @@ search_tally frame_receiver::go_down_ladder(const frame_effort& allowed,
         const situation state = now(allowed);
         d_rung = first_offered(state);
         const rung& step = ladder[d_rung];
-        if (step.under == model::reestimated && !start_estimating()) {
-            --d_rung; // which is offered now
+        d_model = state.resolve(step.under);
+        if (d_model == model::reestimated && !start_estimating())
             continue;
-        }
         d_trial = step.is_trial(state);
         const auto tally = detect_on(step, state, output);
         if (!tally) {
@@ -194,12 +238,9 @@ search_tally frame_receiver::go_down_ladder(const frame_effort& allowed,
         total.erasures = 0; // they are counted again
         total += *tally;
         const double needed = step.shortcut == algorithm::qr_linear ? 0 : step.needs(state);
-        const double room = needed > 0 ? headroom_of(output.llrs, allowed.llr_max) : 0;
-        if (room >= needed)
+        if (needed <= 0 || headroom_of(output.llrs, allowed.llr_max) >= needed)
             return total;
-        // LLRs that are near the search's say whether the given model will do at all.
-        if (step.shortcut == algorithm::linear || !state.may_reestimate_at_once ||
-            room >= state.marks.fails) {
+        if (step.shortcut == algorithm::linear) {
             ++d_rung;
         } else if (start_estimating()) {
             d_estimator->start_from(output.llrs);
@@ -207,6 +248,24 @@ search_tally frame_receiver::go_down_ladder(const frame_effort& allowed,
             d_rung = 0;
         }
     }
+}
+
+/// Whether the passes that are left are not worth making. Under a channel that moves or a noise
+/// that comes and goes, any pass may still find the model that was missing.
+bool frame_receiver::gives_up(const situation& state, float* llrs)
+{
+    if (!state.shortcuts || state.allowed.iterations < 3 || d_model == model::given_afresh ||
+        (d_trial && !state.last()))
+        return false;
+    const frame_format& format = *d_frame.format;
+    const size_t vectors = format.vectors();
+    const size_t sample = std::min(vectors, 4 * judged_vectors(format, d_frame.channel));
+    const double room = headroom_of(llrs, state.allowed.llr_max, sample);
+    d_prospects.note(room);
+    if (d_pass == 1 || (d_estimator && !d_estimator->calm()))
+        return false;
+    const double least = d_prospects.least_headroom(format, state.allowed.iterations - d_pass);
+    return room < least && headroom_of(llrs, state.allowed.llr_max, vectors) < least;
 }
 
 /// Whether the passes or the budget are used up, or under overload, the LLRs say too little.
@@ -232,14 +291,19 @@ bool frame_receiver::may_end_at_once(const frame_effort& allowed) const
 
 void frame_receiver::answer(const float* priors)
 {
-    const rung& step = ladder[d_rung];
-    d_given_decoded |= step.under == model::given && !d_trial;
+    d_given_decoded |= d_model == model::given && !d_trial;
     if (d_trial) {
         ++d_rung;
         return;
     }
-    d_after_layered = step.shortcut == algorithm::layered;
     d_priors = priors;
+    if (const float scale = d_frame.format->coding().feedback_scale();
+        priors && scale != 1 && takes_shortcuts()) {
+        d_scaled_priors.resize(d_frame.format->channel_bits());
+        scale_unless_certain(priors, scale, d_scaled_priors);
+        d_priors = d_scaled_priors.data();
+    }
+    d_prospects.go_on();
     d_rung = 0;
     ++d_pass;
 }
@@ -247,7 +311,7 @@ void frame_receiver::answer(const float* priors)
 void frame_receiver::abandon()
 {
     d_estimator.reset();
-    d_rung = std::min(d_rung, std::size(ladder) - 2);
+    d_refitted_in = 0;
 }
 
 /// Writes a rung's LLRs, unless it finds that it cannot.
@@ -258,27 +322,34 @@ std::optional<search_tally> frame_receiver::detect_on(const rung& step, const si
     limits.skip_settled =
         d_shortcuts.value_or(false) && d_detector.chosen() == algorithm::sphere;
     limits.poll = &output.poll;
-    if (step.shortcut)
+    if (step.shortcut == algorithm::linear || step.shortcut == algorithm::qr_linear)
         return take_shortcut(*step.shortcut, step.needs(state), limits, output.llrs);
-    if (step.under == model::given_afresh && !d_given_llrs.empty()) {
+    if (d_model == model::given_afresh && !d_given_llrs.empty()) {
         std::copy(d_given_llrs.begin(), d_given_llrs.end(), output.llrs);
         return search_tally();
     }
-    const auto detect = [&](algorithm method, bool keep_estimates) {
+    const bool reestimated = d_model == model::reestimated;
+    const auto detect = [&](algorithm method) {
         d_detector.use(method);
         const search_tally tally =
-            step.under == model::reestimated
-                ? d_estimator->pass(d_priors, output.llrs, limits, keep_estimates)
-                : search_as_given(limits, output);
+            reestimated ? d_estimator->pass(d_priors, output.llrs, limits, !refits(state))
+                        : search_as_given(limits, output);
         spend(method, tally.vectors, tally.nodes);
         return tally;
     };
-    search_tally tally = detect(best_affordable(step, state, limits), state.allowed.reduced);
+    if (step.shortcut) {
+        const algorithm method = suits_soft_detection() ? algorithm::brief_ep : *step.shortcut;
+        const double share = reestimated ? share_when_reestimating : share_of_a_pass;
+        if (d_detector.price(method).of(d_frame.format->vectors(), 0) > share * d_work_left)
+            return std::nullopt;
+        return detect(method);
+    }
+    search_tally tally = detect(best_affordable(state, limits));
     d_cut |= tally.starved > 0;
     if (static_cast<double>(tally.starved) >
         most_starved * static_cast<double>(tally.vectors)) {
         d_search_too_dear = true;
-        detect(algorithm::ep, true);
+        detect(algorithm::ep);
     }
     return tally;
 }
@@ -328,10 +399,9 @@ search_tally frame_receiver::search_as_given(const effort& limits, const pass_ou
 /// The user's detector, with the nodes that the budget leaves it. Where those are too few, or
 /// no detector could decode the frame, expectation propagation takes a small part of the time.
 /// Log-MAP cannot be cut short, so where it is too much the search takes its place first.
-algorithm frame_receiver::best_affordable(const rung& step, const situation& state,
-                                          effort& limits)
+algorithm frame_receiver::best_affordable(const situation& state, effort& limits)
 {
-    const bool reestimated = step.under == model::reestimated;
+    const bool reestimated = d_model == model::reestimated;
     const double share = reestimated                ? share_when_reestimating
                          : state.last() && !d_trial ? share_of_the_last
                                                     : share_of_a_pass;
@@ -366,6 +436,23 @@ bool frame_receiver::beyond_capacity()
     return *d_beyond_capacity;
 }
 
+bool frame_receiver::suits_soft_detection()
+{
+    if (!d_soft)
+        d_soft = code_rate(*d_frame.format) < soft_code_rate &&
+                 d_detector.given_linear_loss() < soft_linear_loss;
+    return *d_soft;
+}
+
+/// Whether the next detection is to follow a new estimate. A pass needs only one, and a calm
+/// channel can do with one in every other pass and in the last.
+bool frame_receiver::refits(const situation& state)
+{
+    const bool rests = state.thrifty && !state.last() && d_refitted_in > 1 &&
+                       d_refitted_in == d_pass - 1 && d_estimator->calm();
+    return !state.allowed.reduced && !rests && std::exchange(d_refitted_in, d_pass) != d_pass;
+}
+
 /// Returns whether the frame's channel lets it. If not, it is not asked again.
 bool frame_receiver::start_estimating()
 {
@@ -380,9 +467,11 @@ bool frame_receiver::start_estimating()
     return d_estimator != nullptr;
 }
 
-double frame_receiver::headroom_of(float* llrs, float llr_max) const
+double frame_receiver::headroom_of(float* llrs, float llr_max,
+                                   std::optional<size_t> vectors) const
 {
-    return headroom(*d_frame.format, judged_vectors(*d_frame.format, d_frame.channel),
+    return headroom(*d_frame.format,
+                    vectors.value_or(judged_vectors(*d_frame.format, d_frame.channel)),
                     {d_frame.y, priors(), llrs}, llr_max, d_detector.options());
 }
 
@@ -400,24 +489,27 @@ void frame_receiver::spend(algorithm method, size_t vectors, int64_t nodes)
     d_work_left -= d_detector.price(method).of(vectors, nodes);
 }
 
-double frame_receiver::usual_microseconds(const rung& step) const
+double frame_receiver::usual_microseconds(const rung& step, model under) const
 {
     const frame_format& format = *d_frame.format;
     const double each_bit = step.shortcut == algorithm::linear       ? 5e-4
                             : step.shortcut || format.streams() <= 2 ? 5e-3
-                                                                     : 0.03;
+                                                                     : 0.025;
     const bool sums = !step.shortcut && d_detector.chosen() == algorithm::log_map &&
                       d_detector.suits(algorithm::log_map);
     return (sums ? d_detector.price(algorithm::log_map).of(format.vectors(), 0) / 2
                  : each_bit * format.channel_bits()) +
-           (step.under == model::reestimated ? 0.2 * format.vectors() : 0);
+           (under == model::reestimated ? 0.1 * format.vectors() : 0);
 }
 
 frame_receiver::forecast frame_receiver::next(const frame_effort& allowed) const
 {
-    const rung& step = ladder[first_offered(now(allowed))];
-    return {usual_microseconds(step), d_pass == 1 && d_rung == 0 && step.shortcut.has_value(),
-            !step.shortcut && step.under != model::reestimated &&
+    const situation state = now(allowed);
+    const rung& step = ladder[first_offered(state)];
+    const model under = state.resolve(step.under);
+    return {usual_microseconds(step, under),
+            d_pass == 1 && d_rung == 0 && step.shortcut.has_value(),
+            !step.shortcut && under != model::reestimated &&
                 d_detector.chosen() != algorithm::function};
 }
 

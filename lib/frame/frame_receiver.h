@@ -3,6 +3,7 @@
 
 #include "base/worker_pool.h"
 #include "frame/effort_controller.h"
+#include "frame/prospects.h"
 #include "reestimate/reestimator.h"
 #include <gnuradio/turbomimo/frame_format.h>
 
@@ -78,22 +79,19 @@ public:
     /// Before the first pass: false if that cannot be the last.
     bool may_end_at_once(const frame_effort& allowed) const;
     /// The same guess for the pass that was made last.
-    double latest_microseconds() const { return usual_microseconds(ladder[d_rung]); }
+    double latest_microseconds() const { return usual_microseconds(ladder[d_rung], d_model); }
 
     /// The priors that went into the last pass, or null.
-    const float* priors() const
-    {
-        return ladder[d_rung].under == model::given_afresh ? nullptr : d_priors;
-    }
+    const float* priors() const { return d_model == model::given_afresh ? nullptr : d_priors; }
     /// Null unless the channel has been estimated again.
     const reestimator* estimator() const { return d_estimator.get(); }
 
 private:
-    enum class model : uint8_t { given, given_afresh, reestimated };
+    enum class model : uint8_t { given, given_afresh, reestimated, latest };
     struct situation;
     struct rung {
         std::optional<algorithm> shortcut; ///< or else the best that the frame can afford
-        model under;
+        model under; ///< `latest` is `given` until the frame is estimated again
         bool (*offered)(const situation&);
         bool (*is_trial)(const situation&);
         /// The LLRs are thrown away, and the next rung is tried, below this headroom.
@@ -102,19 +100,23 @@ private:
     static const rung ladder[];
 
     situation now(const frame_effort& allowed) const;
+    bool takes_shortcuts() const;
     size_t first_offered(const situation& state) const;
     search_tally go_down_ladder(const frame_effort& allowed, const pass_output& output);
+    bool gives_up(const situation& state, float* llrs);
     bool is_last(const frame_effort& allowed, float* llrs);
     std::optional<search_tally> detect_on(const rung& step, const situation& state,
                                           const pass_output& output);
     std::optional<search_tally> take_shortcut(algorithm method, double needed, effort limits,
                                               float* llrs);
     search_tally search_as_given(const effort& limits, const pass_output& output);
-    algorithm best_affordable(const rung& step, const situation& state, effort& limits);
+    algorithm best_affordable(const situation& state, effort& limits);
     bool beyond_capacity();
+    bool suits_soft_detection();
+    bool refits(const situation& state);
     bool start_estimating();
-    double headroom_of(float* llrs, float llr_max) const;
-    double usual_microseconds(const rung& step) const;
+    double headroom_of(float* llrs, float llr_max, std::optional<size_t> vectors = {}) const;
+    double usual_microseconds(const rung& step, model under) const;
     double upkeep(bool reestimated) const;
     void spend(algorithm method, size_t vectors, int64_t nodes);
 
@@ -124,11 +126,15 @@ private:
     received_frame d_frame;
     std::unique_ptr<reestimator> d_estimator;
     const float* d_priors = nullptr;
+    std::vector<float> d_scaled_priors;
     std::vector<float> d_given_llrs; ///< of a first pass that was thrown away for the estimator
     int d_pass = 1;
     size_t d_rung = 0; ///< the next to try; after a pass, the one that made it
     bool d_trial = false;
-    bool d_after_layered = false; ///< the first pass was the layered detector's
+    model d_model = model::given; ///< of the last pass
+    int d_refitted_in = 0;        ///< the pass that last estimated the channel again
+    prospects d_prospects;
+    std::optional<bool> d_soft;   ///< expectation propagation suits the frame
     bool d_given_decoded = false; ///< the decoder has had a full pass under the given model
     std::optional<bool> d_beyond_capacity;
     double d_work_left = 0; ///< in microseconds

@@ -16,6 +16,14 @@ size_t judged_vectors(const frame_format& format, const channel_state& channel)
     return std::min<size_t>(wanted, format.vectors());
 }
 
+double code_rate(const frame_format& format)
+{
+    const std::vector<uint8_t>& pattern = format.frame_params().puncture;
+    const auto kept = static_cast<double>(std::count(pattern.begin(), pattern.end(), 1));
+    return (kept > 0 ? static_cast<double>(pattern.size()) / kept : 1) * format.steps() /
+           format.coded_bits();
+}
+
 TURBOMIMO_WIDE double headroom(const frame_format& format, size_t vectors,
                                const pass_arrays& arrays, float llr_max,
                                const detector_options& scales)

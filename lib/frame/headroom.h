@@ -11,6 +11,9 @@ namespace gr::turbomimo
 /// How many of a frame's first vectors its quality is judged on: every tone, and at least 64.
 size_t judged_vectors(const frame_format& format, const channel_state& channel);
 
+/// The code's inputs for each bit that is sent of it.
+double code_rate(const frame_format& format);
+
 /// The cutoff rate that the LLRs of those vectors imply, over the frame's code rate.
 /// Convolutional codes begin to work near 1. A bit counts as certain if its LLR was clipped, or
 /// if its prior is certain, since a settled vector is given LLRs of 0.

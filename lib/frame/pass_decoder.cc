@@ -131,19 +131,34 @@ bool pass_decoder::judge(const frame_format& format, const pass_request& request
     return misled || doubted;
 }
 
-bool pass_decoder::guess(const frame_format& format, const float* llrs, const code_task& task)
+/// Decodes on levels, where the code can. If that does all that the pass needs, returns true.
+bool pass_decoder::guess(const frame_format& format, const float* llrs, const code_task& task,
+                         const pass_request& request, frame_progress& progress)
 {
-    if (!format.coding().would_guess(task))
+    const channel_code& code = format.coding();
+    if (!code.would_guess(task))
         return false;
     int8_t* const channel = with_room(d_channel_levels, format.channel_bits());
     int8_t* const coded = with_room(d_coded_levels, format.coded_bits());
     to_levels(llrs, format.channel_bits(), channel);
     // On a weak frame a guess can be luckier than the decision, which an exact metric promises.
-    const bool exact = d_options.metric != bcjr_metric::fixed_point && !task.trial;
-    if (exact && !few_are_weak(channel, format.channel_bits()))
+    const bool exact = d_options.metric != bcjr_metric::fixed_point;
+    const bool soft = task.extrinsic && !exact;
+    const bool weak =
+        (soft || (exact && !task.trial)) && !few_are_weak(channel, format.channel_bits());
+    if (exact && weak)
         return false;
     format.deinterleave(channel, coded);
-    return format.coding().guess(task, coded);
+    const auto softly = [&] {
+        return soft && code.guess_softly(task, coded) && !judge(format, request, progress);
+    };
+    // Bits that are likely to fail come cheaper with the soft output.
+    if (weak && softly())
+        return true;
+    if (!code.guess(task, coded))
+        return false;
+    judge(format, request, progress);
+    return progress.finished || task.trial || (!weak && softly());
 }
 
 bool pass_decoder::decode(const frame_format& format, const float* llrs,
@@ -171,15 +186,12 @@ bool pass_decoder::decode(const frame_format& format, const float* llrs,
                    trial,
                    &progress.known};
 
-    const bool guessed = checked && guess(format, llrs, task);
-    if (guessed) {
-        judge(format, request, progress);
-        if (progress.finished || trial)
-            return another_pass();
-    }
+    if (checked && guess(format, llrs, task, request, progress))
+        return another_pass();
 
     // Where a guess has failed, the decision is likely to. It comes cheaper with the soft
     // output.
+    const bool guessed = progress.decided;
     format.deinterleave(llrs, d_coded.data());
     if (checked && !(guessed && soft) && code.decide(task)) {
         judge(format, request, progress);

@@ -59,7 +59,8 @@ public:
                   const poll_hook& poll);
 
 private:
-    bool guess(const frame_format& format, const float* llrs, const code_task& task);
+    bool guess(const frame_format& format, const float* llrs, const code_task& task,
+               const pass_request& request, frame_progress& progress);
     void soften(const frame_format& format, std::vector<uint8_t> settled,
                 const poll_hook& poll);
     bool judge(const frame_format& format, const pass_request& request,

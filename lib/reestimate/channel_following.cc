@@ -23,8 +23,8 @@ search_tally channel_span::follow(const channel_snapshot& start, const pass_llrs
     tone_matrices channel = start.channel;
     tone_matrices rate = start.rate;
     std::vector<phase_error> phases(grid.rx);
-    tone_matrices ignored(grid.rx, 1, grid.tones);
-    std::vector<float> trust(grid.tones);
+    tone_matrices residual(grid.rx, 1, grid.tones);
+    std::vector<float> trust(residual.stride);
     double now = -0.5;
     d_modes.clear();
     project(channel, training_time, d_training, d_modes);
@@ -37,11 +37,11 @@ search_tally channel_span::follow(const channel_snapshot& start, const pass_llrs
         for (int n = first; n < last; ++n) {
             grid_symbol& symbol = d_symbols[n];
             for (int a = 0; a < grid.rx; ++a)
-                undo(n, a, phases[a], ignored);
+                undo(n, a, phases[a], nullptr);
             tally +=
                 grid.detect(&symbol, d_first + n, 1, llrs.priors, llrs.extrinsic, llrs.limits);
             grid.decide(symbol, d_first + n, llrs.priors, llrs.extrinsic);
-            tone_matrices residual = symbol.residual(channel, symbol.mean);
+            residual.set_sum(symbol.y, -1, channel, symbol.mean);
             gauge.measure(symbol, trust.data());
             tone_matrices weighed = noise.weigh_warily(residual);
             weighed.scale(trust.data());
@@ -49,7 +49,7 @@ search_tally channel_span::follow(const channel_snapshot& start, const pass_llrs
                 measured_phase_error found(grid, symbol, residual, weighed, a);
                 for (const phase_error::term term : {phase_error::common, phase_error::slope})
                     phases[a].angle[term] += found.angle[term] *= phase_gain[term];
-                undo(n, a, found, residual);
+                undo(n, a, found, &residual);
             }
             pull.add_outer(noise.weigh_warily(residual).scale(trust.data()), symbol.mean);
         }

@@ -24,9 +24,14 @@ void denoise(std::vector<measured_phase_error>& phases, phase_error::term term, 
             {static_cast<double>(instants.size()), each.precision[term] / noise + 1e-9});
     const time_basis line(instants, std::min(2, static_cast<int>(phases.size())));
     std::array<double, 2> trend{};
+    const time_basis::values start = line(0);
+    const double rise = line(1)[1] - start[1];
+    const auto basis = [&](size_t n) {
+        return std::array<double, 2>{start[0], start[1] + rise * instants[n].time};
+    };
     for (size_t n = 0; n < phases.size(); ++n)
         for (int m = 0; m < 2; ++m)
-            trend[m] += instants[n].weight * phases[n].angle[term] * line(instants[n].time)[m];
+            trend[m] += instants[n].weight * phases[n].angle[term] * basis(n)[m];
     double scatter = -trend[0] * trend[0] - trend[1] * trend[1];
     for (size_t n = 0; n < phases.size(); ++n)
         scatter += instants[n].weight * phases[n].angle[term] * phases[n].angle[term];
@@ -34,20 +39,30 @@ void denoise(std::vector<measured_phase_error>& phases, phase_error::term term, 
     const double rough = shrinkage(scatter / freedom, freedom / 2);
     const double straight = shrinkage((trend[0] * trend[0] + trend[1] * trend[1]) / 2, 4);
     for (size_t n = 0; n < phases.size(); ++n) {
-        const auto at = line(instants[n].time);
+        const auto at = basis(n);
         const double on_line = trend[0] * at[0] + trend[1] * at[1];
         double& angle = phases[n].angle[term];
         angle = straight * on_line + rough * (angle - on_line);
     }
 }
 
-/// Multiplies each vector by its factor, of (symbols, tones).
-std::vector<tone_matrices> scaled(std::vector<tone_matrices> vectors,
-                                  const std::vector<float>& factors)
+/// Multiplies each vector by its factor, of (symbols, padded tones).
+const std::vector<tone_matrices>& scale(const std::vector<tone_matrices>& vectors,
+                                        const std::vector<float>& factors,
+                                        std::vector<tone_matrices>& out)
 {
     for (size_t n = 0; n < vectors.size(); ++n)
-        vectors[n].scale(&factors[n * vectors[n].tones]);
-    return vectors;
+        out[n].set_scaled(vectors[n], &factors[n * vectors[n].stride]);
+    return out;
+}
+
+/// Gives scratch memory the shape of a span's vectors, which it mostly has already.
+void shape_like(const std::vector<grid_symbol>& symbols, std::vector<tone_matrices>& scratch)
+{
+    const tone_matrices& y = symbols[0].y;
+    if (!scratch.empty() && (scratch[0].rows != y.rows || scratch[0].tones != y.tones))
+        scratch.clear();
+    scratch.resize(symbols.size(), y);
 }
 
 } // namespace
@@ -110,12 +125,11 @@ double channel_span::fading() const
     if (d_modes.size() < 2)
         return 0;
     double rotation = 0;
-    const double middle = (d_grid->numbers.front() + d_grid->numbers.back()) / 2.0;
     for (int a = 0; a < d_grid->rx; ++a) {
         phase_line fit;
         for (int s = 0; s < d_grid->streams; ++s)
             for (int k = 0; k < d_grid->tones; ++k)
-                fit.add(d_grid->numbers[k] - middle, d_modes[0](a, s)[k], d_modes[1](a, s)[k]);
+                fit.add(d_grid->levers[k], d_modes[0](a, s)[k], d_modes[1](a, s)[k]);
         rotation += fit.energy();
     }
     return motion() * std::max(0.0, 1 - rotation / (d_modes[1].energy() + 1e-30));
@@ -131,14 +145,9 @@ void channel_span::project(const tone_matrices& values, double time, float weigh
 }
 
 void channel_span::undo(int symbol, int antenna, const phase_error& found,
-                        tone_matrices& residual)
+                        tone_matrices* residual)
 {
-    tone_matrices& y = d_symbols[symbol].y;
-    for (int k = 0; k < y.tones; ++k)
-        residual(antenna)[k] -= y(antenna)[k];
-    found.apply(*d_grid, -1, y, antenna);
-    for (int k = 0; k < y.tones; ++k)
-        residual(antenna)[k] += y(antenna)[k];
+    found.apply(*d_grid, -1, d_symbols[symbol].y, antenna, residual);
     for (const phase_error::term term : {phase_error::common, phase_error::slope}) {
         d_first_phases[antenna].angle[term] += symbol == 0 ? found.angle[term] : 0;
         d_last_phases[antenna].angle[term] += symbol == size() - 1 ? found.angle[term] : 0;
@@ -167,26 +176,29 @@ void channel_span::decide(const pass_llrs& llrs)
         d_grid->decide(d_symbols[n], d_first + n, llrs.priors, llrs.extrinsic);
 }
 
-std::vector<tone_matrices> channel_span::residuals(tone_matrices grid_symbol::*sent) const
+/// What the channel leaves of each symbol n, if sent(n) was sent.
+template <class Sent>
+void channel_span::find_residuals(Sent sent, std::vector<tone_matrices>& out) const
 {
-    std::vector<tone_matrices> out;
-    out.reserve(size());
+    std::optional<tone_matrices> channel;
     in_steps(0, size(), d_step, [&](int first, int last, double time) {
-        const tone_matrices channel = channel_at(time);
+        if (!channel || d_modes.size() > 1)
+            channel = channel_at(time);
         for (int n = first; n < last; ++n)
-            out.push_back(d_symbols[n].residual(channel, d_symbols[n].*sent));
+            out[n].set_sum(d_symbols[n].y, -1, *channel, sent(n));
     });
-    return out;
 }
 
 /// Returns the energy that it took out.
 double channel_span::fit_phases(std::vector<tone_matrices>& residuals,
-                                const std::vector<float>& trust)
+                                const std::vector<tone_matrices>& trusted)
 {
-    const std::vector<tone_matrices> trusted = scaled(residuals, trust);
     std::vector<std::vector<measured_phase_error>> phases(d_grid->rx);
+    for (auto& each : phases)
+        each.reserve(size());
+    tone_matrices spare;
     for (int n = 0; n < size(); ++n) {
-        const tone_matrices weighed = d_noise.at(n).noise.weigh(trusted[n]);
+        const tone_matrices& weighed = d_noise.at(n).noise.weigh(trusted[n], spare);
         for (int a = 0; a < d_grid->rx; ++a)
             phases[a].emplace_back(*d_grid, d_symbols[n], residuals[n], weighed, a);
     }
@@ -198,7 +210,7 @@ double channel_span::fit_phases(std::vector<tone_matrices>& residuals,
                 energy += found.precision[term] / 2 * found.angle[term] * found.angle[term];
         }
         for (int n = 0; n < size(); ++n)
-            undo(n, a, phases[a][n], residuals[n]);
+            undo(n, a, phases[a][n], &residuals[n]);
     }
     return energy;
 }
@@ -212,10 +224,11 @@ double channel_span::fit_channel(const std::vector<tone_matrices>& residuals, bo
     const float gain =
         std::min(1.0F, (symbols + d_training) / (symbols + static_cast<float>(grid.streams)));
     std::vector<tone_matrices> modes = d_modes;
+    tone_matrices spare;
     in_steps(0, size(), d_step, [&](int first, int last, double time) {
         tone_matrices pull(grid.rx, grid.streams, grid.tones);
         for (int n = first; n < last; ++n)
-            pull.add_outer(d_noise.at(n).noise.weigh(residuals[n]), d_symbols[n].mean);
+            pull.add_outer(d_noise.at(n).noise.weigh(residuals[n], spare), d_symbols[n].mean);
         project(pull, time, gain, modes);
     });
     if (d_training > 0)
@@ -250,21 +263,26 @@ double channel_span::fit_channel(const std::vector<tone_matrices>& residuals, bo
 float channel_span::doubt(const std::vector<float>& weights) const
 {
     const int tones = d_grid->tones;
+    const int stride = tone_matrices::padded(tones);
     double sum = 0;
     for (int n = 0; n < size(); ++n)
         for (int s = 0; s < d_grid->streams; ++s)
             for (int k = 0; k < tones; ++k) {
-                const float weight = weights[static_cast<size_t>(n) * tones + k];
-                sum += weight * weight * std::abs(d_symbols[n].variance[s * tones + k]);
+                const float weight = weights[static_cast<size_t>(n) * stride + k];
+                sum += weight * weight * std::abs(d_symbols[n].variance[s * stride + k]);
             }
     return static_cast<float>(sum / size() / (d_grid->streams * tones));
 }
 
 /// An error of the channel's gain or phase looks like the transmitters' noise, and any other
 /// like a burst. So both are judged on what the refitted channel leaves.
-void channel_span::review_noise(const std::vector<float>& weights)
+void channel_span::review_noise(const pass_llrs& llrs, const std::vector<float>& weights,
+                                std::vector<tone_matrices>& rest,
+                                std::vector<tone_matrices>& trusted)
 {
-    const auto trusted = scaled(residuals(&grid_symbol::mean), weights);
+    find_residuals(
+        [&](int n) -> auto& { return d_symbols[n].mean; }, rest);
+    scale(rest, weights, trusted);
     const tone_matrices middle = channel_at((size() - 1) / 2.0);
     const bool stale = d_noise.disturbed() || d_noise.transmit();
     // Wrong decisions pass for that noise unless the doubtful vectors are scaled down. But then
@@ -278,9 +296,13 @@ void channel_span::review_noise(const std::vector<float>& weights)
     if (found && d_grid->streams > 2 && found->total < dwarfs * found->receiver &&
         found->power < doubt(weights))
         found.reset();
-    if (found)
-        found =
-            d_noise.find_transmit_noise(d_symbols, residuals(&grid_symbol::likeliest), middle);
+    if (found) {
+        const auto likeliest = [&](int n) {
+            return d_grid->likeliest(d_symbols[n], d_first + n, llrs.priors, llrs.extrinsic);
+        };
+        find_residuals(likeliest, rest);
+        found = d_noise.find_transmit_noise(d_symbols, rest, middle);
+    }
     // Decisions that were made under less of it have absorbed some: 1 dB more is not the end.
     const auto& before = d_noise.transmit();
     d_transmit_grew = found && (!before || found->power > 1.25F * before->power);
@@ -289,9 +311,9 @@ void channel_span::review_noise(const std::vector<float>& weights)
         d_noise.measure(d_symbols, trusted, middle);
 }
 
-float channel_span::refit(bool new_filter)
+float channel_span::refit(const pass_llrs& llrs, bool new_filter)
 {
-    const int tones = d_grid->tones;
+    const int tones = tone_matrices::padded(d_grid->tones);
     const tone_matrices middle = channel_at((size() - 1) / 2.0);
     std::vector<float> trust(d_symbols.size() * tones);
     for (const noise_map::segment& part : d_noise.segments()) {
@@ -303,8 +325,12 @@ float channel_span::refit(bool new_filter)
     std::vector<float> root(trust.size());
     std::transform(trust.begin(), trust.end(), root.begin(),
                    [](float t) { return std::sqrt(t); });
-    std::vector<tone_matrices> rest = residuals(&grid_symbol::mean);
-    d_noise.measure(d_symbols, scaled(rest, root), middle);
+    thread_local std::vector<tone_matrices> rest, trusted;
+    shape_like(d_symbols, rest);
+    shape_like(d_symbols, trusted);
+    find_residuals(
+        [&](int n) -> auto& { return d_symbols[n].mean; }, rest);
+    d_noise.measure(d_symbols, scale(rest, root, trusted), middle);
 
     // The trusted vectors of a tone make up for the others, as far as they can.
     constexpr float margin = 0.1F;
@@ -312,12 +338,14 @@ float channel_span::refit(bool new_filter)
     for (size_t i = 0; i < trust.size(); i += tones)
         for (int k = 0; k < tones; ++k)
             sums[k] += trust[i + k];
+    for (float& sum : sums)
+        sum = ((1 + margin) * static_cast<float>(size()) + d_training) / sum;
     for (size_t i = 0; i < trust.size(); i += tones)
         for (int k = 0; k < tones; ++k)
-            trust[i + k] *= ((1 + margin) * static_cast<float>(size()) + d_training) / sums[k];
-    const double rotated = fit_phases(rest, trust);
-    const double change = rotated + fit_channel(scaled(std::move(rest), trust), new_filter);
-    review_noise(root);
+            trust[i + k] *= sums[k];
+    const double rotated = fit_phases(rest, scale(rest, trust, trusted));
+    const double change = rotated + fit_channel(scale(rest, trust, trusted), new_filter);
+    review_noise(llrs, root, rest, trusted);
     return static_cast<float>(change / d_noise.floor() / size() / (d_grid->rx * d_grid->tones));
 }
 

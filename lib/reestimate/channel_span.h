@@ -43,8 +43,8 @@ public:
     /// Takes soft symbols from the LLRs.
     void decide(const pass_llrs& llrs);
     /// One round of expectation-maximisation on them. Returns the power that it changed in
-    /// an antenna's H s, over the noise's.
-    float refit(bool new_filter);
+    /// an antenna's H s, over the noise's. `llrs` are those that they came from.
+    float refit(const pass_llrs& llrs, bool new_filter);
 
     channel_snapshot start() const { return snapshot(0, d_first_phases); }
     channel_snapshot end() const { return snapshot(size(), d_last_phases); }
@@ -65,12 +65,15 @@ private:
     channel_snapshot snapshot(int symbol, const std::vector<phase_error>& phases) const;
     void project(const tone_matrices& values, double time, float weight,
                  std::vector<tone_matrices>& modes) const;
-    std::vector<tone_matrices> residuals(tone_matrices grid_symbol::*sent) const;
-    void undo(int symbol, int antenna, const phase_error& found, tone_matrices& residual);
-    double fit_phases(std::vector<tone_matrices>& residuals, const std::vector<float>& trust);
+    template <class Sent>
+    void find_residuals(Sent sent, std::vector<tone_matrices>& out) const;
+    void undo(int symbol, int antenna, const phase_error& found, tone_matrices* residual);
+    double fit_phases(std::vector<tone_matrices>& residuals,
+                      const std::vector<tone_matrices>& trusted);
     double fit_channel(const std::vector<tone_matrices>& residuals, bool new_filter);
     float doubt(const std::vector<float>& weights) const;
-    void review_noise(const std::vector<float>& weights);
+    void review_noise(const pass_llrs& llrs, const std::vector<float>& weights,
+                      std::vector<tone_matrices>& rest, std::vector<tone_matrices>& trusted);
 
     /// Calls visit(first, last, time) for the runs of up to `step` symbols in [from, to).
     template <class Visit>

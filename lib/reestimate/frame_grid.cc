@@ -3,6 +3,7 @@
 #include "detect/soft_symbols.h"
 
 #include <numeric>
+#include <utility>
 
 namespace gr::turbomimo
 {
@@ -30,15 +31,13 @@ tone_noise::tone_noise(tone_matrices measured, float floor)
 
 tone_matrices tone_noise::weigh_warily(const tone_matrices& residual) const
 {
-    tone_matrices out = weigh(residual);
+    tone_matrices out = white() ? residual : weight * residual;
     const float limit = level * static_cast<float>(2 * out.rows + 4);
-    for (int k = 0; k < out.tones; ++k) {
-        float energy = 0;
-        for (int a = 0; a < out.rows; ++a)
-            energy += std::norm(out(a)[k]);
-        for (int a = 0; energy > limit && a < out.rows; ++a)
-            out(a)[k] *= std::sqrt(limit / energy);
-    }
+    std::vector<float> factors(out.stride);
+    out.add_inner(out, 1, factors.data());
+    for (float& energy : factors)
+        energy = std::sqrt(limit / std::max(limit, energy));
+    out.scale(factors.data());
     return out;
 }
 
@@ -64,7 +63,7 @@ frame_grid::frame_grid(const reestimation& asked, const alphabet& symbol_set, si
       numbered(!asked.tone_numbers.empty()), smooth(numbered && asked.smooth),
       training_symbols(static_cast<float>(asked.training_symbols / repeats)), numbers(tones),
       given_channel(rx, streams, tones), d_alphabet(symbol_set), d_vectors(vectors), d_y(y),
-      d_detector(detector), d_order(tones), d_rms(streams)
+      d_detector(detector), d_order(tones), d_unit(streams)
 {
     const auto number = [&](int place) {
         const int tone = place % given_tones(given);
@@ -74,17 +73,21 @@ frame_grid::frame_grid(const reestimation& asked, const alphabet& symbol_set, si
     std::stable_sort(d_order.begin(), d_order.end(),
                      [&](int a, int b) { return number(a) < number(b); });
     std::transform(d_order.begin(), d_order.end(), numbers.begin(), number);
+    d_ascending = std::is_sorted(d_order.begin(), d_order.end());
+    levers.resize(given_channel.stride);
+    for (int k = 0; k < tones; ++k)
+        levers[k] = static_cast<float>(2 * numbers[k] - numbers.front() - numbers.back()) / 2;
 
     d_usable = read_noise(given);
     for (int s = 0; s < streams; ++s) {
-        d_rms[s] = std::sqrt(d_alphabet[s].mean_energy);
+        d_unit[s] = 1 / std::sqrt(d_alphabet[s].mean_energy);
         for (int k = 0; k < tones; ++k) {
             const cfloat* matrix =
                 given.matrices + d_order[k] % given.matrix_count * rx * streams;
             for (int a = 0; a < rx; ++a) {
-                const cdouble h = cdouble(matrix[a * streams + s]) * (d_gain * d_rms[s]);
+                const cdouble h = cdouble(matrix[a * streams + s]) * (d_gain / d_unit[s]);
                 d_usable = d_usable && std::norm(h) < max_power;
-                given_channel(a, s)[k] = d_usable ? cfloat(h) : 0;
+                given_channel(a, s).set(k, d_usable ? cfloat(h) : 0);
             }
         }
     }
@@ -111,7 +114,7 @@ bool frame_grid::read_noise(const channel_state& given)
                 const cdouble value = entry(k, a, b) / unit;
                 if (!(std::abs(value) < max_power) || (a == b && value.real() < 1 / max_power))
                     return false;
-                covariance(a, b)[k] = cfloat(value);
+                covariance(a, b).set(k, cfloat(value));
             }
     // The largest entry of an inverse is near its largest eigenvalue.
     const tone_matrices precision = covariance.inverse();
@@ -136,20 +139,24 @@ size_t frame_grid::vectors_in(int symbol, int count) const
 
 grid_symbol frame_grid::load(int symbol) const
 {
-    grid_symbol out{{rx, 1, tones}, {}, {streams, 1, tones}, {}, {streams, 1, tones}};
-    out.variance.resize(out.mean.size());
+    grid_symbol out{{rx, 1, tones}, {}, {streams, 1, tones}, {}};
+    out.variance.resize(static_cast<size_t>(streams) * out.y.stride);
     const auto present = static_cast<int>(vectors_in(symbol, 1));
     const cfloat* y = d_y + static_cast<size_t>(symbol) * tones * rx;
     const auto gain = static_cast<float>(d_gain);
+    for (int a = 0; a < rx; ++a) {
+        const auto heard = out.y(a);
+        for (int k = 0; k < tones; ++k)
+            heard.set(k, d_order[k] < present ? y[d_order[k] * rx + a] * gain : infinity);
+    }
+    float* power = out.variance.data(); // not yet in use
+    out.y.add_inner(out.y, 1, power);
     for (int k = 0; k < tones; ++k) {
-        float power = d_order[k] < present ? 0 : infinity;
-        for (int a = 0; a < rx && d_order[k] < present; ++a)
-            power += std::norm(out.y(a)[k] = y[d_order[k] * rx + a] * gain);
-        if (power < 1e3 * max_power)
+        if (std::exchange(power[k], 0) < static_cast<float>(1e3 * max_power))
             continue;
         out.absent.push_back(k);
         for (int a = 0; a < rx; ++a)
-            out.y(a)[k] = 0;
+            out.y(a).set(k, 0);
     }
     return out;
 }
@@ -161,7 +168,7 @@ void frame_grid::prepare(const tone_matrices& channel, const tone_noise& noise, 
     d_values.resize(channel.size());
     for (int a = 0; a < rx; ++a)
         for (int s = 0; s < streams; ++s) {
-            const float scale = 1 / d_rms[s];
+            const float scale = d_unit[s];
             for (int k = 0; k < tones; ++k)
                 d_values[(d_order[k] * rx + a) * streams + s] = channel(a, s)[k] * scale;
         }
@@ -187,7 +194,9 @@ search_tally frame_grid::detect(const grid_symbol* first, int symbol, int count,
 {
     for (int n = 0; n < count; ++n) {
         cfloat* y = &d_received[(d_detected + static_cast<size_t>(n) * tones) * rx];
-        for (int a = 0; a < rx; ++a)
+        if (d_ascending)
+            first[n].y.write_by_tone(y);
+        for (int a = 0; !d_ascending && a < rx; ++a)
             for (int k = 0; k < tones; ++k)
                 y[d_order[k] * rx + a] = first[n].y(a)[k];
         for (const int k : first[n].absent)
@@ -204,31 +213,51 @@ search_tally frame_grid::detect(const grid_symbol* first, int symbol, int count,
 void frame_grid::decide(grid_symbol& out, int symbol, const float* priors,
                         const float* extrinsic)
 {
-    d_values.resize(out.mean.size());
-    d_variances.resize(out.mean.size());
-    const size_t bit = static_cast<size_t>(symbol) * tones * d_alphabet.bits;
-    soft_symbols(d_alphabet, vectors_in(symbol, 1), extrinsic + bit,
-                 priors ? priors + bit : nullptr, d_values.data(), d_variances.data());
+    const size_t bits = d_alphabet.bits;
+    const size_t present = vectors_in(symbol, 1);
+    const auto by_tone = [&](const float* llrs, std::vector<float>& sorted) -> const float* {
+        if (!llrs)
+            return nullptr;
+        llrs += static_cast<size_t>(symbol) * tones * bits;
+        if (d_ascending)
+            return llrs;
+        sorted.assign(tones * bits, 0);
+        for (int k = 0; k < tones; ++k)
+            if (const size_t place = d_order[k]; place < present)
+                std::copy_n(llrs + place * bits, bits, &sorted[k * bits]);
+        return sorted.data();
+    };
+    const size_t stride = out.mean.stride;
+    soft_symbols(d_alphabet, d_ascending ? present : tones, by_tone(extrinsic, d_sorted[0]),
+                 by_tone(priors, d_sorted[1]),
+                 {out.mean(0).re, out.variance.data(), stride, d_unit.data()});
+    for (const int k : out.absent)
+        for (int s = 0; s < streams; ++s) {
+            out.mean(s).set(k, 0);
+            out.variance[s * stride + k] = 0;
+        }
+}
+
+tone_matrices frame_grid::likeliest(const grid_symbol& own, int symbol, const float* priors,
+                                    const float* extrinsic) const
+{
+    tone_matrices out(streams, 1, tones);
     const auto present = static_cast<int>(vectors_in(symbol, 1));
     for (int s = 0; s < streams; ++s) {
         const constellation& points = d_alphabet[s];
-        const float scale = 1 / d_rms[s];
         for (int k = 0; k < tones; ++k) {
-            const size_t at = bit + static_cast<size_t>(d_order[k]) * d_alphabet.bits +
-                              d_alphabet.first_bit(s);
+            const size_t at =
+                (static_cast<size_t>(symbol) * tones + d_order[k]) * d_alphabet.bits +
+                d_alphabet.first_bit(s);
             int label = 0;
             for (int b = 0; b < points.bits && d_order[k] < present; ++b)
                 label = 2 * label + (extrinsic[at + b] + (priors ? priors[at + b] : 0) > 0);
-            out.likeliest(s)[k] = cfloat(points.re[label], points.im[label]) * scale;
+            out(s).set(k, cfloat(points.re[label], points.im[label]) * d_unit[s]);
         }
-        float* variance = &out.variance[static_cast<size_t>(s) * tones];
-        for (int k = 0; k < tones; ++k) {
-            out.mean(s)[k] = d_values[d_order[k] * streams + s] * scale;
-            variance[k] = d_variances[d_order[k] * streams + s] * scale * scale;
-        }
-        for (const int k : out.absent)
-            out.likeliest(s)[k] = out.mean(s)[k] = variance[k] = 0;
+        for (const int k : own.absent)
+            out(s).set(k, 0);
     }
+    return out;
 }
 
 } // namespace gr::turbomimo

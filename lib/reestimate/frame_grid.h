@@ -47,10 +47,11 @@ struct tone_noise {
     {
         return white() ? values : precision * values;
     }
-    /// A residual, with what this noise hides scaled down.
-    tone_matrices weigh(const tone_matrices& residual) const
+    /// A residual, with what this noise hides scaled down. If that changes it, it is in
+    /// `spare`.
+    const tone_matrices& weigh(const tone_matrices& residual, tone_matrices& spare) const
     {
-        return white() ? residual : weight * residual;
+        return white() ? residual : spare = weight * residual;
     }
     /// The same, with the vectors that are far above this noise scaled down too.
     tone_matrices weigh_warily(const tone_matrices& residual) const;
@@ -63,7 +64,7 @@ struct tone_noise {
     /// Where the transmitters are noisy, the above holds their noise as if it were the
     /// receiver's, which serves for fitting. Detection takes it apart again with these.
     float transmit_power = 0;
-    std::vector<float> receiver_share; ///< on each tone
+    std::vector<float> receiver_share; ///< on each tone, padded
 
     /// The covariance under `channel`, with the transmitters' noise in its true directions.
     tone_matrices shaped(const tone_matrices& channel) const;
@@ -74,15 +75,7 @@ struct grid_symbol {
     tone_matrices y;             ///< (rx, 1); 0 where a vector is absent
     std::vector<int> absent;     ///< tones past the frame's end, or that hold no number
     tone_matrices mean;          ///< (streams, 1): what was sent, as far as is known
-    std::vector<float> variance; ///< (streams, tones)
-    tone_matrices likeliest;     ///< (streams, 1): the hard decisions
-
-    tone_matrices residual(const tone_matrices& channel, const tone_matrices& sent) const
-    {
-        tone_matrices rest = y;
-        rest.add_product(channel, sent, -1);
-        return rest;
-    }
+    std::vector<float> variance; ///< (streams, padded tones)
 };
 
 /// A frame as symbols by tones, and its detector. Here the tones ascend, the constellations
@@ -105,8 +98,11 @@ public:
     /// whole frame's.
     search_tally detect(const grid_symbol* first, int symbol, int count, const float* priors,
                         float* extrinsic, effort limits);
-    /// Sets a symbol's mean, variance and hard decisions from the whole frame's LLRs.
+    /// Sets a symbol's mean and variance from the whole frame's LLRs.
     void decide(grid_symbol& out, int symbol, const float* priors, const float* extrinsic);
+    /// Its hard decisions, as (streams, 1).
+    tone_matrices likeliest(const grid_symbol& own, int symbol, const float* priors,
+                            const float* extrinsic) const;
 
     int rx;
     int streams;
@@ -117,6 +113,7 @@ public:
     bool smooth;
     float training_symbols;
     std::vector<int> numbers;
+    std::vector<float> levers; ///< those less the middle one, padded
     tone_matrices given_channel;
     tone_noise given_noise;
 
@@ -128,14 +125,15 @@ private:
     size_t d_vectors;
     const cfloat* d_y;
     frame_detector& d_detector;
-    std::vector<int> d_order; ///< each tone's place in a symbol of the frame
-    std::vector<float> d_rms; ///< of each stream's constellation
+    std::vector<int> d_order;  ///< each tone's place in a symbol of the frame
+    bool d_ascending = true;   ///< that is the tone itself
+    std::vector<float> d_unit; ///< gives each stream's constellation unit energy
     double d_gain = 1;
     bool d_usable = false;
     size_t d_detected = 0; ///< vectors since prepare(); the list detector keeps state for each
     std::vector<cfloat> d_received;
     std::vector<cfloat> d_values;
-    std::vector<float> d_variances;
+    std::array<std::vector<float>, 2> d_sorted; ///< a symbol's LLRs and priors, by tone
 };
 
 } // namespace gr::turbomimo

@@ -2,6 +2,7 @@
 #include "reestimate/noise_map.h"
 #include "reestimate/transmit_noise.h"
 
+#include <functional>
 #include <numeric>
 
 namespace gr::turbomimo
@@ -23,16 +24,19 @@ public:
           d_groups(d_tones / d_width), d_sums((residuals.size() + 1) * d_tones),
           d_group_sums((residuals.size() + 1) * d_groups)
     {
+        std::vector<int> edges(d_groups + 1);
+        for (int g = 0; g <= d_groups; ++g)
+            edges[g] = g * d_tones / d_groups;
+        tone_matrices spare;
+        std::vector<float> energy(tone_matrices::padded(d_tones));
         for (size_t n = 0; n < residuals.size(); ++n) {
-            const tone_matrices weighed = weights.weigh(residuals[n]);
+            std::fill(energy.begin(), energy.end(), 0.0F);
+            weights.weigh(residuals[n], spare).add_inner(residuals[n], 1, energy.data());
             double* sums = &d_sums[(n + 1) * d_tones];
-            std::copy_n(sums - d_tones, d_tones, sums);
-            for (int a = 0; a < d_rx; ++a)
-                for (int k = 0; k < d_tones; ++k)
-                    sums[k] += (weighed(a)[k] * std::conj(residuals[n](a)[k])).real();
+            std::transform(sums - d_tones, sums, energy.begin(), sums, std::plus());
             for (int g = 0; g < d_groups; ++g)
-                d_group_sums[(n + 1) * d_groups + g] = std::accumulate(
-                    sums + g * d_tones / d_groups, sums + (g + 1) * d_tones / d_groups, 0.0);
+                d_group_sums[(n + 1) * d_groups + g] =
+                    std::accumulate(sums + edges[g], sums + edges[g + 1], 0.0);
         }
     }
 
@@ -68,12 +72,17 @@ private:
     /// cent is not worth a segment, however many values show it.
     double cost(int first, int last) const
     {
-        const double looks = (last - first) * d_width * d_rx;
+        constexpr int together = 16; // whose product a double holds
+        const double each = 1.0 / ((last - first) * d_width * d_rx);
+        const double* to = &d_group_sums[static_cast<size_t>(last) * d_groups];
+        const double* from = &d_group_sums[static_cast<size_t>(first) * d_groups];
         double sum = 0;
-        for (int g = 0; g < d_groups; ++g)
-            sum += std::log(static_cast<float>(
-                0.1 + (d_group_sums[last * d_groups + g] - d_group_sums[first * d_groups + g]) /
-                          looks));
+        for (int g = 0; g < d_groups;) {
+            double product = 1;
+            for (const int end = std::min(d_groups, g + together); g < end; ++g)
+                product *= 0.1 + (to[g] - from[g]) * each;
+            sum += std::log(product);
+        }
         return sum * (last - first) * std::min(d_width * d_rx, 16);
     }
 
@@ -88,9 +97,11 @@ tone_matrices symbol_covariance(const grid_symbol* symbols, int count,
                                 const tone_matrices& channel, const tone_noise& noise)
 {
     std::vector<float> wanted(symbols->variance.size(), 1e-6F);
+    const float share = 1 / static_cast<float>(count);
     for (int n = 0; n < count; ++n)
-        for (size_t i = 0; i < wanted.size(); ++i)
-            wanted[i] += symbols[n].variance[i] / static_cast<float>(count);
+        std::transform(wanted.begin(), wanted.end(), symbols[n].variance.begin(),
+                       wanted.begin(),
+                       [share](float sum, float variance) { return sum + share * variance; });
     const bool shaped = noise.transmit_power > 0;
     tone_matrices gram = channel.adjoint() * (shaped ? noise.shaped(channel).inverse() * channel
                                                      : noise.divide(channel));
@@ -100,13 +111,13 @@ tone_matrices symbol_covariance(const grid_symbol* symbols, int count,
     tone_matrices covariance;
     for (int round = 0; round < 2; ++round) {
         tone_matrices precision = gram;
-        for (int s = 0, i = 0; s < gram.rows; ++s)
-            for (int k = 0; k < gram.tones; ++k, ++i) {
+        for (int s = 0; s < gram.rows; ++s)
+            for (int k = 0, i = s * gram.stride; k < gram.tones; ++k, ++i) {
                 if (round > 0) {
                     const float got = std::max(1e-12F, covariance(s, s)[k].real());
                     spread[i] = std::min(2.0F, spread[i] * wanted[i] / got);
                 }
-                precision(s, s)[k] += 1 / spread[i];
+                precision(s, s).re[k] += 1 / spread[i];
             }
         covariance = precision.inverse();
     }
@@ -164,7 +175,8 @@ tone_noise noise_map::quiet_noise() const
     noise.level = d_floor;
     if (d_transmit) {
         noise.transmit_power = d_transmit->power;
-        noise.receiver_share.assign(d_grid->tones, d_transmit->receiver / d_transmit->total);
+        noise.receiver_share.assign(d_grid->given_channel.stride,
+                                    d_transmit->receiver / d_transmit->total);
     }
     return noise;
 }
@@ -241,7 +253,8 @@ void noise_map::measure(const std::vector<grid_symbol>& symbols,
         const tone_matrices doubt = channel * symbol_covariance(&symbols[first], count, channel,
                                                                 at(first + count / 2).noise);
         hidden.emplace_back(grid.rx, grid.rx, grid.tones).add_outer(doubt, channel);
-        const tone_matrices weighed = weights.weigh(hidden.back());
+        tone_matrices spare;
+        const tone_matrices& weighed = weights.weigh(hidden.back(), spare);
         energy.push_back(energies.mean(first, ends[i]));
         const float present = present_in(&symbols[first], count);
         for (int k = 0; k < grid.tones; ++k) {
@@ -320,15 +333,18 @@ void noise_map::describe(segment& part, const std::vector<tone_matrices>& residu
             sum += weight * traces[other];
             for (int a = 0; a < rx; ++a)
                 for (int b = 0; b <= a; ++b)
-                    shape(a, b)[k] += weight * seen(a, b)[other];
+                    shape(a, b).set(k, shape(a, b)[k] + weight * seen(a, b)[other]);
         });
         looks[k] = static_cast<float>(neighbours * count);
         const float loading =
             0.3F * std::min(d_floor, 1.0F) / std::max(own[k], d_floor) + 1e-5F;
         for (int a = 0; a < rx; ++a) {
-            for (int b = 0; b < a; ++b)
-                shape(b, a)[k] = std::conj(shape(a, b)[k] /= sum);
-            shape(a, a)[k] = shape(a, a)[k].real() / sum + loading;
+            for (int b = 0; b < a; ++b) {
+                const cfloat entry = shape(a, b)[k] / sum;
+                shape(a, b).set(k, entry);
+                shape(b, a).set(k, std::conj(entry));
+            }
+            shape(a, a).set(k, shape(a, a).re[k] / sum + loading);
         }
     }
     std::vector<float> log_determinants;
@@ -347,10 +363,10 @@ void noise_map::describe(segment& part, const std::vector<tone_matrices>& residu
         for (int a = 0; a < rx; ++a)
             for (int b = 0; b < rx; ++b) {
                 const cfloat unit = a == b ? 1 : 0;
-                cfloat& entry = shape(a, b)[k];
-                entry = quiet ? d_floor * (given.white() ? unit : given.covariance(a, b)[k])
-                              : std::max(own[k], std::min(d_floor, 1.0F)) *
-                                    (directed ? entry : unit);
+                const cfloat known = given.white() ? unit : given.covariance(a, b)[k];
+                const cfloat found = directed ? shape(a, b)[k] : unit;
+                shape(a, b).set(k, quiet ? d_floor * known
+                                         : std::max(own[k], std::min(d_floor, 1.0F)) * found);
             }
     }
     part.noise = tone_noise(std::move(shape), d_floor);

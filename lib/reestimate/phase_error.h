@@ -14,8 +14,10 @@ struct phase_error {
     /// In radians at the middle tone, and in radians a tone.
     std::array<double, 2> angle{};
 
-    /// Multiplies a row of `values` by its phasors, or with a `sign` of -1 undoes it.
-    void apply(const frame_grid& grid, int sign, tone_matrices& values, int row) const;
+    /// Multiplies a row of `values` by its phasors, or with a `sign` of -1 undoes it. What that
+    /// adds to them is added to a `follower` too.
+    void apply(const frame_grid& grid, int sign, tone_matrices& values, int row,
+               tone_matrices* follower = nullptr) const;
 };
 
 /// A weighted line through the small angles by which errors rotate their tones' values.

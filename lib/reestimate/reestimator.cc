@@ -43,7 +43,7 @@ channel_span reestimator::begin(int index, const channel_snapshot& start, pass_l
         if (!std::exchange(d_detected, false))
             d_tally += span.detect(llrs);
         span.decide(llrs);
-        const float change = span.refit(true);
+        const float change = span.refit(llrs, true);
         const bool explained = span.noise().transmit() && !span.noise().disturbed();
         d_moving = change > moved || (span.noise().floor() > 3 * start.noise && !explained);
         if (!d_moving)
@@ -52,7 +52,7 @@ channel_span reestimator::begin(int index, const channel_snapshot& start, pass_l
     llrs.priors = nullptr;
     channel_span span(d_grid, edge(index), edge(index + 1), start);
     d_tally += span.follow(start, llrs);
-    span.refit(true);
+    span.refit(llrs, true);
     return span;
 }
 
@@ -83,7 +83,7 @@ search_tally reestimator::pass(const float* priors, float* extrinsic, effort lim
             d_spans[index] = begin(index, start, llrs);
         } else if (!hurried) {
             d_spans[index].decide(llrs);
-            change = d_spans[index].refit(true);
+            change = d_spans[index].refit(llrs, true);
         }
         channel_span& span = d_spans[index];
         search_tally last = span.detect(llrs);
@@ -92,7 +92,7 @@ search_tally reestimator::pass(const float* priors, float* extrinsic, effort lim
              ++round) {
             d_tally += last;
             span.decide(llrs);
-            change = span.refit(false);
+            change = span.refit(llrs, false);
             last = span.detect(llrs);
         }
         d_tally += last;
@@ -103,6 +103,13 @@ search_tally reestimator::pass(const float* priors, float* extrinsic, effort lim
     std::copy(d_extrinsic.begin(), d_extrinsic.end(), extrinsic);
     d_tally.erasures = erasures;
     return d_tally;
+}
+
+bool reestimator::calm() const
+{
+    return !d_moving &&
+           std::none_of(d_spans.begin(), d_spans.end(),
+                        [](const channel_span& span) { return span.noise().disturbed(); });
 }
 
 std::optional<double> reestimator::doppler_hz() const

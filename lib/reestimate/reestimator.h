@@ -28,6 +28,9 @@ public:
     /// Writes a pass's LLRs. `priors` may be null. A `hurried` pass keeps the last estimates.
     search_tally pass(const float* priors, float* extrinsic, effort limits, bool hurried);
 
+    /// Whether the channel stands still, and the noise is as the front end said.
+    bool calm() const;
+
     /// The Doppler shift at which Jakes's model moves as fast as this channel. It is 0 if no
     /// motion showed, and there is none without a symbol time.
     std::optional<double> doppler_hz() const;

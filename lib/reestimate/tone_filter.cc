@@ -4,6 +4,7 @@
 // measured spread, and take one round of sparse Bayesian learning.
 #include "reestimate/tone_filter.h"
 #include "base/wide.h"
+#include "reestimate/band_inverse.h"
 
 #include <algorithm>
 #include <array>
@@ -16,109 +17,123 @@ namespace
 using cdouble = std::complex<double>;
 
 constexpr int band_tones = 64;
-constexpr int lags = 80; ///< a band's tone numbers differ by less
+constexpr int lags = band_inverse::lags;
 constexpr int delays = 128;
 using profile = std::array<double, delays>;
-using by_lag = std::array<cdouble, lags>;
+using by_lag = band_inverse::by_lag;
 
-/// exp(-j 2 pi i / delays)
-const std::array<cdouble, delays>& roots()
+/// The polynomial with these coefficients at exp(-j 2 pi i / delays) for each i, by Horner's
+/// rule.
+template <size_t Count, class Coefficient>
+void at_roots(int terms, Coefficient coefficient, std::array<double, Count>& re,
+              std::array<double, Count>& im)
 {
-    static const auto table = [] {
-        std::array<cdouble, delays> out;
-        for (int i = 0; i < delays; ++i)
-            out[i] = std::polar(1.0, -two_pi * i / delays);
+    static const auto roots = [] {
+        std::array<profile, 2> out;
+        for (int i = 0; i < delays; ++i) {
+            out[0][i] = std::cos(two_pi * i / delays);
+            out[1][i] = -std::sin(two_pi * i / delays);
+        }
         return out;
     }();
-    return table;
+    re = im = {};
+    while (terms-- > 0) {
+        const cdouble next = coefficient(terms);
+        for (size_t i = 0; i < Count; ++i) {
+            const cdouble sum =
+                next + cdouble(re[i], im[i]) * cdouble(roots[0][i], roots[1][i]);
+            re[i] = sum.real();
+            im[i] = sum.imag();
+        }
+    }
 }
 
 by_lag correlation_of(const profile& power)
 {
-    const auto& root = roots();
-    by_lag out{};
-    for (unsigned delay = 0; delay < delays; ++delay)
-        for (unsigned lag = 0; lag < lags; ++lag)
-            out[lag] += power[delay] * root[lag * delay % delays];
+    by_lag out;
+    at_roots(
+        delays, [&](int delay) { return cdouble(power[delay]); }, out.re, out.im);
     return out;
 }
 
-/// a^H M a for each delay's a, from the sums of a Hermitian M's entries at each lag. Those
-/// below the diagonal count twice.
+/// a^H M a for each delay's a, from the sums of a Hermitian M's entries at each lag from 0 on.
 profile spectrum_of(const by_lag& sums)
 {
-    const auto& root = roots();
-    profile out{};
-    for (unsigned lag = 0; lag < lags; ++lag)
-        for (unsigned delay = 0; delay < delays; ++delay)
-            out[delay] += (sums[lag] * std::conj(root[lag * delay % delays])).real();
+    profile re, im;
+    const auto both_sides = [&](int lag) {
+        return cdouble(sums.re[lag], -sums.im[lag]) * (lag > 0 ? 2.0 : 1.0);
+    };
+    at_roots(lags, both_sides, re, im);
+    return re;
+}
+
+/// Values on the tones of a band, or at its lags, and as many zeros after them.
+struct band_values {
+    std::array<float, size_t{2} * lags> re{}, im{};
+};
+
+/// The sum of `count` columns, each times its weight. They start `pitch` apart, and whole
+/// registers of them can be read.
+band_values combine(tone_entry<const float> columns, ptrdiff_t pitch, int rows, int count,
+                    const band_values& weights)
+{
+    band_values out;
+    for (int top = 0; top < rows; top += max_lanes) {
+        float sums[4][max_lanes] = {};
+        for (int j = 0; j < count; ++j) {
+            const float* re = columns.re + j * pitch + top;
+            const float* im = columns.im + j * pitch + top;
+#pragma GCC unroll 1
+            for (int i = 0; i < max_lanes; ++i) {
+                sums[0][i] += re[i] * weights.re[j];
+                sums[1][i] += im[i] * weights.im[j];
+                sums[2][i] += re[i] * weights.im[j];
+                sums[3][i] += im[i] * weights.re[j];
+            }
+        }
+        for (int i = 0; i < max_lanes; ++i) {
+            out.re[top + i] = sums[0][i] - sums[1][i];
+            out.im[top + i] = sums[2][i] + sums[3][i];
+        }
+    }
     return out;
 }
 
-/// Q for one band, in double precision since C may span 80 dB.
-class band_inverse
+/// M in, for a matrix whose columns are the rows of `by_column`.
+band_values multiply(const tone_matrices& by_column, const band_values& in)
 {
-public:
-    band_inverse(const int* numbers, int size, const by_lag& correlation) : d_size(size)
-    {
-        for (int i = 0; i < size; ++i)
-            for (int j = 0; j <= i; ++j) {
-                const cdouble value = correlation[numbers[i] - numbers[j]];
-                d_re[i][j] = value.real() + (i == j);
-                d_im[i][j] = value.imag();
-            }
-        sweep();
+    const int size = by_column.tones;
+    return combine(by_column(0), ptrdiff_t{2} * by_column.stride, size, size, in);
+}
+
+/// Adds u u^H, summed at each lag.
+void add_correlation(const int* numbers, int size, const band_values& u, by_lag& sums)
+{
+    band_values placed, conjugates;
+    for (int i = 0; i < size; ++i) {
+        const int place = numbers[i] - numbers[0];
+        conjugates.re[place] = placed.re[place] += u.re[i];
+        conjugates.im[place] = -(placed.im[place] += u.im[i]);
     }
-
-    cfloat operator()(int i, int j) const
-    {
-        return cfloat(j <= i ? -cdouble(d_re[i][j], d_im[i][j])
-                             : -cdouble(d_re[j][i], -d_im[j][i]));
+    const int span = numbers[size - 1] - numbers[0] + 1;
+    const band_values found =
+        combine({placed.re.data(), placed.im.data()}, 1, span, span, conjugates);
+    for (int lag = 0; lag < span; ++lag) {
+        sums.re[lag] += found.re[lag];
+        sums.im[lag] += found.im[lag];
     }
+}
 
-private:
-    using row = std::array<double, band_tones>;
-
-    /// The sweep operator, which leaves minus the inverse and needs only the lower triangle.
-    void sweep()
-    {
-        for (int p = 0; p < d_size; ++p) {
-            row re{}, im{}; // row p
-            for (int j = 0; j < d_size; ++j) {
-                re[j] = j <= p ? d_re[p][j] : d_re[j][p];
-                im[j] = j <= p ? d_im[p][j] : -d_im[j][p];
-            }
-            const double scale = 1 / std::max(0.5, re[p]);
-            for (int i = 0; i < d_size; ++i) {
-                const double a = re[i] * scale;
-                const double b = -im[i] * scale;
-                const int whole = (i + 4) & ~3;
-                for (int j = 0; j < whole; ++j) {
-                    d_re[i][j] -= a * re[j] - b * im[j];
-                    d_im[i][j] -= a * im[j] + b * re[j];
-                }
-            }
-            for (int j = 0; j < d_size; ++j) {
-                (j <= p ? d_re[p][j] : d_re[j][p]) = re[j] * scale;
-                (j <= p ? d_im[p][j] : d_im[j][p]) = (j <= p ? im[j] : -im[j]) * scale;
-            }
-            d_re[p][p] = -scale;
-            d_im[p][p] = 0;
+/// Adds a Hermitian matrix, summed at each lag.
+void add_by_lag(const int* numbers, const tone_matrices& by_column, by_lag& sums)
+{
+    for (int j = 0, first = 0; j < by_column.tones; ++j) {
+        first = numbers[j] > numbers[first] ? j : first;
+        const auto column = by_column(j);
+        for (int i = first; i < by_column.tones; ++i) {
+            sums.re[numbers[i] - numbers[j]] += column.re[i];
+            sums.im[numbers[i] - numbers[j]] += column.im[i];
         }
-    }
-
-    int d_size;
-    std::array<row, band_tones> d_re{}, d_im{};
-};
-
-/// out = M in, for a matrix stored by column.
-void multiply(const cfloat* by_column, int size, const cfloat* in, cfloat* __restrict out)
-{
-    std::fill_n(out, size, cfloat());
-    for (int j = 0; j < size; ++j, by_column += size) {
-        const cfloat value = in[j];
-        for (int i = 0; i < size; ++i)
-            out[i] += by_column[i] * value;
     }
 }
 
@@ -133,7 +148,7 @@ profile first_guess(const std::vector<int>& numbers, const tone_matrices& level,
     for (int k = 1; k < level.tones; ++k) {
         const int gap = numbers[k] - numbers[k - 1];
         for (int path = 0; gap > 0 && gap <= 4 && path < level.rows * level.columns; ++path) {
-            const cfloat* h = level(path / level.columns, path % level.columns);
+            const auto h = level(path / level.columns, path % level.columns);
             steps += std::norm(h[k] - h[k - 1]) / variance - 2;
             squared_gaps += gap * gap;
         }
@@ -165,7 +180,7 @@ tone_filter::tone_filter(const std::vector<int>& numbers, bool smooth,
                        numbers[first + size] - numbers[first] < (smooth ? lags : 1);)
             ++size;
         if (size > 1)
-            d_bands.push_back({first, size, std::vector<cfloat>(size * size)});
+            d_bands.push_back({first, tone_matrices(size, 1, size)});
     }
     if (d_bands.empty())
         return;
@@ -174,7 +189,7 @@ tone_filter::tone_filter(const std::vector<int>& numbers, bool smooth,
     for (int a = 0; a < level.rows; ++a)
         for (int s = 0; s < level.columns; ++s)
             for (int k = 0; k < tones; ++k)
-                level(a, s)[k] *= d_alignment(s)[k];
+                level(a, s).set(k, channel(a, s)[k] * d_alignment(s)[k]);
     const double power = level.energy() / static_cast<double>(level.size());
     design(numbers, level, std::max<double>(variance, 1e-8 * power));
 }
@@ -188,8 +203,13 @@ void tone_filter::align(const std::vector<int>& numbers, const tone_matrices& ch
                 if (numbers[k] == numbers[k - 1] + 1)
                     slope += channel(a, s)[k - 1] * std::conj(channel(a, s)[k]);
         const double radians = std::arg(slope);
-        for (int k = 0; k < channel.tones; ++k)
-            d_alignment(s)[k] = unit_phasor(radians * numbers[k]);
+        const cdouble step = std::polar(1.0, radians);
+        cdouble phasor;
+        for (int k = 0; k < channel.tones; ++k) {
+            const bool next = k > 0 && numbers[k] == numbers[k - 1] + 1;
+            phasor = next ? phasor * step : cdouble(unit_phasor(radians * numbers[k]));
+            d_alignment(s).set(k, cfloat(phasor));
+        }
     }
 }
 
@@ -197,10 +217,9 @@ TURBOMIMO_WIDE void tone_filter::design(const std::vector<int>& numbers,
                                         const tone_matrices& level, double variance)
 {
     const auto invert = [&](band& part, const by_lag& correlation) {
-        const band_inverse q(&numbers[part.first], part.size, correlation);
-        for (int j = 0; j < part.size; ++j)
-            for (int i = 0; i < part.size; ++i)
-                part.by_column[j * part.size + i] = q(i, j);
+        const band_inverse q(&numbers[part.first], part.size(), correlation);
+        for (int j = 0; j < part.size(); ++j)
+            q.column(j, part.by_column(j).re, part.by_column(j).im);
     };
 
     // A few bands and paths show the profile well enough.
@@ -213,22 +232,15 @@ TURBOMIMO_WIDE void tone_filter::design(const std::vector<int>& numbers,
     for (size_t b = 0; b < d_bands.size(); b += d_bands.size() / 4 + 1) {
         band& part = d_bands[b];
         invert(part, correlation);
-        std::array<cfloat, size_t{band_tones} * band_tones> outer{};
-        std::array<cfloat, band_tones> u;
+        add_by_lag(&numbers[part.first], part.by_column, expected);
         for (int path = 0; path < paths; path += stride) {
-            const cfloat* h = level(path / level.columns, path % level.columns);
-            multiply(part.by_column.data(), part.size, h + part.first, u.data());
-            for (int j = 0; j < part.size; ++j)
-                for (int i = j; i < part.size; ++i)
-                    outer[j * part.size + i] += u[i] * std::conj(u[j]);
+            const auto entry = level(path / level.columns, path % level.columns);
+            band_values h;
+            std::copy_n(entry.re + part.first, part.size(), h.re.begin());
+            std::copy_n(entry.im + part.first, part.size(), h.im.begin());
+            add_correlation(&numbers[part.first], part.size(), multiply(part.by_column, h),
+                            seen);
         }
-        for (int j = 0; j < part.size; ++j)
-            for (int i = j; i < part.size; ++i) {
-                const int lag = numbers[part.first + i] - numbers[part.first + j];
-                const float twice = i > j ? 2 : 1;
-                seen[lag] += twice * outer[j * part.size + i];
-                expected[lag] += twice * part.by_column[j * part.size + i];
-            }
     }
     const profile above = spectrum_of(seen);
     const profile below = spectrum_of(expected);
@@ -243,30 +255,31 @@ TURBOMIMO_WIDE void tone_filter::design(const std::vector<int>& numbers,
     double passed = level.tones;
     for (band& part : d_bands) {
         invert(part, correlation);
-        passed -= part.size;
-        for (int j = 0; j < part.size; ++j)
-            for (int i = 0; i < part.size; ++i) {
-                cfloat& entry = part.by_column[j * part.size + i];
-                entry = cfloat(i == j ? 1 : 0) - entry;
-                passed += std::norm(entry);
-            }
+        part.by_column *= -1;
+        for (int j = 0; j < part.size(); ++j)
+            part.by_column(j).re[j] += 1;
+        passed += part.by_column.energy() - part.size();
     }
     d_passed = static_cast<float>(std::max(1.0, passed) / level.tones);
 }
 
 TURBOMIMO_WIDE void tone_filter::apply(tone_matrices& channel) const
 {
-    std::array<cfloat, band_tones> in, out;
+    band_values in;
     for (const band& part : d_bands)
         for (int a = 0; a < channel.rows; ++a)
             for (int s = 0; s < channel.columns; ++s) {
-                cfloat* h = channel(a, s) + part.first;
-                const cfloat* phasor = d_alignment(s) + part.first;
-                for (int k = 0; k < part.size; ++k)
-                    in[k] = h[k] * phasor[k];
-                multiply(part.by_column.data(), part.size, in.data(), out.data());
-                for (int k = 0; k < part.size; ++k)
-                    h[k] = out[k] * std::conj(phasor[k]);
+                const auto h = channel(a, s);
+                const auto phasor = d_alignment(s);
+                const tone_entry<float> aligned{in.re.data(), in.im.data()};
+                const int first = part.first;
+                const int size = part.size();
+                for (int k = 0; k < size; ++k)
+                    aligned.set(k, h[first + k] * phasor[first + k]);
+                const band_values out = multiply(part.by_column, in);
+                for (int k = 0; k < size; ++k)
+                    h.set(first + k,
+                          cfloat(out.re[k], out.im[k]) * std::conj(phasor[first + k]));
             }
 }
 

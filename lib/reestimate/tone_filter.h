@@ -23,9 +23,10 @@ public:
 
 private:
     struct band {
+        int size() const { return by_column.tones; }
+
         int first;
-        int size;
-        std::vector<cfloat> by_column; ///< (size, size)
+        tone_matrices by_column; ///< each of its rows is a column of the band's matrix
     };
 
     void align(const std::vector<int>& numbers, const tone_matrices& channel);

@@ -22,34 +22,27 @@ constexpr int octaves = 14;
 constexpr double least_evidence = 0.04;
 constexpr double chance = 10;
 
-/// Adds factor Re trace(a b^H) on each tone.
-void add_inner(const tone_matrices& a, const tone_matrices& b, float factor,
-               std::vector<float>& sums)
-{
-    for (int i = 0; i < a.rows; ++i)
-        for (int j = 0; j < a.columns; ++j) {
-            const cfloat* left = a(i, j);
-            const cfloat* right = b(i, j);
-            for (int k = 0; k < a.tones; ++k)
-                sums[k] += factor * (left[k] * std::conj(right[k])).real();
-        }
-}
-
 } // namespace
 
 transmit_noise_fit::transmit_noise_fit(const frame_grid& grid, const tone_matrices& channel)
     : d_grid(grid), d_matched(grid.given_noise.divide(channel).adjoint()),
       d_gram(d_matched * channel), d_scatter(grid.streams, grid.streams, grid.tones),
-      d_energy(grid.tones)
+      d_energy(channel.stride)
 {
 }
 
 void transmit_noise_fit::add(const tone_matrices* residuals, int count, float present)
 {
-    for (int n = 0; n < count; ++n) {
-        const tone_matrices z = d_matched * residuals[n];
+    const tone_noise& given = d_grid.given_noise;
+    const tone_matrices none(d_grid.streams, 1, d_grid.tones);
+    tone_matrices z = none;
+    for (const tone_matrices* rest = residuals; rest < residuals + count; ++rest) {
+        z.set_sum(none, 1, d_matched, *rest);
         d_scatter.add_outer(z, z);
-        add_inner(d_grid.given_noise.divide(residuals[n]), residuals[n], 1, d_energy);
+        if (given.white())
+            rest->add_inner(*rest, 1, d_energy.data());
+        else
+            rest->add_inner(given.divide(*rest), 1, d_energy.data());
     }
     d_symbols += present;
 }
@@ -61,9 +54,10 @@ transmit_noise_fit::trial transmit_noise_fit::at(double ratio) const
     if (ratio > 0) {
         tone_matrices spread = d_gram;
         (spread *= static_cast<float>(ratio)).add_identity(1);
-        add_inner(spread.inverse(&log_determinants), d_scatter, -static_cast<float>(ratio),
-                  rest);
+        spread.inverse(&log_determinants)
+            .add_inner(d_scatter, -static_cast<float>(ratio), rest.data());
     }
+    rest.resize(d_grid.tones);
     // Huber's estimate of scale, so that an interferer on a few tones counts for little.
     const double looks = d_symbols * static_cast<double>(d_grid.rx);
     const double outlier = 1.5 + 4 / std::sqrt(looks);

@@ -34,7 +34,7 @@ private:
     tone_matrices d_matched;     ///< H^H G^-1
     tone_matrices d_gram;        ///< H^H G^-1 H
     tone_matrices d_scatter;     ///< the sum of z z^H, with z = H^H G^-1 r
-    std::vector<float> d_energy; ///< the sum of r^H G^-1 r on each tone
+    std::vector<float> d_energy; ///< the sum of r^H G^-1 r on each tone, padded
     float d_symbols = 0;
 };
 

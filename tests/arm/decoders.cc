@@ -3,6 +3,7 @@
 #include "checks.h"
 #include "code/bcjr.h"
 #include "code/crc.h"
+#include "code/rough_bcjr.h"
 #include "code/rough_viterbi.h"
 #include <gnuradio/turbomimo/frame_format.h>
 
@@ -13,7 +14,7 @@ namespace
 
 /// A terminated frame in noise, and what the readable decoder, which has no SIMD, makes of it.
 struct decoding_case {
-    static constexpr size_t steps = 1501;
+    static constexpr size_t steps = 2501;
 
     decoding_case(const std::vector<int>& generators, float noise)
         : code(generators), llrs(steps * code.outputs()), extrinsic(llrs.size()), info(steps)
@@ -80,6 +81,25 @@ const check rough_output("the rough Viterbi returns the bits that were sent", []
     pack_bytes(noisy.bits.data(), bytes.size(), bytes.data());
     for (size_t i = 0; i < bytes.size(); ++i)
         require(bytes[i] == pack_byte(&noisy.bits[8 * i]), "byte ", i, " is packed wrongly");
+});
+
+const check rough_soft("the rough BCJR is near the readable decoder", [] {
+    decoding_case noisy({0133, 0171}, 0.55F);
+    for (float& llr : noisy.llrs)
+        llr = std::rint(12 * llr) / 4;
+    generic_bcjr(noisy.task(noisy.extrinsic.data(), noisy.info.data()), false);
+    std::vector<int8_t> levels(noisy.llrs.size());
+    to_levels(noisy.llrs.data(), levels.size(), levels.data());
+    std::vector<float> soft(levels.size());
+    std::vector<uint8_t> bits(decoding_case::steps);
+    if (!rough_bcjr({noisy.code, levels.data(), bits.size(), true, soft.data(), bits.data(),
+                     noisy.never}))
+        return;
+    require(bits == noisy.bits, "it has errors");
+    for (size_t i = 0; i < soft.size(); ++i)
+        require(std::clamp(soft[i], -15.0F, 15.0F) ==
+                    std::clamp(noisy.extrinsic[i], -15.0F, 15.0F),
+                "LLR ", i, " is ", soft[i], ", not ", noisy.extrinsic[i]);
 });
 
 const check other_codes("both Viterbis take recursive, tail-biting and inverted codes", [] {

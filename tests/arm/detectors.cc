@@ -37,13 +37,15 @@ struct detection_case {
         }
     }
 
-    std::vector<float> detected(const char* name, float llr_max) const
+    std::vector<float> detected(const char* name, float llr_max,
+                                std::optional<algorithm> shortcut = {}) const
     {
         detector_options options;
         options.detector = name;
         options.list_size = 1 << std::min(bits, 8);
         frame_detector detector(options);
         const alphabet symbols({points}, streams);
+        detector.use(shortcut.value_or(detector.chosen()));
         detector.prepare(symbols, vectors, {streams, H.data(), vectors, &noise_var});
         std::vector<float> llrs(priors.size());
         detector.detect({y.data(), priors.data(), llrs.data()}, 0, vectors, {llr_max, 0});
@@ -130,7 +132,7 @@ const check linear("the linear detectors are exact on orthogonal channels", [] {
     }
 });
 
-const check filtered("the filter's detectors agree with the search on orthogonal channels", [] {
+const check filtered("the filter agrees with the search on orthogonal channels", [] {
     for (const int size : {4, 16, 64}) {
         detection_case orthogonal(size, 2);
         orthogonal.orthogonalise();
@@ -142,13 +144,22 @@ const check filtered("the filter's detectors agree with the search on orthogonal
                              {2, orthogonal.H.data(), vectors, &detection_case::noise_var},
                              orthogonal.y.data()),
                 "the filter was refused");
-        std::vector<float> linear(exact.size()), layered(exact.size());
+        std::vector<float> linear(exact.size());
         linear_llrs(frame, INFINITY, linear.data());
-        layered_llrs(frame, INFINITY, layered.data());
         for (size_t i = 0; i < exact.size(); ++i)
-            require(std::abs(layered[i] - exact[i]) < 0.02 && linear[i] * exact[i] > -1e-4,
-                    size, " points: LLR ", i, " is ", linear[i], " and ", layered[i], ", not ",
-                    exact[i]);
+            require(linear[i] * exact[i] > -1e-4, size, " points: LLR ", i, " is ", linear[i],
+                    ", not ", exact[i]);
+    }
+});
+
+const check layered("the layered detector is exact for two streams", [] {
+    for (const int size : {4, 16, 64}) {
+        const detection_case two(size, 2);
+        const std::vector<double> exact = two.exhaustive();
+        const std::vector<float> llrs = two.detected("sphere", INFINITY, algorithm::layered);
+        for (size_t i = 0; i < exact.size(); ++i)
+            require(std::abs(llrs[i] - exact[i]) < 0.02, size, " points: LLR ", i, " is ",
+                    llrs[i], ", not ", exact[i]);
     }
 });
 

@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The constants are from 802.11n packets of 40 to 1,500 bytes near their thresholds, at every
+// code rate, with two to four streams on Rayleigh and TGn channels. They lie just under the
+// least that any packet had which went on to check.
+#include "frame/prospects.h"
+#include "code/channel_code.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::turbomimo
+{
+
+double prospects::least_headroom(const frame_format& format, int passes_left) const
+{
+    // What is checked on its own can be lucky if it is short, and an aggregate may hold any
+    // MPDU.
+    constexpr double short_mpdu_steps = 320;
+    const double steps = format.check() == frame_check::wifi_ampdu
+                             ? short_mpdu_steps
+                             : static_cast<double>(format.coding().steps());
+    const double luck = 6 / std::sqrt(steps);
+    // With four streams a pass may gain more than the one before, and with two it gains less.
+    const double gain =
+        std::max(0.0, d_now - d_before) * passes_left * std::max(1, format.streams() - 1) / 2;
+    return format.coding().marks().hopeless - luck - gain;
+}
+
+} // namespace gr::turbomimo
