@@ -127,6 +127,14 @@ def test_packets_that_entries_cut(handovers):
     assert_same(plain, [{key: p[key] for key in q} for p, q in zip(packets, plain, strict=True)])
 
 
+@pytest.mark.parametrize(("cores", "count"), [(2, 0), (3, 1), (8, 3)])
+def test_by_default_there_is_a_receiver_for_two_cores(cores, count, handovers):
+    with mock.patch("os.sched_getaffinity", return_value=set(range(cores)), create=True):
+        tm.wifi_decode_recording(repeated(600_000))
+    assert len(handovers) >= count
+    assert bool(handovers) == bool(count)
+
+
 def test_the_longest_aggregates(handovers):
     def make(rng):
         return tm.wifi_modulate([rng.bytes(1080) for _ in range(4)], 0)

@@ -219,12 +219,12 @@ class Piece(threading.Thread):
         """On the front end's thread, which an exception would end for good."""
         here = Checkpoint(*members)
         with self._changed:
+            self._changed.notify_all()
             try:
                 self.heard_repeats = _native.heard_repeats(self._receiver._front)
                 if here.mark == self.entry:
                     self.entered = here
                     self._uncounted = Counter(self._receiver._front.stats())
-                    self._changed.notify_all()
                     return True
                 self._count_front_end()
                 self.refusals = 0 if here.state or here.backs_off else self.refusals + 1

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from .. import _native
 from .._base.arguments import Array
 from .excerpt import as_complex
 from .one_channel import Chunks
@@ -38,7 +39,7 @@ def searched(
         samples, look, assumed, found = ahead.popleft()
         return samples, found.result() if assumed == list(known) else look(list(known))
 
-    threads = min(threads, MOST_THREADS)
+    threads = min(_native.thread_count(threads), MOST_THREADS)
     with ThreadPoolExecutor(threads, "search") as pool:
         before, position = None, 0
         for chunk in chunks:

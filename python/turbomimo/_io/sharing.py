@@ -8,6 +8,7 @@ pieces are chosen, or on when they are started and given up.
 """
 
 import math
+import os
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
@@ -27,9 +28,18 @@ _SHORT_LEAD, _FIRST_LOOK = 40, 8
 """The first holds few packets however dense they are. The second shows how dense they are."""
 _HELD_BYTES = MOST_HELD_BYTES * 2 // 3
 _MOST_REFUSALS = 3
+_MOST_RECEIVERS = 16
 
 Progress = Callable[[int], None]
 """Is told how many samples have been read in all."""
+
+
+def receivers_for(threads: int) -> int:
+    """By default, one for two cores. Its blocks keep two busy, and more would crowd the cache."""
+    if threads:
+        return threads
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(math.ceil((cores or 1) / 2), _MOST_RECEIVERS)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from itertools import count, takewhile
 from queue import Queue
 from typing import Any, Protocol
 
-from .. import _native
 from .._base.arguments import Array
 from .._base.streaming import Packet
 from .one_channel import Channel, Chunks, Deliver, checked_offset
@@ -18,7 +17,7 @@ from .pieces import Watch
 from .recordings import CHUNK_SAMPLES, CaptureTimeline, Recording
 from .resampling import Resampling
 from .search_ahead import Search, searched
-from .sharing import Progress, SharedDecoding
+from .sharing import Progress, SharedDecoding, receivers_for
 
 MAX_CHANNELS = 32
 _IN_BUFFERS = 1 << 21  # more input samples than a flowgraph holds
@@ -97,8 +96,8 @@ class Tuner:
     centre, which is always decoded. A `widener` adds wider ones, for which `make_receiver` is
     given a `width`. `on_skipped` gets what comes on the receivers' "skipped" ports.
 
-    A recording that can be read from anywhere is shared by time among `threads`, which are counted
-    as a receiver's are: the search, if there is one, or else the decoding of a lone channel.
+    A recording that can be read from anywhere is shared by time among `threads`, or with 0 among
+    the cores: the search, if there is one, or else the decoding of a lone channel.
     """
 
     def __init__(
@@ -130,10 +129,10 @@ class Tuner:
         """Read so far."""
         self._read_error: Exception | None = None
         self._shared: SharedDecoding | None = None
-        self._threads = _native.thread_count(int(threads)) if recording._seekable else 1
+        self._threads = threads = int(threads) if recording._seekable else 1
         if not (search or widener):
             first = self.receivers[offset]
-            shared = SharedDecoding(self._channel, first, make_receiver, self._threads)
+            shared = SharedDecoding(self._channel, first, make_receiver, receivers_for(threads))
             self._shared = shared if shared.worthwhile else None
 
     def run(
