@@ -49,7 +49,7 @@ std::shared_ptr<const reestimation> take_reestimation(fields& entries,
     const auto found = entries.find(TURBOMIMO_KEY("reestimate"));
     if (!found)
         return nullptr;
-    const pmt::pmt_t value = *found;
+    const pmt::pmt_t& value = *found;
     entries.erase(TURBOMIMO_KEY("reestimate"));
     if (pmt::is_false(value))
         return nullptr;
