@@ -23,9 +23,12 @@ from .pieces import MOST_HELD_BYTES, Checkpoint, Piece, Result, Watch
 
 # Lengths in warm-ups, of 5.6 ms for 802.11.
 LONGEST_LEAD = 400
-"""Of a new piece over the last. Starting one takes as long as searching five for packets."""
-_SHORT_LEAD, _FIRST_LOOK = 40, 8
-"""The first holds few packets however dense they are. The second shows how dense they are."""
+"""Of a new piece over the last. Starting one costs as much as searching ten, of noise."""
+_SHORT_LEAD = 40
+"""Its packets fit in memory, however dense they are."""
+_FIRST_LOOK = 8
+"""Shows how dense they are."""
+
 _HELD_BYTES = MOST_HELD_BYTES * 2 // 3
 _MOST_REFUSALS = 3
 _MOST_RECEIVERS = 16
@@ -76,6 +79,7 @@ class SharedDecoding:
         self._alone = False
         self._packets = self._delivered = 0
         """So far: the same, unless a piece is being done again."""
+        self._next_frame = 0
         self._warned: set[str] = set()
         self.counters: Counter[str] = Counter()
         self.samples = 0
@@ -137,6 +141,7 @@ class SharedDecoding:
             if before := self._handovers[-1].frames:
                 for packet in packets:
                     packet["frame"] += before
+            self._next_frame = packets[-1]["frame"] + 1
             self._deliver(packets[-fresh:])
 
     def _close(self, head: Piece) -> Piece | None:
@@ -155,7 +160,7 @@ class SharedDecoding:
                 successor.entry,
                 successor.entered.position,
                 self._packets,
-                last.frames + head.frames,
+                max(last.frames + head.frames, self._next_frame),  # an echo leaves a gap
                 self.counters,
             )
         )
