@@ -300,12 +300,12 @@ def test_repeats_of_packets_in_earlier_pieces(memory, handovers, monkeypatch):
     monkeypatch.setattr(_native, "remembered_samples", memory)
     link, rng = own_link_from(options_of("-", *LINK)), np.random.default_rng(0)
     payloads = [rng.bytes(300) for _ in range(30)]
-    sent = [(n, 0) for n in range(30)] + [(27, 1), (28, 1)]
+    sent = [(n, 0) for n in range(30)] + [(15, 1), (16, 1)]
     parts = []
     for number, copy in sent:
         packet = tm.ofdm_modulate(payloads[number], link.fmt, link.ofdm, sequence=number, copy=copy)
         packet = np.pad(packet, ((0, 0), (20_000 - packet.shape[1] - 500, 500)))
-        parts.append(tm.impair(packet, snr_db=6 if number == 27 else 25, taps=np.eye(2), seed=copy))
+        parts.append(tm.impair(packet, snr_db=6 if number == 15 else 25, taps=np.eye(2), seed=copy))
     done = decode_both_ways(*saved(np.hstack([*parts, 0 * parts[0]])), *LINK, "--json")
     assert "1 packet took more than one copy, and 1 repeat came after" in done.said
     assert len(handovers) >= 3
