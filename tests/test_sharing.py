@@ -23,7 +23,7 @@ from gnuradio.turbomimo._cli import decode as command
 from gnuradio.turbomimo._cli.own_link import own_link_from
 from gnuradio.turbomimo._io import pieces, sharing
 from gnuradio.turbomimo._io.recordings import CHUNK_SAMPLES
-from recording_support import band, write_pair
+from recording_support import write_pair
 from support import COMMAND, gaussian, turbomimo
 from wifi_support import ht_signal, receive, with_header
 
@@ -235,16 +235,6 @@ def test_a_wide_channel_with_narrower_packets(handovers):
     packets = both_ways(tm.open_recording(heard, rate=40e6), width=40)
     assert {packet["offset_hz"] for packet in packets} == {-10e6, 0, 10e6}
     assert len(handovers) >= 2
-
-
-def test_a_search_for_channels_that_runs_ahead():
-    """Each channel is heard again in chunks that were searched before it was known."""
-    bursts = [
-        (tm.wifi_modulate(bytes([n]) * 100, 3), 50_000 * n + 1000, [5e6, -5e6, 5e6][n // 4])
-        for n in range(12)
-    ]
-    packets = both_ways(tm.open_recording(band(32e6, 620_000, bursts), rate=32e6))
-    assert [p["offset_hz"] for p in packets if p["crc_ok"]] == [offset for *_, offset in bursts]
 
 
 def test_every_output_and_counter(handovers):

@@ -13,7 +13,7 @@ from .._io.link_settings import Settings
 from .._io.payloads import LABEL, PIECE_KINDS, AnyPiece
 from .._io.recordings import Recording
 from .._io.resampling import Resampling
-from .._io.search_ahead import Search
+from .._io.tuning import Search
 from .._link import MAX_COPIES, ofdm_modulate, ofdm_receiver, ofdm_transmitter
 from .._wifi import SAMPLE_RATE
 from .code_names import code_from, code_words

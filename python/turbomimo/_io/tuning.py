@@ -10,13 +10,15 @@ from itertools import count, takewhile
 from queue import Queue
 from typing import Any, Protocol
 
+import numpy as np
+
 from .._base.arguments import Array
 from .._base.streaming import Packet
+from .excerpt import as_complex
 from .one_channel import Channel, Chunks, Deliver, checked_offset
 from .pieces import Watch
 from .recordings import CHUNK_SAMPLES, CaptureTimeline, Recording
 from .resampling import Resampling
-from .search_ahead import Search, searched
 from .sharing import Progress, SharedDecoding, receivers_for
 
 MAX_CHANNELS = 32
@@ -24,6 +26,9 @@ _IN_BUFFERS = 1 << 21  # more input samples than a flowgraph holds
 _LONGEST_PACKET = 1 << 18  # in the channel's samples
 _SAME_START = 160
 _ACQUIRED = 0.2  # of the width: beyond any receiver's reach, and short of the next 802.11 channel
+
+Search = Callable[[Array, Sequence[float], float | None], list[float]]
+"""From the next chunk, the offsets so far and the centre frequency, any further offsets."""
 
 
 class Widener(Protocol):
@@ -96,8 +101,8 @@ class Tuner:
     centre, which is always decoded. A `widener` adds wider ones, for which `make_receiver` is
     given a `width`. `on_skipped` gets what comes on the receivers' "skipped" ports.
 
-    A recording that can be read from anywhere is shared by time among `threads`, or with 0 among
-    the cores: the search, if there is one, or else the decoding of a lone channel.
+    A lone channel of a recording that can be read from anywhere is shared by time among `threads`
+    receivers, or with 0 as many as suit the cores.
     """
 
     def __init__(
@@ -129,10 +134,11 @@ class Tuner:
         """Read so far."""
         self._read_error: Exception | None = None
         self._shared: SharedDecoding | None = None
-        self._threads = threads = int(threads) if recording._seekable else 1
-        if not (search or widener):
+        if recording._seekable and not (search or widener):
             first = self.receivers[offset]
-            shared = SharedDecoding(self._channel, first, make_receiver, receivers_for(threads))
+            shared = SharedDecoding(
+                self._channel, first, make_receiver, receivers_for(int(threads))
+            )
             self._shared = shared if shared.worthwhile else None
 
     def run(
@@ -224,9 +230,7 @@ class Tuner:
         return started
 
     def _run_lanes(self, chunks: Chunks, deliver: Deliver) -> None:
-        search, threads = (self._search, self._threads) if self._search else (lambda *_: [], 1)
-        found = searched(chunks, search, self.receivers, self._timeline, threads)
-        position = 0
+        search = self._search or (lambda *_: [])
         ratio = self._resampling.rate / self._resampling.bandwidth
         lanes, warned = [self._lane(next(iter(self.receivers)), 0)], False
         recent: deque[Array] = deque(maxlen=_IN_BUFFERS // CHUNK_SAMPLES if self._widener else 0)
@@ -250,12 +254,14 @@ class Tuner:
             deliver(ready)
 
         try:
-            for samples, offsets in found:
-                for offset in offsets:
+            for chunk in chunks:
+                samples = np.array([as_complex(antenna) for antenna in chunk], np.complex64)
+                frequency = self._timeline.frequency_at(self.samples)
+                for offset in search(samples, list(self.receivers), frequency):
                     if len(lanes) < MAX_CHANNELS:
                         self.receivers[offset] = self._make_receiver()
                         # The packet that gave the channel away may begin in the chunk before.
-                        lanes.append(self._lane(offset, position - CHUNK_SAMPLES * len(before)))
+                        lanes.append(self._lane(offset, self.samples - CHUNK_SAMPLES * len(before)))
                         for earlier in before:
                             lanes[-1].chunks.put(earlier)
                     elif not warned:
@@ -270,16 +276,14 @@ class Tuner:
                     break
                 before = [samples]
                 recent.append(samples)
-                lanes += self._wider_lanes(recent, position + samples.shape[1])
-                release(position - _IN_BUFFERS - _LONGEST_PACKET * ratio)
-                position += samples.shape[1]
+                lanes += self._wider_lanes(recent, self.samples + samples.shape[1])
+                release(self.samples - _IN_BUFFERS - _LONGEST_PACKET * ratio)
             running = list(lanes)
             while running and not any(lane.error for lane in lanes):
                 _finish(running)  # their last packets may show further channels
-                running = self._wider_lanes(recent, position)
+                running = self._wider_lanes(recent, self.samples)
                 lanes += running
         finally:
-            found.close()
             _finish(lanes)
             release(math.inf)
         for lane in lanes:

@@ -162,17 +162,18 @@ def channel_centre(offset: float, width: float, frequency: float | None) -> floa
 
 
 class ChannelSearch:
-    """The offsets of the channels in a chunk, and in the end of the one before, but for `known`."""
+    """Reports each occupied channel once, as the samples go by."""
 
     def __init__(self, rate: float, width: float, waveform: Waveform = WIFI) -> None:
         self._rate, self._width, self._waveform = rate, width, waveform
+        self._tail: Array | None = None
 
     def __call__(
-        self, before: Array | None, chunk: Array, frequency: float | None, known: Sequence[float]
+        self, chunk: Array, known: Sequence[float], frequency: float | None
     ) -> list[float]:
         rate, width = self._rate, self._width
-        tail = round(self._waveform.span * rate / width)
-        samples = chunk if before is None else np.hstack([before[:, -tail:], chunk])
+        samples = chunk if self._tail is None else np.hstack([self._tail, chunk])
+        self._tail = samples[:, -round(self._waveform.span * rate / width) :]
         new: list[float] = []
         for preamble in find_preambles(samples, rate, width, self._waveform, known):
             distance = min((abs(preamble.offset - o) for o in [*known, *new]), default=np.inf)
