@@ -130,7 +130,9 @@ def layered(y, H, noise_var, points, priors):
             rest = rest - np.outer(points[labels[:, stream]], H[:, stream])
         metrics = np.sum(np.abs(rest) ** 2, axis=1) / noise_var
         lists.append((metrics + costs[range(streams), labels].sum(axis=1), labels))
-    least, winner = min((metrics.min(), list(labels[metrics.argmin()])) for metrics, labels in lists)
+    least, winner = min(
+        (metrics.min(), list(labels[metrics.argmin()])) for metrics, labels in lists
+    )
     for root, (metrics, _) in enumerate(lists):
         metrics[winner[root]] = least
     return np.concatenate([max_log(metrics, bits) for metrics, _ in lists]) - priors.ravel()

@@ -41,7 +41,9 @@ def first_two_passes(sent, tones, llr_max):
     loop.top.connect(loop.detector, sink)
     loop.top.msg_connect(loop.decoder, "feedback", answers, "store")
     loop.run()
-    llrs = np.reshape(sink.data(), (-1, sent.fmt.vectors, sent.fmt.channel_bits // sent.fmt.vectors))
+    llrs = np.reshape(
+        sink.data(), (-1, sent.fmt.vectors, sent.fmt.channel_bits // sent.fmt.vectors)
+    )
     priors = pmt.to_python(answers.get_message(0)).get("priors")
     if priors is None:  # the first was a trial
         return [(0 * llrs[0], llrs[0])]

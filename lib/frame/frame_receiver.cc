@@ -30,7 +30,7 @@ constexpr double least_capacity = 0.8;
 /// One iteration of expectation propagation decodes more than the search at rate 1/2, and less
 /// at 2/3. So it is up to this loss of linear MMSE in bits a stream, which TGn B seldom
 /// reaches.
-constexpr double soft_code_rate = 0.55;
+constexpr double low_code_rate = 0.55;
 constexpr double soft_linear_loss = 1.25;
 /// In vectors. A shorter frame takes more time to find than to estimate again.
 constexpr int long_frame = 256;
@@ -58,7 +58,8 @@ struct frame_receiver::situation {
     bool may_try; ///< a check will say whether a trial did
     bool shortcuts;
     /// Estimates are made later and less often, which saves a third of a long frame's time. It
-    /// loses a few frames, so it is for codes whose scaled feedback gains more.
+    /// loses a few frames, so it is for codes whose scaled feedback gains more, and for low rates,
+    /// which fail for noise more than for a wrong model.
     bool thrifty;
     bool shortcuts_open; ///< the user has neither asked for them nor refused them
     bool filter_suits;
@@ -174,7 +175,7 @@ frame_receiver::situation frame_receiver::now(const frame_effort& allowed) const
             may_try,
             allowed.answered && takes_shortcuts(),
             allowed.answered && takes_shortcuts() && format.vectors() >= long_frame &&
-                format.coding().feedback_scale() < 1,
+                format.coding().feedback_scale() < 1 && code_rate(format) < low_code_rate,
             !d_shortcuts.has_value(),
             d_detector.suits(algorithm::linear),
             d_estimator || from <= d_pass,
@@ -439,7 +440,7 @@ bool frame_receiver::beyond_capacity()
 bool frame_receiver::suits_soft_detection()
 {
     if (!d_soft)
-        d_soft = code_rate(*d_frame.format) < soft_code_rate &&
+        d_soft = code_rate(*d_frame.format) < low_code_rate &&
                  d_detector.given_linear_loss() < soft_linear_loss;
     return *d_soft;
 }

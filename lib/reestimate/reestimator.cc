@@ -109,7 +109,7 @@ bool reestimator::calm() const
 {
     return !d_moving &&
            std::none_of(d_spans.begin(), d_spans.end(),
-                        [](const channel_span& span) { return span.noise().disturbed(); });
+                        [](const channel_span& span) { return span.noise().disturbed() || span.noise().transmit() || span.motion() > 0; });
 }
 
 std::optional<double> reestimator::doppler_hz() const
