@@ -220,7 +220,7 @@ def test_each_copy_has_its_own_channel():
 @pytest.mark.parametrize(
     ("fmt", "snr_db", "gain_db"),
     [
-        (tm.frame_format(4, tm.qam(16), vectors=64), 12.5, 5),
+        (tm.frame_format(4, tm.qam(16), vectors=64), 11, 5),
         (tm.frame_format(2, tm.qam(64), vectors=64, puncture="3/4"), 23, 6),
     ],
 )

@@ -39,10 +39,9 @@ struct headroom_marks {
     /// A cutoff rate is at least half the capacity, so no code works below this.
     static constexpr double capacity = 0.5;
 
-    double checks = 1.04; ///< above it, a frame checks at once more often than not
-    double fails = 0.97;  ///< below it, a long frame all but never checks on its first pass
-    /// Below it, nor on a later one, whose priors make the LLRs look better than they are.
-    double hopeless = 1.07;
+    double checks = 1.04;   ///< above it, a frame checks at once more often than not
+    double fails = 0.97;    ///< below it, a long frame all but never checks on its first pass
+    double hopeless = 0.95; ///< below it, nor on any other
 };
 
 /// A code at the size of one frame. The frame is one or more words, each decoded on its own.

@@ -19,7 +19,7 @@ public:
     size_t coded_bits() const override { return d_codewords * d_n; }
     /// Its strength is unknown, so each is the more cautious of a convolutional code's and an
     /// LDPC code's.
-    headroom_marks marks() const override { return {1.04, 0.7, headroom_marks::capacity}; }
+    headroom_marks marks() const override { return {1.04, 0.7, 0.4}; }
     void encode(const uint8_t* bits, size_t frames, uint8_t* coded) const override;
     bool would_guess(const code_task&) const override { return false; }
     bool guess(const code_task&, const int8_t*) const override { return false; }

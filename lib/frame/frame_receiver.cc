@@ -58,8 +58,8 @@ struct frame_receiver::situation {
     bool may_try; ///< a check will say whether a trial did
     bool shortcuts;
     /// Estimates are made later and less often, which saves a third of a long frame's time. It
-    /// loses a few frames, so it is for codes whose scaled feedback gains more, and for low rates,
-    /// which fail for noise more than for a wrong model.
+    /// loses a few frames, so it is for codes whose scaled feedback gains more, and for low
+    /// rates, which fail for noise more than for a wrong model.
     bool thrifty;
     bool shortcuts_open; ///< the user has neither asked for them nor refused them
     bool filter_suits;
@@ -147,7 +147,7 @@ void frame_receiver::open(const received_frame& frame)
     d_frame = frame;
     d_detector.give(frame.format->vector_symbols(), frame.format->vectors(), frame.channel);
     d_estimator.reset();
-    d_priors = frame.priors;
+    d_priors = d_decoded = frame.priors;
     d_given_llrs.clear();
     d_pass = 1;
     d_rung = 0;
@@ -174,8 +174,8 @@ frame_receiver::situation frame_receiver::now(const frame_effort& allowed) const
             format.streams(),
             may_try,
             allowed.answered && takes_shortcuts(),
-            allowed.answered && takes_shortcuts() && format.vectors() >= long_frame &&
-                format.coding().feedback_scale() < 1 && code_rate(format) < low_code_rate,
+            allowed.answered && prior_scale() < 1 && format.vectors() >= long_frame &&
+                code_rate(format) < low_code_rate,
             !d_shortcuts.has_value(),
             d_detector.suits(algorithm::linear),
             d_estimator || from <= d_pass,
@@ -187,6 +187,14 @@ bool frame_receiver::takes_shortcuts() const
 {
     return d_shortcuts.value_or(false) && d_detector.chosen() == algorithm::sphere &&
            has_check(*d_frame.format);
+}
+
+/// Priors that are too sure mislead a detector about the other streams. An estimate of the
+/// channel averages over many, and does best with them as they are.
+float frame_receiver::prior_scale() const
+{
+    const frame_format& format = *d_frame.format;
+    return takes_shortcuts() && format.streams() > 1 ? format.coding().feedback_scale() : 1;
 }
 
 size_t frame_receiver::first_offered(const situation& state) const
@@ -297,9 +305,8 @@ void frame_receiver::answer(const float* priors)
         ++d_rung;
         return;
     }
-    d_priors = priors;
-    if (const float scale = d_frame.format->coding().feedback_scale();
-        priors && scale != 1 && takes_shortcuts()) {
+    d_priors = d_decoded = priors;
+    if (const float scale = prior_scale(); priors && scale != 1) {
         d_scaled_priors.resize(d_frame.format->channel_bits());
         scale_unless_certain(priors, scale, d_scaled_priors);
         d_priors = d_scaled_priors.data();
@@ -333,8 +340,9 @@ std::optional<search_tally> frame_receiver::detect_on(const rung& step, const si
     const auto detect = [&](algorithm method) {
         d_detector.use(method);
         const search_tally tally =
-            reestimated ? d_estimator->pass(d_priors, output.llrs, limits, !refits(state))
-                        : search_as_given(limits, output);
+            reestimated
+                ? d_estimator->pass({d_priors, d_decoded}, output.llrs, limits, !refits(state))
+                : search_as_given(limits, output);
         spend(method, tally.vectors, tally.nodes);
         return tally;
     };

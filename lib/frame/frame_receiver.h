@@ -101,6 +101,7 @@ private:
 
     situation now(const frame_effort& allowed) const;
     bool takes_shortcuts() const;
+    float prior_scale() const;
     size_t first_offered(const situation& state) const;
     search_tally go_down_ladder(const frame_effort& allowed, const pass_output& output);
     bool gives_up(const situation& state, float* llrs);
@@ -126,6 +127,7 @@ private:
     received_frame d_frame;
     std::unique_ptr<reestimator> d_estimator;
     const float* d_priors = nullptr;
+    const float* d_decoded = nullptr; ///< those before they were scaled
     std::vector<float> d_scaled_priors;
     std::vector<float> d_given_llrs; ///< of a first pass that was thrown away for the estimator
     int d_pass = 1;

@@ -152,13 +152,15 @@ bool pass_decoder::guess(const frame_format& format, const float* llrs, const co
     const auto softly = [&] {
         return soft && code.guess_softly(task, coded) && !judge(format, request, progress);
     };
-    // Bits that are likely to fail come cheaper with the soft output.
-    if (weak && softly())
+    // Bits that are likely to fail come cheaper with the soft output. But that gets a tie
+    // wrong, and one stream's next pass may have the same tie.
+    const bool at_once = weak && format.streams() > 1;
+    if (at_once && softly())
         return true;
     if (!code.guess(task, coded))
         return false;
     judge(format, request, progress);
-    return progress.finished || task.trial || (!weak && softly());
+    return progress.finished || task.trial || (!at_once && softly());
 }
 
 bool pass_decoder::decode(const frame_format& format, const float* llrs,

@@ -23,7 +23,9 @@ double prospects::least_headroom(const frame_format& format, int passes_left) co
     // With four streams a pass may gain more than the one before, and with two it gains less.
     const double gain =
         std::max(0.0, d_now - d_before) * passes_left * std::max(1, format.streams() - 1) / 2;
-    return format.coding().marks().hopeless - luck - gain;
+    // Priors make the LLRs of several streams look better than they are.
+    const double flattery = format.streams() > 1 ? 0.12 : 0;
+    return format.coding().marks().hopeless + flattery - luck - gain;
 }
 
 } // namespace gr::turbomimo

@@ -38,9 +38,9 @@ search_tally channel_span::follow(const channel_snapshot& start, const pass_llrs
             grid_symbol& symbol = d_symbols[n];
             for (int a = 0; a < grid.rx; ++a)
                 undo(n, a, phases[a], nullptr);
-            tally +=
-                grid.detect(&symbol, d_first + n, 1, llrs.priors, llrs.extrinsic, llrs.limits);
-            grid.decide(symbol, d_first + n, llrs.priors, llrs.extrinsic);
+            tally += grid.detect(&symbol, d_first + n, 1, llrs.priors.for_detection,
+                                 llrs.extrinsic, llrs.limits);
+            grid.decide(symbol, d_first + n, llrs.priors.for_estimates, llrs.extrinsic);
             residual.set_sum(symbol.y, -1, channel, symbol.mean);
             gauge.measure(symbol, trust.data());
             tone_matrices weighed = noise.weigh_warily(residual);

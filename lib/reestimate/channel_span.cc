@@ -164,8 +164,9 @@ search_tally channel_span::detect(const pass_llrs& llrs)
         in_steps(part.first, part.last, std::max(step, (d_step + 1) / 2),
                  [&](int first, int last, double time) {
                      d_grid->prepare(channel_at(time), part.noise, last - first);
-                     tally += d_grid->detect(&d_symbols[first], d_first + first, last - first,
-                                             llrs.priors, llrs.extrinsic, llrs.limits);
+                     tally +=
+                         d_grid->detect(&d_symbols[first], d_first + first, last - first,
+                                        llrs.priors.for_detection, llrs.extrinsic, llrs.limits);
                  });
     return tally;
 }
@@ -173,7 +174,7 @@ search_tally channel_span::detect(const pass_llrs& llrs)
 void channel_span::decide(const pass_llrs& llrs)
 {
     for (int n = 0; n < size(); ++n)
-        d_grid->decide(d_symbols[n], d_first + n, llrs.priors, llrs.extrinsic);
+        d_grid->decide(d_symbols[n], d_first + n, llrs.priors.for_estimates, llrs.extrinsic);
 }
 
 /// What the channel leaves of each symbol n, if sent(n) was sent.
@@ -298,7 +299,8 @@ void channel_span::review_noise(const pass_llrs& llrs, const std::vector<float>&
         found.reset();
     if (found) {
         const auto likeliest = [&](int n) {
-            return d_grid->likeliest(d_symbols[n], d_first + n, llrs.priors, llrs.extrinsic);
+            return d_grid->likeliest(d_symbols[n], d_first + n, llrs.priors.for_estimates,
+                                     llrs.extrinsic);
         };
         find_residuals(likeliest, rest);
         found = d_noise.find_transmit_noise(d_symbols, rest, middle);

@@ -9,9 +9,15 @@
 namespace gr::turbomimo
 {
 
+/// Both are null, or neither.
+struct pass_priors {
+    const float* for_detection;
+    const float* for_estimates;
+};
+
 /// A pass's LLRs for the whole frame, and what the detector may spend on them.
 struct pass_llrs {
-    const float* priors;
+    pass_priors priors;
     float* extrinsic;
     effort limits;
 };

@@ -49,7 +49,7 @@ channel_span reestimator::begin(int index, const channel_snapshot& start, pass_l
         if (!d_moving)
             return span;
     }
-    llrs.priors = nullptr;
+    llrs.priors = {};
     channel_span span(d_grid, edge(index), edge(index + 1), start);
     d_tally += span.follow(start, llrs);
     span.refit(llrs, true);
@@ -65,7 +65,7 @@ bool reestimator::has_lost(const channel_span& span, const channel_snapshot& sta
            span.noise().floor() > 2 * start.noise;
 }
 
-search_tally reestimator::pass(const float* priors, float* extrinsic, effort limits,
+search_tally reestimator::pass(pass_priors priors, float* extrinsic, effort limits,
                                bool hurried)
 {
     d_tally = {};
@@ -108,8 +108,9 @@ search_tally reestimator::pass(const float* priors, float* extrinsic, effort lim
 bool reestimator::calm() const
 {
     return !d_moving &&
-           std::none_of(d_spans.begin(), d_spans.end(),
-                        [](const channel_span& span) { return span.noise().disturbed() || span.noise().transmit() || span.motion() > 0; });
+           std::none_of(d_spans.begin(), d_spans.end(), [](const channel_span& span) {
+               return span.noise().disturbed() || span.noise().transmit() || span.motion() > 0;
+           });
 }
 
 std::optional<double> reestimator::doppler_hz() const

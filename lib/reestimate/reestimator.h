@@ -25,8 +25,8 @@ public:
     /// Gives it the LLRs of the frame as it was given, which saves the first pass a detection.
     void start_from(const float* extrinsic);
 
-    /// Writes a pass's LLRs. `priors` may be null. A `hurried` pass keeps the last estimates.
-    search_tally pass(const float* priors, float* extrinsic, effort limits, bool hurried);
+    /// Writes a pass's LLRs. A `hurried` pass keeps the last estimates.
+    search_tally pass(pass_priors priors, float* extrinsic, effort limits, bool hurried);
 
     /// Whether the channel stands still, and the noise is as the front end said.
     bool calm() const;

@@ -336,7 +336,7 @@ void tags(input& in)
         reestimator again(*tag.reestimate, format.vector_symbols(), vectors, tag.state(),
                           y.data(), detector);
         for (int pass = 0; pass < 2 && again.usable(); ++pass)
-            again.pass(priors.data(), llrs.data(), {5, 200}, false);
+            again.pass({priors.data(), priors.data()}, llrs.data(), {5, 200}, false);
         check(std::all_of(llrs.begin(), llrs.end(), [](float x) { return std::isfinite(x); }));
         with_findings(pmt::make_dict(), again);
     }

@@ -23,7 +23,7 @@ public:
     size_t word_start(size_t word) const override;
     size_t input_start(size_t word) const override;
     bool checks_itself() const override { return true; }
-    headroom_marks marks() const override { return {0.95, 0.7, headroom_marks::capacity}; }
+    headroom_marks marks() const override { return {0.95, 0.7, 0.4}; }
     void encode(const uint8_t* bits, size_t frames, uint8_t* coded) const override;
     bool would_guess(const code_task& task) const override;
     /// Settles the words that are easy, and returns whether they all were.
