@@ -30,8 +30,10 @@ HWY_INLINE void transpose_fours(vfloat* tile)
 }
 #endif
 
-/// From `count` rows of `width` floats. The lanes after them get 0.
-HWY_INLINE void load_columns(const float* rows, int count, int width, float (*columns)[lanes])
+/// From `count` rows of `width` floats, to columns that start `pitch` apart. The lanes after
+/// the rows get 0.
+HWY_INLINE void load_columns(const float* rows, int count, int width, float* columns,
+                             ptrdiff_t pitch)
 {
 #if HWY_TARGET != HWY_SCALAR
     if (count == lanes && width >= 4) {
@@ -42,19 +44,24 @@ HWY_INLINE void load_columns(const float* rows, int count, int width, float (*co
                 tile[i] = load_parts(df, rows + i * width + left, 4 * width);
             transpose_fours(tile);
             for (int i = 0; i < 4; ++i)
-                store(tile[i], columns[left + i]);
+                store(tile[i], columns + (left + i) * pitch);
         }
         return;
     }
 #endif
     for (int k = 0; k < width; ++k) {
-        store(hn::Zero(df), columns[k]);
+        store(hn::Zero(df), columns + k * pitch);
         for (int lane = 0; lane < count; ++lane)
-            columns[k][lane] = rows[lane * width + k];
+            columns[k * pitch + lane] = rows[lane * width + k];
     }
 }
 
-/// The inverse, for columns that start `pitch` apart.
+HWY_INLINE void load_columns(const float* rows, int count, int width, float (*columns)[lanes])
+{
+    load_columns(rows, count, width, reinterpret_cast<float*>(columns), lanes);
+}
+
+/// The inverse.
 HWY_INLINE void store_columns(const float* columns, ptrdiff_t pitch, int count, int width,
                               float* rows)
 {

@@ -3,6 +3,7 @@
 
 #include <hwy/base.h>
 
+#include <algorithm>
 #include <array>
 #include <new>
 
@@ -22,7 +23,11 @@ constexpr std::align_val_t cache_line{64};
 /// one's true size and life.
 constexpr int least_bits = 8;
 constexpr size_t sizes = sanitised ? 0 : 11;
-constexpr size_t most_kept = 16; ///< of a size: a packet's reading has about as many at once
+/// Of a size. A packet's reading has about 16 blocks at once, and estimating again has a few
+/// small ones for each symbol.
+constexpr size_t least_kept = 16;
+constexpr size_t most_kept = 256;
+constexpr size_t kept_bytes = size_t{1} << 19;
 
 size_t shelf_for(size_t bytes)
 {
@@ -42,8 +47,9 @@ thread_local std::array<shelf, sizes> shelves;
 struct keeper {
     keeper()
     {
-        for (shelf& each : shelves)
-            each.room = most_kept;
+        for (size_t index = 0; index < shelves.size(); ++index)
+            shelves[index].room =
+                std::clamp(kept_bytes >> (index + least_bits), least_kept, most_kept);
     }
     ~keeper()
     {

@@ -48,6 +48,9 @@ int64_t target_named(const std::string& name, const char* origin)
         concat(origin, " '", name, "' is not available; this machine has:", known));
 }
 
+/// Kernels are called so often that even a static's guard shows.
+std::atomic<int> known_index{-1};
+
 struct choice {
     std::atomic<int64_t> target{0};
     hwy::ChosenTarget table;
@@ -63,6 +66,7 @@ struct choice {
     {
         target = wanted;
         table.Update(wanted);
+        known_index = single_target ? 0 : static_cast<int>(table.GetIndex());
     }
 };
 
@@ -91,8 +95,9 @@ void set_instruction_set(const std::string& name)
 
 size_t dispatch_index()
 {
-    const choice& current = chosen(); // reports a wrong TURBOMIMO_ISA in any build
-    return single_target ? 0 : current.table.GetIndex();
+    if (known_index.load(std::memory_order_relaxed) < 0)
+        chosen(); // reports a wrong TURBOMIMO_ISA in any build
+    return known_index.load(std::memory_order_relaxed);
 }
 
 } // namespace gr::turbomimo

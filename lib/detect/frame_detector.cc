@@ -7,6 +7,7 @@
 #include "detect/mmse_filter.h"
 
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 namespace gr::turbomimo
@@ -389,18 +390,19 @@ search_tally frame_detector::detect(const pass_arrays& arrays, size_t first, siz
                          {},
                          0};
         solve(task, y, at);
-        for (int lane = 0; lane < count; ++lane) {
-            if (task.erased(lane)) {
+        const float* limit = block.prior_limit;
+        const auto erasures = std::count(limit, limit + count, 0.0F);
+        for (int lane = 0; erasures > 0 && lane < count; ++lane)
+            if (task.erased(lane))
                 erase(task, lane, priors);
-                ++tally.erasures;
-            }
-            tally.nodes += task.nodes[lane];
-            saved -= task.nodes[lane];
-            if (arrays.labels)
-                std::copy_n(task.labels[lane], streams, arrays.labels + (at + lane) * streams);
-            if (arrays.nodes)
-                arrays.nodes[at + lane] = task.nodes[lane];
-        }
+        for (int lane = 0; arrays.labels && lane < count; ++lane)
+            std::copy_n(task.labels[lane], streams, arrays.labels + (at + lane) * streams);
+        if (arrays.nodes)
+            std::copy_n(task.nodes, count, arrays.nodes + at);
+        const int64_t nodes = std::accumulate(task.nodes, task.nodes + count, int64_t{0});
+        saved -= nodes;
+        tally.nodes += nodes;
+        tally.erasures += erasures;
         tally.vectors += count;
         tally.budget_hits += task.budget_hits;
         tally.starved += budget < most ? task.budget_hits : 0;

@@ -396,8 +396,11 @@ void frame_format::deinterleave(const int8_t* channel, int8_t* coded) const
 
 void frame_format::interleave(const float* coded, float* channel) const
 {
-    std::fill_n(channel, channel_bits(), 0.0F);
+    const layout& l = *d_layout;
+    const size_t whole =
+        std::min(l.channel_bits / l.position.size(), coding().coded_bits() / l.coded_period);
     for (int frame = 0; frame < d_frames; ++frame) {
+        std::fill(channel + whole * l.position.size(), channel + l.channel_bits, 0.0F);
         d_layout->for_each_bit([=](size_t i, size_t j) { channel[i] = coded[j]; });
         channel += d_layout->channel_bits;
         coded += coding().coded_bits();

@@ -15,7 +15,7 @@ band_inverse::band_inverse(const int* numbers, int size, const by_lag& correlati
 {
     for (int i = 0; i < size; ++i)
         ++d_repeats[numbers[i] - numbers[0]];
-    const int most = *std::max_element(d_repeats.begin(), d_repeats.end());
+    const int most = d_most_repeats = *std::max_element(d_repeats.begin(), d_repeats.end());
     invert_toeplitz(correlation, 1.0 / most);
     for (int place = 0; place < d_span; ++place)
         if (const int repeats = d_repeats[place]; repeats < most)
@@ -89,16 +89,20 @@ TURBOMIMO_WIDE void band_inverse::change_noise(int place, double reciprocal)
 
 void band_inverse::column(int j, float* re, float* im) const
 {
-    const int own = d_numbers[j] - d_numbers[0];
+    const int* numbers = d_numbers;
+    const int own = numbers[j] - numbers[0];
     const by_lag& values = d_columns[own];
-    const bool repeated = d_repeats[own] > 1;
-    const double share = 1.0 / d_repeats[own];
-    for (int i = 0; i < d_size; ++i) {
-        const int place = d_numbers[i] - d_numbers[0];
-        const double scale = d_repeats[place] > 1 ? share / d_repeats[place] : share;
-        const double apart = repeated && place == own ? (i == j) - share : 0;
-        re[i] = static_cast<float>(values.re[place] * scale + apart);
-        im[i] = static_cast<float>(values.im[place] * scale);
+    for (int i = 0, size = d_size; i < size; ++i) {
+        re[i] = static_cast<float>(values.re[numbers[i] - numbers[0]]);
+        im[i] = static_cast<float>(values.im[numbers[i] - numbers[0]]);
+    }
+    // Tones of one number share its entry, and their differences are noise alone.
+    const float share = 1 / static_cast<float>(d_repeats[own]);
+    for (int i = 0; d_most_repeats > 1 && i < d_size; ++i) {
+        const float scale = share / static_cast<float>(d_repeats[numbers[i] - numbers[0]]);
+        re[i] =
+            re[i] * scale + (numbers[i] == numbers[j] ? static_cast<float>(i == j) - share : 0);
+        im[i] *= scale;
     }
 }
 

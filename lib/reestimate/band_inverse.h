@@ -33,6 +33,7 @@ private:
     int d_size;
     int d_span;
     std::array<int, lags> d_repeats{}; ///< of each number, from the first on
+    int d_most_repeats;
     std::array<by_lag, lags> d_columns;
 };
 

@@ -139,7 +139,8 @@ void channel_span::project(const tone_matrices& values, double time, float weigh
                            std::vector<tone_matrices>& modes) const
 {
     const time_basis::values basis = d_basis(time);
-    modes.resize(d_basis.size(), tone_matrices(values.rows, values.columns, values.tones));
+    while (static_cast<int>(modes.size()) < d_basis.size())
+        modes.emplace_back(values.rows, values.columns, values.tones);
     for (int m = 0; m < d_basis.size(); ++m)
         modes[m].add(values, weight * basis[m]);
 }

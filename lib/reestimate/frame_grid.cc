@@ -140,15 +140,16 @@ size_t frame_grid::vectors_in(int symbol, int count) const
 grid_symbol frame_grid::load(int symbol) const
 {
     grid_symbol out{{rx, 1, tones}, {}, {streams, 1, tones}, {}};
-    out.variance.resize(static_cast<size_t>(streams) * out.y.stride);
+    out.variance.assign(static_cast<size_t>(streams) * out.y.stride, 0.0F);
     const auto present = static_cast<int>(vectors_in(symbol, 1));
     const cfloat* y = d_y + static_cast<size_t>(symbol) * tones * rx;
     const auto gain = static_cast<float>(d_gain);
-    for (int a = 0; a < rx; ++a) {
-        const auto heard = out.y(a);
+    const bool in_order = d_ascending && present == tones;
+    if (in_order)
+        out.y.read_by_tone(y) *= gain;
+    for (int a = 0; !in_order && a < rx; ++a)
         for (int k = 0; k < tones; ++k)
-            heard.set(k, d_order[k] < present ? y[d_order[k] * rx + a] * gain : infinity);
-    }
+            out.y(a).set(k, d_order[k] < present ? y[d_order[k] * rx + a] * gain : infinity);
     float* power = out.variance.data(); // not yet in use
     out.y.add_inner(out.y, 1, power);
     for (int k = 0; k < tones; ++k) {

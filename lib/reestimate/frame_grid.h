@@ -72,10 +72,10 @@ struct tone_noise {
 
 /// One symbol time of a frame.
 struct grid_symbol {
-    tone_matrices y;             ///< (rx, 1); 0 where a vector is absent
-    std::vector<int> absent;     ///< tones past the frame's end, or that hold no number
-    tone_matrices mean;          ///< (streams, 1): what was sent, as far as is known
-    std::vector<float> variance; ///< (streams, padded tones)
+    tone_matrices y;         ///< (rx, 1); 0 where a vector is absent
+    std::vector<int> absent; ///< tones past the frame's end, or that hold no number
+    tone_matrices mean;      ///< (streams, 1): what was sent, as far as is known
+    scratch<float> variance; ///< (streams, padded tones)
 };
 
 /// A frame as symbols by tones, and its detector. Here the tones ascend, the constellations

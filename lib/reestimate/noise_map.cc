@@ -28,7 +28,7 @@ public:
         for (int g = 0; g <= d_groups; ++g)
             edges[g] = g * d_tones / d_groups;
         tone_matrices spare;
-        std::vector<float> energy(tone_matrices::padded(d_tones));
+        scratch<float> energy(tone_matrices::padded(d_tones));
         for (size_t n = 0; n < residuals.size(); ++n) {
             std::fill(energy.begin(), energy.end(), 0.0F);
             weights.weigh(residuals[n], spare).add_inner(residuals[n], 1, energy.data());

@@ -50,7 +50,7 @@ private:
     bool d_moving;
     bool d_detected = false; ///< the first span, as it was given
     std::vector<channel_span> d_spans;
-    std::vector<float> d_extrinsic; ///< of the last pass
+    scratch<float> d_extrinsic; ///< of the last pass
     search_tally d_tally;           ///< of this one
 };
 

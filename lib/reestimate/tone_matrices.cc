@@ -133,7 +133,16 @@ void sum_inner_products(const tone_matrices& a, const tone_matrices& b, float fa
     }
 }
 
-void transpose_vectors(const tone_matrices& vectors, cfloat* out)
+void from_tones(tone_matrices& vectors, const cfloat* in)
+{
+    const int width = 2 * vectors.rows;
+    float* values = vectors(0).re;
+    for (int k = 0; k < vectors.tones; k += lanes)
+        load_columns(reinterpret_cast<const float*>(in) + static_cast<ptrdiff_t>(k) * width,
+                     std::min(lanes, vectors.tones - k), width, values + k, vectors.stride);
+}
+
+void to_tones(const tone_matrices& vectors, cfloat* out)
 {
     const int width = 2 * vectors.rows;
     const float* values = vectors(0).re;
@@ -188,7 +197,8 @@ HWY_EXPORT(add_all);
 HWY_EXPORT(sum_products);
 HWY_EXPORT(sum_outer_products);
 HWY_EXPORT(sum_inner_products);
-HWY_EXPORT(transpose_vectors);
+HWY_EXPORT(from_tones);
+HWY_EXPORT(to_tones);
 HWY_EXPORT(eliminate);
 
 tone_matrices& tone_matrices::operator*=(float factor)
@@ -245,7 +255,7 @@ tone_matrices tone_matrices::adjoint() const
 tone_matrices tone_matrices::inverse(std::vector<float>* log_determinants) const
 {
     tone_matrices out = *this;
-    std::vector<float> reciprocals(static_cast<size_t>(rows) * stride);
+    scratch<float> reciprocals(static_cast<size_t>(rows) * stride);
     TURBOMIMO_DISPATCH(eliminate)(*this, out, reciprocals.data());
     if (!log_determinants)
         return out;
@@ -261,9 +271,15 @@ tone_matrices tone_matrices::inverse(std::vector<float>* log_determinants) const
     return out;
 }
 
+tone_matrices& tone_matrices::read_by_tone(const cfloat* in)
+{
+    TURBOMIMO_DISPATCH(from_tones)(*this, in);
+    return *this;
+}
+
 void tone_matrices::write_by_tone(cfloat* out) const
 {
-    TURBOMIMO_DISPATCH(transpose_vectors)(*this, out);
+    TURBOMIMO_DISPATCH(to_tones)(*this, out);
 }
 
 void tone_matrices::add_inner(const tone_matrices& other, float factor, float* sums) const
@@ -273,7 +289,7 @@ void tone_matrices::add_inner(const tone_matrices& other, float factor, float* s
 
 double tone_matrices::energy() const
 {
-    std::vector<float> sums(stride);
+    scratch<float> sums(stride, 0.0F);
     add_inner(*this, 1, sums.data());
     return std::accumulate(sums.begin(), sums.end(), 0.0);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/complex.h"
+#include "base/scratch.h"
 #include "base/simd.h"
 
 #include <cstddef>
@@ -36,7 +37,7 @@ public:
     /// Zeros.
     tone_matrices(int row_count, int column_count, int tone_count)
         : rows(row_count), columns(column_count), tones(tone_count), stride(padded(tones)),
-          d_values(index(rows, 0))
+          d_values(index(rows, 0), 0.0F)
     {
     }
 
@@ -68,7 +69,8 @@ public:
     /// For Hermitian, positive definite matrices. Returns their log determinants if asked.
     tone_matrices inverse(std::vector<float>* log_determinants = nullptr) const;
 
-    /// For vectors. Writes them as (tones, rows).
+    /// For vectors, as (tones, rows).
+    tone_matrices& read_by_tone(const cfloat* in);
     void write_by_tone(cfloat* out) const;
     /// Adds factor Re trace(this other^H) to each tone's padded sum.
     void add_inner(const tone_matrices& other, float factor, float* sums) const;
@@ -87,7 +89,7 @@ private:
         return (static_cast<size_t>(row) * columns + column) * 2 * stride;
     }
 
-    std::vector<float> d_values;
+    scratch<float> d_values;
 };
 
 inline tone_matrices operator*(const tone_matrices& a, const tone_matrices& b)
