@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An earlier release as a peer, built from this repository's history."""
+"""An earlier commit as a peer, built from this repository's history."""
 
 import os
 import subprocess
@@ -9,8 +9,6 @@ from pathlib import Path
 
 from common import ROOT
 
-FIRST_RELEASE = "aa91519"
-
 
 def _quietly(*command: object, given: bytes | None = None) -> bytes:
     done = subprocess.run(list(map(str, command)), input=given, capture_output=True, check=False)
@@ -19,8 +17,8 @@ def _quietly(*command: object, given: bytes | None = None) -> bytes:
     return done.stdout
 
 
-def built_release(commit: str = FIRST_RELEASE) -> Path:
-    """Returns a Python that has that release, and not this one. Needs the full git history."""
+def built_release(commit: str) -> Path:
+    """Returns a Python that has that commit, and not this one. Needs the full git history."""
     folder = ROOT / f"build-{commit}"
     source, build, prefix = (folder / name for name in ("source", "build", "venv"))
     python = prefix / "bin" / "python"

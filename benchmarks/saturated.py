@@ -32,15 +32,16 @@ class Signal:
     width: int = 20
     flags: Sequence[str] = field(default_factory=tuple)
     """For `decode`."""
+    length: int = 1500
 
-    def samples(self, length: int = 1500) -> Any:
+    def samples(self) -> Any:
         """Packets 16 us apart, each through Rayleigh multipath of its own."""
         rng = np.random.default_rng(1)
         delays = np.arange(0, 10 * DELAY_SPREAD, 1e-6 / self.width)
         powers = np.exp(-delays / DELAY_SPREAD)
         heard = []
         for _ in range(PACKETS):
-            sent = self.modulate(rng.bytes(length - 4))
+            sent = self.modulate(rng.bytes(self.length - 4))
             gains = complex_normal(rng, (len(delays), len(sent), len(sent)))
             paths = _air.Paths(gains * np.sqrt(powers / powers.sum())[:, None, None], delays)
             offset = rng.uniform(-1e5, 1e5)
@@ -48,12 +49,27 @@ class Signal:
         return np.concatenate(heard, axis=1)
 
 
-def wifi(mcs: int, snr_db: float, width: int = 20, **mode: Any) -> Signal:
+@dataclass(frozen=True)
+class Noise:
+    antennas: int
+    flags: Sequence[str] = ()
+
+    @property
+    def name(self) -> str:
+        return f"Noise alone, {self.antennas} antennas"
+
+    def samples(self) -> Any:
+        noise = complex_normal(np.random.default_rng(1), (self.antennas, 1 << 20), 1e-3)
+        return noise.astype(np.complex64)
+
+
+def wifi(mcs: int, snr_db: float, width: int = 20, length: int = 1500, **mode: Any) -> Signal:
     name = f"VHT {mcs}x{mode['streams']}" if mode.get("vht") else f"MCS {mcs}"
     name += f", {width} MHz" * (width > 20) + ", LDPC" * mode.get("ldpc", False)
     flags = ("--width", str(width), "--rate", f"{width}e6") if width > 20 else ()
     modulate = partial(tm.wifi_modulate, mcs=mcs, width=width, **mode)
-    return Signal(f"{name}, {snr_db:g} dB", modulate, snr_db, width, flags)
+    name += f", {length} bytes" * (length != Signal.length)
+    return Signal(f"{name}, {snr_db:g} dB", modulate, snr_db, width, flags, length)
 
 
 def own_link(streams: int, snr_db: float, *more_flags: str) -> Signal:
@@ -99,13 +115,14 @@ def decode(
     python: Path | str = sys.executable,
     instruction_set: str = "",
     watch: Callable[[int], None] | None = None,
+    start: Sequence[str] = ("-m", "turbomimo_command"),
 ) -> Cost:
     """Runs the command. `watch` is given its process id, and returns once it has ended."""
     lines = files[0].with_name("packets.json")
     with lines.open("wb") as out:
         started = time.perf_counter()
         process = subprocess.Popen(
-            [python, "-m", "turbomimo_command", "decode", *files, "--json", *flags],
+            [python, *start, "decode", *files, "--json", *flags],
             env=os.environ | {"TURBOMIMO_ISA": instruction_set or tm.instruction_set()},
             stdout=out,
             stderr=subprocess.DEVNULL,

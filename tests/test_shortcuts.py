@@ -253,3 +253,25 @@ def test_the_command_takes_shortcuts_unless_told_not_to(tmp_path):
     (quick,), (exact,) = json_lines("decode", file), json_lines("decode", file, "--no-shortcuts")
     assert quick["psdu"] == exact["psdu"] == with_fcs(bytes(500)).hex()
     assert quick["nodes"] == 0 < exact["nodes"]
+
+
+@pytest.mark.parametrize(("rate", "k", "snr_db"), [("1/2", 2048, 8.4), ("2/3", 2720, 11.3)])
+def test_shortcuts_cost_a_matched_code_nothing_near_capacity(rate, k, snr_db):
+    """Many passes through a narrow tunnel need all that the search gives."""
+    fmt = tm.frame_format(4, tm.qam(16), tm.ldpc_code.matched(k, rate), vectors=256, crc=True)
+    sent = frames(fmt, 100, snr_db)
+    exact, quick = (
+        sum(pdu["crc_ok"] for pdu in Loop(sent, shortcuts=on, iterations=12, llr_max=8).run().pdus)
+        for on in (False, True)
+    )
+    assert 50 < exact < 98
+    assert quick >= exact - 2
+
+
+def test_a_weak_rate_one_half_link_gains_from_scaled_priors():
+    sent = frames(tm.frame_format(3, np.exp(2j * np.pi * np.arange(8) / 8), crc=True), 200, 7.5)
+    exact, quick = (
+        sum(pdu["crc_ok"] for pdu in Loop(sent, shortcuts=on, iterations=6).run().pdus)
+        for on in (False, True)
+    )
+    assert quick > exact + 10

@@ -57,6 +57,8 @@ struct frame_receiver::situation {
     int streams;
     bool may_try; ///< a check will say whether a trial did
     bool shortcuts;
+    bool scaled;              ///< the priors are
+    std::optional<bool> soft; ///< expectation propagation suits the frame, once that is known
     /// Estimates are made later and less often, which saves a third of a long frame's time. It
     /// loses a few frames, so it is for codes whose scaled feedback gains more, and for low
     /// rates, which fail for noise more than for a wrong model.
@@ -123,12 +125,17 @@ const frame_receiver::rung frame_receiver::ladder[] = {
      [](const situation& s) { return s.falls_back(); },
      [](const situation&) { return true; },
      [](const situation&) { return 0.0; }},
-    // Up to four streams, this is so near the search that only the last pass needs that. At low
-    // code rates, the soft LLRs of expectation propagation are both cheaper and better.
-    {algorithm::layered, model::latest,
-     [](const situation& s) { return s.shortcuts; },
+    // At low code rates its soft LLRs decode more than the search's, in a part of the time.
+    {algorithm::brief_ep, model::latest,
+     [](const situation& s) { return s.shortcuts && s.soft.value_or(true); },
      [](const situation& s) { return s.search_follows(); },
      [](const situation& s) { return s.to_keep_the_model(); }},
+    // So near the search that scaled priors make up for it. Without them, it is for a first pass
+    // that is likely to check.
+    {algorithm::layered, model::latest,
+     [](const situation& s) { return s.shortcuts && !s.soft.value_or(false) && (s.scaled || s.pass == 1); },
+     [](const situation& s) { return s.search_follows(); },
+     [](const situation& s) { return s.scaled || s.allowed.reduced ? s.to_keep_the_model() : s.marks.checks; }},
     // The paper's loop.
     {std::nullopt, model::latest,
      [](const situation&) { return true; },
@@ -174,6 +181,8 @@ frame_receiver::situation frame_receiver::now(const frame_effort& allowed) const
             format.streams(),
             may_try,
             allowed.answered && takes_shortcuts(),
+            prior_scale() < 1,
+            d_soft,
             allowed.answered && prior_scale() < 1 && format.vectors() >= long_frame &&
                 code_rate(format) < low_code_rate,
             !d_shortcuts.has_value(),
@@ -247,9 +256,11 @@ search_tally frame_receiver::go_down_ladder(const frame_effort& allowed,
         total.erasures = 0; // they are counted again
         total += *tally;
         const double needed = step.shortcut == algorithm::qr_linear ? 0 : step.needs(state);
-        if (needed <= 0 || headroom_of(output.llrs, allowed.llr_max) >= needed)
+        const double room = needed > 0 ? headroom_of(output.llrs, allowed.llr_max) : 0;
+        if (room >= needed)
             return total;
-        if (step.shortcut == algorithm::linear) {
+        // LLRs that are near the search's say whether the given model will do at all.
+        if (step.shortcut == algorithm::linear || room >= state.to_keep_the_model()) {
             ++d_rung;
         } else if (start_estimating()) {
             d_estimator->start_from(output.llrs);
@@ -347,7 +358,11 @@ std::optional<search_tally> frame_receiver::detect_on(const rung& step, const si
         return tally;
     };
     if (step.shortcut) {
-        const algorithm method = suits_soft_detection() ? algorithm::brief_ep : *step.shortcut;
+        const bool soft = step.shortcut == algorithm::brief_ep;
+        if (soft && !suits_soft_detection())
+            return std::nullopt;
+        // Close to capacity, where only a block code works, one iteration is too few.
+        const algorithm method = soft && !state.scaled ? algorithm::ep : *step.shortcut;
         const double share = reestimated ? share_when_reestimating : share_of_a_pass;
         if (d_detector.price(method).of(d_frame.format->vectors(), 0) > share * d_work_left)
             return std::nullopt;
