@@ -33,9 +33,9 @@ class sphere_detector(_native.sphere_detector):
         threads: cores to spread the search over; 0 for all, up to 8. The output is the same for
             any number.
         adaptive: lower the effort when a live front end reports a backlog.
-        shortcuts: give a frame that has a check the cheapest first pass that is likely to do,
-            and search no bits again that are known. The LLRs are then approximate. If it is
-            not given, only overload may take a cheaper detector; if False, not even that.
+        shortcuts: give a frame that has a check the cheapest detector that is likely to do,
+            scale its priors, and give it up once it is hopeless. The LLRs are then approximate.
+            If it is not given, only overload may take a cheaper detector; if False, not even that.
         **options: detector, qr, tight_priors, list_size, ep_iterations, llr_scale and
             clipped_scale, as for `detect`. If your own detector fails, its vectors are erased
             and "detector_errors" counts that. frame_budget is the work that all passes over a
