@@ -46,7 +46,8 @@ endif()
 # files have explicit SIMD and nothing to gain from it.
 set_property(SOURCE detect/qr.cc detect/batched_search.cc detect/axis_search.cc
     detect/direct_detection.cc
-    detect/mmse_pic.cc detect/expectation_propagation.cc detect/soft_symbols.cc
+    detect/mmse_pic.cc detect/expectation_propagation.cc detect/brief_propagation.cc
+    detect/soft_symbols.cc
     detect/mmse_filter.cc detect/layered_detection.cc detect/layer_plan.cc detect/log_map.cc
     reestimate/tone_matrices.cc reestimate/phase_error.cc ofdm/block_sums.cc
     ofdm/rows.cc

@@ -138,6 +138,36 @@ def layered(y, H, noise_var, points, priors):
     return np.concatenate([max_log(metrics, bits) for metrics, _ in lists]) - priors.ravel()
 
 
+def brief_propagation(y, H, noise_var, points, priors):
+    """One undamped iteration, with a circular site for each stream."""
+    bits = bits_of(points)
+    priors = np.reshape(priors, (H.shape[1], -1))
+    gram, matched = H.conj().T @ H / noise_var, H.conj().T @ y / noise_var
+
+    def scores(precision, shift):
+        pull = 2 * np.outer(shift, points.conj()).real - np.outer(precision, np.abs(points) ** 2)
+        return priors @ bits.T + pull
+
+    def fitted(scores):
+        weights = np.exp(scores - scores.max(axis=1, keepdims=True))
+        weights /= weights.sum(axis=1, keepdims=True)
+        mean = weights @ points
+        precision = 1 / (weights @ np.abs(points) ** 2 - np.abs(mean) ** 2 + 1e-4)
+        return precision, mean * precision
+
+    def cavity(precision, shift):
+        covariance = np.linalg.inv(gram + np.diag(precision))
+        whole = 1 / covariance.diagonal().real
+        return whole - precision, whole * (covariance @ (matched + shift)) - shift
+
+    site = fitted(priors @ bits.T)
+    first = cavity(*site)
+    target = fitted(scores(*first))
+    valid = target[0] - first[0] > 1e-3 * target[0]
+    site = [np.where(valid, t - c, s) for t, c, s in zip(target, first, site, strict=True)]
+    return np.concatenate([max_log(-s, bits) for s in scores(*cavity(*site))]) - priors.ravel()
+
+
 def expectation_propagation(y, H, noise_var, points, priors, iterations=3, step=0.6):
     """For one vector, in natural parameters and with an explicit posterior covariance."""
     sets = per_stream(points, H.shape[1])

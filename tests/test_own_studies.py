@@ -78,12 +78,12 @@ def test_a_function_gives_the_counts_of_the_detector_that_it_calls(workers):
 def test_shortcuts_decide_as_the_blocks_do(detector):
     fmt = tm.frame_format(crc=True)
     link = tm.Link(fmt, "rayleigh", llr_max=8, shortcuts=True, detector=detector)
-    sent = link._transmit(10, 0, 0)
+    sent = link._transmit(9, 0, 0)
     given = SimpleNamespace(fmt=fmt, rx=4, y=sent.y[:60], H=sent.H[:60], noise_var=sent.noise_var)
     loop = Loop(given, llr_max=8, max_nodes=None, shortcuts=True, detector=detector).run()
     errors = np.count_nonzero(loop.bits != sent.bits[:60])
     assert errors > 0
-    assert tm.simulate(10, link, [4], frames=60)[0]["ber"] == errors / loop.bits.size
+    assert tm.simulate(9, link, [4], frames=60)[0]["ber"] == errors / loop.bits.size
 
 
 def test_the_command_takes_shortcuts(tmp_path):

@@ -300,7 +300,7 @@ void frame_detector::solve(search_task& task, const cfloat* y, size_t first)
     case algorithm::ep:
         return expectation_propagation(task, d_options.ep_iterations);
     case algorithm::brief_ep:
-        return expectation_propagation(task, 1);
+        return brief_expectation_propagation(task);
     case algorithm::mmse:
     case algorithm::qr_linear:
         task.priors = nullptr;

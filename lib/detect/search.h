@@ -84,6 +84,9 @@ void mmse_pic(search_task& task);
 /// Expectation propagation, one vector per lane. Needs plain QR.
 void expectation_propagation(search_task& task, int iterations);
 
+/// One iteration of it on the complex system. Needs one constellation on all streams too.
+void brief_expectation_propagation(search_task& task);
+
 /// For each stream, tries its likelier symbols and slices the other streams in turn. Needs
 /// plain QR, and one Gray-labelled QAM of 4 to 256 points. The block's first vector is on
 /// `tone`.

@@ -44,7 +44,7 @@ detection_price price_of(algorithm method, const alphabet& symbols, bool direct,
     case algorithm::layered:
         return {0.1 + 1.2e-3 * points * symbols.streams * symbols.streams};
     case algorithm::brief_ep:
-        return {0.025 * symbols.bits};
+        return {0.015 * symbols.bits};
     case algorithm::linear:
         return {2e-3 * symbols.bits};
     case algorithm::function:

@@ -21,7 +21,7 @@ enum class algorithm : uint8_t {
     function,  ///< a user's own
     linear,    ///< LMMSE, by a filter that is worked out once per tone
     qr_linear, ///< LMMSE from the search's QR, for any constellation and noise
-    brief_ep,  ///< expectation propagation with one iteration
+    brief_ep,  ///< one iteration of expectation propagation
     layered,   ///< the likelier symbols of each stream, with the others sliced in turn
 };
 
