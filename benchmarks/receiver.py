@@ -83,8 +83,9 @@ def bench_of(signal: Signal | Noise, rounds: int) -> Iterator[Bench]:
 
 
 def signals(rounds: int, against: str | None = None) -> None:
-    pythons = [sys.executable, *([built_release(against)] if against else [])]
-    cases = [*(wifi(*each) for each in STRONG + WEAK), wifi(11, 28, length=10), Noise(4)]
+    pythons = [Path(sys.executable), *([built_release(against)] if against else [])]
+    cases: list[Signal | Noise] = [wifi(*each) for each in (*STRONG, *WEAK)]
+    cases += [wifi(11, 28, length=10), Noise(4)]
     rows = []
     for signal in cases:
         with bench_of(signal, rounds) as bench:

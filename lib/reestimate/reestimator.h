@@ -51,7 +51,7 @@ private:
     bool d_detected = false; ///< the first span, as it was given
     std::vector<channel_span> d_spans;
     scratch<float> d_extrinsic; ///< of the last pass
-    search_tally d_tally;           ///< of this one
+    search_tally d_tally;       ///< of this one
 };
 
 } // namespace gr::turbomimo
