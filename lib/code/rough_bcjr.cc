@@ -5,6 +5,7 @@
 #include "code/rough_bcjr.h"
 #include "code/levels.h"
 
+#include <algorithm>
 #include <array>
 #include <memory>
 
@@ -105,7 +106,8 @@ public:
     void run(size_t first, size_t blocks)
     {
         read(first, blocks);
-        w.alpha[0] = w.beta[0] = {};
+        std::fill_n(w.alpha[0].of, 64, hn::Zero(db));
+        w.beta[0] = w.alpha[0];
         for (size_t b = 0; b < margin + blocks - 1; ++b) {
             for (size_t step = 0; step < block; ++step)
                 forward(w.levels[b] + 2 * step, w.alpha[step % 2], w.alpha[1 - step % 2]);

@@ -26,8 +26,17 @@ def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--iterations", type=int, default=DEFAULT_ITERATIONS, help="the most passes (%(default)s)")
     add("--llr-max", type=float, default=WIFI_LLR_MAX, help="clipping level (%(default)s)")
-    add("--threads", type=int, default=0, help="to share the work (0: to suit the cores)")
-    add("--no-shortcuts", action="store_true", help="search every packet, even under overload")
+    add(
+        "--threads",
+        type=int,
+        default=0,
+        help="1 to 256, which may also share a long recording by time (0: to suit the cores)",
+    )
+    add(
+        "--no-shortcuts",
+        action="store_true",
+        help="the exact search in every pass, even under overload: slower, and no more sensitive",
+    )
     add("--no-repairs", action="store_true", help="leave interference and the radio's faults in")
     add("--no-cancel", action="store_true", help="do not look under packets for those they hid")
     add("--json", action="store_true", help="print JSON lines instead of a table")
