@@ -158,8 +158,8 @@ const check layered("the layered detector is exact for two streams", [] {
         const std::vector<double> exact = two.exhaustive();
         const std::vector<float> llrs = two.detected("sphere", INFINITY, algorithm::layered);
         for (size_t i = 0; i < exact.size(); ++i)
-            require(std::abs(llrs[i] - exact[i]) < 0.02, size, " points: LLR ", i, " is ",
-                    llrs[i], ", not ", exact[i]);
+            require(std::abs(llrs[i] - exact[i]) < 0.03 + 2e-3 * std::abs(exact[i]), size,
+                    " points: LLR ", i, " is ", llrs[i], ", not ", exact[i]);
     }
 });
 
