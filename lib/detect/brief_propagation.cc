@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // One undamped iteration of expectation propagation, with a circular Gaussian site for each
-// stream. That takes under half the time of one on the real system, and at low code rates says
+// stream. That takes about half the time of one on the real system, and at low code rates says
 // as much.
 //
 // A Gaussian is kept as its precision, and as its mean times that: its "shift". Dividing two is

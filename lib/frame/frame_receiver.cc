@@ -28,8 +28,7 @@ constexpr double most_starved = 0.2;
 /// estimate's error, so some frames decode a little under 1.
 constexpr double least_capacity = 0.8;
 /// One iteration of expectation propagation decodes more than the search at rate 1/2, and less
-/// at 2/3. So it is up to this loss of linear MMSE in bits a stream, which TGn B seldom
-/// reaches.
+/// at 2/3. That was measured up to the following loss of linear MMSE, in bits a stream.
 constexpr double low_code_rate = 0.55;
 constexpr double soft_linear_loss = 1.25;
 /// In vectors. A shorter frame takes more time to find than to estimate again.
@@ -57,11 +56,11 @@ struct frame_receiver::situation {
     int streams;
     bool may_try; ///< a check will say whether a trial did
     bool shortcuts;
-    bool scaled;              ///< the priors are
+    bool scaled;              ///< whether the priors are
     std::optional<bool> soft; ///< expectation propagation suits the frame, once that is known
-    /// Estimates are made later and less often, which saves a third of a long frame's time. It
-    /// loses a few frames, so it is for codes whose scaled feedback gains more, and for low
-    /// rates, which fail for noise more than for a wrong model.
+    /// Estimates are made later and less often, which saves about a fifth of a long frame's
+    /// time. It loses a few frames, so it is for codes whose scaled feedback gains more, and
+    /// for low rates, which fail for noise more than for a wrong model.
     bool thrifty;
     bool shortcuts_open; ///< the user has neither asked for them nor refused them
     bool filter_suits;
@@ -282,7 +281,8 @@ bool frame_receiver::gives_up(const situation& state, float* llrs)
     const size_t sample = std::min(vectors, 4 * judged_vectors(format, d_frame.channel));
     const double room = headroom_of(llrs, state.allowed.llr_max, sample);
     d_prospects.note(room);
-    if (d_pass == 1 || (d_estimator && !d_estimator->calm()))
+    const bool estimate_to_come = d_frame.reestimate && !state.allowed.reduced;
+    if (d_pass == 1 || (d_estimator ? !d_estimator->calm() : estimate_to_come))
         return false;
     const double least = d_prospects.least_headroom(format, state.allowed.iterations - d_pass);
     return room < least && headroom_of(llrs, state.allowed.llr_max, vectors) < least;

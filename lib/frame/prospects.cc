@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The constants are from 802.11n packets of 40 to 1,500 bytes near their thresholds, at every
-// code rate, with two to four streams on Rayleigh and TGn channels. They lie just under the
-// least that any packet had which went on to check.
+// code rate, with two to four streams on Rayleigh and TGn channels. They end about a third of
+// the long packets that fail, and 1% or less of those that would have checked.
 #include "frame/prospects.h"
 #include "code/channel_code.h"
 
