@@ -267,7 +267,9 @@ private:
         const recovery_sorter::label label(meta);
         if (const auto copy = label_in(meta, frame.format())) {
             recall(frame, *copy, d_deliveries);
-            recall(frame, *copy, d_undelivered);
+            // That list has only some packets, so it cannot tell whose copy 0 is still to come.
+            if (copy->is_repeat())
+                recall(frame, *copy, d_undelivered);
             if (frame.progress.passed)
                 d_undelivered.is_duplicate(*copy, frame.progress.contents);
         }
