@@ -9,6 +9,7 @@
 #include <hwy/foreach_target.h>
 
 #include "detect/demapping_inl.h"
+#include "detect/hermitian_inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turbomimo::HWY_NAMESPACE
@@ -29,8 +30,7 @@ public:
                     sum = add_inner(sum, scaled(io.r(j, k), variance[k]), io.r(i, k));
                 const vfloat rounding = sum.re * splat(1e-6F);
                 for (int k = 0; k < j; ++k)
-                    sum = sub_product(sum, d_lower[i][k],
-                                      {d_lower[j][k].re, hn::Neg(d_lower[j][k].im)});
+                    sum = sub_product(sum, d_lower[i][k], conjugate(d_lower[j][k]));
                 if (i == j) // no pivot of C is below 1, whatever rounding says
                     d_inverse[j] = splat(1) / hn::Sqrt(splat(1) + hn::Max(sum.re, rounding));
                 else

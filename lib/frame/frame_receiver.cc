@@ -285,7 +285,8 @@ bool frame_receiver::gives_up(const situation& state, float* llrs)
     if (d_pass == 1 || (d_estimator ? !d_estimator->calm() : estimate_to_come))
         return false;
     const double least = d_prospects.least_headroom(format, state.allowed.iterations - d_pass);
-    return room < least && headroom_of(llrs, state.allowed.llr_max, vectors) < least;
+    return room < least &&
+           (sample == vectors || headroom_of(llrs, state.allowed.llr_max, vectors) < least);
 }
 
 /// Whether the passes or the budget are used up, or under overload, the LLRs say too little.

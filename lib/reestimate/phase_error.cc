@@ -90,9 +90,10 @@ void phase_error::apply(const frame_grid& grid, int sign, tone_matrices& values,
         const double whole = sign * angle[which] / two_pi;
         return static_cast<float>(which == common ? whole - std::rint(whole) : whole);
     };
-    if (angle[common] != 0 || angle[slope] != 0)
-        TURBOMIMO_DISPATCH(rotate_row)
-    (grid.levers.data(), cycles(common), cycles(slope), values, row, follower);
+    if (angle[common] == 0 && angle[slope] == 0)
+        return;
+    const auto rotate = TURBOMIMO_DISPATCH(rotate_row);
+    rotate(grid.levers.data(), cycles(common), cycles(slope), values, row, follower);
 }
 
 measured_phase_error::measured_phase_error(const frame_grid& grid, const grid_symbol& symbol,
